@@ -1,0 +1,75 @@
+"""Cells, time, economics, and the plain types that pass between the layers above."""
+
+from twin.model import limits
+from twin.model.cells import Cells, great_circle_km
+from twin.model.decision import Assessment, Dispatch, Forecast, Plan, Reasoning
+from twin.model.disturbances import (
+    Blackout,
+    Breakdown,
+    Detour,
+    Disturbances,
+    Jam,
+    Lag,
+    Outage,
+    Surge,
+)
+from twin.model.economics import Costs, Economics
+from twin.model.fleet import (
+    BROKEN,
+    IDLE,
+    MODES,
+    OPERATIONAL,
+    PACKUP,
+    SETUP,
+    TRANSIT,
+    Mode,
+    Order,
+    UnitState,
+)
+from twin.model.observation import Briefing, Observation
+from twin.model.timeline import DAY, HOUR, MINUTE, Timeline, to_moment
+from twin.model.world import NO_ROAD, City, Conditions, Timing, World, whole_steps
+
+__all__ = [
+    "BROKEN",
+    "DAY",
+    "HOUR",
+    "IDLE",
+    "MINUTE",
+    "MODES",
+    "NO_ROAD",
+    "OPERATIONAL",
+    "PACKUP",
+    "SETUP",
+    "TRANSIT",
+    "Assessment",
+    "Blackout",
+    "Breakdown",
+    "Briefing",
+    "Cells",
+    "City",
+    "Conditions",
+    "Costs",
+    "Detour",
+    "Dispatch",
+    "Disturbances",
+    "Economics",
+    "Forecast",
+    "Jam",
+    "Lag",
+    "Mode",
+    "Observation",
+    "Order",
+    "Outage",
+    "Plan",
+    "Reasoning",
+    "Surge",
+    "Timeline",
+    "Timing",
+    "UnitState",
+    "World",
+    "great_circle_km",
+    "limits",
+    "to_moment",
+    "whole_steps",
+]

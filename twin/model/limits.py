@@ -1,0 +1,10 @@
+"""The largest problems twin accepts. Past these it refuses at once rather than run out of memory."""
+
+CELLS = 2_500
+UNITS = 500
+STEPS = 1_000_000  # in a demand table, history included
+CELL_STEPS = 200_000_000  # 1.6 GB of demand
+UNIT_STEPS = 50_000_000
+HORIZON = 288
+DISTURBANCES = 100_000
+RUNS = 100_000

@@ -1,0 +1,62 @@
+"""Time. A moment is an integer of milliseconds since 1970 UTC, so the clock never drifts."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+MINUTE = 60_000
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TICK = timedelta(milliseconds=1)
+
+
+def to_moment(when: datetime, zone: str) -> int:
+    """The moment of `when`, read in `zone` if it has no offset of its own."""
+    if when.tzinfo is None:
+        when = when.replace(tzinfo=ZoneInfo(zone))
+        if when.utcoffset() != when.replace(fold=1).utcoffset():
+            raise ValueError(
+                f"{when:%Y-%m-%d %H:%M} is skipped or repeated by a clock change in {zone}. "
+                f"Give it an offset, as in {when.isoformat()}"
+            )
+    return (when - _EPOCH) // _TICK
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Equal steps. Step 0 is the first row of the demand table and starts at `origin`."""
+
+    origin: int
+    step: int
+    zone: str
+
+    @property
+    def steps_per_day(self) -> int:
+        return max(1, round(DAY / self.step))
+
+    def start_of(self, step: int) -> int:
+        return self.origin + step * self.step
+
+    def step_at(self, moment: int) -> int:
+        return (moment - self.origin) // self.step
+
+    def moment(self, when: datetime) -> int:
+        return to_moment(when, self.zone)
+
+    def local(self, moment: int) -> datetime:
+        return (_EPOCH + int(moment) * _TICK).astimezone(ZoneInfo(self.zone))
+
+    def iso(self, moment: int) -> str:
+        return self.local(moment).isoformat()
+
+    def wall_clock(self, first: int, stop: int) -> np.ndarray:
+        """For each step, milliseconds on the local clock since a Monday's midnight.
+
+        `% DAY` is the time of day, and `// DAY % 7` the weekday with Monday as 0.
+        """
+        moments = range(self.start_of(first), self.start_of(stop), self.step)
+        offsets = [(self.local(m).utcoffset() or timedelta()) // _TICK for m in moments]
+        return np.array(moments, dtype=np.int64) + np.array(offsets, dtype=np.int64) + 3 * DAY

@@ -1,0 +1,134 @@
+"""Everything the engine needs for one run. Controllers never see it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.model.cells import Cells
+from twin.model.disturbances import Detour, Disturbances
+from twin.model.economics import Economics
+from twin.model.observation import Briefing
+from twin.model.timeline import Timeline
+
+NO_ROAD = 2**50
+"""The travel time, in milliseconds, between cells that no open road joins."""
+
+
+def whole_steps(milliseconds: np.ndarray, step: int) -> np.ndarray:
+    """A `[from, to]` matrix of trips rounded up to steps; any trip takes at least one."""
+    steps = np.maximum(-(-milliseconds // step), 1).astype(np.int64)
+    np.fill_diagonal(steps, 0)
+    return steps
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    """What a scenario reads from files. A trace keeps a copy, so it needs none of them."""
+
+    cells: Cells
+    timeline: Timeline
+    demand: np.ndarray  # [step, cell], before surges
+    travel: np.ndarray  # [from, to], milliseconds on free roads
+    detours: tuple[Detour, ...] = ()
+    synthetic: bool = False
+
+
+class Timing(NamedTuple):
+    """How long things take. Slotted timing has whole-step trips and none of the rest."""
+
+    slotted: bool = True
+    setup: int = 0
+    packup: int = 0
+    delay: float = 0.0  # a trip's mean random delay, as a share of its length
+
+
+class Conditions(NamedTuple):
+    """Consecutive spans of time in which nothing changes that a controller cannot choose."""
+
+    step: np.ndarray  # [span]
+    share: np.ndarray  # [span]: its part of that step
+    demand: np.ndarray  # [span, cell], surges included
+    intact: np.ndarray  # [span, cell]: the share of fixed capacity left
+    present: np.ndarray  # [span]: units that have joined the fleet
+    broken: np.ndarray  # [span]: how many of them are broken
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    city: City
+    economics: Economics
+    steps: range
+    homes: tuple[int, ...]  # [unit]: the cell where it starts, idle
+    joins: tuple[int, ...]  # [unit]: the step at which it does, in rising order
+    train_end: int
+    tune_end: int
+    timing: Timing
+    disturbances: Disturbances
+    seed: int
+
+    @property
+    def cells(self) -> Cells:
+        return self.city.cells
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.city.timeline
+
+    @property
+    def start(self) -> int:
+        return self.timeline.start_of(self.steps.start)
+
+    @property
+    def end(self) -> int:
+        return self.timeline.start_of(self.steps.stop)
+
+    def briefing(self) -> Briefing:
+        # A copy, because a view would lead back to the future through `.base`.
+        history = self.city.demand[: self.steps.start].copy()
+        history.flags.writeable = False
+        return Briefing(
+            self.cells,
+            self.timeline,
+            self.economics,
+            history,
+            self.train_end,
+            self.tune_end,
+            units=self.joins.count(self.steps.start),
+            seed=self.seed,
+        )
+
+    def conditions(self, batch: int = 512) -> Iterator[Conditions]:
+        """The whole run with hindsight, `batch` steps at a time."""
+        for first in self.steps[::batch]:
+            yield self._conditions(first, min(first + batch, self.steps.stop))
+
+    def _conditions(self, first: int, stop: int) -> Conditions:
+        timeline, happen = self.timeline, self.disturbances
+        edges = timeline.origin + np.arange(first, stop + 1) * timeline.step
+        changes = [edges, *(surge.moments for surge in happen.surges)]
+        changes += [np.array(fault[:2]) for fault in happen.outages + happen.breakdowns]
+        edges = np.unique(np.clip(np.concatenate(changes), edges[0], edges[-1]))
+        starts = edges[:-1]
+        step = (starts - timeline.origin) // timeline.step
+        shape = (len(starts), len(self.cells))
+        factor, added, intact = np.ones(shape), np.zeros(shape), np.ones(shape)
+        for surge in happen.surges:
+            during = slice(*np.searchsorted(starts, (surge.start, surge.end)))
+            piece = np.searchsorted(surge.moments, starts[during], side="right") - 1
+            surge.apply(surge.strength[piece], factor[during], added[during])
+        for outage in happen.outages:
+            intact[slice(*np.searchsorted(starts, outage[:2])), outage.cells] *= 1 - outage.loss
+        present = step[:, None] >= np.array(self.joins, dtype=int)
+        broken = np.zeros_like(present)
+        for breakdown in happen.breakdowns:
+            broken[slice(*np.searchsorted(starts, breakdown[:2])), breakdown.unit] = True
+        return Conditions(
+            step,
+            np.diff(edges) / timeline.step,
+            self.city.demand[step] * factor + added,
+            intact,
+            present.sum(axis=1),
+            (broken & present).sum(axis=1),
+        )

@@ -1,0 +1,58 @@
+"""Where twin keeps things, and how it writes files."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from twin.errors import InputError
+
+PACKAGE = Path(__file__).parent
+OUTPUTS = Path("outputs")
+
+
+def cache(folder: str) -> Path:
+    """A folder of the cache, which `TWIN_CACHE` moves."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "twin"
+    path = Path(os.environ.get("TWIN_CACHE") or home).expanduser() / folder
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot create the cache ({error.strerror}). "
+            "Set TWIN_CACHE to a folder you can write to."
+        ) from error
+    return path
+
+
+def bundled(folder: str) -> Path:
+    """The bundled `scenarios` or `policies`: beside the package in a clone, else inside it."""
+    installed = PACKAGE / "_bundled" / folder
+    return installed if installed.is_dir() else PACKAGE.parent / folder
+
+
+def unused(path: Path) -> Path:
+    """`path`, or the first of `name-2`, `name-3`, ... that does not exist yet."""
+    numbered = (path.with_stem(f"{path.stem}-{n}") for n in count(2))
+    return next(p for p in numbered if not p.exists()) if path.exists() else path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that becomes `path` in one step, and only if writing it succeeds."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    scratch = path.with_name(f".{path.stem}.{os.urandom(4).hex()}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch.touch()
+    except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:
+        raise InputError(
+            f"{path}: cannot write there ({error.strerror}). Choose another place."
+        ) from error
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
