@@ -1,4 +1,4 @@
-"""The largest problems twin accepts. Past these it refuses at once rather than run out of memory."""
+"""The largest problems twin accepts. Past these it refuses at once."""
 
 CELLS = 2_500
 UNITS = 500
