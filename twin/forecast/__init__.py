@@ -1,0 +1,25 @@
+"""Forecasters: past demand in, samples of coming demand out."""
+
+from twin.forecast.base import Forecaster
+from twin.forecast.factory import make_forecaster
+from twin.forecast.settings import (
+    BlstmSettings,
+    ForecastSettings,
+    GpSettings,
+    LstmSettings,
+    PersistenceSettings,
+    RidgeSettings,
+    YesterdaySettings,
+)
+
+__all__ = [
+    "BlstmSettings",
+    "ForecastSettings",
+    "Forecaster",
+    "GpSettings",
+    "LstmSettings",
+    "PersistenceSettings",
+    "RidgeSettings",
+    "YesterdaySettings",
+    "make_forecaster",
+]

@@ -1,0 +1,70 @@
+"""The [forecast] table of a policy file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from twin.settings import Settings
+
+Samples = Annotated[int, Field(ge=2, le=2000)]
+
+
+class _Common(Settings):
+    recalibrate: bool = False
+    """Reshape the distribution online, from the forecaster's own past errors."""
+
+
+class NetworkSettings(_Common):
+    window: Annotated[int, Field(ge=2, le=2016)] | None = None
+    """Steps of input. By default a day, but no fewer than 14 steps nor more than 288."""
+    hidden: Annotated[int, Field(ge=1, le=256)] = 50
+    updates: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    """The training budget. By default it grows with the data, up to a cap."""
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.01
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+
+class LstmSettings(NetworkSettings):
+    kind: Literal["lstm"] = "lstm"
+
+
+class BlstmSettings(NetworkSettings):
+    kind: Literal["blstm"] = "blstm"
+    streaming: bool = False
+    """Carry each draw's state from step to step, rather than read a whole window each time."""
+    samples: Samples = 100
+    likelihood: Literal["gaussian", "mse"] = "gaussian"
+    kl_weight: Annotated[float, Field(gt=0, le=1e6)] = 1.0
+    """The KL term is weighted by this over the number of training windows."""
+    prior_sigma: Annotated[float, Field(ge=1e-3, le=100)] = 0.1
+    cache: bool = True
+
+
+class RidgeSettings(_Common):
+    kind: Literal["ridge"] = "ridge"
+    recalibrate: bool = True
+    samples: Samples = 200
+
+
+class GpSettings(_Common):
+    kind: Literal["gp"] = "gp"
+    samples: Samples = 100
+
+
+class PersistenceSettings(_Common):
+    kind: Literal["persistence"] = "persistence"
+
+
+class YesterdaySettings(_Common):
+    kind: Literal["yesterday"] = "yesterday"
+
+
+ForecastSettings = Annotated[
+    BlstmSettings
+    | LstmSettings
+    | RidgeSettings
+    | GpSettings
+    | PersistenceSettings
+    | YesterdaySettings,
+    Field(discriminator="kind"),
+]
