@@ -64,6 +64,19 @@ class Economics:
         """A cell's profit before the cost of units."""
         return self.utility(demand, serving) - self.penalty * self.excess(demand, serving)
 
+    def select(self, cells: np.ndarray) -> Self:
+        """For these cells only, given as indices or as a mask."""
+        return type(self)(
+            self.fixed[..., cells, :],
+            self.unit,
+            self.base[cells],
+            self.per_demand[cells],
+            self.delay_weight[cells],
+            self.utility_floor[cells],
+            self.penalty[cells],
+            self.costs,
+        )
+
     def degraded(self, intact: np.ndarray) -> Self:
         """With only the share `intact[..., cell]` of fixed capacity left, but never under base."""
         return replace(self, fixed=np.maximum(self.fixed * intact[..., None], self.base))

@@ -1,0 +1,7 @@
+"""From a forecast to a value table."""
+
+from twin.risk.measures import Risk, value_table
+from twin.risk.mlp import Tuning
+from twin.risk.settings import RiskSettings, make_risk
+
+__all__ = ["Risk", "RiskSettings", "Tuning", "make_risk", "value_table"]
