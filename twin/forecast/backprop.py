@@ -49,12 +49,13 @@ class Objective:
         self.windows = (steps - recipe.window - recipe.leads + 1) * cells
         self.lap = CARRIED if recipe.streaming else 1
         self.warm = recipe.window // 2
+        self.head = recipe.leads * (recipe.hidden + 1)  # plain weights, as in the paper
         random = np.random.default_rng([recipe.seed, START])
         size = sum(math.prod(shape) for shape in recipe.shapes)
         mean = random.uniform(-1, 1, size) / math.sqrt(recipe.hidden)
         start = {"mean": mean}
         if recipe.bayesian:
-            start["log_sigma"] = np.full(size, -5.0)
+            start["log_sigma"] = np.full(size - self.head, -5.0)
         if recipe.likelihood == "gaussian":
             start["log_noise"] = np.full(recipe.leads, -2.0)
         self.parameters = {
@@ -94,8 +95,9 @@ class Objective:
         mean = self.parameters["mean"]
         if not self.recipe.bayesian:
             return mean
-        noise = torch.from_numpy(random.standard_normal(len(mean), dtype=np.float32))
-        return mean + self.parameters["log_sigma"].exp() * noise
+        sigma = self.parameters["log_sigma"].exp()
+        noise = torch.from_numpy(random.standard_normal(len(sigma), dtype=np.float32))
+        return mean + torch.nn.functional.pad(sigma * noise, (0, self.head))
 
     def _loss(self, squared_error: Tensor) -> Tensor:
         recipe, parameters = self.recipe, self.parameters
@@ -106,7 +108,8 @@ class Objective:
             loss = squared_error.mean()
         if not recipe.bayesian:
             return loss
-        kl = kl_divergence(parameters["mean"], parameters["log_sigma"], recipe.prior_sigma)
+        lstm = parameters["mean"][: -self.head]
+        kl = kl_divergence(lstm, parameters["log_sigma"], recipe.prior_sigma)
         return loss + recipe.kl_weight * kl / self.windows
 
     def validate(self) -> float:

@@ -53,9 +53,11 @@ class Network:
         mean = self.weights["mean"]
         if not self.recipe.bayesian:
             return Ensemble(self.recipe, mean[None])
+        sigma = np.exp(self.weights["log_sigma"].astype(float))  # the head has none
         # RandomState's stream is frozen across numpy releases.
-        noise = np.random.RandomState(self.recipe.seed).standard_normal((self.samples, len(mean)))
-        return Ensemble(self.recipe, mean + np.exp(self.weights["log_sigma"].astype(float)) * noise)
+        noise = np.random.RandomState(self.recipe.seed).standard_normal((self.samples, len(sigma)))
+        noise = np.pad(sigma * noise, [(0, 0), (0, len(mean) - len(sigma))])
+        return Ensemble(self.recipe, mean + noise)
 
 
 class Windowed:

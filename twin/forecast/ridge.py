@@ -1,0 +1,135 @@
+"""Ridge regression on log demand, from recent lags and the daily and weekly shape.
+
+It starts from the last reading moved along the usual shape, and learns a correction to that.
+Features are clipped to their usual range. So the correction is bounded, and demand far outside
+anything in training is followed, not pulled back.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from twin import progress
+from twin.forecast.base import require_history, typical_demand
+from twin.forecast.rhythm import DAYS, Rhythm
+from twin.model import Briefing, Forecast
+
+OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
+LAGS = (1, 2, 3, 5, 9, 17, 33)  # the edges of the spans of recent steps that are averaged
+CLIP = 3.0  # in root mean squares of a feature
+SHRINK, SHRINK_CELL = 20.0, 1000.0  # in rows: the shared weights to zero, a cell's own to those
+MOST_FITTED = 1_500_000  # (step, lead, cell) rows
+MOST_REPLAYED = 6000  # steps
+CHUNK = 100_000  # (step, lead, cell) rows at a time
+
+
+class Ridge:
+    """A point forecast. It is fitted again whenever a short history has doubled."""
+
+    def __init__(self, briefing: Briefing, horizon: int) -> None:
+        history, timeline = briefing.history, briefing.timeline
+        require_history("ridge", len(history), horizon + 12, timeline, "time.start")
+        self._horizon, self._memory = horizon, DAYS * timeline.steps_per_day
+        self._offset = OFFSET * typical_demand(history)
+        self._rhythm = Rhythm(timeline, self._offset, horizon)
+        # Each row takes the last of a run of steps from the mean of one span before it.
+        self._lags = np.zeros((len(LAGS) - 1, LAGS[-1]))
+        for row, (near, far) in enumerate(pairwise(LAGS)):
+            self._lags[row, -far:-near] = 1 / (far - near)
+        self._lags[:, -1] = -1
+        self._fit(history)
+
+    def predict(self, history: np.ndarray) -> Forecast:
+        if self._fitted < self._memory and len(history) >= 2 * self._fitted:
+            self._fit(history)
+        return Forecast(self._forecasts(history, np.array([len(history)])))
+
+    def replay(self, history: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Recent steps of `history`, each with the forecast `[lead, cell]` from its start."""
+        steps = self._usable(history)[-MOST_REPLAYED:]
+        for chunk in self._chunks(steps, history):
+            yield from zip(chunk.tolist(), self._forecasts(history, chunk), strict=True)
+
+    def _usable(self, history: np.ndarray) -> np.ndarray:
+        """The steps to learn from: those with a day to look back on, if there are enough."""
+        first = self._rhythm.first + 1
+        if len(history) - self._horizon < 1.5 * first + 12:
+            first = 1
+        return np.arange(max(first, len(history) - self._memory - self._horizon), len(history))
+
+    def _chunks(self, steps: np.ndarray, history: np.ndarray) -> list[np.ndarray]:
+        span = max(16, CHUNK // (self._horizon * history.shape[1]))
+        return np.split(steps, np.flatnonzero(np.diff((steps - steps[0]) // span)) + 1)
+
+    def _features(self, history: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For forecasts from `steps`, the starting point `[step, lead, cell]` and the features."""
+        first, stop = steps[0] - LAGS[-1], steps[-1]
+        profiles = self._rhythm.profiles(history, first, stop + self._horizon)
+        demand = self._rhythm.log(history.take(np.arange(first, stop), axis=0, mode="clip"))
+        unusual = demand - profiles[: len(demand), 0]
+        last = steps - first - 1
+        lags = self._lags @ unusual[last[:, None] + np.arange(1 - LAGS[-1], 1)]
+        gaps = profiles[last] - demand[last, None]
+        own = np.concatenate([lags, gaps], axis=1)
+        change = profiles[last[:, None] + np.arange(1, self._horizon + 1)] - profiles[last, None]
+        start = demand[last, None] + change[:, :, 0]
+        change[:, :, 1:] -= change[:, :, :1]
+        # What all cells did lately tells a city-wide change from one cell's noise.
+        city = np.clip(own[:, [0, 2, 4, 6]], -0.5, 0.5).mean(axis=2, keepdims=True)
+        edges = np.cumsum([own.shape[1], city.shape[1], change.shape[2]])
+        features = np.empty((edges[-1], *start.shape), np.float32)
+        features[: edges[0]] = own.swapaxes(0, 1)[:, :, None]
+        features[edges[0] : edges[1]] = city.swapaxes(0, 1)[:, :, None]
+        features[edges[1] :] = change.transpose(2, 0, 1, 3)
+        return start, features
+
+    def _forecasts(self, history: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        start, features = self._features(history, steps)
+        np.minimum(features, self._bound, out=features)
+        np.maximum(features, -self._bound, out=features)
+        logs = start + np.einsum("fslc,flc->slc", features, self._weights)
+        return np.expm1(np.maximum(logs, 0)) * self._offset
+
+    def _fit(self, history: np.ndarray) -> None:
+        steps = self._usable(history)
+        steps = steps[steps + self._horizon <= len(history)]
+        # At random, since a stride could fall in with the day and miss whole hours.
+        most = max(24, MOST_FITTED // (self._horizon * history.shape[1]))
+        steps = np.sort(np.random.RandomState(0).permutation(steps)[:most])
+        chunks, parts = self._chunks(steps, history), []
+        with progress.track("Fitting the ridge forecaster", len(chunks)) as advance:
+            for chunk in chunks:
+                parts.append(self._features(history, chunk))
+                advance()
+        start = np.concatenate([start for start, _ in parts])
+        features = np.concatenate([features for _, features in parts], axis=1)
+        del parts
+        squares = np.einsum("fslc,fslc->flc", features, features)[:, None]
+        self._bound = CLIP * np.sqrt(squares / len(steps))
+        self._weights = np.empty((len(features), *start.shape[1:]), np.float32)
+        for lead in range(self._horizon):
+            bound = self._bound[:, :, lead]
+            clipped = np.clip(features[:, :, lead], -bound, bound).T.astype(float, order="C")
+            target = self._rhythm.log(history[steps + lead]) - start[:, lead]
+            importance = np.exp(np.maximum(start[:, lead], 0) / 2)  # errors at night matter less
+            self._weights[:, lead] = _regress(clipped, target.T, importance.T).T
+        self._fitted = len(history)
+
+
+def _regress(features: np.ndarray, target: np.ndarray, importance: np.ndarray) -> np.ndarray:
+    """Weights `[cell, feature]` from `features[cell, row, feature]`: shared, plus each cell's own.
+
+    Rows are reweighted towards least absolute error, so that past surges do not bend the fit.
+    """
+    identity, residual = np.eye(features.shape[2]), target
+    for _ in range(2):
+        size = np.abs(residual)
+        weight = importance / np.maximum(size, size.mean(axis=1, keepdims=True) + 1e-3)
+        weighted = (features * weight[..., None]).swapaxes(1, 2)
+        gram, moment = weighted @ features, weighted @ target[..., None]
+        row = identity * (gram.mean(axis=0) / target.shape[1] + 1e-6)
+        shared = np.linalg.solve(gram.sum(axis=0) + SHRINK * row, moment.sum(axis=0))
+        weights = shared + np.linalg.solve(gram + SHRINK_CELL * row, moment - gram @ shared)
+        residual = target - (features @ weights)[..., 0]
+    return weights[..., 0]
