@@ -6,7 +6,9 @@ from pydantic import TypeAdapter
 
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Dispatch
 from twin.plan import PlanSettings, make_planner, options
-from twin.plan.joint import Joint
+from twin.plan.joint import solve
+from twin.plan.rewards import rewards
+from twin.plan.routes import starts
 
 MILAN = Costs(idle=0, transit=10, operational=50)
 PLANNERS = [{"kind": "greedy"}, {"kind": "greedy", "order": "best-first"}, {"kind": "joint"}]
@@ -103,7 +105,8 @@ def test_work_limit_gives_a_plan_no_worse_than_greedy_and_a_true_gap():
     gaps = []
     for seed in range(25):
         dispatch = random_dispatch(seed, cells=6, horizon=6, units=4)
-        cut, full = Joint(work_limit=0).solve(dispatch), Joint(10**9).solve(dispatch)
+        problem = rewards(dispatch), dispatch.travel, starts(dispatch)
+        cut, full = solve(*problem, work_limit=0), solve(*problem, work_limit=10**9)
         assert_possible(dispatch, cut.plan)
         got, best = worth(dispatch, *cut.plan), worth(dispatch, *full.plan)
         greedy = max(worth(dispatch, *plan(dispatch, **each)) for each in PLANNERS[:2])

@@ -23,29 +23,27 @@ class Joint:
     work_limit: int
 
     def plan(self, dispatch: Dispatch) -> Plan:
-        return self.solve(dispatch).plan
+        return solve(rewards(dispatch), dispatch.travel, starts(dispatch), self.work_limit).plan
 
-    def solve(self, dispatch: Dispatch, drive_late: bool = True) -> Solution:
-        horizon, cells = dispatch.values.shape[:2]
-        earn, origins = rewards(dispatch, drive_late), starts(dispatch)
-        roads = moves(dispatch.travel, horizon)
-        net = network(roads)
-        stay = _staying(earn)
-        hull = concave_hull(stay)
-        flow = best_flow(net, hull, origins)
-        routes, gap = net.routes(flow.units, origins), 0.0
-        # The hull never understates. So if it does not overstate this flow, nothing is better.
-        if hull is not stay and (ceiling := _worth(routes, hull, cells)) > _worth(
-            routes, stay, cells
-        ):
-            from twin.plan.integer import improve  # loads HiGHS
 
-            greedy = [Greedy(order).routes(earn, roads, origins)[0] for order in (False, True)]
-            routes = max(routes, *greedy, key=lambda each: _worth(each, stay, cells))
-            gap = ceiling - _worth(routes, stay, cells)
-            routes, gap = improve(net, stay, hull, flow, routes, gap, self.work_limit)
-        plan = to_plan(routes, _serving(routes, earn), dispatch.travel, horizon)
-        return Solution(plan, gap * earn.tick)
+def solve(earn: Rewards, travel: np.ndarray, origins: list[int], work_limit: int) -> Solution:
+    """The best plan for units at `origins`. Past the work limit, the best one found."""
+    horizon, cells = earn.serve.shape[:2]
+    roads = moves(travel, horizon)
+    net = network(roads)
+    stay = _staying(earn)
+    hull = concave_hull(stay)
+    flow = best_flow(net, hull, origins)
+    routes, gap = net.routes(flow.units, origins), 0.0
+    # The hull never understates. So if it does not overstate this flow, nothing is better.
+    if hull is not stay and (most := _worth(routes, hull, cells)) > _worth(routes, stay, cells):
+        from twin.plan.integer import improve  # loads HiGHS
+
+        greedy = [Greedy(order).routes(earn, roads, origins)[0] for order in (False, True)]
+        routes = max(routes, *greedy, key=lambda each: _worth(each, stay, cells))
+        gap = most - _worth(routes, stay, cells)
+        routes, gap = improve(net, stay, hull, flow, routes, gap, work_limit)
+    return Solution(to_plan(routes, _serving(routes, earn), travel, horizon), gap * earn.tick)
 
 
 def concave_hull(gains: np.ndarray) -> np.ndarray:

@@ -23,8 +23,11 @@ class Moves:
         targets = []
         for origin, trips in enumerate(travel):
             near = np.flatnonzero((trips > 0) & (trips <= horizon))
-            by_way_of = trips[near, None] + travel[near][:, near] == trips[near]
-            targets.append(np.append(origin, near[by_way_of.sum(axis=0) == 1]))
+            for shortest_only in (True, False):  # the first pass is quick, and leaves few
+                first = near[trips[near] == 1] if shortest_only else near
+                onward = travel[first[:, None], near]
+                near = near[~((trips[first, None] + onward == trips[near]) & (onward > 0)).any(0)]
+            targets.append(np.append(origin, near))
         counts = [len(each) for each in targets]
         self.origin = np.repeat(np.arange(self.cells), counts)
         self.first = np.cumsum([0, *counts])  # [cell]: where its moves begin

@@ -17,6 +17,7 @@ from twin.errors import TwinError
 
 STACK = 240  # programmes in one solve; past this, compiling costs more than stacking saves
 TOLERANCE = 1e-9
+ITERATIONS = 100_000
 
 
 class Sdp:
@@ -64,6 +65,7 @@ class _Stack:
                     canon_backend=cp.SCIPY_CANON_BACKEND,
                     eps_abs=TOLERANCE,
                     eps_rel=TOLERANCE,
+                    max_iters=ITERATIONS,
                 )
             status = self.problem.status
         except cp.SolverError:

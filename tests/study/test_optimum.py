@@ -1,0 +1,157 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from twin.model import (
+    NO_ROAD,
+    OPERATIONAL,
+    Breakdown,
+    Cells,
+    City,
+    Costs,
+    Detour,
+    Disturbances,
+    Economics,
+    Jam,
+    Lag,
+    Order,
+    Outage,
+    Surge,
+    Timeline,
+    Timing,
+    World,
+)
+from twin.scenario import load_scenario
+from twin.sim import Engine
+from twin.study import optimum as module
+from twin.study.optimum import optimum
+
+STEP = 600_000
+
+
+def small_world(seed, cells=3, steps=12, units=2):
+    """With a surge and an outage mid-step, a missing road, and gains that are often not concave."""
+    rng = np.random.default_rng(seed)
+    travel = rng.integers(STEP // 2, 3 * STEP, (cells, cells))
+    travel[-1, 0] = NO_ROAD
+    np.fill_diagonal(travel, 0)
+    names = Cells(tuple("abcdef"[:cells]))
+    city = City(names, Timeline(0, STEP, "UTC"), rng.exponential(4, (steps + 1, cells)), travel)
+    each = np.ones((cells, 1))
+    costs = Costs(0, 10, 50, 10, 10, 0) if seed % 2 else Costs(*rng.uniform(0, 60, 6))
+    economics = Economics(
+        4 * each, np.array([3.0]), each, each, 30 * each, 120 * each[:, 0], 20 * each[:, 0], costs
+    )
+    moments = np.sort(rng.integers(STEP, (steps + 1) * STEP, 4))
+    surge = Surge("crowd", np.array([1]), moments, rng.random((3, 1)), factor=3.0)
+    outage = Outage(int(moments[1]) + 7, (steps + 1) * STEP, (0,), 0.5)
+    homes, joins = tuple(rng.integers(cells, size=units).tolist()), (1, 1 + seed % 3, 3)[:units]
+    happen = Disturbances(surges=(surge,), outages=(outage,))
+    return World(city, economics, range(1, steps + 1), homes, joins, 1, 1, Timing(), happen, seed)
+
+
+def earned(world, wishes):
+    """The engine's mean profit when free units do as `wishes[unit][step] = (cell, serve)`."""
+    engine = Engine(world)
+    for step in range(len(world.steps)):
+        units = engine.observe().units
+        engine.advance([Order(u.index, *wishes[u.index][step]) for u in units if u.free])
+    accounts = engine.settle().accounts
+    return ((accounts.utility - accounts.penalty).sum() - accounts.cost.sum()) / len(world.steps)
+
+
+def wishes_of(schedule):
+    rows = zip(schedule.cell.tolist(), (schedule.mode == OPERATIONAL).tolist(), strict=True)
+    return [list(zip(*row, strict=True)) for row in rows]
+
+
+@pytest.mark.parametrize("units", [0, 1, 3])
+def test_the_schedule_earns_the_reported_profit_in_the_engine(units):
+    for seed in range(16):
+        world = small_world(seed, units=units)
+        best = optimum(world)
+        assert best.exact
+        assert earned(world, wishes_of(best.schedule)) == pytest.approx(best.mean_profit, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_optimum_is_the_best_of_all_orders(seed):
+    world = small_world(seed, cells=2, steps=2 + seed % 2, units=2 - seed % 2)
+    world = replace(world, joins=(1,) * len(world.homes))
+    if seed == 2:  # driving is cheapest, and every trip outlasts the run
+        city = replace(world.city, travel=5 * STEP * (1 - np.eye(2, dtype=int)))
+        world = replace(
+            world, city=city, economics=replace(world.economics, costs=Costs(40, 1, 90))
+        )
+    one_unit = list(product(product(range(2), (True, False)), repeat=len(world.steps)))
+    best = max(earned(world, wishes) for wishes in product(one_unit, repeat=len(world.homes)))
+    assert optimum(world).mean_profit == pytest.approx(best, abs=1e-6)
+
+
+def troubled(world, trouble):
+    city, span = world.city, (2 * STEP + 1234, 9 * STEP + 77)
+    if trouble == "continuous timing":
+        slow = replace(city, travel=np.where(city.travel > 0, np.maximum(city.travel, STEP), 0))
+        timing = Timing(False, setup=1000, packup=2000, delay=0.01)
+        return replace(world, city=slow if world.seed % 4 else city, timing=timing)
+    faults = {
+        "breakdowns": {"breakdowns": (Breakdown(3 * STEP + 5, 5 * STEP + STEP // 2, 0),)},
+        "traffic": {"jams": (Jam(*span, 1.3),)},
+        "road closures": {"detours": (Detour(*span, city.travel.T),)},
+        "late orders": {"lags": (Lag(*span, STEP // 3),)},
+    }
+    if trouble == "late orders":
+        world = replace(world, city=replace(city, travel=city.travel + STEP * (city.travel > 0)))
+    return replace(world, disturbances=replace(world.disturbances, **faults[trouble]))
+
+
+@pytest.mark.parametrize(
+    "trouble", ["continuous timing", "breakdowns", "traffic", "road closures", "late orders"]
+)
+def test_a_search_for_good_orders_does_not_beat_the_upper_bound(trouble):
+    for seed in range(4):
+        rng, world = np.random.default_rng(seed), troubled(small_world(seed), trouble)
+        upper = optimum(world)
+        assert (upper.exact, upper.label) == (False, f"upper bound ({trouble})")
+        wishes = wishes_of(optimum(small_world(seed)).schedule)
+        best = earned(world, wishes)
+        for _ in range(40):
+            other = [list(row) for row in wishes]
+            other[rng.integers(2)][rng.integers(12)] = int(rng.integers(3)), rng.random() < 0.8
+            best, wishes = max((best, wishes), (earned(world, other), other))
+        assert best <= upper.mean_profit + 1e-6
+        assert upper.mean_profit <= module._without_travel(world)
+
+
+def test_a_fleet_broken_throughout_is_bounded_exactly():
+    world = small_world(0, units=1)
+    world = replace(world, disturbances=Disturbances(breakdowns=(Breakdown(STEP, world.end, 0),)))
+    assert optimum(world).mean_profit == pytest.approx(earned(world, [[(0, False)] * 12]))
+
+
+@pytest.mark.parametrize(("limit", "why"), [("ARCS", "very large"), ("WORK_LIMIT", "work limit")])
+def test_past_a_limit_the_bound_is_labelled_and_still_valid(limit, why, monkeypatch):
+    worlds = [small_world(seed, units=3) for seed in range(8)]
+    exact = [optimum(world) for world in worlds]
+    monkeypatch.setattr(module, limit, 0)
+    cut = [optimum(world) for world in worlds]
+    assert any(why in each.label for each in cut)
+    for upper, best in zip(cut, exact, strict=True):
+        assert upper.exact == (upper.schedule is not None)
+        assert upper.mean_profit >= best.mean_profit - 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "known"),
+    [
+        ("milan", (-2198.090, -1112.786, -1000.409)),
+        ("milan-lean", (-3184.022, -1434.280, -1034.046)),
+    ],
+)
+def test_known_optima(real_data, name, known):
+    for units, profit in enumerate(known, start=1):
+        best = optimum(load_scenario(name, [f"fleet.size={units}"]).world())
+        assert best.exact
+        assert best.mean_profit == pytest.approx(profit, abs=0.001)
