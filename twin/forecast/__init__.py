@@ -2,6 +2,7 @@
 
 from twin.forecast.base import Forecaster
 from twin.forecast.factory import make_forecaster
+from twin.forecast.scoring import Scores, score
 from twin.forecast.settings import (
     BlstmSettings,
     ForecastSettings,
@@ -20,6 +21,8 @@ __all__ = [
     "LstmSettings",
     "PersistenceSettings",
     "RidgeSettings",
+    "Scores",
     "YesterdaySettings",
     "make_forecaster",
+    "score",
 ]

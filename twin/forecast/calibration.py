@@ -56,7 +56,10 @@ class Scales:
         )
         by_cell = (total.sum(axis=0) + FIRST_SCALE) / (count.sum(axis=0) + 1)
         by_hour = ((total / by_cell).mean(axis=2, keepdims=True) + 0.5) / (count + 0.5)
-        self.table = np.maximum((total + BORROW * by_cell * by_hour) / (count + BORROW), SMALLEST_SCALE)
+        self.table = np.maximum(
+            (total + BORROW * by_cell * by_hour) / (count + BORROW), SMALLEST_SCALE
+        )
+
 
 BORROW = 4
 

@@ -39,7 +39,7 @@ def make_forecaster(settings: ForecastSettings, briefing: Briefing, horizon: int
             forecaster = Repeat(period, horizon)
     if not settings.recalibrate:
         return forecaster
-    first = max(len(history) - REHEARSED, len(history) // 2, 1)
+    first = max(len(history) - REHEARSED, len(history) * 3 // 4, 1)
     if settings.kind == "yesterday":
         first = max(first, timeline.steps_per_day)
     return Calibrated(forecaster, briefing, horizon, _rehearse(forecaster, history, first))
