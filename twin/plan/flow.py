@@ -5,6 +5,7 @@ the horizon, prices every node. Each unit whose best path is still free then tak
 parts of earlier units' paths on the way.
 """
 
+from copy import copy
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,12 +33,20 @@ class Network:
         keys = target * self.nodes + source
         order = np.argsort(keys, kind="stable")
         self.keys, self.source = keys[order], source[order].astype(np.int32)
-        self.rows = np.searchsorted(target[order], np.arange(self.nodes + 1)).astype(np.int32)
+        rows = np.searchsorted(target[order], np.arange(self.nodes + 1)).astype(np.int32)
         self.arc = order % len(self.tail)  # [entry]: the arc it follows or undoes
         entry = np.empty_like(order)
         entry[order] = np.arange(len(order))
         self.forward, self.backward = entry.reshape(2, -1)  # [arc]: its two entries
         self.trips = np.where(order < len(self.tail), 0, np.inf)  # [entry]: cost with no flow
+        self._graph = csr_array((self.trips, self.source, rows), shape=(self.nodes, self.nodes))
+        self._degree = np.diff(rows)
+
+    def residual(self, cost: np.ndarray, price: np.ndarray) -> csr_array:
+        """`[to, from]`: each entry's cost at these prices, at which none is negative."""
+        graph = copy(self._graph)  # far quicker than building one
+        graph.data = cost + price.take(self.source) - price.repeat(self._degree)
+        return graph
 
     def routes(self, flow: np.ndarray, origins: list[int]) -> list[Route]:
         """Split `flow[arc]` into a route from each origin."""
@@ -65,6 +74,7 @@ _remembered = lru_cache(maxsize=2)(Network)
 class Flow(NamedTuple):
     units: np.ndarray  # [arc]
     price: np.ndarray  # [node]: the dual solution, which is what one more unit there would earn
+    cost: np.ndarray  # [entry]: of one more unit along the residual graph
 
 
 def best_flow(net: Network, stay: np.ndarray, origins: list[int]) -> Flow:
@@ -79,13 +89,11 @@ def best_flow(net: Network, stay: np.ndarray, origins: list[int]) -> Flow:
     # To begin with, any prices will do that no unit can beat.
     most = np.maximum(stay[:, 0].reshape(-1, net.cells).max(axis=1), 0)
     price = np.append(most[::-1].cumsum()[::-1], 0).repeat(net.cells)
-    graph = csr_array((cost, net.source, net.rows), shape=(net.nodes, net.nodes))
-    horizon, degree = np.arange(net.end, net.nodes), np.diff(net.rows)
+    horizon = np.arange(net.end, net.nodes)
     waiting = [node for node in origins if node < net.end]
     while waiting:
-        graph.data = cost + price.take(net.source) - price.repeat(degree)
         shortfall, after, _ = dijkstra(
-            graph, indices=horizon, min_only=True, return_predecessors=True
+            net.residual(cost, price), indices=horizon, min_only=True, return_predecessors=True
         )
         price -= shortfall
         after, blocked = after.tolist(), []
@@ -106,4 +114,4 @@ def best_flow(net: Network, stay: np.ndarray, origins: list[int]) -> Flow:
             undo = stay[tails, np.minimum(units - 1, last)] * stays
             cost[net.backward[arcs]] = np.where(units > 0, undo, np.inf)
         waiting = blocked
-    return Flow(flow, price)
+    return Flow(flow, price, cost)

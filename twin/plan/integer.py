@@ -1,13 +1,31 @@
-"""The integer programme, for when a second unit in a cell can add more than the first."""
+"""The integer programme, for when a later unit in a cell can add more than an earlier one.
+
+It starts from the best flow under the rewards' concave hull. At that flow's prices, any plan falls
+short of what the hull promises by a sum of regrets, one for each arc, and none is negative. A plan
+in hand falls short by some gap, so whatever costs more regret than that is in no better plan.
+Few choices remain for HiGHS.
+"""
+
+from typing import NamedTuple
 
 import highspy
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csc_array, csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from twin.plan.flow import Flow, Network
 from twin.plan.routes import Route
 
 ROOT = 100  # solving the root counts as this many branch-and-bound nodes
+
+
+class _Choices(NamedTuple):
+    """A trip moves one unit, any number of times. A staying arc takes one choice of head count."""
+
+    arc: np.ndarray
+    units: np.ndarray
+    regret: np.ndarray
+    most: np.ndarray
 
 
 def improve(
@@ -19,50 +37,36 @@ def improve(
     gap: float,
     work_limit: int,
 ) -> tuple[list[Route], float]:
-    """Better routes if there are any, and the gap to the optimum that is left.
+    """Better routes than those `gap` short, if there are any, and the gap that is left to prove.
 
-    `relaxed` is the best flow under `hull`, and `routes` earn `gap` less than it promises. At its
-    prices, any plan falls short by a sum of regrets, one for each arc, and none is negative. So a
-    choice whose regret alone passes the gap is in no better plan, and few choices remain.
-
-    The work is counted as variables times branch-and-bound nodes, so it does not depend on the
-    machine's speed.
+    Work is counted as variables times branch-and-bound nodes, so a machine's speed changes no plan.
     """
-    origins = [route[0] for route in routes]
-    arc, units, regret, most = _choices(net, stay, hull, relaxed, gap, len(routes))
-    if len(arc) * ROOT > work_limit:
+    choices = _choices(net, stay, hull, relaxed, gap, len(routes))
+    if (nodes := work_limit // len(choices.arc) - ROOT + 1) < 1:
         return routes, gap
-    # Rows: units are conserved at each node, and each node's staying arc takes one choice.
-    column, whole = np.arange(len(arc)), np.flatnonzero(net.stay[net.tail[arc]] == arc)
-    inner = np.flatnonzero(net.head[arc] < net.end)
-    rows = np.concatenate([net.tail[arc], net.head[arc[inner]], net.end + net.tail[arc[whole]]])
-    entries = np.concatenate([units, -units[inner], np.ones(len(whole))])
-    shape = (2 * net.end, len(arc))
-    matrix = coo_array((entries, (rows, np.concatenate([column, inner, whole]))), shape).tocsc()
-    matrix.eliminate_zeros()
-    supply = np.bincount(origins, minlength=net.end)[: net.end]
-    wanted = np.append(supply, np.bincount(net.tail[arc[whole]], minlength=net.end) > 0)
-
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = shape
     scale = 1e4 / max(gap, 1)  # HiGHS's tolerances are absolute
-    model.col_cost_, model.col_lower_, model.col_upper_ = regret * scale, np.zeros(len(arc)), most
+    matrix, wanted = _constraints(net, choices, relaxed.units)
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_ = choices.regret * scale
+    model.col_lower_, model.col_upper_ = np.zeros_like(choices.most), choices.most
     model.row_lower_ = model.row_upper_ = wanted
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
     model.a_matrix_.value_ = matrix.data
-    model.integrality_ = [highspy.HighsVarType.kInteger] * len(arc)
+    model.integrality_ = [highspy.HighsVarType.kInteger] * len(choices.arc)
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("mip_rel_gap", 0.0)
-    solver.setOptionValue("mip_max_nodes", min(work_limit // len(arc) - ROOT + 1, 2**31 - 1))
+    solver.setOptionValue("mip_max_nodes", min(nodes, 2**31 - 1))
     solver.passModel(model)
     solver.run()
 
-    if solver.getSolution().value_valid:
-        taken = np.rint(solver.getSolution().col_value)
-        if regret @ taken < gap:
-            flow = np.bincount(arc, taken * units, len(net.tail)).astype(np.int64)
-            routes, gap = net.routes(flow, origins), regret @ taken
+    taken = np.rint(solver.getSolution().col_value)
+    if solver.getSolution().value_valid and choices.regret @ taken < gap:
+        flow = relaxed.units.copy()
+        flow[choices.arc] = 0
+        np.add.at(flow, choices.arc, (taken * choices.units).astype(int))
+        routes, gap = net.routes(flow, [route[0] for route in routes]), choices.regret @ taken
     if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
         return routes, 0.0
     return routes, gap - float(np.clip(solver.getInfo().mip_dual_bound / scale, 0, gap))
@@ -70,27 +74,53 @@ def improve(
 
 def _choices(
     net: Network, stay: np.ndarray, hull: np.ndarray, relaxed: Flow, gap: float, fleet: int
-) -> tuple[np.ndarray, ...]:
-    """For each choice: its arc, the units it moves, its regret and how often it can be taken.
-
-    A trip moves one unit, any number of times. A staying arc has a choice for each head count.
-    """
+) -> _Choices:
     toll = relaxed.price[net.tail] - relaxed.price[net.head]
     columns = np.minimum(np.arange(fleet), stay.shape[1] - 1)
     profit = np.zeros((net.end, fleet + 1))
     profit[:, 1:] = (stay[:, columns] - toll[net.stay, None]).cumsum(axis=1)
     promised = np.maximum(hull[:, columns] - toll[net.stay, None], 0).sum(axis=1)
-    regret = promised[:, None] - profit
-    possible = regret <= gap
-    possible[:, 0] &= possible[:, 1:].any(axis=1) | (
-        promised > 0
-    )  # else there is nothing to choose
-    node, count = np.nonzero(possible)
-    toll[net.stay] = np.inf
-    trips = np.flatnonzero(toll <= gap)
-    return (
-        np.append(trips, net.stay[node]),
-        np.append(np.ones(len(trips)), count),
-        np.append(toll[trips], regret[node, count]),
-        np.append(np.full(len(trips), fleet), np.ones(len(node))),
+    regret = promised[:, None] - profit  # [node, head count]
+    overstated = regret[np.arange(net.end), relaxed.units[net.stay]] > 0
+
+    # A better plan differs from the flow by round trips in the residual graph, each of which
+    # passes a node that the hull overstates. Arcs on no cheap round trip keep their flow.
+    graph, sources = net.residual(relaxed.cost, relaxed.price), np.flatnonzero(overstated)
+    back, out = (_distance(each, sources, net.end, gap) for each in (graph, graph.T))
+    one_more = out[net.tail] + graph.data[net.forward] + back[net.head]
+    one_fewer = out[net.head] + graph.data[net.backward] + back[net.tail]
+    open_ = np.minimum(one_more, one_fewer) <= gap
+
+    node, count = np.nonzero((open_[net.stay] | overstated)[:, None] & (regret <= gap))
+    open_[net.stay] = False
+    trips = np.flatnonzero(open_)
+    return _Choices(
+        arc=np.append(trips, net.stay[node]),
+        units=np.append(np.ones(len(trips)), count),
+        regret=np.append(toll[trips], regret[node, count]),
+        most=np.append(np.full(len(trips), fleet), np.ones(len(node))),
     )
+
+
+def _distance(graph: csr_array, sources: np.ndarray, end: int, limit: float) -> np.ndarray:
+    """From the nearest source. The horizon counts as one node, since a route may end anywhere."""
+    direct, onward = (
+        dijkstra(graph, indices=nodes, min_only=True, limit=limit)
+        for nodes in (sources, np.arange(end, graph.shape[0]))
+    )
+    return np.minimum(direct, direct[end:].min() + onward)
+
+
+def _constraints(net: Network, choices: _Choices, flow: np.ndarray) -> tuple[csc_array, np.ndarray]:
+    """Each node sends on as many units as under `flow`, and its staying arc takes one choice."""
+    tail, head = net.tail[choices.arc], net.head[choices.arc]
+    column = np.arange(len(tail))
+    inner, stays = column[head < net.end], column[net.stay[tail] == choices.arc]
+    rows = np.concatenate([tail, head[inner], net.nodes + tail[stays]])
+    entries = np.concatenate([choices.units, -choices.units[inner], np.ones(len(stays))])
+    used, rows = np.unique(rows, return_inverse=True)
+    matrix = coo_array((entries, (rows, np.concatenate([column, inner, stays])))).tocsc()
+    matrix.eliminate_zeros()
+    arcs = np.unique(choices.arc)
+    sent, got = (np.bincount(end[arcs], flow[arcs], net.nodes) for end in (net.tail, net.head))
+    return matrix, np.append(sent - got, np.ones(net.end))[used]

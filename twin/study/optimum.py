@@ -22,7 +22,7 @@ from twin.risk import value_table
 
 ARCS = 6_000_000  # in the time-expanded network, which then takes about 1 GB
 ARCS_TIMES_UNITS = 300_000_000
-WORK_LIMIT = 50_000_000
+WORK_LIMIT = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
