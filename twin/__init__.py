@@ -1,0 +1,41 @@
+"""A discrete-event digital twin of a moving edge: trucks carrying servers between city cells.
+
+The names below are the public interface. Each loads on first use, so that `import twin` is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twin.errors import InputError as InputError
+    from twin.errors import TwinError as TwinError
+    from twin.model import Briefing as Briefing
+    from twin.model import Mode as Mode
+    from twin.model import Observation as Observation
+    from twin.model import Order as Order
+    from twin.model import Summary as Summary
+    from twin.runs import fork as fork
+    from twin.runs import replay as replay
+    from twin.runs import run as run
+    from twin.runs import train as train
+    from twin.trace import Trace as Trace
+    from twin.trace import open_trace as open_trace
+
+_HOMES = {
+    "errors": ("InputError", "TwinError"),
+    "model": ("Briefing", "Mode", "Observation", "Order", "Summary"),
+    "runs": ("fork", "replay", "run", "train"),
+    "trace": ("Trace", "open_trace"),
+}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"twin.{home}"), name)
+    raise AttributeError(f"module 'twin' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

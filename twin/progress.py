@@ -38,20 +38,20 @@ def note(text: str) -> None:
 
 
 @contextmanager
-def track(description: str, total: int, done: int = 0) -> Iterator[Callable[[], None]]:
-    """A bar of `total` pieces of work. Call what it yields after each one."""
+def track(description: str, total: int, done: int = 0) -> Iterator[Callable[..., None]]:
+    """A bar of `total` pieces of work. Call what it yields after each one, or with a count."""
     bars = _bars.get()
     if bars is None:
-        yield lambda: None
+        yield lambda count=1: None
         return
     task = bars.add_task(description, total=total, completed=done)
     live, logged = bars.console.is_terminal, time.monotonic()
 
-    def advance() -> None:
+    def advance(count: int = 1) -> None:
         nonlocal done, logged
-        done += 1
+        done += count
         if live:
-            bars.advance(task)
+            bars.advance(task, count)
         elif time.monotonic() - logged > LOG_EVERY:
             logged = time.monotonic()
             note(f"{description}: {done}/{total}")

@@ -1,0 +1,43 @@
+"""Controllers, and the policy files that compose them."""
+
+from twin.control.base import Controller
+from twin.control.custom import describe_failure, load_controller
+from twin.control.outlook import outlook
+from twin.control.parking import Greedy, Idle, Static, StaticFit
+from twin.control.planning import Planning
+from twin.control.policy import POLICIES, Policy, PolicyLike, PolicySpec, load_policy
+from twin.control.reactive import Reactive
+from twin.model import Briefing
+
+__all__ = [
+    "POLICIES",
+    "Controller",
+    "Policy",
+    "PolicyLike",
+    "PolicySpec",
+    "build_controller",
+    "describe_failure",
+    "load_policy",
+    "outlook",
+]
+
+
+def build_controller(policy: Policy, briefing: Briefing) -> Controller:
+    """The policy's controller, with its models loaded or trained."""
+    spec = policy.spec
+    if policy.instance is not None:
+        return policy.instance
+    match spec.controller:
+        case "planning":
+            return Planning(spec, briefing)
+        case "greedy":
+            return Greedy(spec, briefing)
+        case "static":
+            return Static(spec, briefing)
+        case "static-fit":
+            return StaticFit(briefing)
+        case "reactive":
+            return Reactive(spec.threshold)
+        case "none":
+            return Idle()
+    return load_controller(spec.controller, policy.source, spec.options)

@@ -1,0 +1,1 @@
+"""Where demand comes from: users' files, the Milan data set and the synthetic city."""

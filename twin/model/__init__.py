@@ -2,6 +2,7 @@
 
 from twin.model import limits
 from twin.model.cells import Cells, great_circle_km
+from twin.model.chance import Stream
 from twin.model.decision import Assessment, Dispatch, Forecast, Plan, Reasoning
 from twin.model.disturbances import (
     Blackout,
@@ -27,21 +28,28 @@ from twin.model.fleet import (
     UnitState,
 )
 from twin.model.observation import Briefing, Observation
+from twin.model.records import EVENT, EVENT_KINDS, ORDER, Accounts, Records
+from twin.model.summary import STAGES, Summary, Tally
 from twin.model.timeline import DAY, HOUR, MINUTE, Timeline, to_moment
 from twin.model.world import NO_ROAD, City, Conditions, Timing, World, whole_steps
 
 __all__ = [
     "BROKEN",
     "DAY",
+    "EVENT",
+    "EVENT_KINDS",
     "HOUR",
     "IDLE",
     "MINUTE",
     "MODES",
     "NO_ROAD",
     "OPERATIONAL",
+    "ORDER",
     "PACKUP",
     "SETUP",
+    "STAGES",
     "TRANSIT",
+    "Accounts",
     "Assessment",
     "Blackout",
     "Breakdown",
@@ -63,7 +71,11 @@ __all__ = [
     "Outage",
     "Plan",
     "Reasoning",
+    "Records",
+    "Stream",
+    "Summary",
     "Surge",
+    "Tally",
     "Timeline",
     "Timing",
     "UnitState",

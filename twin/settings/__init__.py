@@ -1,5 +1,7 @@
 """TOML files with `extends` and `--set`, checked against a schema."""
 
+from twin.settings.complaints import SettingError, at
+from twin.settings.document import Dialect, Document
 from twin.settings.fields import (
     Amount,
     Duration,
@@ -13,17 +15,33 @@ from twin.settings.fields import (
     parse_duration,
     parse_moment,
 )
+from twin.settings.overrides import (
+    Override,
+    Overrides,
+    parse_overrides,
+    split_overrides,
+    split_values,
+)
 
 __all__ = [
     "Amount",
+    "Dialect",
+    "Document",
     "Duration",
     "Length",
     "Moment",
     "Name",
     "Names",
+    "Override",
+    "Overrides",
+    "SettingError",
     "Settings",
     "Zone",
+    "at",
     "format_duration",
     "parse_duration",
     "parse_moment",
+    "parse_overrides",
+    "split_overrides",
+    "split_values",
 ]

@@ -1,0 +1,137 @@
+"""`twin run`, `twin train` and `twin list`."""
+
+from __future__ import annotations
+
+import shlex
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from twin import paths, progress
+from twin.cli import options
+from twin.cli.output import print_json, print_table, say, working
+from twin.errors import InputError
+
+if TYPE_CHECKING:
+    from twin.model import Summary
+
+
+def run(
+    scenario: options.Scenario = "demo",
+    policy: options.Policy = "uranus",
+    changes: options.Set = None,
+    seed: options.Seed = 0,
+    out: Annotated[
+        Path | None, Option(help="The trace. By default a new file in outputs/.")
+    ] = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate a scenario under a policy, and write a trace and a picture."""
+    from twin import runs
+
+    with working():
+        loaded, chosen = runs.load(scenario, policy, changes or ())
+        out = out or paths.unused(paths.OUTPUTS / f"{loaded.name}-{chosen.name}.h5")
+        with resumable(out):
+            summary = runs.run(loaded, chosen, seed=seed, out=out, force=force)
+    if as_json:
+        print_json(summary.to_json())
+        return
+    print_summary(summary, synthetic=loaded.city.synthetic)
+    print_files(out)
+
+
+def train(
+    scenario: options.Scenario,
+    policy: options.Policy = "uranus",
+    changes: options.Set = None,
+    force: Annotated[bool, Option("--force", help="Train even if a fitting model exists.")] = False,
+    out: Annotated[Path | None, Option(help="A folder to copy the models to.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a policy's models now. `run` does this itself when none fit the data."""
+    from twin import runs
+
+    with working():
+        models = runs.train(scenario, policy, overrides=changes or (), force=force)
+    if out:
+        for model in models:
+            with paths.replacing(out / model.name) as scratch:
+                shutil.copyfile(model, scratch)
+        models = [out / model.name for model in models]
+    if as_json:
+        print_json({"models": models})
+    else:
+        say("\n".join(f"Ready: {model}" for model in models) or "Ready: it has no model to store.")
+
+
+def list_bundled(as_json: options.Json = False) -> None:
+    """Name the bundled scenarios and policies."""
+    import tomllib
+
+    found = {
+        folder: {
+            path.stem: tomllib.loads(path.read_text("utf-8"))["description"]
+            for path in sorted(paths.bundled(folder).glob("*.toml"), key=lambda path: path.stem)
+        }
+        for folder in ("scenarios", "policies")
+    }
+    if as_json:
+        print_json(found)
+        return
+    for folder, described in found.items():
+        print_table((folder, ""), described.items(), left=(0, 1))
+        say()
+
+
+@contextmanager
+def resumable(out: Path) -> Iterator[None]:
+    """If the run stops early, say where its steps are and how to go on."""
+    before = out.stat().st_ino if out.exists() else None
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, InputError) and out.exists() and out.stat().st_ino != before:
+            progress.note(
+                f"The steps so far are in {out}. To go on: twin replay {shlex.quote(str(out))} --resume"
+            )
+        raise
+
+
+def print_summary(summary: Summary, *, synthetic: bool) -> None:
+    name = f"{summary.scenario} (synthetic demand)" if synthetic else summary.scenario
+    steps = f"{summary.steps:,} steps{'' if summary.complete else ', incomplete'}"
+    say(f"{name} under {summary.policy}: {steps}", "bold")
+    stages = ", ".join(f"{stage} {ms:.2f}" for stage, ms in summary.decision_ms.items())
+    rows = [
+        ("profit per step", f"{summary.mean_profit:,.2f}", "closer to zero is better"),
+        ("  utility", f"{summary.mean_utility:,.2f}", ""),
+        (
+            "  penalty",
+            f"{0 - summary.mean_penalty:,.2f}",
+            f"excess demand {summary.excess_demand:,.4g}",
+        ),
+        (
+            "  unit costs",
+            f"{0 - summary.mean_cost:,.2f}",
+            f"driving {summary.driving:.1%} of the time",
+        ),
+        (
+            "availability",
+            f"{summary.availability:.3%}",
+            f"overloaded cell-steps: {summary.violations:,}",
+        ),
+        ("decision, ms", f"{sum(summary.decision_ms.values()):,.2f}", stages),
+    ]
+    print_table(None, rows, left=(0, 2))
+
+
+def print_files(trace: Path) -> None:
+    """Draw a finished run's picture beside its trace, and name both."""
+    say(f"\nTrace    {trace}")
+    say(f"Next     twin report {shlex.quote(str(trace))}")

@@ -1,0 +1,124 @@
+"""Controllers that choose cells and park units there: `none`, `static`, `static-fit`, `greedy`."""
+
+from collections.abc import Sequence
+from time import perf_counter
+
+import numpy as np
+
+from twin.control.outlook import outlook
+from twin.control.policy import PolicySpec
+from twin.errors import InputError
+from twin.forecast import make_forecaster
+from twin.model import Briefing, Mode, Observation, Order, Reasoning
+from twin.settings import at
+
+
+class Idle:
+    def step(self, observation: Observation) -> list[Order]:
+        return []
+
+
+class Static:
+    """Unit i serves the i-th of its cells for ever: by default, those with most demand in training."""
+
+    def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
+        if spec.cells is None:
+            total = _required(briefing.history[: briefing.train_end]).sum(axis=0)
+            self._cells = np.argsort(-total, kind="stable").tolist()
+        else:
+            with at("policy", "cells"):
+                self._cells = [briefing.cells.index(name) for name in spec.cells]
+
+    def step(self, observation: Observation) -> list[Order]:
+        return [
+            Order(unit.index, cell)
+            for unit, cell in zip(observation.units, self._cells, strict=False)
+            if (unit.mode is not Mode.OPERATIONAL or unit.cell != cell) and unit.free
+        ]
+
+
+class StaticFit:
+    """Parked where profit over the history was highest. A unit that would not pay stays idle."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        _required(briefing.history)
+        self._briefing = briefing
+        self._posts: list[Order] = []
+        self._fleet = 0
+
+    def step(self, observation: Observation) -> list[Order]:
+        units = observation.units
+        if len(units) != self._fleet:
+            self._fleet = len(units)
+            self._posts = least_driving(observation, best_parking(self._briefing, len(units)))
+        return [
+            post
+            for post in self._posts
+            if (unit := units[post.unit]).free
+            and (unit.cell, unit.mode is Mode.OPERATIONAL) != (post.cell, post.serve)
+        ]
+
+
+class Greedy:
+    """A unit to each of the cells with the largest mean forecast over the horizon."""
+
+    def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
+        assert spec.forecast
+        self.horizon = spec.horizon
+        self.reasoning: Reasoning | None = None
+        self._forecaster = make_forecaster(spec.forecast, briefing, spec.horizon)
+
+    def step(self, observation: Observation) -> list[Order]:
+        began = perf_counter()
+        forecast = outlook(self._forecaster, observation, self.horizon)
+        foreseen = perf_counter()
+        working = [unit.index for unit in observation.units if unit.ready_in is not None]
+        busiest = np.argsort(-forecast.mean.mean(axis=0), kind="stable")[: len(working)]
+        posts = least_driving(observation, busiest.tolist(), working)
+        self.reasoning = Reasoning((foreseen - began, 0.0, perf_counter() - foreseen), forecast)
+        return [post for post in posts if observation.units[post.unit].free]
+
+
+def best_parking(briefing: Briefing, units: int) -> list[int]:
+    """The cell of each unit worth parking. A knapsack, since a second unit can add more than a first."""
+    economics, history = briefing.economics, briefing.history
+    rent = economics.costs.operational - economics.costs.idle
+    values = [economics.value(history, 0).mean(axis=0)]
+    while len(values) <= units and -values[-1].min() > rent:  # values never rise above zero
+        values.append(economics.value(history, len(values)).mean(axis=0))
+    net = np.array(values).T - rent * np.arange(len(values))  # [cell, units there]
+    left = np.arange(units + 1)[:, None] - np.arange(len(values))
+    best, choices = np.zeros(units + 1), []
+    for cell_net in net:  # best[n]: the most that n units earn in the cells so far
+        totals = np.where(left >= 0, best[left] + cell_net, -np.inf)
+        best = totals.max(axis=1)
+        choices.append(totals.argmax(axis=1))
+    cells: list[int] = []
+    for cell in reversed(range(len(net))):
+        cells += [cell] * choices[cell][units - len(cells)]
+    return cells
+
+
+def least_driving(
+    observation: Observation, cells: list[int], units: Sequence[int] | None = None
+) -> list[Order]:
+    """Orders that put one unit at each of `cells` with the least driving. The rest idle."""
+    from scipy.optimize import linear_sum_assignment
+
+    states = observation.units if units is None else [observation.units[unit] for unit in units]
+    trips = observation.travel[np.ix_([state.cell for state in states], cells)]
+    # Of equally short assignments, take the one that leaves most units where they are.
+    chosen = dict(zip(*linear_sum_assignment(trips + 1e-3 * (trips > 0)), strict=True))
+    return [
+        Order(state.index, cells[chosen[row]] if row in chosen else state.cell, row in chosen)
+        for row, state in enumerate(states)
+    ]
+
+
+def _required(history: np.ndarray) -> np.ndarray:
+    if not len(history):
+        raise InputError(
+            "This policy chooses cells from past demand, and there is none before the run. "
+            "Set a later time.start, or name the cells with the static policy's policy.cells."
+        )
+    return history

@@ -1,0 +1,103 @@
+"""Run recorded orders through the engine again, and compare."""
+
+from collections.abc import Callable, Iterator
+from itertools import groupby
+
+import numpy as np
+
+from twin.errors import TwinError
+from twin.model import EVENT_KINDS, MODES, Accounts, Observation, Order, Records
+from twin.sim import Engine, OrderError
+from twin.trace import Trace
+
+TOLERANCE = 1e-9  # relative: other machines and numpy releases may round differently
+
+
+class Divergence(TwinError):
+    """The engine does not do what a trace says it did."""
+
+
+def recorded_orders(trace: Trace, steps: range) -> Iterator[list[Order]]:
+    """The orders of each step in turn."""
+    given = {
+        step: [Order(unit, cell, bool(serve)) for _, unit, cell, serve in rows]
+        for step, rows in groupby(trace.orders(steps).tolist(), key=lambda row: row[0])
+    }
+    return (given.get(step, []) for step in steps)
+
+
+def retrace(
+    trace: Trace, engine: Engine, stop: int, onlooker: Callable[[Observation], object] | None = None
+) -> Iterator[Records]:
+    """Bring a fresh engine to step `stop`, checking all that happens against the trace."""
+    events, start_of = 0, trace.timeline.start_of
+    for steps in trace.slices(range(engine.step, stop)):
+        refused = None
+        try:
+            for orders in recorded_orders(trace, steps):
+                if onlooker:
+                    onlooker(engine.observe())
+                engine.advance(orders)
+        except OrderError as error:
+            refused = Divergence(f"A recorded order is impossible. {error}")
+        if records := engine.settle():
+            # What happens at the very moment of a fork may belong to its new future.
+            cut = start_of(stop) if onlooker else np.inf
+            replayed = records.events[records.events["time"] < cut]
+            recorded = trace.event_rows(events, events + len(replayed))
+            events += len(replayed)
+            found = [
+                _event_difference(trace, recorded, replayed),
+                *_account_differences(trace, records),
+            ]
+            if differences := [one for one in found if one]:
+                moment, what = min(differences, key=lambda one: one[0])
+                raise Divergence(
+                    f"The first difference is at {trace.timeline.iso(moment)}: {what}."
+                )
+        if refused or not records:
+            raise refused or Divergence("The engine stood still.")
+        yield records
+    if (
+        stop == trace.steps.stop
+        and not onlooker
+        and len(extra := trace.event_rows(events, events + 1))
+    ):
+        raise Divergence(
+            f"The trace ends with an event that never happens: {_say(trace, extra[0])}."
+        )
+
+
+def _event_difference(
+    trace: Trace, recorded: np.ndarray, replayed: np.ndarray
+) -> tuple[int, str] | None:
+    exact, both = ["time", "kind", "unit", "cell", "destination"], replayed[: len(recorded)]
+    same = (recorded[exact] == both[exact]) & _close(recorded["value"], both["value"])
+    if (row := int(np.append(same, False).argmin())) == len(replayed):
+        return None
+    had = _say(trace, recorded[row]) if row < len(recorded) else "no more events"
+    return replayed["time"][row], f"the trace has {had}, the engine {_say(trace, replayed[row])}"
+
+
+def _account_differences(trace: Trace, records: Records) -> Iterator[tuple[int, str]]:
+    recorded = trace.accounts(records.steps)
+    for name, old, new in zip(Accounts._fields, recorded, records.accounts, strict=True):
+        if len(wrong := np.argwhere(~_close(old, new))):
+            at, labels = tuple(wrong[0]), MODES if name == "units_in_mode" else trace.cells.names
+            what = f"{name} ({labels[at[1]]})" if len(at) > 1 else name
+            moment = trace.timeline.start_of(records.steps[at[0]])
+            yield moment, f"{what} is {old[at]:.12g} in the trace, {new[at]:.12g} in the engine"
+
+
+def _close(recorded: np.ndarray, replayed: np.ndarray) -> np.ndarray:
+    return np.isclose(recorded, replayed, rtol=TOLERANCE, atol=0)
+
+
+def _say(trace: Trace, event: np.void) -> str:
+    time, kind, unit, cell, destination, value = event.item()
+    kinds, names = dict(enumerate(EVENT_KINDS)), dict(enumerate(trace.cells.names))
+    parts = [kinds.get(kind, f"kind {kind}"), f"unit {unit}" if unit >= 0 else f"{value:.12g}"]
+    parts += [
+        f"{word} {names.get(c, c)}" for word, c in (("at", cell), ("to", destination)) if c >= 0
+    ]
+    return f"'{' '.join(parts)}' {(time - trace.world.start) / 1000:,.3f} s into the run"

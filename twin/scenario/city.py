@@ -1,0 +1,106 @@
+"""Read what a scenario names: demand, cells and roads."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from twin import progress
+from twin.demand import milan
+from twin.demand.synthetic import synthetic_city
+from twin.errors import suggest
+from twin.model import DAY, MINUTE, Cells, City, Timeline, limits, to_moment
+from twin.scenario.roads import travel_times
+from twin.scenario.schema import CellsSpec, ScenarioSpec, SyntheticSpec, TimeSpec
+from twin.scenario.world import run_steps
+from twin.settings import SettingError, at, format_duration
+
+LARGEST_DEMAND = 1e30  # traces keep forecasts in single precision
+
+
+def read_city(spec: ScenarioSpec) -> City:
+    source, time = spec.demand, spec.time
+    known: Cells | None
+    if source.synthetic:
+        known, timeline, demand = _synthetic(source.synthetic, time)
+    elif source.dataset:
+        known, timeline, demand = _milan(time)
+    else:
+        from twin.demand.read import read_demand
+
+        table = read_demand(Path(source.file or ""), source, time.zone, time.step)
+        for note in table.notes:
+            progress.note(note)
+        known = None if table.names is None else Cells(table.names, table.centres)
+        timeline, demand = table.timeline, table.values
+    cells, columns = _cells(spec.cells, known, demand.shape[1])
+    steps = run_steps(time, timeline, len(demand))
+    demand = demand[: steps.stop]
+    if columns != list(range(demand.shape[1])) or source.scale != 1:
+        demand = np.ascontiguousarray(demand[:, columns] * source.scale)
+    if demand.max() > LARGEST_DEMAND:
+        raise SettingError(("demand",), f"exceeds {LARGEST_DEMAND:g}. Lower demand.scale")
+    demand.flags.writeable = False
+    run = timeline.start_of(steps.start), timeline.start_of(steps.stop)
+    travel, detours = travel_times(spec, cells, timeline, run)
+    return City(cells, timeline, demand, travel, detours, synthetic=source.synthetic is not None)
+
+
+def _synthetic(spec: SyntheticSpec, time: TimeSpec) -> tuple[Cells, Timeline, np.ndarray]:
+    with at("demand", "synthetic", "start"):
+        timeline = Timeline(to_moment(spec.start, time.zone), time.step or 10 * MINUTE, time.zone)
+    steps = spec.days * DAY // timeline.step
+    if steps > limits.STEPS or steps * spec.cells > limits.CELL_STEPS:
+        raise SettingError(
+            ("demand", "synthetic"),
+            f"{steps:,} steps of {spec.cells:,} cells are past the limits of {limits.STEPS:,} steps "
+            f"and {limits.CELL_STEPS:,} cell-steps. Use fewer days or a longer time.step",
+        )
+    cells, demand = synthetic_city(spec.cells, steps, timeline, spec.seed)
+    return cells, timeline, demand
+
+
+def _milan(time: TimeSpec) -> tuple[Cells, Timeline, np.ndarray]:
+    step = time.step or milan.STEP
+    merged, rest = divmod(step, milan.STEP)
+    if rest:
+        problem = f"should be a multiple of {format_duration(milan.STEP)}, the step of the data"
+        raise SettingError(("time", "step"), problem)
+    demand = milan.milan_demand()
+    # Means, so that the capacities keep their meaning.
+    demand = demand[: len(demand) // merged * merged].reshape(-1, merged, len(milan.NAMES)).mean(1)
+    return Cells(milan.NAMES), Timeline(milan.ORIGIN, step, time.zone), demand
+
+
+def _cells(spec: CellsSpec, known: Cells | None, count: int) -> tuple[Cells, list[int]]:
+    """The cells to simulate, and their columns in the demand table."""
+    names = spec.names
+    if names and (twice := [name for name, n in Counter(names).items() if n > 1]):
+        raise SettingError(("cells", "names"), f"has '{twice[0]}' twice. Remove one")
+    if known is None:
+        listed = names or list(spec.centres or ()) or (spec.file and _read(spec.file, None).names)
+        known = Cells(tuple(listed or map(str, range(count))))
+        if len(known) != count:
+            raise SettingError(
+                ("cells",), f"lists {len(known)} cells, but the demand has {count}. List them all"
+            )
+    with at("cells", "names"):
+        columns = [known.index(name) for name in names] if names else list(range(count))
+    names = [known.names[column] for column in columns]
+    if spec.file:
+        return _read(spec.file, names), columns
+    if spec.centres is None:
+        return Cells(
+            tuple(names), None if known.centres is None else known.centres[columns]
+        ), columns
+    for name in names:
+        if name not in spec.centres:
+            problem = f"lacks the cell '{name}'. {suggest(name, spec.centres)}"
+            raise SettingError(("cells", "centres"), problem)
+    return Cells(tuple(names), np.array([spec.centres[name] for name in names])), columns
+
+
+def _read(file: str, names: list[str] | None) -> Cells:
+    from twin.demand.locations import read_cells
+
+    return read_cells(Path(file), names)

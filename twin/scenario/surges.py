@@ -1,0 +1,122 @@
+"""From declared and random surges to the staircases that the engine plays."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from twin.model import DAY, City, Stream, Surge, great_circle_km, limits
+from twin.scenario.hazards import RandomSurgesSpec, SurgeSpec, chosen
+from twin.scenario.schema import ScenarioSpec
+from twin.settings import at
+
+STAIRS = 8  # a slope has at least this many, however short it is
+FAINTEST = 0.01  # cells that a fading surge reaches more weakly are left out
+HANDOVER = 0.25  # the share of a stay that a moving crowd spends between two cells
+
+
+def draw_surges(
+    spec: ScenarioSpec, city: City, run: tuple[int, int], seed: int
+) -> tuple[Surge, ...]:
+    """All surges that touch the run, in the order in which they come to light."""
+    surges = []
+    for place, declared in enumerate(spec.surges):
+        with at("surges", place):
+            surges.append(_staircase(declared, declared.name or f"surge {place + 1}", city, run))
+    for place, source in enumerate(spec.random_surges):
+        with at("random_surges", place):
+            drawn = _draw(source, city, run, Stream(seed, "surges", place))
+            for number, one in enumerate(drawn, 1):
+                surges.append(_staircase(one, f"random {place + 1}.{number}", city, run))
+    inside = [surge for surge in surges if len(surge.strength)]
+    return tuple(
+        sorted(inside, key=lambda s: s.start if s.announced_at is None else s.announced_at)
+    )
+
+
+def _draw(
+    source: RandomSurgesSpec, city: City, run: tuple[int, int], stream: Stream
+) -> Iterator[SurgeSpec]:
+    """A Poisson process of surges, each at a random one of the cells."""
+    if source.per_day * (run[1] - run[0]) / DAY > limits.DISTURBANCES:
+        raise ValueError(f"would draw over {limits.DISTURBANCES:,} surges. Lower per_day")
+    cells, moment = chosen(source.cells, city.cells), run[0]
+    while source.per_day and (moment := moment + stream.exponential(DAY / source.per_day)) < run[1]:
+        cell = city.cells.names[cells[stream.below(len(cells))]]
+        size = stream.uniform(*(source.factor or source.add or ()))
+        keys: dict[str, Any] = {"factor" if source.factor else "add": size}
+        keys |= {"centre": cell} if source.radius_km else {"cells": [cell]}
+        yield SurgeSpec.model_construct(
+            start=city.timeline.local(int(moment) // 1000 * 1000),
+            duration=round(stream.uniform(*source.duration)),
+            radius_km=source.radius_km,
+            shape=source.shape,
+            announced=source.notice is not None,
+            notice=source.notice,
+            **keys,
+        )
+
+
+def _staircase(spec: SurgeSpec, name: str, city: City, run: tuple[int, int]) -> Surge:
+    timeline = city.timeline
+    start = timeline.moment(spec.start)
+    first, last = np.clip((start, start + spec.duration), *run)
+    corners, levels = _outline(spec)
+    slopes = [np.linspace(*corners[i : i + 2], STAIRS + 1) for i in np.flatnonzero(np.diff(levels))]
+    if spec.route:
+        slopes += [np.linspace(*pair, STAIRS + 1) for pair in _handovers(spec)]
+    cuts = [np.array([first, last]), *(start + slope.round().astype(np.int64) for slope in slopes)]
+    if slopes:
+        steps = np.arange(timeline.step_at(first), timeline.step_at(last) + 1)
+        cuts.append(timeline.origin + steps * timeline.step)
+    moments = np.unique(np.clip(np.concatenate(cuts), first, last))
+    middles = (moments[:-1] + moments[1:]) / 2 - start
+    cells, reach = _reach(spec, city, middles)
+    announced_at = run[0] if spec.notice is None else max(start - spec.notice, run[0])
+    return Surge(
+        name,
+        cells,
+        moments,
+        np.interp(middles, corners, levels)[:, None] * reach,
+        factor=1.0 if spec.factor is None else spec.factor,
+        added=spec.add or 0.0,
+        announced_at=announced_at if spec.announced else None,
+    )
+
+
+def _outline(spec: SurgeSpec) -> tuple[list[float], list[float]]:
+    """The corners of the surge's shape: times since its start, and its strength then."""
+    length = spec.duration
+    if spec.shape == "step":
+        return [0, length], [1, 1]
+    if spec.shape == "spike":
+        return [0, length / 10, length], [1, 1, 0]
+    ramp = min(length / 4, length - (spec.decay or 0)) if spec.ramp is None else spec.ramp
+    decay = min(length / 4, length - ramp) if spec.decay is None else spec.decay
+    return [0, ramp, length - decay, length], [0, 1, 1, 0]
+
+
+def _handovers(spec: SurgeSpec) -> np.ndarray:
+    """`[move, 2]`: when the crowd starts to leave each cell, and when it has reached the next."""
+    stops = len(spec.route or ())
+    return (np.arange(1, stops)[:, None] + (-HANDOVER / 2, HANDOVER / 2)) * spec.duration / stops
+
+
+def _reach(spec: SurgeSpec, city: City, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells a surge touches, and how strongly at each of `times`: `[time, touched cell]`."""
+    if spec.route:
+        stops = [city.cells.index(name) for name in spec.route]
+        cells = np.unique(stops)
+        corners = [0, *_handovers(spec).ravel(), spec.duration]
+        shares = [np.interp(times, corners, np.repeat(stops, 2) == cell) for cell in cells]
+        return cells, np.column_stack(shares)
+    if spec.centre is None or spec.radius_km is None:
+        cells = np.array(chosen(spec.cells, city.cells))
+        return cells, np.ones((1, len(cells)))
+    if (centres := city.cells.centres) is None:
+        raise ValueError("fades with distance, but the cells have no locations. Give [cells] some")
+    point = centres[city.cells.index(spec.centre)] if isinstance(spec.centre, str) else spec.centre
+    reach = 0.5 ** ((great_circle_km(centres, np.array(point)) / spec.radius_km) ** 2)
+    if not len(cells := np.flatnonzero(reach >= FAINTEST)):
+        raise ValueError("reaches no cell. Check that centre is [latitude, longitude]")
+    return cells, reach[None, cells]

@@ -1,0 +1,107 @@
+"""Pydantic's findings, reworded for the person who wrote the file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from twin.errors import InputError, suggest
+
+Key = tuple[str | int, ...]
+
+
+class SettingError(InputError):
+    """A key has an impossible value."""
+
+    def __init__(self, key: Key, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key, self.problem = key, problem
+
+    def __str__(self) -> str:
+        problem = self.problem if self.problem.endswith((".", "?")) else f"{self.problem}."
+        return f"{'.'.join(map(str, self.key))}: {problem}" if self.key else problem
+
+
+@contextmanager
+def at(*key: str | int) -> Iterator[None]:
+    """Lay any ValueError in the block at the door of `key`."""
+    try:
+        yield
+    except ValueError as error:
+        raise SettingError(key, str(error)) from None
+
+
+def complaints(
+    error: ValidationError, schema: type[BaseModel], table: dict[str, Any]
+) -> list[SettingError]:
+    """One complaint a key, unknown keys first: a misspelling also makes a key go missing."""
+    found: dict[Key, SettingError] = {}
+    for detail in sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden"):
+        key, models = _follow(detail, schema, table)
+        found.setdefault(key, SettingError(key, _reword(detail, key, models, schema)))
+    return list(found.values())
+
+
+def _reword(
+    detail: ErrorDetails, key: Key, models: list[type[BaseModel]], schema: type[BaseModel]
+) -> str:
+    kind, value = detail["type"], detail["input"]
+    if kind == "extra_forbidden":
+        hint = suggest(str(key[-1]), _keys(models) + ["extends"] * (len(key) == 1))
+        homes = [
+            name
+            for name, field in schema.model_fields.items()
+            if key[-1] in _keys(_models(field.annotation))
+        ]
+        if len(homes) == 1 and homes[0] != key[0]:
+            hint = f"Did you mean '{homes[0]}.{key[-1]}'?"
+        return f"unknown key. {hint}"
+    if kind == "missing":
+        return "is missing. Add it"
+    if kind == "union_tag_not_found":
+        return 'needs a kind. Add kind = "..."'
+    if kind == "union_tag_invalid":
+        context = detail["ctx"]
+        kinds = [tag.strip("' ") for tag in context["expected_tags"].split(",")]
+        return f"there is no kind '{context['tag']}'. {suggest(str(context['tag']), kinds)}"
+    if kind in ("model_type", "dict_type", "model_attributes_type"):
+        return f"should be a table, [{key[-1]}], with keys of its own"
+    if kind == "list_type" and isinstance(value, dict):
+        return f"should be a list. Write [[{key[-1]}]], with double brackets"
+    problem = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if isinstance(value, dict):
+        return problem
+    return f"{str(value) if kind == 'value_error' else value!r:.60} {problem}"
+
+
+def _follow(
+    detail: ErrorDetails, schema: type[BaseModel], table: Any
+) -> tuple[Key, list[type[BaseModel]]]:
+    """The key as the user wrote it, without pydantic's union labels, and the tables it is in."""
+    key: list[str | int] = []
+    models = owners = [schema]
+    for place, part in enumerate(detail["loc"], 1):
+        if isinstance(table, dict) and part == table.get("kind") and place < len(detail["loc"]):
+            models = [m for m in models if part in get_args(m.model_fields["kind"].annotation)]
+            continue
+        present = part in table if isinstance(table, dict) else False
+        present |= isinstance(table, list) and isinstance(part, int) and part < len(table)
+        if present or (detail["type"] == "missing" and place == len(detail["loc"])):
+            key.append(part)
+            table, owners = table[part] if present else None, models
+            fields = [m.model_fields[str(part)] for m in models if part in m.model_fields]
+            models = [model for field in fields for model in _models(field.annotation)] or models
+    return tuple(key), owners
+
+
+def _models(annotation: Any) -> list[type[BaseModel]]:
+    if parts := get_args(annotation):
+        return [model for part in parts for model in _models(part)]
+    is_model = isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    return [annotation] if is_model else []
+
+
+def _keys(models: list[type[BaseModel]]) -> list[str]:
+    return [field.alias or name for model in models for name, field in model.model_fields.items()]
