@@ -1,9 +1,13 @@
+import json
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+import twin
+from twin.cli import app
 from twin.model import (
     NO_ROAD,
     OPERATIONAL,
@@ -23,10 +27,9 @@ from twin.model import (
     Timing,
     World,
 )
-from twin.scenario import load_scenario
 from twin.sim import Engine
 from twin.study import optimum as module
-from twin.study.optimum import optimum
+from twin.study.optimum import bound, optimum
 
 STEP = 600_000
 
@@ -152,6 +155,28 @@ def test_past_a_limit_the_bound_is_labelled_and_still_valid(limit, why, monkeypa
 )
 def test_known_optima(real_data, name, known):
     for units, profit in enumerate(known, start=1):
-        best = optimum(load_scenario(name, [f"fleet.size={units}"]).world())
+        best = bound(name, overrides=[f"fleet.size={units}"])
         assert best.exact
         assert best.mean_profit == pytest.approx(profit, abs=0.001)
+
+
+def test_the_command_writes_a_trace_that_earns_the_bound():
+    printed = CliRunner().invoke(app, ["bound", "demo", "--out", "best.h5", "--json"]).stdout
+    result = json.loads(printed)
+    assert (result["exact"], result["trace"]) == (True, "best.h5")
+    assert twin.replay("best.h5").mean_profit == pytest.approx(result["mean_profit"], rel=1e-12)
+    with pytest.raises(twin.InputError, match=r"best\.h5"):
+        bound("demo", out="best.h5")
+
+
+def test_the_command_says_when_it_has_only_an_upper_bound(tmp_path):
+    command = ["bound", "demo", "--set", "time.mode=continuous", "--out", "best.h5"]
+    printed = CliRunner().invoke(app, command).output
+    assert "upper bound (continuous timing)" in printed
+    assert "no schedule" in printed
+    assert not (tmp_path / "best.h5").exists()
+
+
+def test_policy_keys_are_refused():
+    with pytest.raises(twin.InputError, match="no policy"):
+        bound("demo", overrides=["policy.horizon=3"])

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from twin import runs
+from twin.errors import InputError
 from twin.model import (
     NO_ROAD,
     OPERATIONAL,
     Conditions,
     Costs,
     Dispatch,
+    Observation,
+    Order,
     Plan,
     World,
     whole_steps,
@@ -19,6 +24,9 @@ from twin.model import (
 from twin.plan.rewards import Rewards, rewards
 from twin.plan.routes import moves, starts
 from twin.risk import value_table
+from twin.scenario import load_scenario
+from twin.settings import Overrides, split_overrides
+from twin.trace import refuse_existing
 
 ARCS = 6_000_000  # in the time-expanded network, which then takes about 1 GB
 ARCS_TIMES_UNITS = 300_000_000
@@ -39,6 +47,50 @@ class Bound:
 
     def to_json(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("mean_profit", "exact", "label", "trace")}
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """A controller that follows a schedule from step `first` on."""
+
+    schedule: Plan
+    first: int
+
+    def step(self, observation: Observation) -> list[Order]:
+        now, orders = observation.step - self.first, []
+        for unit in observation.units:
+            if unit.free:
+                cell, modes = self.schedule.cell[unit.index, now], self.schedule.mode[unit.index]
+                arrival = min(now + observation.travel[unit.cell, cell], len(modes) - 1)
+                orders.append(Order(unit.index, int(cell), bool(modes[arrival] == OPERATIONAL)))
+        return orders
+
+
+def bound(
+    scenario: runs.ScenarioLike = "demo",
+    *,
+    overrides: Overrides = (),
+    seed: int = 0,
+    out: str | Path | None = None,
+    force: bool = False,
+) -> Bound:
+    """The best mean profit possible with hindsight, or an upper bound on it.
+
+    With `out`, write the trace of the optimal schedule, if there is one; `force` lets it replace one.
+    """
+    for_scenario, for_policy = split_overrides(overrides)
+    if for_policy:
+        raise InputError(f"--set {for_policy[0].text}: the bound has no policy. Leave it out.")
+    if out is not None and not force:
+        refuse_existing(Path(out))
+    scenario = load_scenario(scenario, for_scenario)
+    world = scenario.world(seed)
+    best = optimum(world)
+    if out is None or best.schedule is None:
+        return best
+    controller = Hindsight(best.schedule, world.steps.start)
+    summary = runs.run(scenario, controller, seed=seed, out=out, force=force)
+    return replace(best, trace=summary.trace)
 
 
 def optimum(world: World) -> Bound:
