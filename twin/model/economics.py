@@ -32,33 +32,33 @@ class Economics:
     penalty: np.ndarray  # [cell]
     costs: Costs
 
-    def _room(self, resource: int, serving: Count) -> np.ndarray:
-        return self.fixed[..., resource] + serving * self.unit[resource] - self.base[:, resource]
+    def _room(self, serving: Count) -> np.ndarray:
+        """`[..., cell, resource]`: what is left for demand."""
+        return self.fixed + np.multiply.outer(serving, self.unit) - self.base
 
     def capacity(self, serving: Count) -> np.ndarray:
         """The most demand each cell can carry; infinite where demand uses no resource."""
-        most = np.array(np.inf)
-        for resource, use in enumerate(self.per_demand.T):
-            room = self._room(resource, serving)
-            most = np.minimum(most, np.where(use > 0, room / np.where(use > 0, use, 1), np.inf))
-        return most
+        room, used = self._room(serving), self.per_demand > 0
+        return np.where(used, room / np.where(used, self.per_demand, 1), np.inf).min(axis=-1)
 
     def excess(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         return np.maximum(demand - self.capacity(serving), 0)
 
     def utility(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """Minus the delay at the tightest resource, never below minus the floor."""
-        delay = np.zeros(len(self.utility_floor))
-        # Resources that demand leaves alone go first, while the arrays are still small.
-        for resource in np.argsort(self.per_demand.any(axis=0), kind="stable"):
-            spare, use = self._room(resource, serving), self.per_demand[:, resource]
-            if use.any():
-                spare = spare - use * demand
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                wait = np.where(spare > 0, self.delay_weight[:, resource] / spare, np.inf)
-            delay = np.maximum(delay, wait)
-        utility = -np.minimum(delay, self.utility_floor)
-        return np.broadcast_to(utility, np.broadcast_shapes(utility.shape, np.shape(demand)))
+        room, floor = self._room(serving), self.utility_floor
+        used = self.per_demand.any(axis=0).tolist()
+        delay = np.zeros(len(floor))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            # Resources that demand leaves alone go first, while the arrays are still small.
+            for resource in sorted(range(len(used)), key=used.__getitem__):
+                spare = room[..., resource]
+                if used[resource]:
+                    spare = spare - self.per_demand[:, resource] * demand
+                # With nothing spare, the wait is infinite or NaN. Either passes through to fmin.
+                delay = np.maximum(delay, self.delay_weight[:, resource] / np.maximum(spare, 0))
+        utility = -np.fmin(delay, floor)
+        return utility if any(used) else utility + np.zeros_like(demand)
 
     def value(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """A cell's profit before the cost of units."""

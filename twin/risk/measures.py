@@ -17,7 +17,7 @@ class Risk(Protocol):
 
 class Expected:
     def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
-        samples = forecast.samples
+        samples = _by_sample(forecast)
         return Assessment(value_table(samples, samples, economics, units), forecast.mean)
 
 
@@ -35,7 +35,12 @@ class Guarded:
 
     def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
         guarded = self.guard(forecast)
-        return Assessment(value_table(forecast.samples, guarded[None], economics, units), guarded)
+        return Assessment(value_table(_by_sample(forecast), guarded[None], economics, units), guarded)
+
+
+def _by_sample(forecast: Forecast) -> np.ndarray:
+    """The samples, laid out so that numpy's inner loops run over them and not over a few cells."""
+    return np.asfortranarray(forecast.samples, dtype=float)
 
 
 def closed_form(mean: np.ndarray, sigma: np.ndarray, epsilon: float) -> np.ndarray:
