@@ -1,0 +1,16 @@
+"""Pictures, pages and explanations, from traces alone. Each name loads on first use."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twin.report.figures import plot as plot
+
+_HOMES = {"plot": "figures"}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'twin.report' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"twin.report.{_HOMES[name]}"), name)

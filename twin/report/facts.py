@@ -1,0 +1,67 @@
+"""What figures, pages and explanations all work out from a trace."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from twin.model import Economics, World
+from twin.trace import Tenure, Trace
+
+TraceLike = Trace | str | Path
+
+
+@contextmanager
+def opened(trace: TraceLike) -> Iterator[Trace]:
+    """A trace that the caller opened stays open."""
+    if isinstance(trace, Trace):
+        yield trace
+    else:
+        with Trace(trace) as own:
+            yield own
+
+
+def tenure_at(trace: Trace, step: int) -> Tenure:
+    """The policy in charge of a step."""
+    policies = trace.header.policies
+    return next((tenure for tenure in reversed(policies) if tenure.first <= step), policies[0])
+
+
+def credit(trace: Trace) -> str:
+    """Where the demand came from, if that has to be said."""
+    if trace.scenario.city.synthetic:
+        return "Synthetic demand"
+    if trace.scenario.spec.demand.dataset == "milan":
+        return "Demand: Telecom Italia, ODbL 1.0, doi:10.7910/DVN/EGZHFV"
+    return ""
+
+
+def capacity(trace: Trace, steps: range, *, fleet: bool = True) -> np.ndarray:
+    """`[step, cell]`: the demand that could be carried, on average over each step."""
+    parts = [np.empty((0, len(trace.cells)))]
+    for piece in trace.slices(steps):
+        serving = trace.array("accounts/operational_units", piece)
+        parts.append(_economics(trace.world, piece).capacity(serving * fleet))
+    return np.concatenate(parts)
+
+
+def _economics(world: World, steps: range) -> Economics:
+    if not world.disturbances.outages:
+        return world.economics
+    (spans,) = replace(world, steps=steps).conditions(len(steps))
+    intact = np.zeros((len(steps), len(world.cells)))
+    np.add.at(intact, spans.step - steps.start, spans.intact * spans.share[:, None])
+    return world.economics.degraded(intact)
+
+
+def ranked_cells(trace: Trace, steps: range) -> np.ndarray:
+    """The cells that matter first: by penalty, then by time served, then by peak load."""
+    penalty, served, load = np.zeros((3, len(trace.cells)))
+    room = np.maximum(trace.world.economics.capacity(0), 1e-12)
+    for piece in trace.slices(steps):
+        penalty += trace.array("accounts/penalty", piece).sum(axis=0)
+        served += trace.array("accounts/operational_units", piece).sum(axis=0)
+        load = np.maximum(load, trace.array("accounts/demand", piece).max(axis=0) / room)
+    return np.lexsort((-load, -served, -penalty))
