@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
@@ -99,6 +100,55 @@ def test_one_unit_equals_brute_force(settings):
         found = plan(dispatch, **settings)
         assert_possible(dispatch, found)
         assert worth(dispatch, *found) == pytest.approx(brute_force(dispatch), abs=1e-4), seed
+
+
+def plain_greedy(dispatch, best_first):
+    """The paper's planner, with a networkx graph for each unit. Gives each unit's cells and modes."""
+    horizon, cells, columns = dispatch.values.shape
+    costs, weight = dispatch.costs, dispatch.discount ** np.arange(horizon)
+    serving = np.zeros((horizon, cells), dtype=int)
+
+    def best_path(unit):
+        graph = nx.DiGraph()
+        for (lead, cell), z in np.ndenumerate(serving):
+            without, with_it = dispatch.values[lead, cell, np.minimum([z, z + 1], columns - 1)]
+            cost, mode = min(
+                (costs.idle, IDLE), (costs.operational - with_it + without, OPERATIONAL)
+            )
+            graph.add_edge((lead, cell), (lead + 1, cell), weight=cost * weight[lead], mode=mode)
+            for target, steps in enumerate(dispatch.travel[cell]):
+                if 0 < steps <= horizon - lead:
+                    cost = costs.transit * weight[lead : lead + steps].sum()
+                    graph.add_edge((lead, cell), (lead + steps, target), weight=cost, mode=TRANSIT)
+        graph.add_edges_from((((horizon, cell), "end") for cell in range(cells)), weight=0)
+        start = (min(dispatch.ready_in[unit], horizon), dispatch.cell[unit])
+        length, nodes = nx.single_source_bellman_ford(graph, start, "end")
+        path = [(start[1], TRANSIT)] * start[0]
+        for a, b in nx.utils.pairwise(nodes[:-1]):
+            path += [(b[1], graph.edges[a, b]["mode"])] * (b[0] - a[0])
+        return length - costs.idle * weight[start[0] :].sum(), unit, path
+
+    found = {}
+    for group in (dispatch.ready_in > 0, dispatch.ready_in == 0):
+        while waiting := [unit for unit in np.flatnonzero(group) if unit not in found]:
+            _, unit, found[unit] = min(map(best_path, waiting if best_first else waiting[:1]))
+            for lead, (cell, mode) in enumerate(found[unit]):
+                serving[lead, cell] += mode == OPERATIONAL
+    return np.array([found[unit] for unit in sorted(found)]).transpose(2, 0, 1)
+
+
+@pytest.mark.parametrize("order", ["fixed", "best-first"])
+def test_greedy_equals_a_plain_networkx_planner(order):
+    for seed in range(40):
+        dispatch = random_dispatch(seed, cells=5, horizon=6, units=4)
+        if order == "best-first":  # so that no two units tie for the next turn
+            dispatch = replace(dispatch, travel=np.where(np.eye(5), 0, 2), cell=np.arange(4))
+        found, plain = (
+            plan(dispatch, kind="greedy", order=order),
+            plain_greedy(dispatch, order != "fixed"),
+        )
+        assert_possible(dispatch, found)
+        assert worth(dispatch, *found) == pytest.approx(worth(dispatch, *plain), abs=1e-4), seed
 
 
 def test_work_limit_gives_a_plan_no_worse_than_greedy_and_a_true_gap():

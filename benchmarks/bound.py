@@ -1,0 +1,65 @@
+"""The optimum with hindsight, beside one HiGHS call on the whole month. That call takes minutes."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from benchmarks.harness import Result, seconds
+from twin.model import World, whole_steps
+from twin.scenario import load_scenario
+from twin.study.optimum import optimum
+
+
+def one_highs_call(world: World) -> tuple[float, float]:
+    """Mean profit and the call's seconds: an integer flow, and a binary per number serving."""
+    steps, cells, units = len(world.steps), len(world.cells), len(world.homes)
+    costs, nodes = world.economics.costs, steps * cells
+    travel = whole_steps(world.city.travel, world.timeline.step)
+    length = np.maximum(travel, 1)  # on the diagonal, a step of idling
+    step, origin, target = np.nonzero(np.arange(steps)[:, None, None] + length <= steps)
+    driven = travel[origin, target]
+    demand = world.city.demand[world.steps.start : world.steps.stop]
+    value = np.stack([world.economics.value(demand, z) for z in range(units + 1)], axis=-1)
+    node, serving = np.divmod(np.arange(value.size), units + 1)
+    loss = np.append(
+        np.where(driven > 0, driven * costs.transit, costs.idle),
+        serving * costs.operational - value.ravel(),
+    )
+    tail = np.append(step * cells + origin, node)
+    head = np.append((step + length[origin, target]) * cells + target, node + cells)
+    moved, column = np.append(np.ones(len(step)), serving), np.arange(len(loss))
+    shape = (nodes + cells, len(loss))
+    leaving, arriving = (sparse.csr_array((moved, (end, column)), shape) for end in (tail, head))
+    one_count = sparse.csr_array((np.ones(value.size), (node, column[len(step) :])))
+    supply = np.bincount(world.homes, minlength=nodes)
+    constraints = [
+        LinearConstraint((leaving - arriving)[:nodes], supply, supply),
+        LinearConstraint(one_count, 1, 1),
+    ]
+    most = np.append(np.full(len(step), units), np.ones(value.size))
+    began = time.perf_counter()
+    found = milp(
+        loss,
+        integrality=np.ones(len(loss)),
+        bounds=Bounds(0, most),
+        constraints=constraints,
+        options={"mip_rel_gap": 1e-7},
+    )
+    return -found.fun / steps, time.perf_counter() - began
+
+
+def measure() -> Iterator[Result]:
+    world = load_scenario("milan-lean").world()
+    fast = seconds(lambda: optimum(world))
+    yield Result("the bound on milan-lean, 3 units", fast, "s")
+    profit, slow = one_highs_call(world)
+    assert abs(profit - optimum(world).mean_profit) < 0.001, "the two should agree"
+    yield Result("  speed-up over one HiGHS call", slow / fast, "x", 5, detail=f"{slow:.0f} s")
+    city = ["demand.synthetic.cells=625", "fleet.size=50"]
+    week = ["time.tune_end=2025-05-24", "time.start=2025-05-24"]
+    large = load_scenario("demo", city + week).world()
+    taken = seconds(lambda: optimum(large), repeats=1)
+    yield Result("an upper bound on a week of 625 synthetic cells and 50 units", taken, "s")
