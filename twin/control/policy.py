@@ -39,6 +39,14 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
 """Each built-in controller, and the tables it needs."""
 
 
+class A2cSettings(Settings):
+    seed: int = Field(0, ge=0, lt=2**31)
+    steps: int | None = Field(None, ge=1, le=10**9)  # by default, about a minute's worth
+    hidden: int | None = Field(None, ge=1, le=1024)  # by default, what gives the paper's size
+    learning_rate: float = Field(0.003, gt=0, le=1)
+    entropy: float = Field(0.01, ge=0, le=100)
+
+
 class PolicySpec(Settings):
     description: str = ""
     controller: str = "planning"
@@ -47,6 +55,7 @@ class PolicySpec(Settings):
     forecast: ForecastSettings | None = None
     risk: RiskSettings | None = None
     plan: PlanSettings | None = None
+    a2c: A2cSettings | None = None
     cells: Names | None = None
     threshold: float = Field(0.8, gt=0)
     options: dict[str, Any] = {}

@@ -1,19 +1,19 @@
 """Let a controller drive the engine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
 import numpy as np
 
-from twin.control import Controller, Policy, build_controller, describe_failure
+from twin.control import Controller, Forecasting, Policy, build_controller, describe_failure
 from twin.errors import TwinError
 from twin.model import Observation, Order, World
 from twin.sim import Engine
 from twin.trace import Batch, digest
 
 FLUSH_SECONDS = 1.0
-FLUSH_CELL_STEPS = 20_000
+FLUSH_STEPS = 256
 
 
 class ControllerError(TwinError):
@@ -23,6 +23,10 @@ class ControllerError(TwinError):
 def start_controller(policy: Policy, world: World) -> Controller:
     """The policy's controller, trained if need be, and briefed."""
     briefing = world.briefing()
+    if policy.built_in and policy.spec.controller == "a2c":
+        from twin.gym.a2c import A2c
+
+        return A2c(policy.spec, world)  # it trains in the engine, which a briefing cannot build
     controller = build_controller(policy, briefing)
     if start := getattr(controller, "start", None):
         with _blamed("to start"):
@@ -33,8 +37,12 @@ def start_controller(policy: Policy, world: World) -> Controller:
 def decide(controller: Controller, observation: Observation) -> list[Order]:
     try:
         orders = controller.step(observation)
-        return [orders] if isinstance(orders, Order) else list(orders or ())
-    except Exception:
+        if isinstance(orders, Order):
+            return [orders]
+        if orders is not None and not isinstance(orders, Iterable):
+            raise TypeError(f"step should return a list of orders, not {orders!r}")
+        return [] if orders is None else list(orders)
+    except (Exception, SystemExit):
         with _blamed(f"at {observation.time.isoformat()}"):
             raise
 
@@ -45,10 +53,9 @@ def play(engine: Engine, controller: Controller, *, explained: bool = False) -> 
     With `explained`, the batches carry the forecasts and plans behind the orders.
     """
     world = engine.world
-    longest = max(1, FLUSH_CELL_STEPS // len(world.cells))
     while not engine.done:
         joins = [step for step in world.joins if step > engine.step]  # plans change shape then
-        stop = min(engine.step + longest, world.steps.stop, *joins)
+        stop = min(engine.step + FLUSH_STEPS, world.steps.stop, *joins)
         seconds: list[tuple[float, float, float]] = []
         digests: list[dict[str, np.ndarray]] = []
         due = perf_counter() + FLUSH_SECONDS
@@ -58,7 +65,7 @@ def play(engine: Engine, controller: Controller, *, explained: bool = False) -> 
                 began = perf_counter()
                 orders = decide(controller, observation)
                 ended = perf_counter()
-                reasoning = getattr(controller, "reasoning", None)
+                reasoning = controller.reasoning if isinstance(controller, Forecasting) else None
                 seconds.append(reasoning.seconds if reasoning else (0.0, 0.0, ended - began))
                 if explained and reasoning:
                     digests.append(digest(reasoning))
@@ -91,5 +98,5 @@ def _blamed(when: str) -> Iterator[None]:
         yield
     except TwinError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ControllerError(f"The controller failed {when}. {describe_failure(error)}") from error
