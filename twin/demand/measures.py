@@ -1,0 +1,125 @@
+"""Which columns of a table hold the demand."""
+
+from collections import Counter
+
+import numpy as np
+
+from twin.demand import words
+from twin.demand.keys import rank
+from twin.demand.options import setting
+from twin.demand.tables import Column, Table, is_numeric, read_numbers
+from twin.demand.tables.table import SHEET
+from twin.errors import InputError
+from twin.model import DAY
+
+_CALENDAR = (
+    *(words.YEAR, words.MONTH, words.DAY_OF_MONTH, words.HOUR_OF_DAY, words.MINUTE_OF_HOUR),
+    *(words.SLOT, words.CALENDAR),
+)
+
+
+def _follows(column: Column, groups: np.ndarray) -> bool:
+    """Whether the column has one value within each group of rows."""
+    some = slice(0, 200_000)
+    part = column.take(np.arange(len(groups))[some])
+    _, first, inverse = np.unique(groups[some], return_index=True, return_inverse=True)
+    return len(first) < len(inverse) and bool((part.codes == part.codes[first][inverse]).all())
+
+
+def _is_calendar(column: Column) -> bool:
+    return any(column.name in vocabulary for vocabulary in _CALENDAR)
+
+
+def value_columns(table: Table, free: list[Column], cells: np.ndarray) -> list[Column]:
+    """The one column of a long table that can be its demand."""
+    numeric = [c for c in free if c.sample and is_numeric(c) and c.name != SHEET]
+    if not numeric:
+        written = [c for c in free if c.sample and c.name != SHEET]
+        example = (
+            f" {words.quote(written[-1].name)} holds {words.quote(written[-1].sample[0])}."
+            if written
+            else ""
+        )
+        raise InputError(
+            f"{table.source}: found no column of numbers beside the times and cells.{example} "
+            f"Name the demand's column with {setting('value_column')}."
+        )
+    varying = [c for c in numeric if not _is_calendar(c) and c.name not in words.ROW_NUMBER]
+    varying = [c for c in varying if rank(c) == 3 and not words.fold(c.name).endswith(" id")]
+    if len(varying) > 1:
+        varying = [c for c in varying if c.name in words.LOAD or not _follows(c, cells)] or varying
+    varying = varying or numeric
+    plain = [column for column in varying if words.squash(column.name) == "demand"]
+    loads = [column for column in varying if column.name not in words.QUALITY]
+    if len(varying) == 1:
+        return varying
+    if len(chosen := plain or loads) == 1 and chosen[0].name in words.LOAD:
+        table.notes.append(
+            f"Took {words.quote(chosen[0].name)} as the demand, and not "
+            f"{words.listed(c.name for c in varying if c not in chosen)} (--value-column)."
+        )
+        return chosen
+    varying.sort(key=lambda c: (c.name not in words.LOAD, c.name in words.QUALITY))
+    raise InputError(
+        f"{table.source}: which column is the demand? It may be "
+        f"{words.listed((c.name for c in varying), 30)}. Choose with "
+        f"{setting('value_column', words.quote(varying[0].name))}; repeat it to add columns up."
+        + (" If each column is a cell, give --layout wide." if not cells.any() else "")
+    )
+
+
+def wide_columns(table: Table, free: list[Column], wall: np.ndarray, sure: bool) -> list[Column]:
+    """The columns of a wide table that are cells. Unless `sure` that it is wide, check."""
+
+    def is_cell(column: Column) -> bool:
+        if not column.name or not is_numeric(column) or (column.name == SHEET and table.parts):
+            return False
+        if _is_calendar(column) and (_follows(column, wall // DAY) or _follows(column, wall % DAY)):
+            return False
+        counts = all(map(str.isdigit, column.sample))
+        if column.name in words.ROW_NUMBER or words.fold(column.name) in ("id", "step"):
+            return not (counts and len(column.labels) == len(table))
+        return True
+
+    cells = [column for column in free if is_cell(column)]
+    if left := [c.name for c in free if c not in cells and c.name != SHEET]:
+        table.notes.append(f"Left out the columns {words.listed(left)}, which are not cells.")
+    if not cells:
+        raise InputError(
+            f"{table.source}: found no column of numbers beside the times. "
+            f"Check {setting('delimiter')} and {setting('header_row')}."
+        )
+    name, times = Counter(column.name for column in cells).most_common(1)[0]
+    if times > 1:
+        raise InputError(
+            f"{table.source}: {times} columns are called {words.quote(name)}. Give each cell its "
+            f"own name, or say which row has the names with {setting('header_row')}."
+        )
+    loads = [c for c in cells if c.name in words.LOAD]
+    qualities = [c for c in cells if c.name in words.QUALITY]
+    if (
+        not sure
+        and loads
+        and set(qualities) - set(loads)
+        and len({*loads, *qualities}) == len(cells)
+    ):
+        raise InputError(
+            f"{table.source}: the columns {words.listed(c.name for c in cells)} look like KPIs, "
+            f"not cells. Choose with {setting('value_column')}, or give --layout wide."
+        )
+    return cells
+
+
+def cell_centres(table: Table, free: list[Column], cells: np.ndarray) -> np.ndarray | None:
+    """The cells' coordinates, if the table repeats them on every row."""
+    found = [[c for c in free if c.name in axis] for axis in (words.LATITUDE, words.LONGITUDE)]
+    pair = [columns[0] for columns in found if len(columns) == 1]
+    if len(pair) < 2 or not all(is_numeric(c) and _follows(c, cells) for c in pair):
+        return None
+    first = np.zeros(len(table), dtype=bool)
+    rows = np.unique(cells, return_index=True)[1]
+    first[rows] = True
+    few = table.keep(first)
+    pair = [few.columns[table.columns.index(column)] for column in pair]
+    centres = read_numbers(few, pair, small=True)[np.argsort(np.argsort(rows))]
+    return centres if (np.abs(centres) <= (90, 180)).all() and centres.any(axis=1).all() else None
