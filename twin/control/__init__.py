@@ -1,6 +1,6 @@
 """Controllers, and the policy files that compose them."""
 
-from twin.control.base import Controller
+from twin.control.base import Controller, Forecasting
 from twin.control.custom import describe_failure, load_controller
 from twin.control.outlook import outlook
 from twin.control.parking import Greedy, Idle, Static, StaticFit
@@ -12,6 +12,7 @@ from twin.model import Briefing
 __all__ = [
     "POLICIES",
     "Controller",
+    "Forecasting",
     "Policy",
     "PolicyLike",
     "PolicySpec",

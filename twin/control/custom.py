@@ -1,6 +1,7 @@
 """Users' own controllers, from a Python file or an entry point."""
 
 import sys
+import sysconfig
 import tokenize
 import traceback
 from importlib.metadata import entry_points
@@ -18,12 +19,17 @@ ENTRY_POINTS = "twin.controllers"
 def describe_failure(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's own code that it passed."""
     frames = traceback.extract_tb(error.__traceback__)
-    outside = [f for f in frames if not Path(f.filename).is_relative_to(paths.PACKAGE)]
-    own = [frame for frame in outside if frame.filename == outside[0].filename]
-    places = [
-        f" ({frame.filename}, line {frame.lineno}, in {frame.name})" for frame in own or frames
-    ]
-    return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else places[-1]}"
+    outside = [frame for frame in frames if not _is_library(Path(frame.filename))]
+    place = ""
+    if outside and not isinstance(error, SyntaxError):  # which names its own place
+        place = f" ({outside[-1].filename}, line {outside[-1].lineno}, in {outside[-1].name})"
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _is_library(file: Path) -> bool:
+    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
+    ours = file.is_relative_to(paths.PACKAGE)
+    return ours or not file.is_absolute() or any(map(file.is_relative_to, libraries))
 
 
 def read_source(reference: str) -> str:

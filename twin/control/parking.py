@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from twin.control.base import Forecasting
 from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
 from twin.errors import InputError
@@ -59,13 +60,12 @@ class StaticFit:
         ]
 
 
-class Greedy:
+class Greedy(Forecasting):
     """A unit to each of the cells with the largest mean forecast over the horizon."""
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast
         self.horizon = spec.horizon
-        self.reasoning: Reasoning | None = None
         self._forecaster = make_forecaster(spec.forecast, briefing, spec.horizon)
 
     def step(self, observation: Observation) -> list[Order]:

@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from twin import progress
+from twin.control.base import Forecasting
 from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
 from twin.errors import InputError
@@ -30,11 +31,10 @@ NEVER = 10**6  # a broken unit's repair cannot be foreseen, so it is left out of
 TUNING_HORIZON = 12  # shorter horizons share what was learnt from the paper's
 
 
-class Planning:
+class Planning(Forecasting):
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast and spec.risk and spec.plan
         self.horizon, self._discount = spec.horizon, spec.discount
-        self.reasoning: Reasoning | None = None
         self._forecaster = make_forecaster(spec.forecast, briefing, spec.horizon)
         self._risk = make_risk(spec.risk, _tuning(spec.forecast, briefing, spec.horizon))
         self._planner = make_planner(spec.plan)

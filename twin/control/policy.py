@@ -57,7 +57,7 @@ class PolicySpec(Settings):
     plan: PlanSettings | None = None
     a2c: A2cSettings | None = None
     cells: Names | None = None
-    threshold: float = Field(0.8, gt=0)
+    threshold: float = Field(0.9, gt=0)
     options: dict[str, Any] = {}
 
 

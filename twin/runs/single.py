@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from twin import progress, store
-from twin.control import Controller, Policy, PolicyLike, load_policy
+from twin.control import Controller, Forecasting, Policy, PolicyLike, load_policy
 from twin.errors import InputError
 from twin.model import Summary, Tally, World
 from twin.runs.play import play, start_controller
@@ -69,7 +69,7 @@ def header_of(scenario: Scenario, world: World, policy: Policy, controller: Cont
         world.seed,
         world.steps,
         units=len(world.homes),
-        horizon=getattr(controller, "horizon", 0) if hasattr(controller, "reasoning") else 0,
+        horizon=controller.horizon if isinstance(controller, Forecasting) else 0,
     )
 
 

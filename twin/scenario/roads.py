@@ -103,7 +103,7 @@ def _road_graph(spec: TravelSpec, cells: Cells) -> Network:
                 raise ValueError(f"{path} has no road '{closure.road}'. {hint}")
             return edges
         a, b = (nodes[cells.index(n)] if n in cells.names else n for n in closure.between)
-        edges = [(u, v, k) for u, v in ((a, b), (b, a)) for k in graph.get_edge_data(u, v, ())]
+        edges = [(u, v, k) for u, v in ((a, b), (b, a)) for k in graph.adj.get(u, {}).get(v, ())]
         if not edges:
             raise ValueError(f"no edge of {path} joins these. Name its two nodes, or a road")
         return edges

@@ -105,7 +105,7 @@ def _economics(spec: ScenarioSpec, cells: Cells) -> Economics:
             f"{base[cell, resource]:g}. Raise fixed or lower base",
         )
     costs = spec.costs
-    return Economics(
+    economics = Economics(
         fixed=fixed,
         unit=np.array([resource.unit for resource in spec.resources.values()], dtype=float),
         base=base,
@@ -122,6 +122,10 @@ def _economics(spec: ScenarioSpec, cells: Cells) -> Economics:
             broken=costs.idle if costs.broken is None else costs.broken,
         ),
     )
+    for array in vars(economics).values():
+        if isinstance(array, np.ndarray):
+            array.flags.writeable = False  # controllers are handed these very arrays
+    return economics
 
 
 def _per_cell(value: PerCell, cells: Cells, *key: str) -> np.ndarray:

@@ -41,7 +41,9 @@ def complaints(
     for detail in sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden"):
         key, models = _follow(detail, schema, table)
         found.setdefault(key, SettingError(key, _reword(detail, key, models, schema)))
-    return list(found.values())
+    # A value that may take several forms fails as each; the deepest failure is the telling one.
+    outer = {key[:n] for key in found for n in range(len(key))}
+    return [complaint for key, complaint in found.items() if key not in outer]
 
 
 def _reword(

@@ -94,7 +94,8 @@ class Document:
             return schema.model_validate(self.table)
         except ValidationError as error:
             found = complaints(error, schema, self.table)
-            raise InputError("\n".join(self._sourced(one) for one in found[:10])) from None
+            lines = [f"{self._origin(one.key)}: {one}" for one in found[:10]]
+            raise InputError("\n".join(lines)) from None
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -102,12 +103,17 @@ class Document:
         try:
             yield
         except SettingError as error:
-            raise InputError(self._sourced(error)) from None
+            origin = self._origin(error.key)
+            if origin == self.source or origin.startswith("--set"):
+                raise InputError(f"{origin}: {error}") from None
+            # An inherited key is impossible only together with something set later.
+            raise InputError(
+                f"{self.source}: {error} The key is inherited from {origin}."
+            ) from None
 
-    def _sourced(self, error: SettingError) -> str:
-        prefixes = (error.key[:n] for n in range(len(error.key), 0, -1))
-        source = next((self.origins[key] for key in prefixes if key in self.origins), self.source)
-        return f"{source}: {error}"
+    def _origin(self, key: Key) -> str:
+        prefixes = (key[:n] for n in range(len(key), 0, -1))
+        return next((self.origins[part] for part in prefixes if part in self.origins), self.source)
 
     def _merge(self, old: Any, new: Table, at: Key, source: str, folder: Path) -> None:
         if isinstance(old, dict):

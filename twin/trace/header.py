@@ -97,7 +97,7 @@ def read_city(file: h5py.File) -> City:
 def text(value: Any) -> np.ndarray:
     """Fixed-length UTF-8, which HDF5 keeps in place rather than on a heap."""
     raw = np.char.encode(np.array(value, dtype=str), "utf-8", "replace")
-    return np.array(raw, dtype=h5py.string_dtype("utf-8", max(raw.itemsize, 1)))
+    return np.asarray(raw).view(h5py.string_dtype("utf-8", raw.itemsize))
 
 
 def _json(value: Any) -> np.ndarray:

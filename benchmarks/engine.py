@@ -1,0 +1,47 @@
+"""The engine and the trace against bare SimPy; the demo's time; the month's memory."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import simpy
+
+import twin
+from benchmarks.harness import Result, isolated, seconds
+from twin.scenario import load_scenario
+
+
+def bare_simpy(processes: int, steps: int) -> None:
+    def tick(env: simpy.Environment) -> Iterator[simpy.Event]:
+        for _ in range(steps):
+            yield env.timeout(1)
+
+    env = simpy.Environment()
+    for _ in range(processes):
+        env.process(tick(env))
+    env.run()
+
+
+def measure() -> Iterator[Result]:
+    with TemporaryDirectory() as folder:
+        out, world = Path(folder) / "t.h5", load_scenario("milan").world()
+        bare = seconds(lambda: bare_simpy(len(world.cells) + len(world.homes), len(world.steps)), 9)
+        month = seconds(lambda: twin.run("milan", "static", out=out, force=True), 9)
+        detail = f"{month * 1000:.0f} ms against {bare * 1000:.0f} ms"
+        yield Result(
+            "month under static, with trace / bare SimPy", month / bare, "x", None, 10, detail
+        )
+
+        def command(*words: str) -> None:
+            cold = os.environ | {"TWIN_CACHE": str(Path(folder) / "cache")}
+            line = [sys.executable, "-m", "twin", *words]
+            subprocess.run(line, env=cold, check=True, capture_output=True)
+
+        yield Result("twin --help", seconds(lambda: command("--help")), "s", at_most=0.5)
+        demo = seconds(lambda: command("run", "--out", str(out), "--force"), 1)
+        yield Result("twin run demo, from an empty cache", demo, "s", at_most=30)
+        took, peak = isolated(f"import twin; twin.run('milan', out={str(out)!r}, force=True)")
+        yield Result("month under uranus, peak memory", peak, "MB", None, 1500, f"{took:.0f} s")

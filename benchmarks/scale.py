@@ -1,0 +1,57 @@
+"""How cost grows with cells, units and steps, on the synthetic city under `joint`."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import twin
+from benchmarks.harness import Result, isolated
+
+START = datetime(2025, 5, 19)  # a Monday, after 18 days of history
+STEP = timedelta(minutes=10)
+
+
+def city(cells: int, units: int, steps: int, start: datetime = START) -> dict[str, object]:
+    return {
+        "demand.synthetic.cells": cells,
+        "demand.synthetic.days": 20 + steps // 144,
+        "fleet.size": units,
+        "surges": [],
+        "time.start": start.isoformat(),
+        "time.end": (start + steps * STEP).isoformat(),
+    }
+
+
+def alone(keys: dict[str, object], out: Path) -> tuple[float, float]:
+    call = f"twin.run('demo', 'joint', overrides={keys!r}, out={str(out)!r}, force=True)"
+    return isolated(f"import twin; {call}")
+
+
+def measure() -> Iterator[Result]:
+    with TemporaryDirectory() as folder:
+        out = Path(folder) / "t.h5"
+        took, peak = alone(city(625, 50, 1008), out)
+        with twin.open_trace(out) as trace:
+            decisions = trace.array("decisions/seconds").sum(axis=1)
+        detail = f"mean {decisions.mean():.2f} s; the week takes {took:.0f} s"
+        week = "a week of 625 cells and 50 units"
+        yield Result(f"{week}, slowest decision", decisions.max(), "s", None, 1, detail)
+        yield Result(f"{week}, peak memory", peak, "MB", at_most=2000)
+
+        cells, steps = 25, 2016
+        short, long = (alone(city(cells, 3, n), out) for n in (steps, 10 * steps))
+        detail = f"{long[0]:.1f} s for {10 * steps:,} steps of {cells} cells"
+        yield Result("ten times the steps, time", long[0] / short[0], "x", None, 11, detail)
+        # The table is held twice: as it will be, and as far as the controller has been told.
+        tables = 2 * 9 * steps * cells * 8 / 2**20
+        detail = f"{short[1]:.0f} to {long[1]:.0f} MB, with {tables:.0f} MB more of demand"
+        growth = long[1] - short[1] - tables
+        yield Result("ten times the steps, memory beyond demand", growth, "MB", None, 5, detail)
+
+    afternoon = START + timedelta(hours=15)
+    for cells, units in ((40, 10), (160, 10), (625, 10), (625, 25), (625, 50), (625, 100)):
+        summary = twin.run("demo", "joint", overrides=city(cells, units, 24, afternoon))
+        detail = ", ".join(f"{stage} {ms:.1f}" for stage, ms in summary.decision_ms.items())
+        mean = sum(summary.decision_ms.values())
+        yield Result(f"a decision at {cells} cells and {units} units", mean, "ms", detail=detail)

@@ -1,0 +1,125 @@
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import twin
+from tests.towns import town, when
+from twin.control import POLICIES
+from twin.control.parking import best_parking
+from twin.scenario import load_scenario
+
+PERSISTENCE = {"policy.forecast.kind": "persistence"}
+EVENING = {"time.start": "2025-05-30T17:00", "time.end": "2025-05-30T19:00"}
+
+
+def traced(scenario, policy, overrides=()):
+    twin.run(scenario, policy, overrides=overrides, out="t.h5", force=True)
+    return twin.open_trace("t.h5")
+
+
+def serving(scenario, policy, overrides=()):
+    with traced(scenario, policy, overrides) as trace:
+        return trace.accounts().operational_units
+
+
+@given(st.integers(0, 10**6))
+def test_static_fit_finds_the_best_parking_by_brute_force(seed):
+    random = np.random.default_rng(seed)
+    keys = {"economics.penalty": float(random.choice([0, 0.3, 100]))}
+    briefing = (
+        town(random.uniform(0, 35, (3, 3)) * random.random(3), keys, history=2).world().briefing()
+    )
+
+    def profit(cells):
+        counts = np.bincount(np.array(cells, dtype=int), minlength=3)
+        return briefing.economics.value(briefing.history, counts).sum(1).mean() - 4 * len(cells)
+
+    choices = [c for n in range(4) for c in combinations_with_replacement(range(3), n)]
+    assert profit(best_parking(briefing, 3)) == pytest.approx(max(map(profit, choices)))
+
+
+def test_static_goes_by_training_demand_alone():
+    demand = [[1, 5, 0], [1, 5, 0], [0, 0, 99], *[[99, 0, 0]] * 3]
+    scenario = town(demand, {"time.train_end": when(-10)}, history=3)
+    assert serving(scenario, "static")[-1].tolist() == [0, 1, 0]
+
+
+def test_greedy_takes_the_busiest_cells_with_least_driving():
+    scenario = town([[0, 9, 8, 1]] * 4, {"fleet.size": 2, "fleet.start": ["d", "a"]}, history=1)
+    with traced(scenario, "greedy", PERSISTENCE) as trace:
+        assert trace.orders()[:2].tolist() == [(1, 0, 2, 1), (1, 1, 1, 1)]
+
+
+def test_reactive_sends_the_nearest_unit_it_can_spare():
+    fleet = {"fleet.size": 3, "fleet.start": ["a", "b", "c"]}
+    scenario = town([[0, 0, 12, 0]] * 2 + [[0, 0, 12, 9]] * 4, fleet, history=1)
+    assert serving(scenario, "reactive")[[1, -1]].tolist() == [[0, 0, 1, 0], [0, 0, 1, 1]]
+
+
+def test_an_announced_surge_is_met_in_time_and_counted_once():
+    surge = {"cells": "c", "start": when(40), "duration": "30min", "factor": 3}
+    demand = np.full((11, 3), 5)
+    unannounced = twin.run(
+        town(demand, {"surges": [surge]}, history=1), "joint", overrides=PERSISTENCE
+    )
+    assert unannounced.violations == 3
+    announced = town(demand, {"surges": [surge | {"announced": True}]}, history=1)
+    with traced(announced, "joint", PERSISTENCE) as trace:
+        assert trace.summary().violations == 0
+        assert trace.array("forecast/mean")[:, 0, 2].tolist() == [5] * 4 + [15] * 3 + [5] * 3
+
+
+@pytest.mark.parametrize("policy", POLICIES.bundled())
+def test_changing_demand_after_a_time_changes_no_order_or_forecast_up_to_it(policy):
+    scenario = load_scenario("demo", EVENING)
+    cut = scenario.world().steps[6]
+    demand = scenario.city.demand.copy()
+    demand[cut:] = demand[cut:, ::-1] * 3
+    seen = []
+    for version in (scenario, replace(scenario, city=replace(scenario.city, demand=demand))):
+        with traced(version, policy) as trace:
+            past = range(trace.steps.start, cut + 1)
+            decisions = trace.decisions(past)
+            del decisions["decisions/seconds"]
+            seen.append((trace.orders(past).tolist(), decisions))
+    np.testing.assert_equal(*seen)
+
+
+@pytest.mark.parametrize("policy", POLICIES.bundled())
+def test_every_policy_runs_through_every_fault(policy):
+    def window(minute, duration="40min"):
+        return {"start": f"2025-05-30T17:{minute}", "duration": duration}
+
+    others = [f"{kind}-{n}" for kind in ("office", "nightlife", "station") for n in (1, 2)]
+    faults = {
+        "time.mode": "continuous",
+        "fleet": {
+            "setup": "2min",
+            "packup": "1min",
+            "reinforcements": [{"start": "2025-05-30T18:30"}],
+        },
+        "travel.delay": 0.4,
+        "surges": [window(35) | {"factor": 40, "announced": True}, window(12) | {"factor": 0}],
+        "breakdowns": [window(41, "25min") | {"unit": unit} for unit in range(3)],
+        "outages": [window(22) | {"loss": 1}],
+        "traffic": [{"hours": ["17:00", "18:00"], "factor": 3}],
+        "closures": [
+            window("00", "20min") | {"between": ["office-3", c]} for c in [*others, "nightlife-3"]
+        ],
+        "telemetry": [window(15), window(55) | {"delay": "20min"}],
+        "order_delays": [window(20) | {"delay": "13min"}],
+    }
+    summary = twin.run("demo", policy, overrides=EVENING | faults, out="t.h5")
+    assert summary.complete and np.isfinite(summary.mean_profit)
+    assert twin.replay("t.h5") == summary
+
+
+@pytest.mark.parametrize("policy", ["uranus", "joint", "static", "static-fit"])
+def test_too_little_history_is_refused_before_the_run(policy, tmp_path):
+    with pytest.raises(twin.InputError, match=r"time\.(start|train_end)"):
+        twin.run("demo", policy, overrides=["time.start=2025-05-01"], out="t.h5")
+    assert not list(tmp_path.iterdir())

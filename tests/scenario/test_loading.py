@@ -1,0 +1,166 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from twin import InputError
+from twin.model import HOUR
+from twin.scenario import SCENARIOS, load_scenario
+
+
+def write(text, name="s.toml", parent="demo"):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text(f'extends = "{parent}"\n{text}')
+    return name
+
+
+@pytest.mark.parametrize("name", SCENARIOS.bundled())
+def test_bundled_scenarios_load_and_survive_a_trip_through_json(name, request):
+    if "milan" in SCENARIOS.locate(name).read_text():
+        request.getfixturevalue("real_data")
+    scenario = load_scenario(name)
+    assert scenario.changed({"description": scenario.spec.description}).spec == scenario.spec
+
+
+def test_extends_and_set_merge_key_by_key():
+    write("[fleet]\nsize = 5\n[resources.memory.fixed]\noffice-2 = 40", "base/parent.toml")
+    child = write("[costs]\nidle = 2", parent="base/parent.toml")
+    changes = ["fleet.start=[office-1,station-1]", "surges.0.factor=9"]
+    changes.append("surges+={cells=office-1, start=2025-05-30T01:00, duration=1h30m, add=1}")
+    world = load_scenario(child, changes).world()
+    assert world.homes == (0, 2, 0, 2, 0)
+    assert world.economics.fixed[:5, 1].tolist() == [66, 66, 66, 40, 66]
+    assert world.economics.costs[:3] == (2, 10, 50)
+    assert [(s.factor, s.end - s.start) for s in world.disturbances.surges] == [
+        (1, 1.5 * HOUR),
+        (9, 2 * HOUR),
+    ]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "2025-05-30T06:00:00",
+        '"2025-05-30 06:00"',
+        "2025-05-30T04:00:00Z",
+        '"2025-05-30T06:00+02:00"',
+    ],
+)
+def test_a_time_without_offset_is_in_the_scenarios_zone(start):
+    world = load_scenario(write(f"[time]\nstart = {start}")).world()
+    assert world.timeline.iso(world.start) == "2025-05-30T06:00:00+02:00"
+
+
+SURGE = "[[surges]]\nstart = 2025-05-30T10:00:00\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[fleet]\nsise = 2", "fleet.sise: unknown key. Did you mean 'size'"),
+        ("[flet]\nsize = 2", "flet: unknown key. Did you mean 'fleet'"),
+        ("size = 2", "size: unknown key. Did you mean 'fleet.size'"),
+        ("fleet = 2", r"fleet: should be a table"),
+        ("[fleet]\nsize = -1", "fleet.size: -1 should be greater than or equal to 0"),
+        ("[fleet]\nsize = true", "fleet.size: True should be a valid integer"),
+        ("[fleet]\nsize = 100000", "fleet.size: 100000 should be less than or equal to 500"),
+        ('[fleet]\nstart = "ofice-1"', "fleet.start: .*Did you mean 'office-1'"),
+        ("[resources.cpu]\nfixed = 7", "resources.cpu.fixed: 7 at office-1 is below the base of 8"),
+        (
+            "[resources.cpu]\nbase = 17",
+            "resources.cpu.fixed: 16 at office-1 is below the base of 17",
+        ),
+        ("[resources.cpu]\nfixed = [20, 20]", "resources.cpu.fixed: has 2 values for 8 cells"),
+        (
+            "[resources.cpu]\nfixed = { nowhere = 20 }",
+            "resources.cpu.fixed.nowhere: there is no cell",
+        ),
+        (
+            "[resources.cpu]\nfixed = { office-1 = -2 }",
+            "resources.cpu.fixed.office-1: -2 should be",
+        ),
+        ("[resources.cpu]\nfixed = nan", "resources.cpu.fixed: nan should be"),
+        ("[time]\nend = 2026-01-01", "time.end: .* is outside the data"),
+        ("[time]\nstart = 2025-05-30T00:05:00", "time.start: .* falls inside a step"),
+        ("[time]\nend = 2025-05-29", "time.end: should be after time.start"),
+        ("[time]\nstart = 2025-03-30T02:30:00", "time.start: .*clock change"),
+        ('[time]\nzone = "Europe/Roma"', "time.zone: .*Did you mean 'Europe/Rome'"),
+        ('[time]\nmode = "fluid"', "time.mode: 'fluid' should be 'slotted' or 'continuous'"),
+        ('[time]\nstep = "1s"', "past the limits"),
+        (
+            SURGE + "duration = 3\nfactor = 2",
+            "surges.0.duration: '3' should be a duration with its unit",
+        ),
+        (SURGE + 'duration = "3h"\nfactor = -2', "surges.0.factor: -2 should be"),
+        (
+            SURGE + 'duration = "3h"\nfacter = 2',
+            "surges.0.facter: unknown key. Did you mean 'factor'",
+        ),
+        (SURGE + 'duration = "3h"', "surges.0: needs one of factor, add"),
+        (SURGE + 'duration = "3h"\nadd = 1\ncells = ["x"]', "surges.0: there is no cell 'x'"),
+        ("[outages]\nloss = 1", r"outages: .*\[\[outages\]\]"),
+        (
+            '[[random_surges]]\nper_day = 1e9\nduration = "1h"\nadd = 1',
+            "random_surges.0: would draw over",
+        ),
+        ("[fleet\nsize = 2", r"not valid TOML.*line 2"),
+    ],
+)
+def test_a_mistake_gets_its_file_its_key_and_a_fix(text, message):
+    with pytest.raises(InputError, match=f"^s.toml: .*{message}"):
+        load_scenario(write(text))
+
+
+def test_a_mistake_is_blamed_on_the_file_or_flag_that_made_it():
+    write("[costs]\nidel = 1", "parent.toml")
+    with pytest.raises(InputError, match=r"^parent\.toml: costs\.idel"):
+        load_scenario(write("[costs]\ntransit = 1", parent="parent.toml"))
+    with pytest.raises(InputError, match=r"^--set fleet\.size=two: fleet\.size"):
+        load_scenario("demo", ["fleet.size=two"])
+    with pytest.raises(InputError, match="leads back to this file"):
+        load_scenario(write("", parent="s.toml"))
+    with pytest.raises(InputError, match="Did you mean 'milan'"):
+        load_scenario("milano")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("path", [r'"tables\new.csv"', r'"tables\\new.csv"', r"'tables\new.csv'"])
+def test_files_saved_on_windows_load_with_paths_from_their_own_folder(encoding, path):
+    Path("city/tables").mkdir(parents=True)
+    hours = [f"2025-05-{day}T{hour:02}:00,{hour},2" for day in (29, 30) for hour in range(24)]
+    Path("city/tables/new.csv").write_text("\n".join(["time,office-3,station-2", *hours]))
+    lines = ['extends = "demo"  # città', "[demand]", f"file = {path}", "[time]", 'step = "1h"']
+    lines += ["train_end = 2025-05-30", "[travel]", 'time = "5min"']
+    Path("city/scenario.toml").write_bytes("\r\n".join(lines).encode(encoding))
+    scenario = load_scenario("city")
+    assert (scenario.name, scenario.city.demand[:3, 0].tolist()) == ("city", [0, 1, 2])
+
+
+def test_training_never_reaches_into_the_run():
+    world = load_scenario("demo", ["time.start=2025-05-10"]).world()
+    assert world.train_end == world.tune_end == world.steps.start == len(world.briefing().history)
+
+
+def test_random_surges_follow_their_rate_and_ranges_and_have_their_own_stream():
+    source = {
+        "per_day": 20,
+        "factor": [2, 4],
+        "duration": ["1h", "2h"],
+        "cells": ["office-1", "office-2"],
+    }
+    scenario = load_scenario(
+        "demo", {"time.start": "2025-05-01", "surges": [], "random_surges": [source]}
+    )
+    surges = scenario.world(3).disturbances.surges
+    assert len(surges) == pytest.approx(600, abs=3 * 600**0.5)
+    assert np.mean([surge.factor for surge in surges]) == pytest.approx(3, abs=0.1)
+    assert all(HOUR <= surge.end - surge.start <= 2 * HOUR for surge in surges[:-5])
+    assert {int(surge.cells[0]) for surge in surges} == {0, 3}
+    failing = scenario.changed(
+        {"random_breakdowns": {"time_to_failure": "1d", "time_to_repair": "1h"}}
+    )
+
+    def starts(world):
+        return [surge.start for surge in world.disturbances.surges]
+
+    assert starts(failing.world(3)) == starts(scenario.world(3)) != starts(scenario.world(4))
