@@ -1,0 +1,165 @@
+"""From what the user named to the scenario and policy of each case in a study."""
+
+import json
+import math
+import shlex
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from twin.control import Policy, PolicyLike, load_policy
+from twin.errors import InputError
+from twin.runs import ScenarioLike
+from twin.scenario import Scenario, load_scenario
+from twin.settings import Override, Overrides, parse_overrides, split_overrides, split_values
+from twin.study.runner import check_count
+
+Policies = PolicyLike | Sequence[PolicyLike]
+Sweep = Mapping[str, Iterable[Any]] | Iterable[str]
+"""`{"fleet.size": [2, 3]}` or `["fleet.size=2,3"]`."""
+BASELINES = ("static-fit", "reactive", "joint")
+"""The default policies: none of them needs long training."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    scenario: Scenario
+    policy: Policy
+    sweep: dict[str, Any]
+    words: list[str] | None
+    """The arguments of `twin run` for it, unless its scenario or policy was given as an object."""
+
+    @property
+    def label(self) -> str:
+        return " ".join([self.policy.name, *(f"{k}={show(v)}" for k, v in self.sweep.items())])
+
+    def command(self, seed: int, changes: Mapping[str, Any] | None = None) -> str | None:
+        if self.words is None:
+            return None
+        more = _flags(parse_overrides(changes or {}))
+        return shlex.join(["twin", "run", *self.words, *more, "--seed", str(seed)])
+
+
+def load_cases(
+    scenario: ScenarioLike, policies: Policies, overrides: Overrides = (), sweep: Sweep = ()
+) -> list[Case]:
+    """Every policy at every combination of the swept values. Bad input is found here."""
+    named = listed(policies)
+    changes, axes = parse_overrides(overrides), _axes(sweep)
+    check_count(len(named) * math.prod(map(len, axes.values())))
+    for_scenario, for_policy = split_overrides(changes)
+    loaded = _distinct([_changed(policy, for_policy) for policy in named], named)
+    base = load_scenario(scenario, for_scenario)
+    scenarios: dict[str, Scenario] = {}
+    variants: dict[tuple[Policy, str], Policy] = {}
+    cases = []
+    for swept in product(*axes.values()):
+        of_scenario, of_policy = split_overrides(swept)
+        values = {key: one.value for key, one in zip(axes, swept, strict=True)}
+        try:
+            if (where := repr(of_scenario)) not in scenarios:
+                scenarios[where] = base.changed(of_scenario)
+            for given, policy in zip(named, loaded, strict=True):
+                if (which := (policy, repr(of_policy))) not in variants:
+                    variants[which] = _changed(policy, of_policy)
+                words = None
+                if isinstance(scenario, str | Path) and isinstance(given, str | Path):
+                    words = [_word(scenario), "--policy", _word(given), *_flags([*changes, *swept])]
+                cases.append(Case(scenarios[where], variants[which], values, words))
+        except InputError as error:
+            raise InputError(str(error).replace("--set ", "--sweep ")) from None
+    return cases
+
+
+def listed(policies: Policies) -> list[PolicyLike]:
+    many = isinstance(policies, Sequence) and not isinstance(policies, str)
+    if not (named := list(policies) if many else [policies]):  # type: ignore[arg-type]
+        raise InputError("There is no policy to run. Name at least one.")
+    return named  # type: ignore[return-value]
+
+
+def check_seeds(first: int, count: int = 1) -> None:
+    if not 0 <= first <= 2**62 - count + 1:
+        raise InputError(f"--seed {first}: every run's seed should be from 0 to 2^62.")
+
+
+def show(value: Any) -> str:
+    return value if isinstance(value, str) else _toml(value)
+
+
+def _changed(policy: PolicyLike, changes: list[Override]) -> Policy:
+    loaded = load_policy(policy, () if isinstance(policy, Policy) else changes)
+    if changes and loaded.instance is not None:
+        raise InputError(f"{changes[0].text}: {loaded.name} is an object, which has no keys.")
+    return load_policy(loaded, changes) if isinstance(policy, Policy) else loaded
+
+
+def _distinct(policies: list[Policy], named: list[PolicyLike]) -> list[Policy]:
+    """Policies that share a name go by what was typed for them or, failing that, by number."""
+    shared = Counter(policy.name for policy in policies)
+    renamed: dict[str, Policy] = {}
+    for policy, given in zip(policies, named, strict=True):
+        by_path = shared[policy.name] > 1 and isinstance(given, str | Path)
+        name = stem = str(given) if by_path else policy.name
+        number = 1
+        while name in renamed:
+            name = f"{stem} ({(number := number + 1)})"
+        renamed[name] = replace(policy, name=name)
+    return list(renamed.values())
+
+
+def _axes(sweep: Sweep) -> dict[str, list[Override]]:
+    pairs: list[tuple[str, list[Any]]] = []
+    if isinstance(sweep, Mapping):
+        for key, values in sweep.items():
+            if isinstance(values, str) or not isinstance(values, Iterable):
+                raise InputError(f"--sweep {key}: give its values as a list.")
+            plain = (value.item() if hasattr(value, "item") else value for value in values)
+            pairs.append((key, [parse_overrides({key: value})[0] for value in plain]))
+    else:
+        for text in [sweep] if isinstance(sweep, str) else sweep:
+            key, _, values = text.partition("=")
+            pairs.append((key.strip(), [f"{key}={value}" for value in split_values(values)]))
+    axes = {}
+    for key, given in pairs:
+        if not given:
+            raise InputError(f"--sweep {key}: write it as KEY=V1,V2, such as fleet.size=2,3.")
+        if key in axes:
+            raise InputError(f"--sweep {key} is given twice. List all its values in one.")
+        try:
+            axes[key] = list({repr(one.value): one for one in parse_overrides(given)}.values())
+        except InputError as error:
+            raise InputError(str(error).replace("--set ", "--sweep ")) from None
+    return axes
+
+
+def _word(name: str | Path) -> str:
+    """A path stays a path, even if it looks like a flag or a bundled name."""
+    bare = str(name).startswith("-") or (
+        isinstance(name, Path) and name.name == name.stem == str(name)
+    )
+    return f"./{name}" if bare else str(name)
+
+
+def _flags(changes: Iterable[Override]) -> list[str]:
+    """As typed if that reads back the same, which a value given in Python may not."""
+    words = []
+    for change in changes:
+        text = change.text
+        if parse_overrides([text])[0].value != change.value:
+            text = f"{text.partition('=')[0]}={_toml(change.value)}"
+        words += ["--set", text]
+    return words
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    if hasattr(value, "isoformat"):
+        return str(value.isoformat())
+    return json.dumps(value, ensure_ascii=False, default=str)

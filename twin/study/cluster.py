@@ -1,0 +1,103 @@
+"""Workers on a Dask cluster."""
+
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+import cloudpickle
+
+from twin import progress
+from twin.errors import InputError, TwinError, require
+from twin.study.fingerprints import own_code
+from twin.study.jobs import LOST, Job, Outcome, execute
+from twin.study.processes import unsendable
+
+PATIENCE = 10  # seconds to wait for the scheduler to answer
+RECOUNT = 2.0  # seconds between looks for workers that have joined
+
+_one_at_a_time = threading.Lock()
+
+
+class Cluster:
+    """Only a few jobs wait at the scheduler at once, since each carries its own data."""
+
+    def __init__(self, address: str) -> None:
+        self._dask, self._address = require("distributed", "cluster"), address
+        try:
+            self._client = self._dask.Client(address, timeout=PATIENCE, set_as_default=False)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"--scheduler {address}: {error}. Write it as tcp://HOST:PORT."
+            ) from None
+        except OSError:
+            raise TwinError(
+                f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
+                "or leave out --scheduler."
+            ) from None
+
+    def map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Outcome]]:
+        try:
+            yield from self._map(jobs, width)
+        except (CancelledError, OSError, self._dask.client.ClosedClientError) as error:
+            raise TwinError(
+                f"Lost the Dask scheduler at {self._address}. Finished runs are kept: "
+                "give the same command again to go on."
+            ) from error
+
+    def close(self) -> None:
+        self._client.close()  # which cancels its jobs
+
+    def _map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Outcome]]:
+        waiting = deque(jobs.items())
+        busy: dict[Any, int] = {}
+        workers, counted = -1, -RECOUNT
+        while waiting or busy:
+            if time.monotonic() - counted >= RECOUNT:
+                before, workers, counted = workers, len(self._client.nthreads()), time.monotonic()
+                if before and not workers:
+                    progress.note(f"Waiting for a worker to join {self._address}.")
+            while waiting and len(busy) < (width or max(1, 2 * workers)):
+                place, job = waiting.popleft()
+                try:
+                    busy[self._submit(job)] = place
+                except (pickle.PicklingError, TypeError) as error:
+                    yield place, unsendable(error)
+            try:
+                done = self._dask.wait(list(busy), RECOUNT, "FIRST_COMPLETED").done if busy else ()
+            except TimeoutError:
+                continue
+            for future in done:
+                try:
+                    outcome = future.result()
+                except self._dask.KilledWorker:
+                    outcome = LOST
+                except ImportError as error:
+                    outcome = Outcome(error=f"Install twin on every worker. One says: {error}.")
+                yield busy.pop(future), outcome
+
+    def _submit(self, job: Job) -> Any:
+        # As bytes, so that the scheduler needs no twin, and Dask does not search the arguments.
+        def work(packed: bytes, code: str) -> Outcome:
+            from twin.study.cluster import unpack_and_execute
+
+            return unpack_and_execute(packed, code)
+
+        work.__annotations__.clear()
+        with self._dask.config.dask.config.set(
+            {"distributed.admin.large-graph-warning-threshold": "1TB"}
+        ):
+            return self._client.submit(work, cloudpickle.dumps(job), own_code(), pure=False)
+
+
+def unpack_and_execute(packed: bytes, code: str) -> Outcome:
+    if code != own_code():
+        return Outcome(error="A worker has another version of twin. Install the same everywhere.")
+    with _one_at_a_time:  # threads would share thread limits and the libraries' random states
+        try:
+            return execute(pickle.loads(packed))
+        except Exception as error:
+            return unsendable(error)

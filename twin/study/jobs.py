@@ -1,0 +1,51 @@
+"""A task as it travels to a worker, and what the worker does with it."""
+
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from twin import paths, store
+from twin.control import describe_failure
+from twin.errors import TwinError
+
+
+class Job(NamedTuple):
+    """It holds all that it needs, so a worker reads no file of the driver's."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    models: dict[str, bytes]
+
+
+class Outcome(NamedTuple):
+    """A task's result as JSON would give it back, or else why there is none."""
+
+    result: Any = None
+    error: str | None = None
+
+
+LOST = Outcome(error="Its worker died, more than once. It may have run out of memory.")
+
+
+def execute(job: Job) -> Outcome:
+    try:
+        for name, weights in job.models.items():
+            _install(name, weights)
+        with threadpool_limits(1):
+            result = job.function(*job.args)
+        return Outcome(json.loads(json.dumps(result, default=lambda array: array.tolist())))
+    except TwinError as error:
+        return Outcome(error=str(error))
+    except (Exception, SystemExit) as error:
+        return Outcome(error=describe_failure(error))
+
+
+def _install(name: str, weights: bytes) -> None:
+    """Make these the weights that the store finds, even if this machine trained its own."""
+    cached = paths.cache("models") / name
+    found = cached if cached.exists() else store.SHIPPED / name
+    if not found.exists() or found.read_bytes() != weights:
+        with paths.replacing(cached) as scratch:
+            scratch.write_bytes(weights)

@@ -1,0 +1,152 @@
+"""Run many tasks, here or on a cluster, keeping each result as soon as it is there."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from twin import paths, progress, store
+from twin.control import Policy, build_controller
+from twin.errors import InputError
+from twin.model import limits
+from twin.scenario import Scenario
+from twin.study import fingerprints
+from twin.study.jobs import LOST, Job, Outcome, execute
+
+if TYPE_CHECKING:
+    from twin.study.cluster import Cluster
+    from twin.study.processes import Processes
+
+MOST_JOBS = 1024
+
+
+class Task(NamedTuple):
+    """A call of a module-level function whose result depends on `args` alone, and fits in JSON.
+
+    If `args` begin with a scenario and a policy, the policy's models are trained once, by the
+    driver, and travel with the task.
+    """
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+
+
+class _Kit(NamedTuple):
+    """What a policy needs beyond its file."""
+
+    models: dict[str, bytes]
+    digests: list[str]
+
+
+def check_count(runs: int) -> None:
+    if runs > limits.RUNS:
+        raise InputError(f"{runs:,} runs are past the limit of {limits.RUNS:,}. Ask for fewer.")
+
+
+class Runner:
+    """Use it in a `with` block, which keeps its workers from one `run` to the next.
+
+    `jobs` caps the tasks under way at once. `fresh` ignores results kept from before.
+    """
+
+    def __init__(
+        self, jobs: int | None = None, scheduler: str | None = None, fresh: bool = False
+    ) -> None:
+        if jobs is not None and not 1 <= jobs <= MOST_JOBS:
+            raise InputError(f"--jobs {jobs}: should be from 1 to {MOST_JOBS:,}.")
+        if scheduler is not None and not scheduler.strip():
+            raise InputError("--scheduler is empty. Write it as tcp://HOST:PORT.")
+        self._jobs, self._scheduler, self._fresh = jobs, scheduler, fresh
+        self._pool: Processes | Cluster | None = None
+        self._kits: dict[tuple[object, ...], _Kit] = {}
+        self.reused = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.close()
+            self._pool = None
+
+    def run(self, tasks: Sequence[Task], description: str = "Runs") -> list[Outcome]:
+        """Each task's outcome, in order. A task that fails does not stop the others."""
+        check_count(len(tasks))
+        kits = [self._kit(task) for task in tasks]
+        entries = [_entry(task, kit) for task, kit in zip(tasks, kits, strict=True)]
+        outcomes: dict[int, Outcome] = {}
+        jobs = {}
+        for place, (task, entry) in enumerate(zip(tasks, entries, strict=True)):
+            if entry and not self._fresh and (kept := _recall(entry)):
+                outcomes[place] = kept
+            else:
+                jobs[place] = Job(*task, kits[place].models)
+        if outcomes:
+            self.reused += len(outcomes)
+            progress.note(
+                f"{description}: reusing {len(outcomes):,} of {len(tasks):,} finished earlier "
+                "(--fresh runs them again)."
+            )
+        with progress.track(description, len(tasks), len(outcomes)) as advance:
+            for place, outcome in self._carry_out(jobs):
+                if (entry := entries[place]) and outcome.error is None:
+                    with paths.replacing(entry) as scratch:
+                        scratch.write_text(json.dumps([outcome.result]), "utf-8")
+                outcomes[place] = outcome
+                advance()
+        return [outcomes[place] for place in range(len(tasks))]
+
+    def _carry_out(self, jobs: dict[int, Job]) -> Iterator[tuple[int, Outcome]]:
+        from loky import cpu_count  # heeds affinity and cgroups, and so SLURM and containers
+
+        from twin.study.cluster import Cluster
+        from twin.study.processes import Processes
+
+        width = self._jobs if self._scheduler else self._jobs or cpu_count()
+        if not jobs or (not self._scheduler and 1 in (width, len(jobs))):
+            yield from ((place, execute(job)) for place, job in jobs.items())
+            return
+        self._pool = self._pool or (Cluster(self._scheduler) if self._scheduler else Processes())
+        lost = {}
+        for place, outcome in self._pool.map(jobs, width):
+            if outcome is LOST:
+                progress.note("A worker died. Its run is tried again at the end.")
+                lost[place] = jobs[place]
+            else:
+                yield place, outcome
+        yield from self._pool.map(lost, 1)  # one at a time, in case memory ran out
+
+    def _kit(self, task: Task) -> _Kit:
+        """Build the task's controller once, which trains it and finds fault with its settings."""
+        match task.args:
+            case (Scenario() as scenario, Policy() as policy, *_):
+                pass
+            case _:
+                return _Kit({}, [])
+        alike = (policy, scenario.city, scenario.spec.time)
+        if kit := self._kits.get((policy, scenario)) or self._kits.get(alike):
+            return kit
+        with store.recording() as used:
+            build_controller(policy, scenario.world().briefing())
+        digests = fingerprints.contents([*used, *fingerprints.controller_files(policy)])
+        kit = _Kit({model.name: model.read_bytes() for model in used}, digests)
+        self._kits[(policy, scenario) if used else alike] = kit  # a model may rest on any key
+        return kit
+
+
+def _entry(task: Task, kit: _Kit) -> Path | None:
+    """Where the task's result is kept. Nothing tells whether a live controller has changed."""
+    if any(isinstance(arg, Policy) and arg.instance is not None for arg in task.args):
+        return None
+    code = fingerprints.own_code(), fingerprints.libraries()
+    return paths.cache("runs") / f"{fingerprints.fingerprint(code, task, kit.digests)}.json"
+
+
+def _recall(entry: Path) -> Outcome | None:
+    try:
+        (result,) = json.loads(entry.read_text("utf-8"))
+    except (OSError, ValueError, TypeError):
+        return None
+    return Outcome(result)
