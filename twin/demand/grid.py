@@ -78,7 +78,8 @@ class Grid:
                 f"{self.source}: no cell has readings at two different times. "
                 f"Export a longer period, or check {setting('time_column')}."
             )
-        if np.median(gaps) >= 2 * MINUTE:  # readings may be a few seconds early or late
+        middle = np.median(gaps)
+        if middle >= 50_000 and (gaps == middle).mean() < 0.5:  # some seconds early or late
             gaps = np.maximum(np.round(gaps / MINUTE), 1) * MINUTE
         lengths, times = np.unique(np.maximum(np.round(gaps, -3), 1000), return_counts=True)
         step = lengths[times.argmax()]

@@ -68,13 +68,14 @@ def readings_of(table: Table, options: ReadOptions, located: Sequence[str]) -> R
         quantity = " + ".join(column.name for column in chosen)
         layout = f"A row for each time and cell; {cells_from}; demand from {words.quote(quantity)}"
     else:
-        chosen = chosen or wide_columns(table, free, times.wall, options.layout is not None)
+        chosen = chosen or wide_columns(table, free, times.wall, options)
         values = read_numbers(table, chosen, options.decimal)
         names, cells = [column.name for column in chosen], np.arange(len(chosen))[None]
         layout = f"A column for each cell: {words.listed(names, 4)}"
     told = words.listed(column.name for column in times.columns) if down else "the header"
     how = f" ({times.how})" if times.how else ""
     notes = [f"{layout}; times from {told or 'the order of the rows'}{how}.", *table.notes]
+    notes = table.notes if options.layout == "wide" and options.time_column else notes
 
     if down is None:
         wall, offsets = times.wall[None], times.offset[None]

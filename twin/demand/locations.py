@@ -49,6 +49,11 @@ def read_cells(path: Path, names: Sequence[str] | None) -> Cells:
     return Cells(tuple(names), np.array(centres))
 
 
+def cell_names(path: Path) -> list[str]:
+    """The names in a cells file, in its order."""
+    return list(dict.fromkeys(filter(None, _own_names(cells_table(path)))))
+
+
 def cells_table(path: Path) -> Table:
     with reading(path):
         if path.is_file() and path.stat().st_size <= MOST_JSON_BYTES:

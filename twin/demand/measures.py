@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.demand import words
 from twin.demand.keys import rank
-from twin.demand.options import setting
+from twin.demand.options import ReadOptions, setting
 from twin.demand.tables import Column, Table, is_numeric, read_numbers
 from twin.demand.tables.table import SHEET
 from twin.errors import InputError
@@ -68,12 +68,17 @@ def value_columns(table: Table, free: list[Column], cells: np.ndarray) -> list[C
     )
 
 
-def wide_columns(table: Table, free: list[Column], wall: np.ndarray, sure: bool) -> list[Column]:
-    """The columns of a wide table that are cells. Unless `sure` that it is wide, check."""
+def wide_columns(
+    table: Table, free: list[Column], wall: np.ndarray, options: ReadOptions
+) -> list[Column]:
+    """The columns of a wide table that are cells."""
+    sure = options.layout is not None
 
     def is_cell(column: Column) -> bool:
         if not column.name or not is_numeric(column) or (column.name == SHEET and table.parts):
             return False
+        if sure and options.time_column:
+            return True
         if _is_calendar(column) and (_follows(column, wall // DAY) or _follows(column, wall % DAY)):
             return False
         counts = all(map(str.isdigit, column.sample))

@@ -106,6 +106,9 @@ def _on_steps(
         readings.notes,
         readings.quantity,
         counts,
+        zoneless=zone == "UTC"
+        and not options.file_zone
+        and np.isnan(readings.offsets).all().item(),
     )
 
 

@@ -39,6 +39,7 @@ class DemandTable:
     notes: list[str]  # what was understood, assumed and repaired
     quantity: str = ""  # what the file calls its values
     counts: dict[str, int] = field(default_factory=dict)  # of each kind of repair
+    zoneless: bool = False  # clock times of an unknown zone, taken as UTC
 
 
 def wall_time(when: datetime) -> tuple[float, float]:

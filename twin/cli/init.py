@@ -1,0 +1,94 @@
+"""`twin init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+from twin.cli import options
+from twin.cli.output import print_json, say, working
+from twin.errors import InputError
+
+
+def _flag(metavar: str, explanation: str) -> Any:
+    return Option(metavar=metavar, help=explanation, show_default=False)
+
+
+Text, Texts, Count = str | None, list[str] | None, int | None
+
+
+def init(
+    context: Context,
+    demand: Annotated[
+        Path,
+        Argument(
+            metavar="DEMAND_FILE",
+            help="CSV, TSV, XLSX, Parquet, HDF5, NPY, an archive or a folder.",
+        ),
+    ],
+    out: Annotated[Path, _flag("DIR", "The folder for the scenario and its data.")],
+    cells: Annotated[Path | None, _flag("FILE", "Cell locations: CSV, XLSX or GeoJSON.")] = None,
+    zone: Annotated[Text, _flag("NAME", "The city's time zone, such as Europe/Rome.")] = None,
+    step: Annotated[Text, _flag("LENGTH", "A longer step than the file's, such as 1h.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace the scenario in DIR.")] = False,
+    as_json: options.Json = False,
+    sheet: Annotated[Texts, _flag("NAME", "The sheet, dataset or packed file. Repeatable.")] = None,
+    encoding: Annotated[Text, _flag("NAME", "Such as cp1252 or gb18030.")] = None,
+    delimiter: Annotated[Text, _flag("MARK", "Between fields, such as ';' or tab.")] = None,
+    decimal: Annotated[Text, _flag(".|,", "The decimal mark.")] = None,
+    header_row: Annotated[Count, _flag("N", "The header's row, from 1; 0 for none.")] = None,
+    layout: Annotated[Text, _flag("long|wide", "A column of cells, or one for each.")] = None,
+    time_column: Annotated[Texts, _flag("NAME", "Twice for a date and an hour.")] = None,
+    cell_column: Annotated[Texts, _flag("NAME", "Twice for a site and a cell.")] = None,
+    value_column: Annotated[Texts, _flag("NAME", "The demand. Several are added up.")] = None,
+    where: Annotated[Texts, _flag("COLUMN=VALUE", "Keep only such rows. Repeatable.")] = None,
+    date_order: Annotated[Text, _flag("dmy|mdy|ymd", "How to read 01/02/03.")] = None,
+    file_zone: Annotated[Text, _flag("NAME", "The file's zone, if not the city's.")] = None,
+    stamps: Annotated[Text, _flag("start|end", "What of its step a time marks.")] = None,
+    repeated_hour: Annotated[Text, _flag("order|gap", "When the clocks go back.")] = None,
+    first_time: Annotated[Text, _flag("TIME", "When data without times starts.")] = None,
+    file_step: Annotated[Text, _flag("LENGTH", "The file's own step, such as 10min.")] = None,
+    rows: Annotated[Text, _flag("steps|cells", "What the rows of an array are.")] = None,
+    missing: Annotated[
+        list[float] | None, _flag("NUMBER", "A value that means no reading. Repeatable.")
+    ] = None,
+    duplicates: Annotated[Text, _flag("RULE", "mean, sum, max, first, last or refuse.")] = None,
+    gaps: Annotated[Text, _flag("carry|zero|refuse", "What to do with short gaps.")] = None,
+    max_gap: Annotated[Text, _flag("LENGTH", "The longest short gap; 6h by default.")] = None,
+    long_gaps: Annotated[Text, _flag("cut|drop|zero", "Lose time, lose cells, or fill.")] = None,
+    dead_cells: Annotated[Text, _flag("keep|drop", "Cells that are always zero.")] = None,
+    resample: Annotated[Text, _flag("sum|mean|max", "How --step merges values.")] = None,
+    since: Annotated[Text, _flag("TIME", "Ignore earlier data.")] = None,
+    until: Annotated[Text, _flag("TIME", "Ignore data from here on.")] = None,
+    busiest: Annotated[Count, _flag("N", "Keep the N cells with most demand.")] = None,
+    block: Annotated[Count, _flag("N", "Telecom Italia: N x N squares make a cell.")] = None,
+) -> None:
+    """Write DIR/scenario.toml for your own demand data.
+
+    Most files need no flags. Where one is ambiguous, the message names the flag that settles it.
+    """
+    from twin import starter
+
+    given = {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in context.params.items()
+        if value not in (None, (), []) and key not in ("as_json", "where")
+    }
+    if wrong := [pair for pair in where or () if "=" not in pair]:
+        raise InputError(f"--where {wrong[0]}: give a column and a value, as in Technology=4G.")
+    with working():
+        made = starter.init(**given, where=dict(pair.split("=", 1) for pair in where or ()))
+    if as_json:
+        print_json(made.to_json())
+        return
+    first, start, end = (time[:16].replace("T", " ") for time in (made.first, made.start, made.end))
+    counted = f"{made.cells:,} cell{'s' * (made.cells > 1)}, {made.steps:,} steps of {made.step}"
+    say(f"{counted}, from {first} to {end} ({made.zone})", "bold")
+    run = f"The run starts at {start}; the data before it is for training."
+    for title, lines in (("Understood", made.notes), ("Assumed", [run, *made.assumptions])):
+        say(f"\n{title}", "bold")
+        for line in lines:
+            say(f"- {line}")
+    say(f"\nScenario {made.scenario}\nPicture  {made.picture}")
+    say(f"Next     twin run {shlex.quote(str(made.scenario))} --policy joint")
