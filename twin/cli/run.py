@@ -97,9 +97,8 @@ def resumable(out: Path) -> Iterator[None]:
         yield
     except BaseException as error:
         if not isinstance(error, InputError) and out.exists() and out.stat().st_ino != before:
-            progress.note(
-                f"The steps so far are in {out}. To go on: twin replay {shlex.quote(str(out))} --resume"
-            )
+            resume = f"twin replay {shlex.quote(str(out))} --resume"
+            progress.note(f"The steps so far are in {out}. To go on: {resume}")
         raise
 
 
@@ -133,5 +132,10 @@ def print_summary(summary: Summary, *, synthetic: bool) -> None:
 
 def print_files(trace: Path) -> None:
     """Draw a finished run's picture beside its trace, and name both."""
+    from twin.report import plot
+    from twin.style import save
+
+    picture = trace.with_name(f"{trace.name.removesuffix('.h5')}.png")
     say(f"\nTrace    {trace}")
+    say(f"Picture  {save(plot(trace), picture)}")
     say(f"Next     twin report {shlex.quote(str(trace))}")

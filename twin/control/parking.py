@@ -20,7 +20,7 @@ class Idle:
 
 
 class Static:
-    """Unit i serves the i-th of its cells for ever: by default, those with most demand in training."""
+    """Unit i parks at the i-th cell: by default, of those with most demand in training."""
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         if spec.cells is None:
@@ -80,7 +80,7 @@ class Greedy(Forecasting):
 
 
 def best_parking(briefing: Briefing, units: int) -> list[int]:
-    """The cell of each unit worth parking. A knapsack, since a second unit can add more than a first."""
+    """The cell of each unit worth parking. A knapsack, as a second unit can outdo a first."""
     economics, history = briefing.economics, briefing.history
     rent = economics.costs.operational - economics.costs.idle
     values = [economics.value(history, 0).mean(axis=0)]

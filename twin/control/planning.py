@@ -74,7 +74,7 @@ def _first_action(plan: Plan, unit: UnitState, travel: np.ndarray) -> Order:
 def tuning_forecasts(
     settings: ForecastSettings, briefing: Briefing, horizon: int
 ) -> Iterator[Forecast]:
-    """The forecast at each step from `train_end` to `tune_end`, by a model that saw none of them."""
+    """The forecasts from `train_end` to `tune_end`, by a model that saw none of those steps."""
     steps = range(briefing.train_end, briefing.tune_end)
     if not steps:
         raise InputError(

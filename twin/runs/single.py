@@ -34,7 +34,7 @@ def run(
     out: str | Path | None = None,
     force: bool = False,
 ) -> Summary:
-    """Simulate a scenario under a policy. With `out`, write a trace; `force` lets it replace one."""
+    """Simulate a scenario under a policy. `out` names a trace; `force` may replace one."""
     scenario, policy = load(scenario, policy, overrides)
     if out is not None and not force:
         refuse_existing(Path(out))

@@ -53,8 +53,8 @@ def _synthetic(spec: SyntheticSpec, time: TimeSpec) -> tuple[Cells, Timeline, np
     if steps > limits.STEPS or steps * spec.cells > limits.CELL_STEPS:
         raise SettingError(
             ("demand", "synthetic"),
-            f"{steps:,} steps of {spec.cells:,} cells are past the limits of {limits.STEPS:,} steps "
-            f"and {limits.CELL_STEPS:,} cell-steps. Use fewer days or a longer time.step",
+            f"{steps:,} steps of {spec.cells:,} cells are past the limits of {limits.STEPS:,} "
+            f"steps and {limits.CELL_STEPS:,} cell-steps. Use fewer days or a longer time.step",
         )
     cells, demand = synthetic_city(spec.cells, steps, timeline, spec.seed)
     return cells, timeline, demand

@@ -40,7 +40,7 @@ def _draw(
     """A Poisson process of surges, each at a random one of the cells."""
     if source.per_day * (run[1] - run[0]) / DAY > limits.DISTURBANCES:
         raise ValueError(f"would draw over {limits.DISTURBANCES:,} surges. Lower per_day")
-    cells, moment = chosen(source.cells, city.cells), run[0]
+    cells, moment = chosen(source.cells, city.cells), float(run[0])
     while source.per_day and (moment := moment + stream.exponential(DAY / source.per_day)) < run[1]:
         cell = city.cells.names[cells[stream.below(len(cells))]]
         size = stream.uniform(*(source.factor or source.add or ()))
@@ -62,10 +62,11 @@ def _staircase(spec: SurgeSpec, name: str, city: City, run: tuple[int, int]) -> 
     start = timeline.moment(spec.start)
     first, last = np.clip((start, start + spec.duration), *run)
     corners, levels = _outline(spec)
-    slopes = [np.linspace(*corners[i : i + 2], STAIRS + 1) for i in np.flatnonzero(np.diff(levels))]
+    slopes = [(corners[i], corners[i + 1]) for i in np.flatnonzero(np.diff(levels))]
     if spec.route:
-        slopes += [np.linspace(*pair, STAIRS + 1) for pair in _handovers(spec)]
-    cuts = [np.array([first, last]), *(start + slope.round().astype(np.int64) for slope in slopes)]
+        slopes += _handovers(spec).tolist()
+    cuts = [np.array([first, last])]
+    cuts += [start + np.linspace(a, b, STAIRS + 1).round().astype(np.int64) for a, b in slopes]
     if slopes:
         steps = np.arange(timeline.step_at(first), timeline.step_at(last) + 1)
         cuts.append(timeline.origin + steps * timeline.step)

@@ -83,7 +83,7 @@ class Document:
     def overridden(self, overrides: Iterable[Override]) -> Self:
         document = copy.deepcopy(self)
         for override in overrides:
-            change = _Append(override.value) if override.append else override.value
+            change: Any = _Append(override.value) if override.append else override.value
             for name in reversed(override.key):
                 change = {name: change}
             document._merge(document.table, change, (), f"--set {override.text}", Path())
@@ -124,9 +124,9 @@ class Document:
                 for name in set(rivals) - set(new):
                     old.pop(name, None)
         for name, value in new.items():
-            place = _index(old, name, at, source) if isinstance(old, list) else name
+            place: Any = _index(old, name, at, source) if isinstance(old, list) else name
             key = (*at, place)
-            current = old[place] if isinstance(old, list) else old.get(place)
+            current = old.get(place) if isinstance(old, dict) else old[place]
             self.origins[key] = source
             if isinstance(value, _Append):
                 kept = current if isinstance(current, list) else []
@@ -179,7 +179,7 @@ def _read_toml(path: Path, dialect: Dialect) -> Table:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}: line {line} is not UTF-8 text. A {dialect.noun} is a TOML file saved as UTF-8."
+            f"{path}: line {line} is not UTF-8 text. Save the {dialect.noun} as UTF-8 TOML."
         ) from None
     text = re.sub(r"\r\n?", "\n", text)
     # In "data\new.csv" TOML would see a newline, where Windows users mean a folder.
