@@ -4,9 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from twin.report.episodes import incidents as incidents
+    from twin.report.explanation import explain as explain
     from twin.report.figures import plot as plot
 
-_HOMES = {"plot": "figures"}
+_HOMES = {"explain": "explanation", "incidents": "episodes", "plot": "figures"}
 __all__ = sorted(_HOMES)
 
 

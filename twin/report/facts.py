@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import Economics, World
+from twin.model import MINUTE, Conditions, Economics, World
 from twin.trace import Tenure, Trace
 
 TraceLike = Trace | str | Path
@@ -47,10 +48,14 @@ def capacity(trace: Trace, steps: range, *, fleet: bool = True) -> np.ndarray:
     return np.concatenate(parts)
 
 
+def conditions(world: World, steps: range) -> Conditions:
+    return next(replace(world, steps=steps).conditions(len(steps)))
+
+
 def _economics(world: World, steps: range) -> Economics:
     if not world.disturbances.outages:
         return world.economics
-    (spans,) = replace(world, steps=steps).conditions(len(steps))
+    spans = conditions(world, steps)
     intact = np.zeros((len(steps), len(world.cells)))
     np.add.at(intact, spans.step - steps.start, spans.intact * spans.share[:, None])
     return world.economics.degraded(intact)
@@ -65,3 +70,46 @@ def ranked_cells(trace: Trace, steps: range) -> np.ndarray:
         served += trace.array("accounts/operational_units", piece).sum(axis=0)
         load = np.maximum(load, trace.array("accounts/demand", piece).max(axis=0) / room)
     return np.lexsort((-load, -served, -penalty))
+
+
+def profit_parts(trace: Trace, steps: range) -> dict[str, np.ndarray]:
+    """Each step's profit, as three parts that add up to it."""
+
+    def summed(name: str) -> np.ndarray:
+        pieces = (trace.array(name, piece).sum(axis=1) for piece in trace.slices(steps))
+        return np.concatenate([[], *pieces])
+
+    return {
+        "utility": summed("accounts/utility"),
+        "cost": -trace.array("accounts/cost", steps),
+        "penalty": -summed("accounts/penalty"),
+    }
+
+
+class Trouble(NamedTuple):
+    """A surge or fault, other than a breakdown. Those of the roads and the radio have no cells."""
+
+    kind: str
+    label: str
+    start: int
+    end: int
+    cells: tuple[int, ...]
+
+
+def troubles(world: World) -> list[Trouble]:
+    happen = world.disturbances
+    found = [
+        Trouble("surge", f"surge: {one.name}", one.start, one.end, tuple(one.cells.tolist()))
+        for one in happen.surges
+    ]
+    for start, end, cells, loss in happen.outages:
+        found.append(Trouble("outage", f"outage of {loss:.0%} of capacity", start, end, cells))
+    for start, end, cells, delay in happen.blackouts:
+        label = "readings lost" if delay is None else f"readings {delay / MINUTE:g} min late"
+        found.append(Trouble("blackout", label, start, end, cells))
+    for start, end, factor in happen.jams:
+        found.append(Trouble("jam", f"trips take {factor:g} times as long", start, end, ()))
+    for start, end, late in happen.lags:
+        found.append(Trouble("lag", f"orders {late / MINUTE:g} min late", start, end, ()))
+    found += [Trouble("closure", "roads closed", one.start, one.end, ()) for one in happen.detours]
+    return sorted(found, key=lambda one: one.start)
