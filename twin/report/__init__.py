@@ -7,8 +7,18 @@ if TYPE_CHECKING:
     from twin.report.episodes import incidents as incidents
     from twin.report.explanation import explain as explain
     from twin.report.figures import plot as plot
+    from twin.report.figures import plot_calibration as plot_calibration
+    from twin.report.figures import plot_profit as plot_profit
+    from twin.report.page import write_report as write_report
 
-_HOMES = {"explain": "explanation", "incidents": "episodes", "plot": "figures"}
+_HOMES = {
+    "explain": "explanation",
+    "incidents": "episodes",
+    "plot": "figures",
+    "plot_calibration": "figures",
+    "plot_profit": "figures",
+    "write_report": "page",
+}
 __all__ = sorted(_HOMES)
 
 

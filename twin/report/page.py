@@ -1,0 +1,85 @@
+"""One self-contained HTML page for one trace or several."""
+
+import base64
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from twin import paths
+from twin.errors import InputError
+from twin.model import MODES
+from twin.report.causes import CAUSES
+from twin.report.comparison import comparable, compare
+from twin.report.contents import contents
+from twin.report.facts import TraceLike, opened
+from twin.report.words import DOING
+from twin.trace import LEVELS, Trace
+
+WEB = Path(__file__).with_name("web")
+STYLES = ("vendor/uPlot.min.css", "page.css")
+SCRIPTS = (
+    "vendor/uPlot.iife.min.js",
+    *("words.js", "data.js", "state.js", "charts.js"),
+    *("summary.js", "incidents.js", "map.js", "cell.js", "lanes.js", "totals.js", "player.js"),
+    "main.js",
+)
+MOST_TRACES = 12
+MOST_FRAMES = 20_000
+MOST_CELL_FRAMES = 1_300_000  # over all traces: about 7 MB with forecasts
+
+
+def write_report(traces: TraceLike | Sequence[TraceLike], out: str | Path) -> Path:
+    """Write a page that works offline. Each run is compared with the first of the same city."""
+    traces, out = [traces] if isinstance(traces, TraceLike) else list(traces), Path(out)
+    if not 1 <= len(traces) <= MOST_TRACES:
+        raise InputError(f"A report takes from 1 to {MOST_TRACES} traces, not {len(traces)}.")
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: a report's name should end in .html.")
+    with ExitStack() as stack:
+        runs = [stack.enter_context(opened(trace)) for trace in traces]
+        with paths.replacing(out) as scratch:
+            scratch.write_bytes(_html(_data(runs)).encode())
+    return out
+
+
+def _data(traces: list[Trace]) -> dict[str, Any]:
+    runs = []
+    for trace in traces:
+        peers = [place for place, other in enumerate(traces) if comparable(trace, other)]
+        steps = max(len(traces[peer].steps) for peer in peers)  # peers move in the same frames
+        frames = min(MOST_FRAMES, MOST_CELL_FRAMES // (len(traces) * len(trace.cells)))
+        run = contents(trace, stride=max(1, math.ceil(steps / frames))) | {"baseline": peers[0]}
+        if peers[0] != len(runs):
+            difference = compare(trace, traces[peers[0]])
+            parting = difference.parting and difference.parting._asdict()
+            run["comparison"] = difference._asdict() | {"parting": parting}
+        runs.append(run)
+    return {"runs": runs, "modes": MODES, "doing": DOING, "causes": CAUSES, "levels": LEVELS}
+
+
+def _html(data: dict[str, Any]) -> str:
+    style, script = ("\n".join(map(_read, names)) for names in (STYLES, SCRIPTS))
+    policy = (
+        f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    return Template(_read("page.html")).substitute(
+        policy=policy,
+        style=style,
+        script=script,
+        licence=_read("vendor/LICENSE"),
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),  # no name ends it
+    )
+
+
+def _read(name: str) -> str:
+    return (WEB / name).read_text("utf-8")
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

@@ -1,0 +1,114 @@
+// One cell's demand against its capacity, beside the map.
+
+const TROUBLE_COLOURS = { surge: "#f0e44255", outage: "#1c27331f", blackout: "#009e7322" };
+const TROUBLE_NAMES = { surge: "surge", outage: "outage", blackout: "readings late or lost" };
+const [ADDED, BAND] = ["#56b4e938", "#cc79a777"];
+const CELL_TABLES = ["fixed", "capacity", "low", "high", "demand"];
+
+function drawStage({ run, staged }) {
+  const rows = staged.map(() => el("div.stage-row", el("div.map"), el("div.cell")));
+  byId("stage-rows").replaceChildren(...rows);
+  const menu = byId("cell");
+  const byName = new Intl.Collator("en", { numeric: true }).compare;
+  const options = run.cells.map((name, cell) => new Option(name, cell));
+  menu.replaceChildren(...options.sort((a, b) => byName(a.text, b.text)));
+  menu.onchange = () => update({ cell: +menu.value });
+  watch(["cell"], () => (menu.value = state.cell));
+
+  const troubled = (kind) => staged.some(({ troubles }) => troubles.some((one) => one.kind === kind));
+  byId("map-key").replaceChildren(...loadKey(), ...modeKey("dot"));
+  byId("cell-key").replaceChildren(
+    keyItem("demand", INK, "line"),
+    keyItem("capacity", BLUE, "line"),
+    keyItem("added by units", ADDED),
+    keyItem("overload", OVERLOAD),
+    staged.some(({ tables }) => tables.low) ? keyItem(`90% forecast band, ${duration(run.step)} ahead`, BAND) : "",
+    ...Object.keys(TROUBLE_NAMES).filter(troubled).map((kind) => keyItem(TROUBLE_NAMES[kind], TROUBLE_COLOURS[kind])),
+  );
+  fitStage();
+  staged.forEach((one, i) => {
+    drawMap(rows[i].firstChild, one);
+    drawCell(rows[i].lastChild, one);
+  });
+}
+
+/** Fill the first screen, down to the player. */
+function fitStage() {
+  const rows = byId("stage-rows");
+  const below = byId("stage").getBoundingClientRect().bottom + scrollY - rows.offsetHeight;
+  const room = innerHeight - byId("player").offsetHeight - below - 10;
+  rows.style.setProperty("--height", `${clamp(room, Math.max(320, 195 * state.staged.length), 720)}px`);
+}
+
+function cellData(run) {
+  const column = (table) => {
+    const values = run.series(table, state.cell) ?? [];
+    return run.edges.map((_, edge) => {
+      const value = values[Math.min(edge, run.frames - 1)];
+      return Number.isFinite(value) ? value : null;
+    });
+  };
+  return [run.edges, ...CELL_TABLES.map(column)];
+}
+
+/** The same for every staged run, so that they can be compared by eye. */
+function cellRange() {
+  let top = 0;
+  for (const run of state.staged) {
+    const [first, last] = state.view.map((moment) => Math.floor((moment - run.start) / run.frameLength));
+    for (const table of CELL_TABLES) {
+      for (const value of run.series(table, state.cell)?.subarray(first, last + 1) ?? []) {
+        if (value > top && value < Infinity) top = value;
+      }
+    }
+  }
+  return [0, 1.12 * top || 1];
+}
+
+function drawCell(holder, run) {
+  const readout = el("p.note.clip");
+  holder.append(readout);
+  const facts = (moment) => [...run.reading(state.cell, moment), ...labelsAt(run.troublesOf(state.cell), moment)];
+  watch(["now", "cell"], () => readout.replaceChildren(
+    RUNS.length > 1 ? el("span.tag", run.letter) : "", `${run.clock.time(state.now)}: ${facts(state.now).join(" · ")}`,
+  ));
+
+  const troubles = painter(({ ctx, bbox, x }) => {
+    for (const { kind, start, end } of run.troublesOf(state.cell).filter(inView)) {
+      ctx.fillStyle = TROUBLE_COLOURS[kind];
+      ctx.fillRect(x(start), bbox.top, Math.max(x(end) - x(start), 1), bbox.height);
+    }
+  });
+  const overloads = painter(({ ctx, bbox, x, y, px }) => {
+    const [demand, capacity] = ["demand", "capacity"].map((table) => run.series(table, state.cell));
+    ctx.fillStyle = OVERLOAD;
+    run.series("excess", state.cell).forEach((excess, frame) => {
+      if (!excess) return;
+      const left = x(run.edges[frame]);
+      const width = Math.max(x(run.edges[frame + 1]) - left, 2 * px);
+      ctx.fillRect(left, y(demand[frame]), width, Math.max(y(capacity[frame]) - y(demand[frame]), 0));
+      ctx.fillRect(left, bbox.top + bbox.height - 6 * px, width, 6 * px); // however slight it was
+    });
+  });
+  const unseen = { paths: STEPPED, stroke: "transparent", width: 0 };
+  const plot = timeChart(holder, {
+    label: "Demand against capacity in the chosen cell",
+    data: cellData(run),
+    series: [
+      unseen, { paths: STEPPED, stroke: BLUE, width: 1.5 },
+      unseen, unseen, { paths: STEPPED, stroke: INK, width: 1.25 },
+    ],
+    bands: [{ series: [2, 1], fill: ADDED }, { series: [4, 3], fill: BAND }],
+    y: { range: cellRange },
+    axis: valueAxis("demand", { size: 38 }),
+    bare: run !== state.staged.at(-1),
+    hooks: { drawAxes: [troubles], draw: [overloads] },
+    tip: facts,
+  });
+  watch(["cell"], () => plot.setData(cellData(run)));
+}
+
+function modeKey(shape) {
+  const used = Object.keys(MODE_NAMES).filter((mode) => state.staged.some((run) => run.modes.includes(mode)));
+  return used.map((mode) => keyItem(MODE_NAMES[mode], MODE_COLOURS[mode], shape));
+}

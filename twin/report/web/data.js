@@ -1,0 +1,117 @@
+// The runs, as contents.py packed them. Times are milliseconds since 1970.
+
+const DATA = JSON.parse(byId("data").textContent);
+
+async function unpack({ width, bytes }) {
+  const text = atob(bytes);
+  const packed = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) packed[i] = text.charCodeAt(i);
+  const stream = new Response(packed).body.pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const [joined, count] = [new Uint8Array(planes.length), planes.length / width];
+  for (let plane = 0; plane < width; plane++) {
+    for (let i = 0; i < count; i++) joined[i * width + plane] = planes[plane * count + i];
+  }
+  return new (width === 4 ? Float32Array : Float64Array)(joined.buffer);
+}
+
+const unpackAll = (group) =>
+  Promise.all(Object.keys(group).map(async (name) => (group[name] = await unpack(group[name]))));
+
+class Run {
+  static async load(contents, index) {
+    await Promise.all([contents.tables, contents.profit, contents.spells].map(unpackAll));
+    return new Run(contents, index);
+  }
+
+  constructor(contents, index) {
+    Object.assign(this, contents);
+    this.letter = String.fromCharCode(65 + index);
+    this.clock = clockOf(this.zone, this.step);
+    this.end = this.start + this.summary.steps * this.step;
+    this.frameLength = this.step * this.stride;
+    this.frames = Math.ceil(this.summary.steps / this.stride);
+    this.edges = range(this.frames + 1, (n) => Math.min(this.start + n * this.frameLength, this.end));
+    this.lives = range(this.unitsShown, () => []);
+    const { unit, mode, start, end, cell, destination } = this.spells;
+    unit.forEach((owner, i) =>
+      this.lives[owner].push({
+        mode: DATA.modes[mode[i]], start: start[i], end: end[i], cell: cell[i], destination: destination[i],
+      }),
+    );
+    this.modes = Object.keys(MODE_NAMES).filter((name) => mode.includes(DATA.modes.indexOf(name)));
+  }
+
+  /** The frame in which a moment falls, or null outside the run. */
+  frameAt(moment) {
+    const inside = this.start <= moment && moment < this.end;
+    return inside ? Math.floor((moment - this.start) / this.frameLength) : null;
+  }
+
+  series(table, cell) {
+    return this.tables[table]?.subarray(cell * this.frames, (cell + 1) * this.frames);
+  }
+
+  /** Demand as a share of capacity: above 1 if, and only if, the cell was overloaded. */
+  load(cell, frame) {
+    const [{ demand, capacity, excess }, at] = [this.tables, cell * this.frames + frame];
+    const share = demand[at] / capacity[at] || 0;
+    return excess[at] > 0 ? Math.max(share, 1.001) : Math.min(share, 1);
+  }
+
+  /** A cell's figures at a moment, as phrases. */
+  reading(cell, moment) {
+    const frame = this.frameAt(moment);
+    if (frame === null) return ["not recorded"];
+    const value = (table) => this.series(table, cell)?.[frame];
+    const [capacity, excess, low, high] = ["capacity", "excess", "low", "high"].map(value);
+    return [
+      `demand ${amount(value("demand"))}`,
+      `capacity ${amount(capacity)}`,
+      excess > 0 && `excess ${amount(excess)}`,
+      Number.isFinite(low) && `forecast ${amount(low)} to ${amount(high)}`,
+    ].filter(Boolean);
+  }
+
+  spellAt(unit, moment) {
+    const life = this.lives[unit] ?? [];
+    return life[firstWhere(life, (spell) => spell.start > moment) - 1] ?? null;
+  }
+
+  doing({ mode, cell, destination }) {
+    if (mode === "broken" && destination >= 0) return `broken on the way to ${this.cells[destination]}`;
+    return `${DATA.doing[mode]} ${this.cells[destination < 0 ? cell : destination]}`;
+  }
+
+  troublesOf(cell) {
+    return this.troubles.filter((trouble) => trouble.cells.includes(cell));
+  }
+
+  get label() {
+    const oneScenario = RUNS.every((run) => run.scenario === this.scenario);
+    const twins = RUNS.filter((run) => run.policy === this.policy && run.scenario === this.scenario);
+    const name = oneScenario ? this.policy : `${this.scenario} under ${this.policy}`;
+    return twins.length > 1 ? `${name} (${this.file})` : name;
+  }
+
+  /** Its letter and name, if there are other runs to tell it from. */
+  caption() {
+    return RUNS.length > 1 ? [el("span.tag", this.letter), this.label] : [];
+  }
+}
+
+/** The first place in a sorted list at which a test holds. */
+function firstWhere(list, test) {
+  let [low, high] = [0, list.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (test(list[middle])) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+const labelsAt = (troubles, moment) =>
+  troubles.filter(({ start, end }) => start <= moment && moment < end).map(({ label }) => label);
+
+const RUNS = await Promise.all(DATA.runs.map(Run.load));

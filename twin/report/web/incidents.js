@@ -1,0 +1,35 @@
+// The list of incidents. Choosing one takes the whole page there.
+
+function drawIncidents({ run }) {
+  const { incidents, incidentCount: count } = run;
+  const some = incidents.length < count ? `${incidents.length} of ${whole(count)}` : `${whole(count)} in all`;
+  byId("incident-note").replaceChildren(RUNS.length > 1 ? el("span.tag", run.letter) : "", count ? some : "");
+  const buttons = incidents.map((incident) => {
+    const { cell, start, end, cost, cause, detail } = incident;
+    const button = el(
+      "button",
+      el("span.clip", el("b", run.cells[cell]), " ", el("span.note", run.clock.full(start))),
+      el("b.right", amount(-cost)),
+      el("span.clip", swatch(CAUSE_COLOURS[cause], "dot"), DATA.causes[cause]),
+      el("span.note.right", duration(end - start)),
+      el("span.detail", detail),
+    );
+    button.onclick = () => jumpTo(incident, incident);
+    return button;
+  });
+  const list = byId("incident-list");
+  const none = run.frames ? "No cell was ever overloaded." : "This trace holds no steps yet.";
+  list.replaceChildren(...(count ? buttons.map((button) => el("li", button)) : [el("li.empty", none)]));
+  watch(["incident"], () => {
+    buttons.forEach((button, i) => setAll(button, { "aria-current": incidents[i] === state.incident }));
+    const box = buttons[incidents.indexOf(state.incident)]?.getBoundingClientRect();
+    const { top, bottom } = list.getBoundingClientRect();
+    if (box) list.scrollTop += Math.min(box.top - top, Math.max(box.bottom - bottom, 0));
+  });
+}
+
+function stepIncident(by) {
+  const { incidents } = state.run;
+  const incident = incidents[clamp(incidents.indexOf(state.incident) + by, 0, incidents.length - 1)];
+  if (incident) jumpTo(incident, incident);
+}

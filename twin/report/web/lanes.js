@@ -1,0 +1,101 @@
+// Charts with a lane for each unit or cell.
+
+const MOST_LANES = 24; // of cells; a fleet shows all its units, in thinner lanes
+
+function laneChart(parent, { names, laneHeight, paint, tip, pick = () => ({}), ...options }) {
+  const every = Math.ceil(13 / laneHeight);
+  const lane = (value) => clamp(Math.floor(value), 0, names.length - 1);
+  timeChart(parent, {
+    height: names.length * laneHeight + (options.bare ? 30 : 46),
+    data: [wholeSpan(), [null, null]],
+    series: [{}],
+    y: { range: [0, names.length], dir: -1 },
+    axis: {
+      ...AXIS, size: 104, grid: { show: false }, space: 1,
+      splits: () => range(Math.ceil(names.length / every), (n) => n * every + 0.5),
+      values: (_, ticks) => ticks.map((tick) => shortened(names[lane(tick)], 15)),
+    },
+    hooks: {
+      draw: [painter((tools) => names.forEach((_, n) => {
+        const gap = laneHeight > 8 ? tools.px : 0;
+        paint(n, Math.round(tools.y(n)) + gap, Math.round(tools.y(n + 1) - tools.y(n)) - 2 * gap, tools);
+      }))],
+    },
+    tip: (moment, value) => tip(lane(value), moment),
+    pick: (value) => pick(lane(value)),
+    ...options,
+  });
+}
+
+function drawTimelines({ staged }) {
+  const parent = byId("timelines");
+  parent.replaceChildren();
+  byId("mode-key").replaceChildren(...modeKey());
+  for (const run of staged) {
+    parent.append(el("p.clip", ...run.caption()));
+    if (run.unitsShown) drawTimeline(parent, run);
+    else parent.append(el("p.empty", "There are no units."));
+  }
+}
+
+function drawTimeline(parent, run) {
+  const faults = run.troubles.filter(({ cells }) => !cells.length);
+  const lanes = [...run.lives, ...(faults.length ? [faults] : [])];
+  const laneHeight = clamp(Math.floor(340 / lanes.length), 2, 24);
+  const names = lanes.map((lane, unit) => (lane === faults ? "roads and radio" : `unit ${unit}`));
+  laneChart(parent, {
+    label: "Timeline of each unit's mode",
+    names,
+    laneHeight,
+    bare: run !== state.staged.at(-1),
+    paint(unit, top, height, { ctx, bbox, x, px }) {
+      // Short spells go last, so that they stay visible between long ones.
+      const spells = lanes[unit].filter(inView).sort((a, b) => b.end - b.start - (a.end - a.start));
+      for (const { mode, start, end, cell, label } of spells) {
+        const left = Math.max(x(start), bbox.left);
+        const width = Math.max(Math.min(x(end), bbox.left + bbox.width) - left, px);
+        ctx.fillStyle = MODE_COLOURS[mode] ?? "#f0e442aa";
+        ctx.fillRect(left, top, width, height);
+        const text = label ?? (["operational", "idle"].includes(mode) && run.cells[cell]);
+        if (text && laneHeight > 13 && width > 24 * px && ctx.measureText(text).width + 8 * px < width) {
+          ctx.fillStyle = mode === "operational" ? "white" : INK;
+          ctx.fillText(text, left + 4 * px, top + height / 2 + px);
+        }
+      }
+    },
+    tip(unit, moment) {
+      if (lanes[unit] === faults) return labelsAt(faults, moment);
+      const spell = moment < run.end && run.spellAt(unit, moment);
+      if (!spell) return [];
+      return [`Unit ${unit}: ${run.doing(spell)}`, `from ${run.clock.time(spell.start)}, for ${duration(spell.end - spell.start)}`];
+    },
+  });
+}
+
+function drawHeat({ run }) {
+  const cells = run.ranked.slice(0, MOST_LANES);
+  const some = cells.length < run.cells.length ? `the ${cells.length} costliest or most served of ${whole(run.cells.length)}` : "costliest first";
+  byId("heat-note").replaceChildren(RUNS.length > 1 ? el("span.tag", run.letter) : "", some);
+  byId("heat-key").replaceChildren(...loadKey());
+  byId("heat").replaceChildren();
+  laneChart(byId("heat"), {
+    label: "Load in each cell over time",
+    names: cells.map((cell) => run.cells[cell]),
+    laneHeight: cells.length > 12 ? 14 : 18,
+    paint(lane, top, height, { ctx, x, px }) {
+      // Frames that share a pixel show their highest load.
+      const first = Math.floor((state.view[0] - run.start) / run.frameLength);
+      let [left, load] = [Math.round(x(run.edges[first])), 0];
+      for (let frame = first; frame < run.frames && run.edges[frame] < state.view[1]; frame++) {
+        load = Math.max(load, run.load(cells[lane], frame));
+        const right = Math.round(x(run.edges[frame + 1]));
+        if (right - left < 2 * px && frame < run.frames - 1) continue;
+        ctx.fillStyle = loadColour(load);
+        ctx.fillRect(left, top, Math.max(right - left, 1), height);
+        [left, load] = [right, 0];
+      }
+    },
+    tip: (lane, moment) => [run.cells[cells[lane]], ...run.reading(cells[lane], moment)],
+    pick: (lane) => ({ cell: cells[lane] }),
+  });
+}
