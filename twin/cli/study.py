@@ -11,7 +11,7 @@ from typer import Option
 
 from twin import paths
 from twin.cli.output import print_json, say, working
-from twin.errors import TwinError
+from twin.errors import InputError, TwinError
 
 if TYPE_CHECKING:
     from twin.study.results import Study
@@ -29,6 +29,12 @@ Fresh = Annotated[bool, Option("--fresh", help="Run again what an earlier study 
 Folder = Annotated[
     Path | None,
     Option(metavar="FOLDER", help="For the JSON, tables and figures. By default new, in outputs/."),
+]
+Target = Annotated[
+    float | None,
+    Option(
+        metavar="SHARE", help="The availability to meet, as in 0.999. By default the scenario's."
+    ),
 ]
 NoBound = Annotated[bool, Option("--no-bound", help="Skip the optimum with hindsight.")]
 
@@ -55,6 +61,12 @@ def conduct(
             f"{len(study.failures):,} failed, as listed in {files[0]}. The same command tries "
             f"them again. The first: {study.failures[0]['error']}"
         )
+
+
+def with_target(changes: list[str] | None, target: float | None) -> list[str]:
+    if target is not None and not 0 < target <= 1:
+        raise InputError(f"--target {target:g}: should be above 0 and at most 1, as in 0.999.")
+    return [*(changes or ()), *([f"targets.availability={target}"] if target else ())]
 
 
 def number(value: float, form: str, missing: str = "-") -> str:

@@ -2,5 +2,20 @@
 
 from twin.study.comparison import Comparison, compare
 from twin.study.optimum import Bound, bound
+from twin.study.probes import Probe
+from twin.study.replications import Stress, stress
+from twin.study.scores import score_forecasts
+from twin.study.sizing import Sizing, size
 
-__all__ = ["Bound", "Comparison", "bound", "compare"]
+__all__ = [
+    "Bound",
+    "Comparison",
+    "Probe",
+    "Sizing",
+    "Stress",
+    "bound",
+    "compare",
+    "score_forecasts",
+    "size",
+    "stress",
+]

@@ -47,31 +47,38 @@ def load_cases(
     scenario: ScenarioLike, policies: Policies, overrides: Overrides = (), sweep: Sweep = ()
 ) -> list[Case]:
     """Every policy at every combination of the swept values. Bad input is found here."""
-    named = listed(policies)
-    changes, axes = parse_overrides(overrides), _axes(sweep)
-    check_count(len(named) * math.prod(map(len, axes.values())))
+    named, changes = listed(policies), parse_overrides(overrides)
     for_scenario, for_policy = split_overrides(changes)
     loaded = _distinct([_changed(policy, for_policy) for policy in named], named)
-    base = load_scenario(scenario, for_scenario)
-    scenarios: dict[str, Scenario] = {}
-    variants: dict[tuple[Policy, str], Policy] = {}
-    cases = []
-    for swept in product(*axes.values()):
-        of_scenario, of_policy = split_overrides(swept)
-        values = {key: one.value for key, one in zip(axes, swept, strict=True)}
-        try:
-            if (where := repr(of_scenario)) not in scenarios:
-                scenarios[where] = base.changed(of_scenario)
-            for given, policy in zip(named, loaded, strict=True):
-                if (which := (policy, repr(of_policy))) not in variants:
-                    variants[which] = _changed(policy, of_policy)
-                words = None
-                if isinstance(scenario, str | Path) and isinstance(given, str | Path):
-                    words = [_word(scenario), "--policy", _word(given), *_flags([*changes, *swept])]
-                cases.append(Case(scenarios[where], variants[which], values, words))
-        except InputError as error:
-            raise InputError(str(error).replace("--set ", "--sweep ")) from None
-    return cases
+    base, cases = load_scenario(scenario, for_scenario), []
+    for given, policy in zip(named, loaded, strict=True):
+        words = None
+        if isinstance(scenario, str | Path) and isinstance(given, str | Path):
+            words = [_word(scenario), "--policy", _word(given), *_flags(changes)]
+        cases.append(Case(base, policy, {}, words))
+    return swept(cases, sweep)
+
+
+def swept(cases: list[Case], sweep: Sweep) -> list[Case]:
+    """The cases at every combination of the values. Those that can share a scenario do."""
+    scenarios: dict[tuple[Scenario, str], Scenario] = {}
+    policies: dict[tuple[Policy, str], Policy] = {}
+    varied = []
+    try:
+        axes = _axes(sweep)
+        check_count(len(cases) * math.prod(map(len, axes.values())))
+        for *changes, case in product(*axes.values(), cases):
+            for_scenario, for_policy = split_overrides(changes)
+            if (where := (case.scenario, repr(for_scenario))) not in scenarios:
+                scenarios[where] = case.scenario.changed(for_scenario)
+            if (which := (case.policy, repr(for_policy))) not in policies:
+                policies[which] = _changed(case.policy, for_policy)
+            values = {key: change.value for key, change in zip(axes, changes, strict=True)}
+            words = case.words and case.words + _flags(changes)
+            varied.append(Case(scenarios[where], policies[which], values, words))
+    except InputError as error:
+        raise InputError(str(error).replace("--set ", "--sweep ")) from None
+    return varied
 
 
 def listed(policies: Policies) -> list[PolicyLike]:
@@ -111,7 +118,7 @@ def _distinct(policies: list[Policy], named: list[PolicyLike]) -> list[Policy]:
     return list(renamed.values())
 
 
-def _axes(sweep: Sweep) -> dict[str, list[Override]]:
+def _axes(sweep: Sweep) -> dict[str, list[Any]]:
     pairs: list[tuple[str, list[Any]]] = []
     if isinstance(sweep, Mapping):
         for key, values in sweep.items():
@@ -129,10 +136,7 @@ def _axes(sweep: Sweep) -> dict[str, list[Override]]:
             raise InputError(f"--sweep {key}: write it as KEY=V1,V2, such as fleet.size=2,3.")
         if key in axes:
             raise InputError(f"--sweep {key} is given twice. List all its values in one.")
-        try:
-            axes[key] = list({repr(one.value): one for one in parse_overrides(given)}.values())
-        except InputError as error:
-            raise InputError(str(error).replace("--set ", "--sweep ")) from None
+        axes[key] = list({repr(one.value): one for one in parse_overrides(given)}.values())
     return axes
 
 

@@ -1,0 +1,164 @@
+"""`twin stress`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from twin.cli import options, study
+from twin.cli.output import print_table, say
+from twin.cli.study import number
+
+if TYPE_CHECKING:
+    from twin.study.replications import Stress
+
+CELLS_SHOWN = 12
+
+
+def stress(
+    scenario: options.Scenario,
+    policies: options.Policies = None,
+    runs: Annotated[int, Option(metavar="N", help="Replications of each policy.")] = 20,
+    target: study.Target = None,
+    changes: options.Set = None,
+    seed: Annotated[int, Option(metavar="N", help="The first run's seed. The rest count up.")] = 0,
+    no_breaking_point: Annotated[
+        bool, Option("--no-breaking-point", help="Skip the search for each cell's.")
+    ] = False,
+    probe_cell: Annotated[
+        list[str] | None, Option(metavar="CELL", help="Search only this cell. Repeatable.")
+    ] = None,
+    probe_start: Annotated[
+        str | None, Option(metavar="TIME", help="Of the probing surge. By default the cell's peak.")
+    ] = None,
+    probe_duration: Annotated[
+        str | None, Option(metavar="LENGTH", help="By default 2h, but at least six steps.")
+    ] = None,
+    probe_shape: Annotated[str, Option(metavar="SHAPE", help="ramp, step or spike.")] = "ramp",
+    probe_max: Annotated[float, Option(metavar="FACTOR", help="The largest surge tried.")] = 10,
+    jobs: study.Jobs = None,
+    scheduler: study.Scheduler = None,
+    fresh: study.Fresh = False,
+    out: study.Folder = None,
+    as_json: options.Json = False,
+) -> None:
+    """Replicate under random surges and faults. By default static-fit, reactive and joint."""
+    from twin.study import cases, probes, replications
+
+    probe = probes.Probe(probe_cell, probe_start, probe_duration, probe_shape, probe_max)
+
+    def run() -> Stress:
+        return replications.stress(
+            scenario,
+            policies or cases.BASELINES,
+            runs=runs,
+            probe=None if no_breaking_point else probe,
+            overrides=study.with_target(changes, target),
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            fresh=fresh,
+        )
+
+    study.conduct(run, _print, out, as_json)
+
+
+def _print(result: Stress) -> None:
+    say(f"{result.title}: means, with 95% intervals", "bold")
+    _print_policies(result)
+    if not result.random:
+        say("Nothing in this scenario is random, so the runs say no more than one would.")
+    if len(result.differences):
+        say("\nPaired differences, seed by seed", "bold")
+        rows = [
+            [
+                f"{row['policy']} - {row['against']}",
+                row["pairs"],
+                _estimate(row, "mean_profit", "+z,.1f"),
+                _estimate(row, "availability", "+z.2%"),
+            ]
+            for row in result.differences.to_dict("records")
+        ]
+        print_table(["", "pairs", "profit per step", "availability"], rows)
+    if result.summaries:
+        _print_cells(result)
+        say("\nWorst runs", "bold")
+    for row in result.worst.drop_duplicates("policy").itertuples():
+        say(f" {row.policy}: profit {row.mean_profit:,.1f}, availability {row.availability:.2%}")
+        say(f"   {row.command}")
+
+
+def _print_policies(result: Stress) -> None:
+    lines = {
+        "runs": lambda r: f"{r['runs']:,}" + (f" ({r['failed']:,} FAILED)" if r["failed"] else ""),
+        "profit per step": lambda r: _estimate(r, "mean_profit", "z,.1f"),
+        "  worst 5%": lambda r: number(r["tail_profit"], "z,.1f"),
+        "availability": lambda r: _estimate(r, "availability", ".2%"),
+        "  worst 5% ": lambda r: number(r["tail_availability"], ".2%"),
+        f"  chance under {100 * result.target:g}%": lambda r: _estimate(r, "miss_chance", ".0%"),
+    }
+    if result.table["surges"].any():
+        lines |= {
+            "minutes to relief": lambda r: _estimate(r, "relief_minutes", ",.0f"),
+            "  surges that overload": lambda r: f"{r['surges_overloaded']:,} of {r['surges']:,}",
+            "  never relieved": lambda r: f"{r['surges_unrelieved']:,}",
+        }
+    if (result.table["downtime"] > 0).any():
+        lines["units broken"] = lambda r: _estimate(r, "downtime", ".1%")
+    policies = result.table.to_dict("records")
+    rows = [[name, *map(line, policies)] for name, line in lines.items()]
+    print_table(["", *result.table["policy"]], rows)
+
+
+def _print_cells(result: Stress) -> None:
+    policies, points = result.table["policy"].tolist(), result.breaking_points
+    shares = result.exposure.pivot(index="cell", columns="policy", values="overloaded")
+    cells = shares.mean(axis=1).sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
+    say(f"\nExposure: the share of steps overloaded{_some(len(shares), 'most exposed')}", "bold")
+    shares = shares.reindex(columns=policies)
+    rows = [[cell, *(number(share, ".2%") for share in shares.loc[cell])] for cell in cells]
+    print_table(["cell", *policies], rows)
+    if points.empty:
+        return
+    weakest = points.groupby("cell")["factor"].mean().sort_values(kind="stable").index
+    say(
+        f"\nBreaking point: the smallest surge that misses the target{_some(len(weakest), 'weakest')}",
+        "bold",
+    )
+    found = {(row.policy, row.cell): row for row in points.itertuples()}
+    rows = [
+        [
+            cell,
+            found[policies[0], cell].start[:16].replace("T", " "),
+            *(_point(found[name, cell]) for name in policies),
+        ]
+        for cell in weakest[:CELLS_SHOWN]
+    ]
+    print_table(["cell", "from", *policies], rows, left=(0, 1))
+    first = points.iloc[0]
+    say(f"A {first['duration']} {first['shape']} on one cell, judged on all cells while it lasts.")
+    if not points["monotonic"].all():
+        say("* Some larger surge held, so smaller ones between those tried may break too.")
+    if len(shares) * (1 - result.target) >= 1 - 1e-9:
+        say(f"One cell of {len(shares):,} cannot miss this target by itself. Raise --target.")
+
+
+def _some(cells: int, which: str) -> str:
+    return f" ({CELLS_SHOWN} {which} of {cells:,} cells)" if cells > CELLS_SHOWN else ""
+
+
+def _point(row: Any) -> str:
+    if row.status == "breaks":
+        return f"x{row.factor:.2f}{'' if row.monotonic else '*'}"
+    return {"holds": f"holds at x{row.holds_at:g}", "failed": "failed"}.get(
+        row.status, "misses anyway"
+    )
+
+
+def _estimate(row: dict[str, Any], name: str, form: str) -> str:
+    mean, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    if math.isnan(low) or low == high:
+        return number(mean, form)
+    return f"{mean:{form}} ({low:{form}} to {high:{form}})"
