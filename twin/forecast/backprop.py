@@ -118,7 +118,11 @@ class Objective:
 
 
 class Training:
-    """Adam on a cosine schedule. It keeps the weights that validated best."""
+    """Adam on a cosine schedule. A plain network keeps the weights that validated best.
+
+    A Bayesian one keeps its last: the KL term holds off overfitting, and a few weight draws are
+    too noisy to tell checkpoints apart.
+    """
 
     def __init__(self, recipe: Recipe, demand: np.ndarray) -> None:
         self.recipe, self.objective = recipe, Objective(recipe, demand)
@@ -155,7 +159,8 @@ class Training:
         self.done += 1
 
     def validate(self) -> None:
-        if (loss := self.objective.validate()) < self.best["validation_loss"][0]:
+        loss = self.objective.validate()
+        if loss < (np.inf if self.recipe.bayesian else self.best["validation_loss"][0]):
             self.best = {name: p.detach().numpy().copy() for name, p in self.parameters.items()}
             self.best |= {"validation_loss": np.array([loss]), "update": np.array([self.done])}
 
@@ -190,10 +195,10 @@ def train(recipe: Recipe, demand: np.ndarray, checkpoint: Path) -> store.Weights
                 advance()
             training.validate()
             training.save(checkpoint)
-    if "mean" not in training.best:
+    if "mean" not in training.best or not training.parameters["mean"].isfinite().all():
         raise InputError(f"Training the {recipe.name} diverged. Lower forecast.learning_rate.")
     progress.note(
-        f"Trained the {recipe.name}. Its best validation loss was "
+        f"Trained the {recipe.name}. Its validation loss was "
         f"{training.best['validation_loss'][0]:.4g}, "
         f"at update {training.best['update'][0]} of {recipe.updates}."
     )

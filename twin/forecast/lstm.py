@@ -1,8 +1,6 @@
 """The LSTM forecasters: Bayesian or plain, over a window or streaming."""
 
-from collections import deque
 from dataclasses import asdict
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +14,6 @@ from twin.forecast.settings import BlstmSettings, LstmSettings
 from twin.model import Briefing, Forecast
 
 LOUDEST = 1e6  # scaled demand far past where every gate saturates, and far inside float32
-REMEMBERED = 4  # states that a streaming forecaster can go back to when readings are revised
 
 
 class MinMax:
@@ -47,17 +44,15 @@ class Network:
         self.weights = store.trained(
             recipe.name, store.fingerprint(asdict(recipe), training), train
         )
+        self.ensemble = Ensemble(recipe, self._draws())
 
-    @cached_property
-    def ensemble(self) -> Ensemble:
-        mean = self.weights["mean"]
-        if not self.recipe.bayesian:
-            return Ensemble(self.recipe, mean[None])
-        sigma = np.exp(self.weights["log_sigma"].astype(float))  # the head has none
-        # RandomState's stream is frozen across numpy releases.
-        noise = np.random.RandomState(self.recipe.seed).standard_normal((self.samples, len(sigma)))
-        noise = np.pad(sigma * noise, [(0, 0), (0, len(mean) - len(sigma))])
-        return Ensemble(self.recipe, mean + noise)
+    def _draws(self) -> np.ndarray:
+        draws = np.tile(self.weights["mean"], (self.samples, 1))
+        if self.recipe.bayesian:
+            sigma = np.exp(self.weights["log_sigma"].astype(float))  # the head has none
+            random = np.random.RandomState(self.recipe.seed)  # frozen across numpy releases
+            draws[:, : len(sigma)] += sigma * random.standard_normal((self.samples, len(sigma)))
+        return draws
 
 
 class Windowed:
@@ -65,10 +60,7 @@ class Windowed:
 
     def __init__(self, network: Network, horizon: int, cache: bool) -> None:
         self.network, self.horizon = network, horizon
-        # The weights themselves, since training again on another machine gives other ones.
-        draws = asdict(network.recipe) | {"samples": network.samples}
-        model = store.fingerprint(draws, *(network.weights[k] for k in sorted(network.weights)))
-        self._cache = ForecastCache(model) if cache else None
+        self._cache = ForecastCache(self._identity()) if cache else None
 
     def predict(self, history: np.ndarray) -> Forecast:
         network = self.network
@@ -77,40 +69,51 @@ class Windowed:
         scaled = scaled.reshape(network.samples, network.recipe.leads, -1)
         return Forecast(network.scaler.restore(scaled[:, : self.horizon]))
 
+    def _identity(self) -> str:
+        """The weights, and a trial forecast: another CPU or numpy may round differently."""
+        network = self.network
+        trial = self._run(np.linspace(0, 1, 30, dtype=np.float32).reshape(3, 10))
+        weights = (array for _, array in sorted(network.weights.items()))
+        return store.fingerprint(asdict(network.recipe), trial, *weights)
+
     def _run(self, window: np.ndarray) -> np.ndarray:
         ensemble = self.network.ensemble
         return ensemble.forecast(ensemble.read(ensemble.blank(window.shape[1]), window))
 
 
 class Streaming:
-    """Carries each draw's state, so that an epoch reads only what is new."""
+    """Carries each draw's state, so that an epoch reads only what is new or revised."""
 
     def __init__(self, network: Network, horizon: int) -> None:
         self.network, self.horizon = network, horizon
-        self._states: deque[tuple[int, np.ndarray]] = deque(maxlen=REMEMBERED)
-        self._seen = np.empty((0, 0))  # the last rows read
+        self._states: dict[int, np.ndarray] = {}  # by the number of steps read
+        self._seen = np.empty((0, 0))  # the last window read
 
     def predict(self, history: np.ndarray) -> Forecast:
         ensemble, scaler = self.network.ensemble, self.network.scaler
-        step, state = self._resume(history)
-        state = ensemble.read(state, scaler.scale(history[step:]))
-        self._states.append((len(history), state))
-        self._seen = history[-self.network.recipe.window :].copy()
-        return Forecast(scaler.restore(ensemble.forecast(state)[:, : self.horizon]))
+        now, window = len(history), self.network.recipe.window
+        restart, sound = max(now - window, 0), self._unrevised(history)
+        states = {step: state for step, state in self._states.items() if step <= sound}
+        if not states or sound < restart:
+            states, sound = {restart: ensemble.blank(history.shape[1])}, restart
+        # Readings that were late once tend to be late again, so stop where the revision began.
+        for stop in (sound, now):
+            if (step := max(states)) < stop:
+                states[stop] = ensemble.read(states[step], scaler.scale(history[step:stop]))
+        # Older states are kept a third of a window apart, for revisions that reach further.
+        older = {step * 3 // window: step for step in sorted(states, reverse=True)}
+        self._states = {step: states[step] for step in [*sorted(older.values())[-4:], sound, now]}
+        self._seen = history[-window:].copy()
+        return Forecast(scaler.restore(ensemble.forecast(states[now])[:, : self.horizon]))
 
-    def _resume(self, history: np.ndarray) -> tuple[int, np.ndarray]:
-        """The latest state that rests on no revised reading, or else a blank one a window back."""
-        restart = max(len(history) - self.network.recipe.window, 0)
-        if self._states and restart <= (read := self._states[-1][0]) < len(history):
-            first = read - len(self._seen)
-            revised = np.flatnonzero((history[first:read] != self._seen).any(axis=1))
-            sound = first + revised[0] if len(revised) else read
-            while self._states and self._states[-1][0] > sound:
-                self._states.pop()
-            if self._states:
-                return self._states[-1]
-        self._states.clear()
-        return restart, self.network.ensemble.blank(history.shape[1])
+    def _unrevised(self, history: np.ndarray) -> int:
+        """How many steps at the start of `history` have been read just as they now stand."""
+        read = max(self._states, default=0)
+        if not 0 < read <= len(history):
+            return 0
+        first = read - len(self._seen)
+        revised = np.flatnonzero((history[first:read] != self._seen).any(axis=1))
+        return first + int(revised[0]) if len(revised) else read
 
 
 def make_lstm(

@@ -34,7 +34,7 @@ class BlstmSettings(NetworkSettings):
     """Carry each draw's state from step to step, rather than read a whole window each time."""
     samples: Samples = 100
     likelihood: Literal["gaussian", "mse"] = "mse"
-    kl_weight: Annotated[float, Field(gt=0, le=1e6)] = 1.0
+    kl_weight: Annotated[float, Field(gt=0, le=1e6)] = 0.1
     """The KL term is weighted by this over the number of training windows."""
     prior_sigma: Annotated[float, Field(ge=1e-3, le=100)] = 0.1
     cache: bool = True
