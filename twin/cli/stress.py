@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twin.study.replications import Stress
 
 CELLS_SHOWN = 12
+RUNS_SHOWN = 3  # of each policy's worst
 
 
 def stress(
@@ -69,7 +70,7 @@ def _print(result: Stress) -> None:
     say(f"{result.title}: means, with 95% intervals", "bold")
     _print_policies(result)
     if not result.random:
-        say("Nothing in this scenario is random, so the runs say no more than one would.")
+        say("Nothing in this scenario is random, so every run met the same events.")
     if len(result.differences):
         say("\nPaired differences, seed by seed", "bold")
         rows = [
@@ -85,9 +86,8 @@ def _print(result: Stress) -> None:
     if result.summaries:
         _print_cells(result)
         say("\nWorst runs", "bold")
-    for row in result.worst.drop_duplicates("policy").itertuples():
-        say(f" {row.policy}: profit {row.mean_profit:,.1f}, availability {row.availability:.2%}")
-        say(f"   {row.command}")
+    for row in result.worst.groupby("policy").head(RUNS_SHOWN if result.random else 1).itertuples():
+        say(f" {row.command}  # profit {row.mean_profit:,.1f}, availability {row.availability:.2%}")
 
 
 def _print_policies(result: Stress) -> None:
@@ -123,10 +123,8 @@ def _print_cells(result: Stress) -> None:
     if points.empty:
         return
     weakest = points.groupby("cell")["factor"].mean().sort_values(kind="stable").index
-    say(
-        f"\nBreaking point: the smallest surge that misses the target{_some(len(weakest), 'weakest')}",
-        "bold",
-    )
+    some = _some(len(weakest), "weakest")
+    say(f"\nBreaking point: the smallest surge that misses the target{some}", "bold")
     found = {(row.policy, row.cell): row for row in points.itertuples()}
     rows = [
         [
@@ -139,6 +137,8 @@ def _print_cells(result: Stress) -> None:
     print_table(["cell", "from", *policies], rows, left=(0, 1))
     first = points.iloc[0]
     say(f"A {first['duration']} {first['shape']} on one cell, judged on all cells while it lasts.")
+    if (points["status"] == "missed without a surge").any():
+        say("Misses anyway: at that time the target is missed with no surge at all.")
     if not points["monotonic"].all():
         say("* Some larger surge held, so smaller ones between those tried may break too.")
     if len(shares) * (1 - result.target) >= 1 - 1e-9:
@@ -161,4 +161,6 @@ def _estimate(row: dict[str, Any], name: str, form: str) -> str:
     mean, low, high = (row[name + end] for end in ("", "_low", "_high"))
     if math.isnan(low) or low == high:
         return number(mean, form)
+    if math.isclose(mean - low, high - mean):
+        return f"{mean:{form}} +/- {high - mean:{form.lstrip('+')}}"
     return f"{mean:{form}} ({low:{form}} to {high:{form}})"

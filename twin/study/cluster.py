@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
@@ -54,6 +55,7 @@ class Cluster:
     def _map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Outcome]]:
         waiting = deque(jobs.items())
         busy: dict[Any, int] = {}
+        done: SimpleQueue[Any] = SimpleQueue()
         workers, counted = -1, -RECOUNT
         while waiting or busy:
             if time.monotonic() - counted >= RECOUNT:
@@ -63,33 +65,31 @@ class Cluster:
             while waiting and len(busy) < (width or max(1, 2 * workers)):
                 place, job = waiting.popleft()
                 try:
-                    busy[self._submit(job)] = place
+                    busy[future := self._submit(job)] = place
+                    future.add_done_callback(done.put)
                 except (pickle.PicklingError, TypeError) as error:
                     yield place, unsendable(error)
             try:
-                done = self._dask.wait(list(busy), RECOUNT, "FIRST_COMPLETED").done if busy else ()
-            except TimeoutError:
+                future = done.get(timeout=RECOUNT if busy else 0)
+            except Empty:
                 continue
-            for future in done:
-                try:
-                    outcome = future.result()
-                except self._dask.KilledWorker:
-                    outcome = LOST
-                except ImportError as error:
-                    outcome = Outcome(error=f"Install twin on every worker. One says: {error}.")
-                yield busy.pop(future), outcome
+            try:
+                outcome = future.result()
+            except self._dask.KilledWorker:
+                outcome = LOST
+            except ImportError as error:
+                outcome = Outcome(error=f"Install twin on every worker. One says: {error}.")
+            yield busy.pop(future), outcome
 
     def _submit(self, job: Job) -> Any:
-        # As bytes, so that the scheduler needs no twin, and Dask does not search the arguments.
-        def work(packed: bytes, code: str) -> Outcome:
+        import dask
+
+        def work(packed: bytes, code: str) -> Any:  # sent whole, so the scheduler needs no twin
             from twin.study.cluster import unpack_and_execute
 
             return unpack_and_execute(packed, code)
 
-        work.__annotations__.clear()
-        with self._dask.config.dask.config.set(
-            {"distributed.admin.large-graph-warning-threshold": "1TB"}
-        ):
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
             return self._client.submit(work, cloudpickle.dumps(job), own_code(), pure=False)
 
 

@@ -47,6 +47,7 @@ def comparison_figure(table: pd.DataFrame, title: str) -> Figure:
         for axes, (name, values, form) in zip(every, panels, strict=True):
             axes.set_title(name)
             axes.set_xticks([])
+            axes.grid(False)
             axes.spines[["left", "bottom"]].set_visible(False)
             axes.tick_params(left=False)
             lengths = values.abs().fillna(0)

@@ -1,10 +1,12 @@
 """A task as it travels to a worker, and what the worker does with it."""
 
 import json
+import sys
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from twin import paths, store
 from twin.control import describe_failure
@@ -33,13 +35,19 @@ def execute(job: Job) -> Outcome:
     try:
         for name, weights in job.models.items():
             _install(name, weights)
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             result = job.function(*job.args)
         return Outcome(json.loads(json.dumps(result, default=lambda array: array.tolist())))
     except TwinError as error:
         return Outcome(error=str(error))
     except (Exception, SystemExit) as error:
         return Outcome(error=describe_failure(error))
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding them can take longer than a short run, and only an import brings a new one."""
+    return ThreadpoolController()
 
 
 def _install(name: str, weights: bytes) -> None:

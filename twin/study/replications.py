@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points")
 POINT = ("policy", "cell", "status", "factor", "holds_at", "monotonic", "start", "duration")
+EVERY_CELL = Probe()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +65,7 @@ def stress(
     policies: Policies = BASELINES,
     *,
     runs: int = 20,
-    probe: Probe | None = Probe(),
+    probe: Probe | None = EVERY_CELL,
     overrides: Overrides = (),
     seed: int = 0,
     jobs: int | None = None,
@@ -101,7 +102,7 @@ def stress(
                 finished[case][one] = result
             else:
                 failures.append(failure("run", case, one, error))
-        points = _breaking_points(runner, cases, trials, seed, probe or Probe(), failures)
+        points = _breaking_points(runner, cases, trials, seed, probe or EVERY_CELL, failures)
     target = base.spec.targets.availability
     result = Stress(
         base.name,

@@ -11,6 +11,7 @@ from twin import paths, progress, store
 from twin.control import Policy, build_controller
 from twin.errors import InputError
 from twin.model import limits
+from twin.runs import start_controller
 from twin.scenario import Scenario
 from twin.study import fingerprints
 from twin.study.jobs import LOST, Job, Outcome, execute
@@ -125,14 +126,19 @@ class Runner:
                 pass
             case _:
                 return _Kit({}, [])
-        alike = (policy, scenario.city, scenario.spec.time)
+        alike = (policy, scenario.city.cells, scenario.spec.fleet.size > 0)
         if kit := self._kits.get((policy, scenario)) or self._kits.get(alike):
             return kit
+        world = scenario.world()
         with store.recording() as used:
-            build_controller(policy, scenario.world().briefing())
+            if policy.built_in:
+                start_controller(policy, world)
+            else:  # a failure to start is a failure of each run
+                build_controller(policy, world.briefing())
         digests = fingerprints.contents([*used, *fingerprints.controller_files(policy)])
         kit = _Kit({model.name: model.read_bytes() for model in used}, digests)
-        self._kits[(policy, scenario) if used else alike] = kit  # a model may rest on any key
+        # A model may rest on any key. Without one, a build for each variant would only cost time.
+        self._kits[(policy, scenario) if used else alike] = kit
         return kit
 
 

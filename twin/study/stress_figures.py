@@ -28,7 +28,7 @@ def spread_figure(runs: pd.DataFrame, table: pd.DataFrame, target: float, title:
         every = dict(zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True))
         for key, axes in every.items():
             axes.set_title(panels[key])
-            axes.xaxis.set_major_locator(MaxNLocator(4))
+            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
             for row, (name, colour) in enumerate(colours(table["policy"]).items()):
                 if key in runs:
                     values = runs.loc[runs["policy"] == name, key]
@@ -40,7 +40,7 @@ def spread_figure(runs: pd.DataFrame, table: pd.DataFrame, target: float, title:
         if runs["mean_profit"].abs().max() >= 1000:
             every["mean_profit"].xaxis.set_major_formatter("{x:,.0f}")
         every["availability"].axvline(target, color=style.INK, ls=":", lw=1)
-        every["miss_chance"].set_xlim(-0.04, 1.04)
+        every["miss_chance"].set(xlim=(-0.04, 1.04), xticks=[0, 0.25, 0.5, 0.75, 1])
         for key in ("availability", "miss_chance"):
             every[key].xaxis.set_major_formatter(PercentFormatter(1))
         label_rows(every["mean_profit"], table["policy"].tolist())

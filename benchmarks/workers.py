@@ -1,0 +1,26 @@
+"""The throughput of two workers against one, on a stress study. It needs two idle cores."""
+
+import os
+import time
+from collections.abc import Iterator
+
+from benchmarks.harness import Result
+from twin.study import stress
+
+RUNS = int(os.environ.get("TWIN_BENCHMARK_RUNS", 120))
+
+
+def measure() -> Iterator[Result]:
+    def study(runs: int, jobs: int) -> tuple[float, list[float]]:
+        began = time.perf_counter()
+        result = stress(
+            "bad-day", ["reactive", "joint"], runs=runs, probe=None, jobs=jobs, fresh=True
+        )
+        assert not result.failures, result.failures[0]
+        return time.perf_counter() - began, result.runs["mean_profit"].tolist()
+
+    study(1, 1)  # so that the first study does not pay for imports
+    (one, alone), (two, shared) = study(RUNS, 1), study(RUNS, 2)
+    assert alone == shared, "the results depend on the number of workers"
+    detail = f"{len(alone)} runs: {one:.0f} s against {two:.0f} s, starting the workers included"
+    yield Result("throughput of two workers over one", one / two, "x", at_least=1.7, detail=detail)

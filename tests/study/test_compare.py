@@ -1,0 +1,124 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import twin
+from tests.study.villages import moody, untimed, village
+from tests.towns import town
+from twin.study import compare, comparison, size
+
+pytestmark = pytest.mark.usefixtures("own_cache")
+
+
+def test_each_run_of_a_sweep_is_the_run_made_alone(command):
+    sweeps = ["--sweep", "fleet.size=1,2", "--sweep", "policy.threshold=0.3,2"]
+    status, result, _ = command(
+        "compare", village(), "-p", "reactive", *sweeps, "--seed", 3, "-j", 1, "--json"
+    )
+    assert status == 0 and result["complete"]
+    swept = [run.pop("sweep") for run in result["runs"]]
+    assert swept == [{"fleet.size": n, "policy.threshold": t} for n in (1, 2) for t in (0.3, 2)]
+    alone = [twin.run(village(), "reactive", overrides=keys, seed=3).to_json() for keys in swept]
+    assert untimed(result["runs"]) == untimed(alone)
+    assert all(row["regret"] > 0 and row["bound_exact"] is False for row in result["table"])
+    folder = Path(result.pop("out"))
+    assert json.loads((folder / "compare.json").read_text())["table"] == result["table"]
+    assert pd.read_parquet(folder / "runs.parquet")["sweep.fleet.size"].tolist() == [1, 1, 2, 2]
+    assert (folder / "compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_regret_by_hand():
+    # Idle: 20 of delay, 500 of penalty, 1 of cost. Serving: 10 / 5 of delay, 5 of cost.
+    table = compare(town([[15]] * 4, history=2), ["none", "static"], jobs=1).table
+    assert table["mean_profit"].tolist() == [-521, -7]
+    assert table["regret"].tolist() == [514, 0]
+    assert table["bound_exact"].all()
+
+
+def test_policies_with_one_name_stay_apart():
+    for folder, controller in (("a", "none"), ("b", "reactive")):
+        Path(folder).mkdir()
+        Path(folder, "mine.toml").write_text(f'controller = "{controller}"')
+    named = ["a/mine.toml", "b/mine.toml", "none", "none"]
+    result = compare(town([[15]] * 4), named, bound=False, jobs=1)
+    assert result.runs["policy"].tolist() == ["a/mine.toml", "b/mine.toml", "none", "none (2)"]
+    assert result.table["violations"].tolist() == [4, 1, 4, 4]
+    assert result.table["regret"].isna().all()
+
+
+def test_swept_values_of_any_kind_can_be_saved():
+    sweep = {"fleet.start": ["a", ["a", "b"]], "fleet.size": np.arange(1, 2)}
+    compare(town([[1, 1]], names=["a", "b"]), "none", sweep=sweep, jobs=1, out="out")
+    assert pd.read_parquet("out/table.parquet")["sweep.fleet.start"].tolist() == ["a", '["a", "b"]']
+
+
+def test_a_failed_run_is_shown_and_fails_the_command(command):
+    status, out, err = command("compare", village(), "-p", "none", "-p", moody(fails=[0]), "-j", 1)
+    assert status == 1 and "bad mood" in err
+    assert next(line for line in out.splitlines() if "moody" in line).split()[1] == "failed"
+    assert "twin run village.toml --policy moody.toml --seed 0" in out
+    assert "upper bound" in out and "<=" in out and "chatter" not in out
+
+
+def test_a_failed_bound_leaves_the_runs(monkeypatch):
+    def too_large(scenario, seed):
+        raise MemoryError
+
+    monkeypatch.setattr(comparison, "find_bound", too_large)
+    result = compare(town([[1]]), "none", jobs=1)
+    assert [one["what"] for one in result.failures] == ["bound"]
+    assert len(result.summaries) == 1 and result.table["regret"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("compare --sweep fleet.size", "KEY=V1,V2"),
+        ("compare --sweep fleet.sise=1,2", "--sweep fleet.sise=1"),
+        ("compare --sweep fleet.size=1 --sweep fleet.size=2", "twice"),
+        ("compare --sweep policy.threshold=1,-1", "--sweep policy.threshold=-1"),
+        ("compare -p static --set policy.cells=nowhere", "no cell 'nowhere'"),
+        ("compare -p nobody", "nobody"),
+        ("compare --jobs 0", "--jobs 0"),
+        ("compare --out village.toml", "is a file"),
+        ("size --units 5-2", "--units"),
+        ("size --units 0-999999", "limit"),
+        ("size --target 99", "--target"),
+        ("stress --runs 0", "--runs"),
+        ("stress --runs 1000000000000", "limit"),
+        ("stress --seed -1", "--seed"),
+        ("stress --probe-cell ofice-1", "Did you mean 'office-1'"),
+        ("stress --probe-start 2025-05-03T13:00", "should fit in the run"),
+        ("stress --probe-duration 2", "--probe-duration"),
+        ("stress --probe-shape round", "--probe-shape"),
+        ("stress --probe-max nan", "--probe-max"),
+    ],
+)
+def test_bad_input_is_refused_before_any_run(command, own_cache, words, complaint):
+    name, *flags = words.split()
+    status, out, err = command(name, village(), "-p", "none", *flags)
+    assert (status, out) == (2, "") and complaint in err
+    assert not Path("outputs").exists() and not list(own_cache.glob("runs/*"))
+
+
+def test_what_each_unit_is_worth_by_hand():
+    # A unit that serves saves 20 + 500 - 2 and costs 5. A third can only idle, for 1.
+    keys = ["fleet.start=[a, b]", "targets.availability=0.5"]
+    result = size(town([[15, 15]] * 4, keys, history=2), "static", units="0-1,2,4", jobs=1)
+    table = result.table
+    assert table["units"].tolist() == [0, 1, 2, 4]
+    assert table["worth_per_day"].tolist()[1:] == [513 * 144, 513 * 144, -144]
+    assert table["availability"].tolist() == [0, 0.5, 1, 1]
+    assert (result.smallest_fleet, result.best_fleet) == ({"static": 1}, {"static": 2})
+
+
+def test_size_says_when_no_fleet_is_enough(command):
+    status, out, _ = command("size", village(), "-p", "none", "--target", 1, "--no-bound", "-j", 1)
+    assert status == 0 and "No fleet tried meets 100% availability" in out
+    assert json.loads(Path("outputs/village-size/size.json").read_text())["smallest_fleet"] == {
+        "none": None
+    }
+    assert pd.read_parquet("outputs/village-size/table.parquet")["units"].tolist() == [*range(6)]

@@ -1,0 +1,170 @@
+import math
+import shlex
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import twin
+from tests.study.villages import moody, village
+from tests.towns import Script, town, when
+from twin import Order
+from twin.scenario import load_scenario
+from twin.study import Probe, stress
+from twin.study.breaking import PRECISION, search
+from twin.study.statistics import chance_of, mean_of, meets, tail_of
+
+pytestmark = pytest.mark.usefixtures("own_cache")
+
+
+def test_intervals_agree_with_scipy():
+    values = np.random.default_rng(0).normal(5, 2, 9)
+    assert mean_of(values)[1:] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+    for count in (0, 3, 10):
+        expected = stats.binomtest(count, 10).proportion_ci()
+        assert chance_of(np.arange(10) < count)[1:] == pytest.approx(expected)
+    assert mean_of(np.array([0.1] * 3)) == (0.1, 0.1, 0.1)
+    assert mean_of(values[:1]).mean == values[0] and math.isnan(mean_of(values[:1]).low)
+
+
+def test_the_tail_is_whole_runs_and_a_target_can_be_met_exactly():
+    assert [tail_of(np.arange(runs)[::-1]) for runs in (3, 20, 21, 60)] == [0, 0, 0.5, 1]
+    assert meets(1 - 7 / 100, 0.93) and not meets(1 - 8 / 100, 0.93)
+
+
+def test_intervals_cover_the_known_downtime_under_exponential_failure_and_repair():
+    keys = ["random_breakdowns={time_to_failure=30min, time_to_repair=10min}", "fleet.size=2"]
+    # A two-state Markov chain that starts in working order, averaged over two hours.
+    rate, hours = 2 + 6, 2
+    known = 2 / rate * (1 + math.expm1(-rate * hours) / (rate * hours))
+    result = stress(town([[1]] * 12, keys), "none", runs=400, probe=None, jobs=1)
+    whole = result.table.iloc[0]
+    assert known - 0.03 < whole["downtime_low"] < known < whole["downtime_high"] < known + 0.03
+    studies = [mean_of(ten) for ten in result.runs["downtime"].to_numpy().reshape(40, 10)]
+    assert sum(one.low <= known <= one.high for one in studies) >= 34  # 38 are expected
+
+
+def test_policies_meet_the_same_draws_and_are_paired_by_seed():
+    result = stress(village(), ["none", "reactive"], runs=6, seed=4, probe=None, jobs=1)
+    runs = result.runs.pivot(index="seed", columns="policy")
+    assert runs.index.tolist() == [*range(4, 10)] and result.random
+    assert runs["downtime", "none"].tolist() == pytest.approx(runs["downtime", "reactive"].tolist())
+    starts = result.surges.groupby("policy")["start"].agg(list)
+    assert starts["none"] == starts["reactive"] != []
+    paired = stats.ttest_rel(runs["mean_profit", "reactive"], runs["mean_profit", "none"])
+    interval = result.differences.loc[0, ["mean_profit_low", "mean_profit_high"]].tolist()
+    assert interval == pytest.approx(paired.confidence_interval())
+    table, cells = result.table.set_index("policy"), result.exposure.groupby("policy")
+    assert table["miss_chance"].tolist() == (runs["availability"] < 0.99).mean().tolist()
+    assert table["tail_profit"].tolist() == runs["mean_profit"].min().tolist()
+    assert cells["overloaded"].mean().tolist() == pytest.approx(
+        (1 - table["availability"]).tolist()
+    )
+    assert cells["excess_demand"].sum().tolist() == pytest.approx(table["excess_demand"].tolist())
+
+
+def test_time_to_relief_by_hand():
+    def surge(cell, minute, added):
+        return {"cells": [cell], "start": when(minute), "duration": "50min", "add": added}
+
+    # The unit leaves at minute 20 and serves b from minute 30. Nobody comes to c.
+    scenario = town(
+        [[5, 5, 5]] * 9, {"surges": [surge("a", 0, 1), surge("b", 5, 8), surge("c", 15, 8)]}
+    )
+    result = stress(scenario, Script({2: [Order(0, "b")]}), runs=1, probe=None, jobs=1)
+    assert result.surges["relief_minutes"].tolist() == [0, 25, 50]
+    assert result.surges["overloaded"].tolist() == [False, True, True]
+    assert result.surges["relieved"].tolist() == [True, True, False]
+    assert result.table.loc[0, "relief_minutes"] == 25
+    assert result.exposure["overloaded"].tolist() == [0, 3 / 9, 6 / 9]
+
+
+def test_a_failed_run_is_counted_beside_every_mean(command):
+    policies = ["-p", "none", "-p", moody(fails=[1])]
+    words = ["stress", village(), *policies, "--runs", 3, "-j", 1, "--no-breaking-point"]
+    status, result, _ = command(*words, "--json")
+    assert status == 1 and not result["complete"] and len(result["runs"]) == 5
+    assert [(row["runs"], row["failed"]) for row in result["table"]] == [(3, 0), (2, 1)]
+    assert [(row["pairs"], row["mean_profit"]) for row in result["differences"]] == [(2, 0)]
+    assert [(one["policy"], one["seed"]) for one in result["failures"]] == [("moody", 1)]
+
+
+@pytest.mark.parametrize("others", [[], ["-p", "none"]])
+def test_a_policy_that_always_fails_is_still_reported(command, others):
+    status, out, _ = command(
+        "stress", village(), "-p", moody(fails=[0]), *others, "--runs", 1, "-j", 1
+    )
+    assert status == 1 and "0 (1 FAILED)" in out and "breaking point at office-1 of moody" in out
+
+
+def test_the_commands_of_the_worst_runs_reproduce_them(command):
+    scenario = village("my town's; $file.toml")
+    crowd = {"start": datetime(2025, 5, 3, 9), "duration": "1h", "add": 3, "name": 'a "big" one'}
+    keys = {"surges": [crowd], "policy.threshold": 0.6, "time.mode": "continuous"}
+    result = stress(scenario, "reactive", overrides=keys, runs=5, seed=7, probe=None, jobs=1)
+    assert result.worst["mean_profit"].tolist()[:3] == sorted(result.runs["mean_profit"])[:3]
+    for row in result.worst.itertuples():
+        status, again, _ = command(*shlex.split(row.command)[1:], "--json")
+        assert (status, again["mean_profit"], again["seed"]) == (0, row.mean_profit, row.seed)
+
+
+def test_a_scenario_with_nothing_random_says_so(command):
+    Path("still.toml").write_text(Path(village()).read_text().partition("[[random")[0])
+    status, out, err = command("stress", "still.toml", "-p", "none", "--runs", 2, "-j", 1)
+    assert status == 0 and "Nothing in" in out and "[[random_surges]]" in err
+    assert len(pd.read_parquet("outputs/still-stress/breaking_points.parquet")) == 3
+
+
+@pytest.mark.parametrize("edge", [1.001, 1.5, 3.7, 9.99])
+def test_the_search_brackets_a_threshold(edge):
+    found = search(lambda factor: factor >= edge, 10)
+    assert found["holds_at"] < edge <= found["factor"] <= found["holds_at"] * PRECISION
+    assert found["monotonic"]
+
+
+def test_the_search_owns_up_to_a_larger_surge_that_holds():
+    found = search(lambda factor: 2 < factor < 4 or factor > 8, 10)
+    assert 2 < found["factor"] < 2.1 and not found["monotonic"]
+
+
+def test_breaking_points_by_hand():
+    # A cell carries 10, and 20 with the unit that static parks at a.
+    demand = np.tile([8.0, 2.0, 0.0], (49, 1))
+    demand[30:42, 1] = 4
+    scenario = town(demand, history=2, names=["a", "$b_\\x$", "[c]"])
+    settings = {"runs": 1, "probe": Probe(shape="step"), "jobs": 1}
+    points = stress(scenario, ["none", "static"], out="out", **settings).breaking_points
+    assert points["status"].tolist() == ["breaks", "breaks", "holds"] * 2
+    broken = points[points["status"] == "breaks"]
+    assert (broken["holds_at"] <= [1.25, 2.5, 2.5, 2.5]).all()
+    assert (broken["factor"] > [1.25, 2.5, 2.5, 2.5]).all()
+    assert points.loc[1, "start"] == when(280)
+    overloaded = stress(town([[11, 1]] * 20), "none", **settings).breaking_points
+    assert set(overloaded["status"]) == {"missed without a surge"}
+
+
+def test_a_probes_command_misses_the_target_and_a_smaller_surge_does_not(command):
+    keys = [
+        "closures=[{between=[office-1, station-1], duration=5h}]",
+        "outages=[{cells=[station-1], loss=0.9, duration=1h}]",
+        "resources.memory.fixed=7",
+    ]
+    probe = Probe(["station-1"], start="2025-05-03T11:05", duration="1h")
+    result = stress(village(), "joint", overrides=keys, runs=1, probe=probe, jobs=1)
+    point = result.breaking_points.iloc[0]
+    assert point["status"] == "breaks"
+    for factor, misses in ((point["factor"], True), (point["holds_at"], False)):
+        words = [*shlex.split(point["command"])[1:], "--set", f"surges.0.factor={factor}"]
+        assert (command(*words, "--json")[1]["availability"] < result.target) == misses
+
+
+@pytest.mark.parametrize("name", ["bad-day", "stadium-night", "city-peak"])
+def test_bundled_stress_scenarios_differ_by_seed(name, request):
+    if name == "city-peak":
+        request.getfixturevalue("real_data")
+    scenario = load_scenario(name)
+    profits = {twin.run(scenario, "reactive", seed=seed).mean_profit for seed in (0, 1)}
+    assert len(profits) == 2
