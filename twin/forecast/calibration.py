@@ -12,14 +12,15 @@ from twin.forecast.base import Forecaster, typical_demand
 from twin.forecast.rhythm import Clock
 from twin.model import DAY, HOUR, Briefing, Forecast
 
-OFFSET = 0.1  # errors are relative to the forecast plus this share of the cell's mean demand
+OFFSET = 0.5  # errors are relative to the forecast plus this share of the cell's mean demand
 SMALLEST_SCALE = 1e-3
 FIRST_SCALE = 0.1
 SCALE_DAYS, POOL_DAYS = 10, 21  # how long each remembers
 NEIGHBOURS = 0.5  # how much the hours to either side count
+BORROW = 20  # what other hours and cells say counts as this many errors
 OUTLIER = 6.0  # scales; a larger error counts as this in a scale, but in full in the pool
 RESTLESS_STEPS, RESTLESS_SHARE = 8, 0.5
-TRACKED, TRACKING_RATE = 0.95, 0.03  # the quantile whose exceedance is steered, and how fast
+TRACKED, TRACKING_RATE = 0.95, 0.1  # the quantile whose exceedance is steered, and how fast
 REFRESH = 24  # steps between readings of the pool's quantiles
 
 BINS, WIDEST = 400, np.arcsinh(50.0)
@@ -59,9 +60,6 @@ class Scales:
         self.table = np.maximum(
             (total + BORROW * by_cell * by_hour) / (count + BORROW), SMALLEST_SCALE
         )
-
-
-BORROW = 4
 
 
 class Pool:
@@ -175,4 +173,4 @@ class Calibrated:
     def _refresh(self) -> None:
         self._scales.refresh()
         self._pool.refresh()
-        self._stretch = self._stretch.clip(0.7, 2)
+        self._stretch = self._stretch.clip(0.5, 2)

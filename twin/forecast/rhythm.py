@@ -25,10 +25,14 @@ class Clock:
         return self._known
 
 
+def _weekend(day: np.ndarray) -> np.ndarray:
+    return day % 7 >= 5
+
+
 def _day_weights(ago: np.ndarray) -> np.ndarray:
     """`[weekday, profile, day]`: how much the day `ago` counts, in each of three profiles."""
     today = np.arange(7)[:, None]
-    same_kind = (today >= 5) == ((today - ago) % 7 >= 5)
+    same_kind = _weekend(today) == _weekend(today - ago)
     same_weekday = np.broadcast_to(ago % 7 == 0, same_kind.shape)
     age = ago - ago[0]
     alike = 0.93**age * (0.01 + same_kind + same_weekday)
@@ -50,8 +54,13 @@ class Rhythm:
         nearest = math.ceil((horizon + self._reach) * timeline.step / DAY)
         self._ago = np.arange(nearest, nearest + DAYS)
         self._weights = _day_weights(self._ago)
-        self.first = math.ceil(nearest * DAY / timeline.step)
-        """The first step with a day to look back on."""
+
+    def informed(self, steps: np.ndarray) -> np.ndarray:
+        """Whether each of the rising `steps` has a day of its own kind to look back on."""
+        clock = self._clock.until(steps[-1] + 1)
+        now = clock[steps][:, None]
+        then = now - self._ago[:7] * DAY
+        return ((then >= clock[0]) & (_weekend(then // DAY) == _weekend(now // DAY))).any(axis=1)
 
     def log(self, demand: np.ndarray) -> np.ndarray:
         return np.log1p(demand / self._offset)
@@ -62,7 +71,7 @@ class Rhythm:
         now = clock[np.maximum(np.arange(first - reach, stop + reach), 0)]
         then = now - self._ago[:, None] * DAY
         source = np.searchsorted(clock, then - self._half_step).T
-        weights = self._weights[now // DAY % 7] * (then.T >= clock[0])[:, None]
+        weights = self._weights[now // DAY % 7] * (clock[0] <= then.T)[:, None]
         # With no day to look back on, the first reading stands in, and the profile is flat.
         weights[:, :, -1] += 1e-30
         weights /= weights.sum(axis=2, keepdims=True)

@@ -18,7 +18,7 @@ from twin.model import Briefing, Forecast
 OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
 LAGS = (1, 2, 3, 5, 9, 17, 33)  # the edges of the spans of recent steps that are averaged
 CLIP = 3.0  # in root mean squares of a feature
-SHRINK, SHRINK_CELL = 20.0, 1000.0  # in rows: the shared weights to zero, a cell's own to those
+SHRINK, SHRINK_CELL = 20.0, 300.0  # in rows: the shared weights to zero, a cell's own to those
 MOST_FITTED = 1_500_000  # (step, lead, cell) rows
 MOST_REPLAYED = 6000  # steps
 CHUNK = 100_000  # (step, lead, cell) rows at a time
@@ -33,7 +33,7 @@ class Ridge:
         self._horizon, self._memory = horizon, DAYS * timeline.steps_per_day
         self._offset = OFFSET * typical_demand(history)
         self._rhythm = Rhythm(timeline, self._offset, horizon)
-        # Each row takes the last of a run of steps from the mean of one span before it.
+        # Each row gives the mean over one span of lags, less the latest step.
         self._lags = np.zeros((len(LAGS) - 1, LAGS[-1]))
         for row, (near, far) in enumerate(pairwise(LAGS)):
             self._lags[row, -far:-near] = 1 / (far - near)
@@ -52,11 +52,11 @@ class Ridge:
             yield from zip(chunk.tolist(), self._forecasts(history, chunk), strict=True)
 
     def _usable(self, history: np.ndarray) -> np.ndarray:
-        """The steps to learn from: those with a day to look back on, if there are enough."""
-        first = self._rhythm.first + 1
-        if len(history) - self._horizon < 1.5 * first + 12:
-            first = 1
-        return np.arange(max(first, len(history) - self._memory - self._horizon), len(history))
+        """The steps to learn from: those with a like day to look back on, if there are enough."""
+        steps = np.arange(max(1, len(history) - self._memory - self._horizon), len(history))
+        informed = self._rhythm.informed(steps - 1) & self._rhythm.informed(steps + self._horizon)
+        enough = informed[: -self._horizon].sum() >= max(12, len(steps) / 3)
+        return steps[informed] if enough else steps
 
     def _chunks(self, steps: np.ndarray, history: np.ndarray) -> list[np.ndarray]:
         span = max(16, CHUNK // (self._horizon * history.shape[1]))
