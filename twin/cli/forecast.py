@@ -1,0 +1,53 @@
+"""`twin forecast`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from twin import paths
+from twin.cli import options
+from twin.cli.output import print_json, print_table, say, working
+from twin.errors import InputError
+
+
+def forecast(
+    scenario: options.Scenario,
+    policies: options.Policies = None,
+    changes: options.Set = None,
+    seed: options.Seed = 0,
+    out: Annotated[
+        Path | None, Option(help="The figure: PNG, SVG or PDF. By default a new file in outputs/.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score the policies' forecasters (joint's by default) by lead time, beside two baselines."""
+    from twin.study.scores import score_forecasts
+
+    if out and out.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{out}: a figure's name should end in .png, .svg or .pdf.")
+    with working():
+        board = score_forecasts(scenario, policies or ["joint"], overrides=changes or (), seed=seed)
+        figure = board.draw(out or paths.unused(paths.OUTPUTS / f"{board.scenario}-forecast.png"))
+    if as_json:
+        print_json(board.to_json() | {"figure": figure})
+        return
+    say(board.title, "bold")
+    levels = next(iter(board.scores.values())).levels
+    shown = sorted({min(ahead, board.horizon) for ahead in (1, 3, 6, 12, board.horizon)})
+    print_table(
+        ["forecaster", "steps ahead", "MAE", "CRPS", *(f"> q{level:.0%}"[:-1] for level in levels)],
+        (
+            [
+                name if ahead == 1 else "",
+                ahead,
+                f"{scores.mae[ahead - 1]:#.3g}".rstrip("."),
+                f"{scores.crps[ahead - 1]:#.3g}".rstrip("."),
+                *(f"{share:.1%}" for share in scores.exceedance[:, ahead - 1]),
+            ]
+            for name, scores in board.scores.items()
+            for ahead in shown
+        ),
+    )
+    say("\n> q95 is the share of demands above the forecast's 95% quantile: 5% if calibrated.")
+    say(f"Figure   {figure}")
