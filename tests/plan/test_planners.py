@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Dispatch
 from twin.plan import PlanSettings, make_planner, options
+from twin.plan import joint
 from twin.plan.joint import solve
 from twin.plan.rewards import rewards
 from twin.plan.routes import starts
@@ -103,7 +104,7 @@ def test_one_unit_equals_brute_force(settings):
 
 
 def plain_greedy(dispatch, best_first):
-    """The paper's planner, with a networkx graph for each unit. Gives each unit's cells and modes."""
+    """The paper's planner, with a networkx graph for each unit."""
     horizon, cells, columns = dispatch.values.shape
     costs, weight = dispatch.costs, dispatch.discount ** np.arange(horizon)
     serving = np.zeros((horizon, cells), dtype=int)
@@ -164,6 +165,14 @@ def test_work_limit_gives_a_plan_no_worse_than_greedy_and_a_true_gap():
         assert greedy - 1e-4 <= got <= best + 1e-4 <= got + cut.gap + 2e-4
         gaps.append(best - got)
     assert max(gaps) > 1
+
+
+def test_past_the_largest_network_joint_plans_greedily(monkeypatch):
+    monkeypatch.setattr(joint, "ARCS", 0)
+    dispatch = random_dispatch(1, cells=6, horizon=6, units=4)
+    found = plan(dispatch, kind="joint")
+    greedy = max(worth(dispatch, *plan(dispatch, **each)) for each in PLANNERS[:2])
+    assert worth(dispatch, *found) == pytest.approx(greedy)
 
 
 def line(gains, cell, ready_in=None, costs=MILAN):

@@ -32,4 +32,4 @@ def bound(
     say(f"{scenario} with hindsight: {best.label}", "bold")
     say(f"profit per step  {best.mean_profit:,.3f}")
     if best.trace:
-        print_files(Path(best.trace))
+        print_files(Path(best.trace), force=force)

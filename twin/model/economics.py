@@ -47,7 +47,7 @@ class Economics:
     def utility(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """Minus the delay at the tightest resource, never below minus the floor."""
         room, floor = self._room(serving), self.utility_floor
-        used = self.per_demand.any(axis=0).tolist()
+        used = [column.any() for column in self.per_demand.T]
         delay = np.zeros(len(floor))
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             # Resources that demand leaves alone go first, while the arrays are still small.

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from twin.model import limits
 from twin.plan.routes import Moves, Route
 
 
@@ -63,12 +64,11 @@ class Network:
 
 
 def network(roads: Moves) -> Network:
-    """Remembered from one epoch to the next, unless it is large."""
-    large = len(roads.head) * roads.horizon > 1_000_000
-    return Network(roads) if large else _remembered(roads)
+    """Remembered from one epoch to the next, unless it spans more than any controller's horizon."""
+    return Network(roads) if roads.horizon > limits.HORIZON else _remembered(roads)
 
 
-_remembered = lru_cache(maxsize=2)(Network)
+_remembered = lru_cache(maxsize=1)(Network)
 
 
 class Flow(NamedTuple):

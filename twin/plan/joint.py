@@ -1,6 +1,8 @@
 """All units at once, exactly: a flow where that is provably optimal, else an integer programme."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from twin.model import Dispatch, Plan
 from twin.plan.flow import best_flow, network
 from twin.plan.greedy import Greedy
 from twin.plan.rewards import Rewards, rewards
-from twin.plan.routes import Route, moves, starts, stays, to_plan
+from twin.plan.routes import ARCS, Route, moves, starts, stays, to_plan
 
 
 class Solution(NamedTuple):
@@ -30,19 +32,24 @@ def solve(earn: Rewards, travel: np.ndarray, origins: list[int], work_limit: int
     """The best plan for units at `origins`. Past the work limit, the best one found."""
     horizon, cells = earn.serve.shape[:2]
     roads = moves(travel, horizon)
-    net = network(roads)
     stay = _staying(earn)
-    hull = concave_hull(stay)
-    flow = best_flow(net, hull, origins)
-    routes, gap = net.routes(flow.units, origins), 0.0
-    # The hull never understates. So if it does not overstate this flow, nothing is better.
-    if hull is not stay and (most := _worth(routes, hull, cells)) > _worth(routes, stay, cells):
-        from twin.plan.integer import improve  # loads HiGHS
+    worth = partial(_worth, stay=stay, cells=cells)
 
-        greedy = [Greedy(order).routes(earn, roads, origins)[0] for order in (False, True)]
-        routes = max(routes, *greedy, key=lambda each: _worth(each, stay, cells))
-        gap = most - _worth(routes, stay, cells)
-        routes, gap = improve(net, stay, hull, flow, routes, gap, work_limit)
+    def greedy() -> list[list[Route]]:
+        return [Greedy(order).routes(earn, roads, origins)[0] for order in (False, True)]
+
+    if len(roads.head) * horizon > ARCS:
+        routes, gap = max(greedy(), key=worth), math.inf
+    else:
+        net, hull = network(roads), concave_hull(stay)
+        flow = best_flow(net, hull, origins)
+        routes, gap = net.routes(flow.units, origins), 0.0
+        # The hull never understates. So if it does not overstate this flow, nothing is better.
+        if hull is not stay and (most := _worth(routes, hull, cells)) > worth(routes):
+            from twin.plan.integer import improve  # loads HiGHS
+
+            routes = max(routes, *greedy(), key=worth)
+            routes, gap = improve(net, stay, hull, flow, routes, most - worth(routes), work_limit)
     return Solution(to_plan(routes, _serving(routes, earn), travel, horizon), gap * earn.tick)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Dispatch, Plan
 
+ARCS = 6_000_000  # the largest network that is built in full; it takes about 1 GB
+
 Route = list[int]
 """The nodes a unit passes, from where it is ready to the horizon."""
 

@@ -35,7 +35,8 @@ class Guarded:
 
     def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
         guarded = self.guard(forecast)
-        return Assessment(value_table(_by_sample(forecast), guarded[None], economics, units), guarded)
+        values = value_table(_by_sample(forecast), guarded[None], economics, units)
+        return Assessment(values, guarded)
 
 
 def _by_sample(forecast: Forecast) -> np.ndarray:

@@ -22,13 +22,12 @@ from twin.model import (
     whole_steps,
 )
 from twin.plan.rewards import Rewards, rewards
-from twin.plan.routes import moves, starts
+from twin.plan.routes import ARCS, moves, starts
 from twin.risk import value_table
 from twin.scenario import load_scenario
 from twin.settings import Overrides, split_overrides
 from twin.trace import refuse_existing
 
-ARCS = 6_000_000  # in the time-expanded network, which then takes about 1 GB
 ARCS_TIMES_UNITS = 300_000_000
 WORK_LIMIT = 10_000_000
 
@@ -76,7 +75,7 @@ def bound(
 ) -> Bound:
     """The best mean profit possible with hindsight, or an upper bound on it.
 
-    With `out`, write the trace of the optimal schedule, if there is one; `force` lets it replace one.
+    With `out`, write the optimal schedule, if any, as a trace; `force` lets it replace one.
     """
     for_scenario, for_policy = split_overrides(overrides)
     if for_policy:
@@ -110,6 +109,7 @@ def optimum(world: World) -> Bound:
     tables = [_by_step(spans, values) for spans, values in _tables(world, world.economics.costs)]
     schedule, profit, gap = _best_schedule(world, tables, world.economics.costs, travel)
     if gap:
+        gap = min(gap, max(_without_travel(world) - profit, 0))
         return Bound(profit + gap, False, f"upper bound (work limit, at most {gap:.3g} too high)")
     return Bound(profit, True, "exact optimum", schedule)
 
@@ -141,7 +141,7 @@ def _least_travel(world: World) -> np.ndarray:
 def _small_enough(world: World, travel: np.ndarray) -> bool:
     steps = len(world.steps)
     most = min(ARCS, ARCS_TIMES_UNITS // len(world.homes)) // steps  # moves at each step
-    return np.count_nonzero(travel <= 1) <= most and len(moves(travel, steps).head) <= most
+    return int((travel <= 1).sum()) <= most and len(moves(travel, steps).head) <= most
 
 
 def _tables(world: World, costs: Costs) -> Iterator[tuple[Conditions, np.ndarray]]:
