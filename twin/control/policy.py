@@ -43,8 +43,8 @@ class A2cSettings(Settings):
     seed: int = Field(0, ge=0, lt=2**31)
     steps: int | None = Field(None, ge=1, le=10**9)  # by default, about a minute's worth
     hidden: int | None = Field(None, ge=1, le=1024)  # by default, what gives the paper's size
-    learning_rate: float = Field(0.003, gt=0, le=1)
-    entropy: float = Field(0.01, ge=0, le=100)
+    learning_rate: float = Field(0.005, gt=0, le=1)
+    entropy: float = Field(0.05, ge=0, le=100)
 
 
 class PolicySpec(Settings):

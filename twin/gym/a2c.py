@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from twin import progress, store
-from twin.control import PolicySpec, outlook
+from twin.control import Forecasting, PolicySpec, outlook
 from twin.control.policy import A2cSettings
 from twin.errors import InputError
 from twin.forecast import make_forecaster
@@ -21,13 +21,12 @@ MOST_STEPS = 2_160  # of the tuning period; a longer one gives its latest
 MOST_INPUTS = 50_000
 
 
-class A2c:
+class A2c(Forecasting):
     """Has an agent for each size that the fleet takes, as units join."""
 
     def __init__(self, spec: PolicySpec, world: World) -> None:
         assert spec.forecast
         self.horizon = spec.horizon
-        self.reasoning: Reasoning | None = None
         sizes = sorted(set(np.searchsorted(world.joins, world.joins, side="right").tolist()))
         _refuse_unfit(world, spec.horizon)
         with store.recording() as models:

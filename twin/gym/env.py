@@ -13,7 +13,7 @@ from twin.errors import InputError, TwinError, require, suggest
 from twin.gym import ID
 from twin.gym.actions import Actions
 from twin.gym.features import Features
-from twin.model import STAGES, Accounts, Records, World
+from twin.model import STAGES, Accounts, Order, Records, World
 from twin.scenario import Scenario, load_scenario
 from twin.settings import Overrides
 from twin.sim import Engine
@@ -68,7 +68,7 @@ class WorldEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         whole = action.dtype.kind in "iu" and action.shape == choices.shape
         if not whole or not ((action >= 0) & (action < choices)).all():
             raise InputError(f"The action {action} is not in {self.action_space}.")
-        engine.advance(self.actions.orders(action, self._observation))
+        self._advance(engine, self.actions.orders(action, self._observation))
         records = engine.settle()
         assert records
         self._keep(records)
@@ -76,6 +76,9 @@ class WorldEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         info = {"profit": profit(accounts), "violations": int(np.count_nonzero(accounts.excess))}
         # The city goes on after the run, so its end truncates the episode.
         return self._observe(engine), float(self._reward(accounts)), False, engine.done, info
+
+    def _advance(self, engine: Engine, orders: list[Order]) -> None:
+        engine.advance(orders)
 
     def _observe(self, engine: Engine) -> np.ndarray:
         self._observation = engine.observe()

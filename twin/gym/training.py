@@ -4,111 +4,48 @@ import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 
 from twin import progress, store
 from twin.errors import require
 from twin.forecast.base import one_thread
 from twin.gym.a2c import Course, act, standardised
 from twin.gym.actions import Actions
-from twin.gym.env import WorldEnv
-from twin.gym.features import Features, unit_features
-from twin.model import Accounts, Economics, Observation, World
+from twin.gym.practice import Practice, Rehearsed, holding_time
+from twin.model import World
 from twin.sim import Engine
 
 PARAMETERS, NARROWEST = 9_155, 12  # the paper's actor and critic together; a layer's least width
-LANES, ROLLOUT = 16, 8  # an update learns from this many steps of so many episodes
-EPISODE = 48
-CHECKPOINTS = 10
-STEPS = 150_000
-POWER = 0.5
-EXTRA = {}
+LANES, ROLLOUT = 64, 2  # an update learns from two actions in each of so many episodes
+CHECKPOINTS = 8
+STEPS = 280_000  # of the engine, in a small city
 
 
 def train(course: Course, units: int) -> store.Weights:
     """The actor of the checkpoint that earns most over the whole course."""
-    sb3 = require("stable_baselines3", "rl")
-    from stable_baselines3.common.logger import Logger
-    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
-
-    settings, world, coming = course.settings, course.world, course.coming
-    # One scale for each cell's means and one for its deviations, so that leads stay comparable.
-    by_lead = coming.reshape(len(coming), 2, course.spec.horizon, -1)
-    centre, spread = (
-        np.broadcast_to(moment(by_lead, axis=(0, 2))[:, None], by_lead.shape[1:]).ravel()
-        for moment in (np.mean, np.std)
-    )
-    scales = {"centre": centre, "spread": np.maximum(spread, 1e-3)}
-    features = Rehearsed(standardised(scales, coming), world.steps.start, units)
-    episodes, reward = partial(episode, world, units), partial(shaped, world.economics)
-    lanes = DummyVecEnv([lambda: WorldEnv(episodes, features, Actions(), reward)] * LANES)
-    inputs, outputs = lanes.observation_space.shape[0], units * (len(world.cells) + 1)
-    steps = settings.steps or budget(inputs, units)
-    rounds = max(1, steps // (CHECKPOINTS * LANES * ROLLOUT)) * LANES * ROLLOUT
-    checkpoints = []
+    require("stable_baselines3", "rl")
+    world, hold = course.world, holding_time(course.world)
+    scales = _scales(course.coming, course.spec.horizon)
+    features = Rehearsed(standardised(scales, course.coming), world.steps.start, units)
+    lanes = [Practice(world, features, units, hold) for _ in range(LANES)]
+    steps = course.settings.steps or budget(len(world.cells), units, course.spec.horizon)
+    updates = max(1, round(steps / (CHECKPOINTS * LANES * ROLLOUT * hold)))
+    agents, profits = [], []
     with (
         _private_randomness(),
         one_thread(),
         progress.track(f"Training A2C for a fleet of {units}", CHECKPOINTS) as advance,
     ):
-        model = sb3.A2C(
-            "MlpPolicy",
-            VecNormalize(lanes, norm_obs=False, gamma=course.spec.discount),
-            learning_rate=settings.learning_rate,
-            n_steps=ROLLOUT,
-            gamma=course.spec.discount,
-            ent_coef=settings.entropy,
-            use_rms_prop=False,
-            policy_kwargs={"net_arch": [settings.hidden or width(inputs, outputs)] * 2},
-            seed=settings.seed,
-            device="cpu",
-            **{"normalize_advantage": True, "gae_lambda": 0.9, **EXTRA},
-        )
-        model.set_logger(Logger(None, []))
+        model = _learner(course, lanes, hold)
         for _ in range(CHECKPOINTS):
-            model.learn(rounds, reset_num_timesteps=False)
-            agent = actor(model) | scales
-            checkpoints.append((mean_profit(agent, world, features, units), agent))
+            model.learn(updates * LANES * ROLLOUT, reset_num_timesteps=False)
+            agents.append(actor(model) | scales)
+            profits.append(_mean_profit(agents[-1], world, features, units))
             advance()
-    curve = np.array([profit for profit, _ in checkpoints])
-    size = np.array(sum(part.numel() for part in model.policy.parameters()))
-    return checkpoints[int(curve.argmax())][1] | {"curve": curve, "parameters": size}
-
-
-class Rehearsed(Features):
-    """What `a2c` sees, with the forecasts looked up."""
-
-    def __init__(self, coming: np.ndarray, first: int, units: int) -> None:
-        super().__init__()
-        self._coming, self._first, self._units = coming, first, units
-
-    def __call__(self, observation: Observation) -> np.ndarray:
-        row = min(observation.step - self._first, len(self._coming) - 1)  # the end has no forecast
-        return np.concatenate([self._coming[row], unit_features(observation, self._units)])
-
-
-def episode(course: World, units: int, seed: int) -> World:
-    """A random stretch of the course, with units at random cells."""
-    draw = np.random.default_rng(seed)
-    first = draw.integers(1 - EPISODE, len(course.steps))  # so that the ends come up as often
-    steps = course.steps[max(first, 0) : first + EPISODE]
-    homes = tuple(draw.integers(len(course.cells), size=units).tolist())
-    return replace(course, steps=steps, homes=homes, joins=(steps.start,) * units, seed=seed)
-
-
-def shaped(economics: Economics, accounts: Accounts) -> float:
-    """What the units added to a step's profit, with the penalty's heavy tail drawn in.
-
-    What the step would have earned without units depends on no action, and is only noise.
-    """
-    demand, scale = accounts.demand[0], economics.utility_floor.mean() or 1.0
-    gain = (accounts.utility[0] - economics.utility(demand, 0)).sum() - accounts.cost[0]
-    spared = np.maximum(economics.penalty * economics.excess(demand, 0) - accounts.penalty[0], 0)
-    return float(gain / scale + (((1 + spared / scale) ** POWER - 1) / POWER).sum())
+    size = sum(part.numel() for part in model.policy.parameters())
+    return agents[np.argmax(profits)] | {"profits": np.array(profits), "parameters": np.array(size)}
 
 
 def width(inputs: int, outputs: int) -> int:
@@ -118,9 +55,9 @@ def width(inputs: int, outputs: int) -> int:
     return int(hidden[np.abs(sizes - PARAMETERS).argmin()])
 
 
-def budget(inputs: int, units: int) -> int:
+def budget(cells: int, units: int, horizon: int) -> int:
     """Fewer steps where each costs more, so that training takes about as long anywhere."""
-    return int(STEPS / max(1, 0.7 + units / 15 + inputs / 3_000))
+    return int(STEPS / max(1, 0.5 + cells / 50 + units / 12 + cells * horizon / 5_000))
 
 
 def actor(model: Any) -> store.Weights:
@@ -133,7 +70,42 @@ def actor(model: Any) -> store.Weights:
     }
 
 
-def mean_profit(agent: store.Weights, course: World, features: Features, units: int) -> float:
+def _learner(course: Course, lanes: list[Practice], hold: int) -> Any:
+    from stable_baselines3 import A2C
+    from stable_baselines3.common.logger import Logger
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    settings, gamma = course.settings, course.spec.discount**hold
+    envs: Any = DummyVecEnv([lanes.pop] * len(lanes))
+    hidden = settings.hidden or width(envs.observation_space.shape[0], envs.action_space.nvec.sum())
+    model = A2C(
+        "MlpPolicy",
+        VecNormalize(envs, norm_obs=False, gamma=gamma),  # observations come standardised
+        learning_rate=settings.learning_rate,
+        n_steps=ROLLOUT,
+        gamma=gamma,
+        gae_lambda=0.9,
+        ent_coef=settings.entropy,
+        use_rms_prop=False,
+        normalize_advantage=True,
+        policy_kwargs={"net_arch": [hidden] * 2},
+        seed=settings.seed,
+        device="cpu",
+    )
+    model.set_logger(Logger(None, []))  # the default one makes a folder
+    return model
+
+
+def _scales(coming: np.ndarray, horizon: int) -> store.Weights:
+    """One for each cell's means and one for its deviations, so that leads stay comparable."""
+    by_lead = coming.reshape(len(coming), 2, horizon, -1)
+    centre, spread = by_lead.mean(axis=(0, 2)), np.maximum(by_lead.std(axis=(0, 2)), 1e-3)
+    scales = {"centre": centre, "spread": spread}
+    return {name: scale.repeat(horizon, axis=0).ravel() for name, scale in scales.items()}
+
+
+def _mean_profit(agent: store.Weights, course: World, features: Rehearsed, units: int) -> float:
+    """As in a run: deciding at every step, and scored on the raw profit."""
     engine = Engine(replace(course, homes=(0,) * units, joins=(course.steps.start,) * units))
     while not engine.done:
         observation = engine.observe()
@@ -146,6 +118,8 @@ def mean_profit(agent: store.Weights, course: World, features: Features, units: 
 @contextmanager
 def _private_randomness() -> Iterator[None]:
     """stable-baselines3 seeds the global generators, which are the user's."""
+    import torch
+
     python, numpy = random.getstate(), np.random.get_state()
     try:
         with torch.random.fork_rng(devices=[]):

@@ -1,0 +1,70 @@
+"""The environment as `a2c` practises in it: short episodes, held orders and a shaped reward."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from twin.gym.actions import Actions
+from twin.gym.env import WorldEnv
+from twin.gym.features import Features, unit_features
+from twin.model import Accounts, Economics, Observation, Order, World
+from twin.sim import Engine
+from twin.sim.roads import Roads
+
+ACTIONS = 12  # in an episode
+LONGEST_HOLD = 12  # steps
+
+
+class Rehearsed(Features):
+    """What `a2c` sees, with the forecasts looked up."""
+
+    def __init__(self, coming: np.ndarray, first: int, units: int) -> None:
+        super().__init__()
+        self._coming, self._first, self._units = coming, first, units
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        row = min(observation.step - self._first, len(self._coming) - 1)  # the end has no forecast
+        return np.concatenate([self._coming[row], unit_features(observation, self._units)])
+
+
+class Practice(WorldEnv):
+    """An action holds for `hold` steps.
+
+    Else an exploring unit drives on as soon as it arrives, and never learns what serving pays.
+    """
+
+    def __init__(self, course: World, features: Rehearsed, units: int, hold: int) -> None:
+        draw = partial(episode, course, units, ACTIONS * hold)
+        super().__init__(draw, features, Actions(), partial(shaped, course.economics))
+        self._hold = hold
+
+    def _advance(self, engine: Engine, orders: list[Order]) -> None:
+        for held in range(min(self._hold, self.world.steps.stop - engine.step)):
+            engine.advance([] if held else orders)
+
+
+def holding_time(course: World) -> int:
+    """Steps enough for nine trips in ten, and to serve for two more."""
+    trips = np.quantile(Roads(course).steps, 0.9, method="higher")
+    return int(min(trips + 2, LONGEST_HOLD))
+
+
+def episode(course: World, units: int, length: int, seed: int) -> World:
+    """A random stretch of the course, with units at random cells."""
+    draw = np.random.default_rng(seed)
+    first = int(draw.integers(1 - length, len(course.steps)))  # so that the ends come up as often
+    steps = course.steps[max(first, 0) : first + length]
+    homes = tuple(draw.integers(len(course.cells), size=units).tolist())
+    return replace(course, steps=steps, homes=homes, joins=(steps.start,) * units, seed=seed)
+
+
+def shaped(economics: Economics, accounts: Accounts) -> float:
+    """What the units added to the profit, with a root drawing in the penalty's heavy tail.
+
+    What would have been earned without units depends on no action, so it is only noise.
+    """
+    demand, scale = accounts.demand, economics.utility_floor.mean() or 1.0
+    gain = (accounts.utility - economics.utility(demand, 0)).sum() - accounts.cost.sum()
+    spared = np.maximum(economics.penalty * economics.excess(demand, 0) - accounts.penalty, 0)
+    return float(gain / scale + 2 * (np.sqrt(1 + spared / scale) - 1).sum())
