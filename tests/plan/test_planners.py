@@ -6,8 +6,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Dispatch
-from twin.plan import PlanSettings, make_planner, options
-from twin.plan import joint
+from twin.plan import PlanSettings, joint, make_planner, options
 from twin.plan.joint import solve
 from twin.plan.rewards import rewards
 from twin.plan.routes import starts
@@ -168,11 +167,12 @@ def test_work_limit_gives_a_plan_no_worse_than_greedy_and_a_true_gap():
 
 
 def test_past_the_largest_network_joint_plans_greedily(monkeypatch):
-    monkeypatch.setattr(joint, "ARCS", 0)
     dispatch = random_dispatch(1, cells=6, horizon=6, units=4)
+    best = worth(dispatch, *plan(dispatch, kind="joint"))
+    monkeypatch.setattr(joint, "ARCS", 0)
     found = plan(dispatch, kind="joint")
     greedy = max(worth(dispatch, *plan(dispatch, **each)) for each in PLANNERS[:2])
-    assert worth(dispatch, *found) == pytest.approx(greedy)
+    assert greedy <= worth(dispatch, *found) < best
 
 
 def line(gains, cell, ready_in=None, costs=MILAN):
