@@ -136,6 +136,14 @@ def test_files_saved_on_windows_load_with_paths_from_their_own_folder(encoding, 
     assert (scenario.name, scenario.city.demand[:3, 0].tolist()) == ("city", [0, 1, 2])
 
 
+def test_another_code_page_is_harmless_in_a_comment_and_refused_in_a_value():
+    Path("s.toml").write_bytes('extends = "demo"  # città'.encode("cp1252"))
+    assert load_scenario("s.toml").name == "s"
+    Path("s.toml").write_bytes('extends = "demo"\nfleet.start = "città"'.encode("cp1252"))
+    with pytest.raises(InputError, match=r"'citt.' is not UTF-8"):
+        load_scenario("s.toml")
+
+
 def test_training_never_reaches_into_the_run():
     world = load_scenario("demo", ["time.start=2025-05-10"]).world()
     assert world.train_end == world.tune_end == world.steps.start == len(world.briefing().history)

@@ -31,7 +31,7 @@ def run(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Simulate a scenario under a policy, and write a trace and a picture."""
+    """Simulate a scenario under a policy, into a trace."""
     from twin import runs
 
     with working():
@@ -43,7 +43,7 @@ def run(
         print_json(summary.to_json())
         return
     print_summary(summary, synthetic=loaded.city.synthetic)
-    print_files(out)
+    print_files(out, force=force)
 
 
 def train(
@@ -130,12 +130,12 @@ def print_summary(summary: Summary, *, synthetic: bool) -> None:
     print_table(None, rows, left=(0, 2))
 
 
-def print_files(trace: Path) -> None:
+def print_files(trace: Path, *, force: bool) -> None:
     """Draw a finished run's picture beside its trace, and name both."""
     from twin.report import plot
     from twin.style import save
 
     picture = trace.with_name(f"{trace.name.removesuffix('.h5')}.png")
     say(f"\nTrace    {trace}")
-    say(f"Picture  {save(plot(trace), picture)}")
+    say(f"Picture  {save(plot(trace), picture if force else paths.unused(picture))}")
     say(f"Next     twin report {shlex.quote(str(trace))}")

@@ -26,7 +26,7 @@ def replay(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Verify a trace against the engine. Or fork it with --from, or --resume it."""
+    """Verify a trace, fork it (--from), or --resume it."""
     from twin import runs
     from twin.trace import Trace
 
@@ -56,7 +56,7 @@ def replay(
         if before.complete:
             gain = summary.mean_profit - before.mean_profit
             say(f"\nAgainst the original: {gain:+,.2f} profit per step.")
-        print_files(out)
+        print_files(out, force=force)
         return
     say("\nVerified: the engine gives every event and account again.", "green")
     if not summary.complete:

@@ -75,6 +75,8 @@ def _reword(
     problem = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if isinstance(value, dict):
         return problem
+    if kind in ("int_type", "float_type", "bool_type") and isinstance(value, str):
+        problem += ", without quotes"
     return f"{str(value) if kind == 'value_error' else value!r:.60} {problem}"
 
 

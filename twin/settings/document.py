@@ -173,23 +173,21 @@ def _read_toml(path: Path, dialect: Dialect) -> Table:
         raise InputError(
             f"{path}: over {LARGEST_FILE:,} bytes, the limit of a {dialect.noun} file."
         )
-    try:
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line} is not UTF-8 text. Save the {dialect.noun} as UTF-8 TOML."
-        ) from None
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
     text = re.sub(r"\r\n?", "\n", text)
     # In "data\new.csv" TOML would see a newline, where Windows users mean a folder.
     names = "|".join(["extends", *(str(key[-1]) for key in dialect.paths)])
     quoted_path = rf'\b(?:{names})\s*=\s*"[^"\n]*"'
     text = re.sub(quoted_path, lambda found: re.sub(r"\\\\?", "/", found[0]), text)
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path}: not valid TOML: {error}. Lines look like key = 3 or key = "text", '
             "with plain quotes and a decimal point."
         ) from None
+    # Another code page does no harm in a comment, but would garble a name.
+    if garbled := re.search(r"[^'\"]*\ufffd[^'\"]*", repr(table)):
+        raise InputError(f"{path}: '{garbled[0]}' is not UTF-8 text. Save the file as UTF-8.")
+    return table
