@@ -1,0 +1,6 @@
+"""The paper's evaluation, regenerated."""
+
+from twin.paper.evaluation import reproduce
+from twin.paper.reproduction import Reproduction
+
+__all__ = ["Reproduction", "reproduce"]

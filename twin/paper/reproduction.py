@@ -1,0 +1,68 @@
+"""The evaluation's results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from twin.paper.levels import Levels
+from twin.study.results import Row, Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction(Study):
+    """`table` has a row for each run behind Fig. 6 and 8."""
+
+    penalties: pd.DataFrame
+    transit: pd.DataFrame
+    decision_time: pd.DataFrame
+    levels: list[Levels]
+    cuts: list[str]
+    """What a quick reproduction left out."""
+
+    kind = "paper"
+
+    @property
+    def title(self) -> str:
+        return super().title + (", quick" if self.cuts else "")
+
+    @property
+    def exceedances(self) -> pd.DataFrame:
+        return pd.DataFrame([row for period in self.levels for row in period.exceedances()])
+
+    def facts(self) -> Row:
+        return {"cuts": self.cuts}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = ("table", "exceedances", "transit", "penalties", "decision_time")
+        return {name: getattr(self, name) for name in names}
+
+    def figures(self) -> dict[str, Figure]:
+        from twin.paper import figures
+
+        transit, title = self.transit, self.title
+        swept = transit["penalty"].notna()
+        return {
+            "fig3-forecasts": figures.forecasts(self.levels[0], title),
+            "fig6-policies": figures.policies(self.table, title),
+            "fig7-transit": figures.transit_by_policy(transit[~swept], title),
+            "fig8-order": figures.policies(self.table, title, ("SP", "SPM")),
+            "fig9-penalties": figures.penalties(self.penalties, title),
+            "fig10-transit": figures.transit_by_penalty(transit[swept], title),
+        }
+
+    def save(self, folder: str | Path) -> list[Path]:
+        """As any study, and the tables as CSV too."""
+        from twin.tables import write_table
+
+        written = super().save(folder)
+        for name, table in self.tables().items():
+            written.append(Path(folder) / f"{name}.csv")
+            write_table(table, written[-1])
+        return written
