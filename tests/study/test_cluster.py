@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.study.villages import moody, starts, untimed, until, village
+from tests.study.villages import moody, starts, until, untimed, village
 from twin import InputError, TwinError, store
 from twin.study import cluster, stress
 

@@ -8,7 +8,7 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from tests.study.villages import moody, starts, untimed, until, village
+from tests.study.villages import moody, starts, until, untimed, village
 from tests.towns import Script, town
 from twin import InputError, Order, store
 from twin.control import load_policy

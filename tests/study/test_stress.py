@@ -142,8 +142,10 @@ def test_breaking_points_by_hand():
     assert (broken["holds_at"] <= [1.25, 2.5, 2.5, 2.5]).all()
     assert (broken["factor"] > [1.25, 2.5, 2.5, 2.5]).all()
     assert points.loc[1, "start"] == when(280)
-    overloaded = stress(town([[11, 1]] * 20), "none", **settings).breaking_points
+    overloaded = stress(town([[11, 2]] * 20), "none", **settings).breaking_points
     assert set(overloaded["status"]) == {"missed without a surge"}
+    assert overloaded["calm_availability"].tolist() == [0.5, 0.5]
+    assert overloaded["worse_at"].tolist() == pytest.approx([math.nan, 5], rel=0.03, nan_ok=True)
 
 
 def test_a_probes_command_misses_the_target_and_a_smaller_surge_does_not(command):

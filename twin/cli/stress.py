@@ -85,6 +85,8 @@ def _print(result: Stress) -> None:
         print_table(["", "pairs", "profit per step", "availability"], rows)
     if result.summaries:
         _print_cells(result)
+        if len(result.breaking_points):
+            _print_points(result)
         say("\nWorst runs", "bold")
     for row in result.worst.groupby("policy").head(RUNS_SHOWN if result.random else 1).itertuples():
         say(f" {row.command}  # profit {row.mean_profit:,.1f}, availability {row.availability:.2%}")
@@ -113,16 +115,19 @@ def _print_policies(result: Stress) -> None:
 
 
 def _print_cells(result: Stress) -> None:
-    policies, points = result.table["policy"].tolist(), result.breaking_points
+    policies = result.table["policy"].tolist()
     shares = result.exposure.pivot(index="cell", columns="policy", values="overloaded")
     cells = shares.mean(axis=1).sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
     say(f"\nExposure: the share of steps overloaded{_some(len(shares), 'most exposed')}", "bold")
     shares = shares.reindex(columns=policies)
     rows = [[cell, *(number(share, ".2%") for share in shares.loc[cell])] for cell in cells]
     print_table(["cell", *policies], rows)
-    if points.empty:
-        return
-    weakest = points.groupby("cell")["factor"].mean().sort_values(kind="stable").index
+
+
+def _print_points(result: Stress) -> None:
+    policies, points = result.table["policy"].tolist(), result.breaking_points
+    weakest = points.groupby("cell")[["factor", "worse_at"]].mean()
+    weakest = weakest.sort_values(["factor", "worse_at"], kind="stable").index
     some = _some(len(weakest), "weakest")
     say(f"\nBreaking point: the smallest surge that misses the target{some}", "bold")
     found = {(row.policy, row.cell): row for row in points.itertuples()}
@@ -138,11 +143,11 @@ def _print_cells(result: Stress) -> None:
     first = points.iloc[0]
     say(f"A {first['duration']} {first['shape']} on one cell, judged on all cells while it lasts.")
     if (points["status"] == "missed without a surge").any():
-        say("Misses anyway: at that time the target is missed with no surge at all.")
+        say("Missed: then the target is missed with no surge at all; worse: what adds a violation.")
     if not points["monotonic"].all():
         say("* Some larger surge held, so smaller ones between those tried may break too.")
-    if len(shares) * (1 - result.target) >= 1 - 1e-9:
-        say(f"One cell of {len(shares):,} cannot miss this target by itself. Raise --target.")
+    if (cells := result.exposure["cell"].nunique()) * (1 - result.target) >= 1 - 1e-9:
+        say(f"One cell of {cells:,} cannot miss this target by itself. Raise --target.")
 
 
 def _some(cells: int, which: str) -> str:
@@ -150,11 +155,14 @@ def _some(cells: int, which: str) -> str:
 
 
 def _point(row: Any) -> str:
-    if row.status == "breaks":
-        return f"x{row.factor:.2f}{'' if row.monotonic else '*'}"
-    return {"holds": f"holds at x{row.holds_at:g}", "failed": "failed"}.get(
-        row.status, "misses anyway"
-    )
+    doubt = "" if row.monotonic else "*"
+    if row.status == "missed without a surge":
+        return "missed" + (
+            "" if math.isnan(row.worse_at) else f"; worse x{row.worse_at:.2f}{doubt}"
+        )
+    if row.status == "holds":
+        return f"holds at x{row.holds_at:g}"
+    return "failed" if row.status == "failed" else f"x{row.factor:.2f}{doubt}"
 
 
 def _estimate(row: dict[str, Any], name: str, form: str) -> str:

@@ -67,7 +67,7 @@ def swept(cases: list[Case], sweep: Sweep) -> list[Case]:
     try:
         axes = _axes(sweep)
         check_count(len(cases) * math.prod(map(len, axes.values())))
-        for *changes, case in product(*axes.values(), cases):
+        for changes, case in product(product(*axes.values()), cases):
             for_scenario, for_policy = split_overrides(changes)
             if (where := (case.scenario, repr(for_scenario))) not in scenarios:
                 scenarios[where] = case.scenario.changed(for_scenario)
@@ -118,7 +118,7 @@ def _distinct(policies: list[Policy], named: list[PolicyLike]) -> list[Policy]:
     return list(renamed.values())
 
 
-def _axes(sweep: Sweep) -> dict[str, list[Any]]:
+def _axes(sweep: Sweep) -> dict[str, list[Override]]:
     pairs: list[tuple[str, list[Any]]] = []
     if isinstance(sweep, Mapping):
         for key, values in sweep.items():

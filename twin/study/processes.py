@@ -7,6 +7,8 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
@@ -51,7 +53,8 @@ class Processes:
         while True:
             worker = self._idle.pop() if self._idle else _hire()
             try:
-                self._busy[worker.submit(execute, job)] = place, worker
+                with _ctrl_c_held():
+                    self._busy[worker.submit(execute, job)] = place, worker
                 return
             except TerminatedWorkerError:  # it died while idle
                 worker.shutdown(kill_workers=True)
@@ -64,6 +67,20 @@ def unsendable(error: BaseException) -> Outcome:
 
 def _hire() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, initializer=_settle_in, initargs=(os.getpid(),), env=ONE_THREAD)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A worker started in the block inherits the hold, so Ctrl-C cannot break into its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _settle_in(driver: int) -> None:

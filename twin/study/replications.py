@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points")
-POINT = ("policy", "cell", "status", "factor", "holds_at", "monotonic", "start", "duration")
+FOUND = ("factor", "holds_at", "worse_at", "calm_availability")
+MANY_SEARCHES = 100
 EVERY_CELL = Probe()
 
 
@@ -144,11 +145,16 @@ def _breaking_points(
         Task(breaking_point, (trial.scenario, case.policy, seed, trial.surge, float(probe.most)))
         for case, _, trial in places
     ]
+    if len(tasks) > MANY_SEARCHES:
+        progress.note(
+            f"Seeking {len(tasks):,} breaking points. "
+            "--probe-cell names fewer, and --no-breaking-point skips them."
+        )
     rows = []
     outcomes = runner.run(tasks, "Breaking points")
     for (case, cell, trial), (found, error) in zip(places, outcomes, strict=True):
-        row = {"policy": case.label, "cell": cell, "status": "failed", "command": None}
-        row |= {"factor": math.nan, "holds_at": math.nan, "monotonic": True}
+        row: Row = {"policy": case.label, "cell": cell, "status": "failed", "command": None}
+        row |= dict.fromkeys(FOUND, math.nan) | {"monotonic": True}
         row |= trial.surge | (found or {})
         if error is not None:
             failures.append(failure(f"breaking point at {cell}", case, seed, error))
@@ -156,4 +162,6 @@ def _breaking_points(
             surges = [trial.surge | {"factor": found["factor"]}]
             row["command"] = case.command(seed, trial.changes | {"surges": surges})
         rows.append(row)
-    return pd.DataFrame(rows, columns=[*POINT, "shape", "command"])
+    surge = ("start", "duration", "shape")
+    names = ["policy", "cell", "status", *FOUND, "monotonic", *surge, "command"]
+    return pd.DataFrame(rows, columns=names)

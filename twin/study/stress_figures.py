@@ -1,5 +1,7 @@
 """The figures of `stress`."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,6 +13,7 @@ from twin import style
 from twin.study.figures import colours, label_rows
 
 MOST_CELLS = 30
+HOLLOW: dict[str, Any] = {"marker": "o", "mfc": "none", "ls": "", "ms": 5}
 GOLDEN = 0.618  # steps of it spread dots evenly, and the same way every time
 
 
@@ -70,13 +73,12 @@ def cells_figure(exposure: pd.DataFrame, points: pd.DataFrame, title: str) -> Fi
                 _draw_points(axes, found, rows, colour)
         left.set_title("Share of steps overloaded, with its 95% interval")
         left.set_xlim(0, None if exposure["overloaded"].any() else 0.01)
+        left.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         left.xaxis.set_major_formatter(PercentFormatter(1))
         label_rows(left, cells)
         keys = {name: Line2D([], [], color=colour, lw=6) for name, colour in paint.items()}
         for axes in right:
-            axes.set(
-                title="Breaking point: the smallest surge that misses the target", xscale="log"
-            )
+            axes.set(title="Breaking point: the factor on demand", xscale="log")
             axes.grid(False, axis="y")
             axes.hlines(
                 np.arange(len(cells) - 1) + 0.5,
@@ -86,7 +88,7 @@ def cells_figure(exposure: pd.DataFrame, points: pd.DataFrame, title: str) -> Fi
                 lw=0.8,
                 transform=axes.get_yaxis_transform(),
             )
-            most = max(points[["factor", "holds_at"]].max().fillna(1).max(), 2)
+            most = max(points[["factor", "holds_at", "worse_at"]].max().fillna(1).max(), 2)
             ticks = np.geomspace(1, most, 5).round(1) if most > 20 else [1, 1.5, 2, 3, 5, 10, 20]
             axes.set_xticks(ticks, [f"x{tick:g}" for tick in ticks])
             axes.xaxis.set_minor_locator(NullLocator())
@@ -94,6 +96,8 @@ def cells_figure(exposure: pd.DataFrame, points: pd.DataFrame, title: str) -> Fi
             for status, marker in (("missed without a surge", "x"), ("holds", ">")):
                 if (points["status"] == status).any():
                     keys[f"{status} "] = Line2D([], [], color=style.INK, marker=marker, ls="")
+            if points["worse_at"].notna().any():
+                keys["and worse from here "] = Line2D([], [], color=style.INK, **HOLLOW)
         figure.legend(keys.values(), keys, loc="outside lower center", ncols=min(len(keys), 5))
     return figure
 
@@ -103,3 +107,4 @@ def _draw_points(axes: Axes, points: pd.DataFrame, rows: np.ndarray, colour: str
     for status, marker in (("breaks", "o"), ("missed without a surge", "x"), ("holds", ">")):
         chosen = (points["status"] == status).to_numpy()
         axes.plot(factors[chosen], rows[chosen], marker, color=colour, ms=5)
+    axes.plot(points["worse_at"].to_numpy(), rows, color=colour, **HOLLOW)
