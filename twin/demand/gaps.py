@@ -98,6 +98,8 @@ def close_gaps(demand: DemandTable, options: ReadOptions, source: str) -> Demand
             f"gaps of up to {format_duration(longest)} with "
             f"{'zero' if options.gaps == 'zero' else 'the reading before'} (--gaps, --max-gap)."
         )
+    if options.gaps is None and filled > 0.01 * missing.size and not (demand.values == 0).any():
+        notes.append("The file has no zeros. If it leaves them out, give --gaps zero.")
     if len(dropped := np.setdiff1d(np.arange(values.shape[1]), cells)):
         counts["cells_with_gaps"] = len(dropped)
         notes.append(

@@ -40,7 +40,7 @@ class Grid:
         return f"cell {words.quote(cell)} at {self.clock.iso(moment)}"
 
     def blank_sentinels(self, given: list[float] | None) -> None:
-        values = self.values
+        values = self.values = np.where(np.isinf(self.values), np.nan, self.values)
         if blanks := int(np.isnan(values).sum()):
             self.counts["blanks"] = blanks
             self.notes.append(f"Found {words.count(blanks, 'blank')}; they count as gaps.")

@@ -15,8 +15,8 @@ from twin.demand.options import ReadOptions, setting
 from twin.demand.readings import Readings
 from twin.demand.sheets import matching
 from twin.demand.tables import Column, Table
-from twin.demand.tables.typed import check_values, typed_column
-from twin.demand.times import POSSIBLE, read_times
+from twin.demand.tables.typed import check_size, typed_column
+from twin.demand.times import read_times
 from twin.errors import InputError
 
 
@@ -39,7 +39,7 @@ def read_hdf5(
         elif item.dtype.names:
             if any(name.startswith("values_block") for name in item.dtype.names):
                 raise _pickled(source)
-            check_values(item.size * len(item.dtype.names), source)
+            check_size(item.size * len(item.dtype.names), 0, source)
             columns = [_column(name, item[name]) for name in item.dtype.names]
         else:
             return _array(item, source, options, step, located)
@@ -73,6 +73,7 @@ def _tables(file: h5py.File) -> dict[str, h5py.Dataset | h5py.Group]:
     found: dict[str, h5py.Dataset | h5py.Group] = {}
     for group in groups:
         datasets = _datasets(group).values()
+        check_size(0, max((d.nbytes for d in datasets), default=0), file.filename)
         whole = [d for d in datasets if d.ndim > 1 or (d.ndim and d.dtype.names)]
         # A list of coordinates is no candidate beside a longer array.
         whole = [d for d in whole if d.shape[1:] != (2,) or d.size == max(w.size for w in whole)]
@@ -94,7 +95,7 @@ def _column(name: str, values: np.ndarray) -> Column:
 
 def _side_by_side(group: h5py.Group, source: str) -> list[Column]:
     datasets = {name: d for name, d in _datasets(group).items() if d.ndim == 1}
-    check_values(sum(dataset.size for dataset in datasets.values()), source)
+    check_size(sum(dataset.size for dataset in datasets.values()), 0, source)
     rows = max(map(len, datasets.values()))
     return [
         _column(name, dataset[()]) for name, dataset in datasets.items() if len(dataset) == rows
@@ -103,7 +104,7 @@ def _side_by_side(group: h5py.Group, source: str) -> list[Column]:
 
 def _frame(group: h5py.Group, source: str) -> list[Column]:
     datasets = _datasets(group)
-    check_values(sum(dataset.size for dataset in datasets.values()), source)
+    check_size(sum(dataset.size for dataset in datasets.values()), 0, source)
     blocks = [name.removesuffix("_values") for name in datasets if name.endswith("_values")]
     if "axis1" not in datasets or any(datasets[f"{b}_values"].dtype.kind == "O" for b in blocks):
         raise _pickled(source)
@@ -141,7 +142,7 @@ def _array(
             if value.ndim == 1 and len(value) in values.shape
         }
     columns = [_column(name, array) for name, array in beside.items()]
-    times = [c for c in columns if (t := read_times(c, "dmy")) and t.belief <= POSSIBLE]
+    times = [c for c in columns if read_times(c, "dmy")]
     times.sort(key=lambda column: column.name not in words.TIME)
     cells = sum(values.shape) - len(times[0].data) if times else None
     labels = [

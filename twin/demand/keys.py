@@ -1,5 +1,6 @@
 """Which columns of a table say what cell a row belongs to."""
 
+import re
 from collections.abc import Sequence
 from itertools import combinations
 
@@ -120,8 +121,10 @@ def name_cells(
         _check_ids(table, column)
     key = combined(np.zeros(len(table), dtype=np.int64), columns)
     _, rows, cells, sizes = np.unique(key, True, True, True)
+    spelt = [(_as_ids(column.labels), column.codes) for column in columns]
     names = [
-        JOINER.join(c.labels[c.codes[row]] for c in columns if c.codes[row] >= 0) for row in rows
+        JOINER.join(labels[codes[row]] for labels, codes in spelt if codes[row] >= 0)
+        for row in rows
     ]
     if "" in names:
         raise InputError(
@@ -140,6 +143,14 @@ def name_cells(
             kept, cells = np.unique(merged, return_inverse=True)
             names = [names[place] for place in kept]
     return names, cells
+
+
+def _as_ids(labels: list[str]) -> list[str]:
+    """Without the ".0" or the thousands separators that a program gave to numeric ids."""
+    if all(re.fullmatch(r"\d+[.,]0|\d{1,3}([, ]\d{3})*", label) for label in labels):
+        plain = [re.sub(r"[.,]0$|[, ]", "", label) for label in labels]
+        return plain if len(set(plain)) == len(plain) else labels
+    return labels
 
 
 def _check_ids(table: Table, column: Column) -> None:

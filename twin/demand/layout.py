@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.demand import words
 from twin.demand.keys import cell_columns, name_cells
-from twin.demand.measures import cell_centres, value_columns, wide_columns
+from twin.demand.measures import cell_centres, one_kpi, value_columns, wide_columns
 from twin.demand.options import ReadOptions, setting
 from twin.demand.readings import Readings, wall_time
 from twin.demand.tables import Column, Table, read_numbers
@@ -42,7 +42,7 @@ def readings_of(table: Table, options: ReadOptions, located: Sequence[str]) -> R
     when = np.zeros(len(table)) if down is None else down.wall - np.nan_to_num(down.offset)
     when = np.unique(np.round(when / min(MINUTE, _finest(when))), return_inverse=True)[1]
 
-    chosen = [table.column(name, "value_column") for name in options.value_column]
+    chosen = table.columns_called(options.value_column)
     keys = [table.column(name, "cell_column") for name in options.cell_column]
     if not keys and options.layout != "wide":
         required = options.layout == "long" or (across is not None and across.dated)
@@ -63,12 +63,13 @@ def readings_of(table: Table, options: ReadOptions, located: Sequence[str]) -> R
         values = read_numbers(table, headed, options.decimal)
         layout = f"A column for each {'time' if across.dated else 'time of day'}; {cells_from}"
     elif keys:
+        chosen = [table.column(name, "value_column") for name in options.value_column]
         chosen = chosen or value_columns(table, free, cells[:, 0])
         values = _added(read_numbers(table, chosen, options.decimal))
         quantity = " + ".join(column.name for column in chosen)
         layout = f"A row for each time and cell; {cells_from}; demand from {words.quote(quantity)}"
     else:
-        chosen = chosen or wide_columns(table, free, times.wall, options)
+        chosen = one_kpi(table, chosen or wide_columns(table, free, times.wall, options), options)
         values = read_numbers(table, chosen, options.decimal)
         names, cells = [column.name for column in chosen], np.arange(len(chosen))[None]
         layout = f"A column for each cell: {words.listed(names, 4)}"

@@ -21,8 +21,9 @@ from twin.errors import InputError
 from twin.model import Cells
 
 MOST_JSON_BYTES = 200_000_000
+_WIDE = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # full-width forms
 _DEGREES = re.compile(
-    r"([nsew])? ?([-+]?[\d.]+(?:e-?\d+)?) ?[°º]?(?: ?([\d.]+) ?['\u2032\u2019])?"
+    r"([nsew])? ?([-+]?[\d.]+(?:e[-+]?\d+)?) ?[°º]?(?: ?([\d.]+) ?['\u2032\u2019])?"
     r"(?: ?([\d.]+) ?(?:\"|''|\u2033|\u201d))? ?([nsew])?"
 )
 
@@ -32,7 +33,9 @@ def read_cells(path: Path, names: Sequence[str] | None) -> Cells:
     table = cells_table(path)
     if names is None:
         spelt = _own_names(table)
-        names = list(dict.fromkeys(filter(None, spelt)))
+        if "" in spelt:
+            raise InputError(f"{table.place(spelt.index(''))}: the name is missing. Fill it in.")
+        names = list(dict.fromkeys(spelt))
         rows = match(names, [spelt], str(path))
     else:
         rows = match(names, list(spellings(table)), str(path))
@@ -67,7 +70,9 @@ def cells_table(path: Path) -> Table:
             f"{path}: the cells may be in {words.listed(t.name for t in placed)}. "
             "Save the right one as a file of its own."
         )
-    return placed[0]
+    table = placed[0]
+    total = any(column.at(len(table) - 1) in words.TOTAL for column in table.columns[:2])
+    return table.keep(np.arange(len(table)) < len(table) - total)
 
 
 def _texts(column: Column) -> list[str]:
@@ -149,7 +154,7 @@ def _axes(table: Table) -> list[Column]:
     axes = []
     for vocabulary in (words.LATITUDE, words.LONGITUDE):
         found = [c for c in table.columns if c.name in vocabulary and c.sample]
-        found = [c for c in found if any(map(str.isdigit, c.sample[0])) and rank(c) == 3]
+        found = [c for c in found if re.search(r"\d", "".join(c.sample)) and rank(c) == 3]
         axes += sorted(found, key=lambda c: (words.fold(c.name)[-1] in "xy", c.name))[:1]
     if len(axes) < 2:
         raise InputError(
@@ -163,7 +168,9 @@ def _centre(table: Table, axes: list[Column], row: int) -> list[float]:
     centre = []
     for column, axis, limit in zip(axes, ("latitude", "longitude"), (90, 180), strict=True):
         text = column.at(row)
-        parts = _DEGREES.fullmatch(text.lower().replace(",", ".").replace("\u2212", "-"))
+        parts = _DEGREES.fullmatch(
+            text.translate(_WIDE).lower().replace(",", ".").replace("\u2212", "-")
+        )
         try:
             before, degrees, minutes, seconds, after = parts.groups() if parts else ()
             size = abs(float(degrees)) + float(minutes or 0) / 60 + float(seconds or 0) / 3600

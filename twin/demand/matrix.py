@@ -63,7 +63,8 @@ def _one_each(names: Sequence[str], spelt: list[str], source: str) -> list[int]:
 def _from_square(table: Table, names: Sequence[str]) -> np.ndarray:
     if table.columns[0].name == "column 1":  # numbers for names look like a row of data
         table = read_tables(Path(table.source), ReadOptions(header_row=int(table.lines[0])))[0]
-    edge, *body = table.columns
+    edge = max(table.columns, key=lambda column: not is_numeric(column))
+    body = [column for column in table.columns if column is not edge]
     rows = _one_each(
         names, [edge.at(r) for r in range(len(table))], f"{table.source}, first column"
     )

@@ -1,6 +1,8 @@
 """Which columns of a table hold the demand."""
 
+import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +11,16 @@ from twin.demand.keys import rank
 from twin.demand.options import ReadOptions, setting
 from twin.demand.tables import Column, Table, is_numeric, read_numbers
 from twin.demand.tables.table import SHEET
+from twin.demand.times import numbers_in
 from twin.errors import InputError
 from twin.model import DAY
 
+_KPI_AND_CELL = (
+    r"(?P<cell>.+?)[ _.:|/-]+(?P<kpi>.+)",
+    r"(?P<cell>.+)[ _.:|/-]+(?P<kpi>[^(].*)",
+    r"(?P<kpi>.+?)[ _.:|/-]+(?P<cell>.+)",
+    r"(?P<kpi>.+)[ _.:|/-]+(?P<cell>.+)",
+)
 _CALENDAR = (
     *(words.YEAR, words.MONTH, words.DAY_OF_MONTH, words.HOUR_OF_DAY, words.MINUTE_OF_HOUR),
     *(words.SLOT, words.CALENDAR),
@@ -24,6 +33,10 @@ def _follows(column: Column, groups: np.ndarray) -> bool:
     part = column.take(np.arange(len(groups))[some])
     _, first, inverse = np.unique(groups[some], return_index=True, return_inverse=True)
     return len(first) < len(inverse) and bool((part.codes == part.codes[first][inverse]).all())
+
+
+def _all_differ(column: Column) -> bool:
+    return len(column.labels) == len(column.data) and all(map(str.isdigit, column.labels))
 
 
 def _is_calendar(column: Column) -> bool:
@@ -81,10 +94,10 @@ def wide_columns(
             return True
         if _is_calendar(column) and (_follows(column, wall // DAY) or _follows(column, wall % DAY)):
             return False
-        counts = all(map(str.isdigit, column.sample))
-        if column.name in words.ROW_NUMBER or words.fold(column.name) in ("id", "step"):
-            return not (counts and len(column.labels) == len(table))
-        return True
+        numbering = column.name in words.ROW_NUMBER or words.fold(column.name) in ("id", "step")
+        return not (
+            numbering and np.ptp(numbers_in(column)) < 2 * len(table) and _all_differ(column)
+        )
 
     cells = [column for column in free if is_cell(column)]
     if left := [c.name for c in free if c not in cells and c.name != SHEET]:
@@ -113,6 +126,30 @@ def wide_columns(
             f"not cells. Choose with {setting('value_column')}, or give --layout wide."
         )
     return cells
+
+
+def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> list[Column]:
+    """Of wide columns such as "north traffic" and "north users", those of the demand, by cell."""
+    for pattern in _KPI_AND_CELL if not (options.layout and options.time_column) else ():
+        kpis: dict[str, dict[str, Column]] = {}
+        for column in columns:
+            parts = re.fullmatch(pattern, column.name)
+            kpi, cell = parts.group("kpi", "cell") if parts else ("", column.name)
+            kpis.setdefault(kpi.casefold(), {})[cell] = column
+        cells = {frozenset(by_cell) for by_cell in kpis.values()}
+        known = any(kpi in words.LOAD or kpi in ("dl", "ul") for kpi in kpis)
+        if len(kpis) < 2 or len(cells) > 1 or len(cells.pop()) < 2 or not known:
+            continue
+        wanted = [name.casefold() for name in options.value_column]
+        if len(wanted) == 1 and wanted[0] in kpis:
+            return [replace(column, name=cell) for cell, column in kpis[wanted[0]].items()]
+        if not wanted and options.layout is None:
+            raise InputError(
+                f"{table.source}: each cell has a column for each of {words.listed(kpis)}. "
+                f"Choose one with {setting('value_column')}, or give --layout wide if every "
+                "column is a cell."
+            )
+    return [table.column(name, "value_column") for name in options.value_column] or columns
 
 
 def cell_centres(table: Table, free: list[Column], cells: np.ndarray) -> np.ndarray | None:

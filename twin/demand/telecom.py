@@ -126,6 +126,10 @@ def _chunks(source: str, stream: IO[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
+def _skip_blank(row: csv.InvalidRow) -> str:
+    return "error" if row.text.strip() else "skip"
+
+
 def _add_file(
     source: str,
     stream: IO[bytes],
@@ -143,7 +147,7 @@ def _add_file(
             table = csv.read_csv(
                 pa.BufferReader(chunk),
                 csv.ReadOptions(column_names=["square", "time", "country", *ACTIVITIES]),
-                csv.ParseOptions(delimiter="\t", quote_char=False),
+                csv.ParseOptions(delimiter="\t", quote_char=False, invalid_row_handler=_skip_blank),
                 csv.ConvertOptions(column_types=types, include_columns=list(types)),
             )
         except pa.ArrowInvalid:

@@ -17,7 +17,15 @@ from twin.model import DAY, HOUR, MINUTE
 SURE, LIKELY, POSSIBLE = range(3)
 _EXCEL_1970 = 25_569
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_EPOCHS = {"seconds": 1e3, "milliseconds": 1, "microseconds": 1e-3, "nanoseconds": 1e-6}
+# Ways to count time: the range of likely values, the count at 1970, and milliseconds in one.
+_COUNTS = {
+    "Excel serial numbers": (30_000, 73_000, _EXCEL_1970, DAY),
+    "epoch seconds": (6e8, 4.2e9, 0, 1e3),
+    "epoch milliseconds": (6e11, 4.2e12, 0, 1),
+    "epoch microseconds": (6e14, 4.2e15, 0, 1e-3),
+    "epoch nanoseconds": (6e17, 4.2e18, 0, 1e-6),
+}
+_PACKED = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([0-2]\d([0-5]\d){0,2})?$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +78,7 @@ def _number(text: str) -> float:
     if re.fullmatch(r"\d{1,3}([., ']\d{3}){2,}", text):
         text = re.sub(r"\D", "", text)
     try:
-        return float(text.replace(",", "."))
+        return number if np.isfinite(number := float(text.replace(",", "."))) else np.nan
     except ValueError:
         return np.nan
 
@@ -79,7 +87,7 @@ def numbers_in(column: Column) -> np.ndarray:
     return _by_row(column, np.array([_number(label) for label in column.labels])).wall
 
 
-def read_times(column: Column, date_order: str | None) -> Times | None:
+def read_times(column: Column, date_order: str | None, named: bool = False) -> Times | None:
     """The column's dates, times of day or both; None if it holds something else."""
     sample = column.sample
     if not sample:
@@ -91,24 +99,25 @@ def read_times(column: Column, date_order: str | None) -> Times | None:
     def within(low: float, high: float) -> bool:
         return ((numbers >= low) & (numbers < high)).mean() > 0.8
 
-    if sum(t.isdigit() and bool(read_stamp(t)) for t in sample) > 0.8 * len(sample):
-        times = _written(column, date_order)
-    elif within(30_000, 73_000):
-        days = numbers_in(column)
-        wall = np.round((days - _EXCEL_1970) * DAY, -3)
-        times = Times((column,), wall, np.full(len(wall), np.nan), "Excel serial numbers")
-    elif unit := next((u for u, ms in _EPOCHS.items() if within(6e11 / ms, 4.2e12 / ms)), None):
-        wall = np.round(numbers_in(column) * _EPOCHS[unit])
-        times = Times((column,), wall, np.zeros(len(wall)), f"epoch {unit}")
-    else:
-        return None
     # Counts of bytes and ids can be as large as times, but are not evenly spaced or so headed.
     headed = column.name in words.TIME and column.name not in words.LOAD
-    if headed:
-        return replace(times, belief=SURE if times.regular else POSSIBLE)
+    if within(1.9e7, 2.2e13) and np.mean([bool(_PACKED.match(t)) for t in sample]) > 0.8:
+        times = _written(column, date_order)
+    else:
+        kinds = (name for name, (low, high, *_) in _COUNTS.items() if within(low, high))
+        if (how := next(kinds, None)) is None:
+            return None
+        *_, zero, size = _COUNTS[how]
+        seconds = np.round((numbers[~np.isnan(numbers)] - zero) * size / 1000)
+        if not (headed or named) and np.median(np.abs((seconds - seconds[0] + 15) % 30 - 15)) > 3:
+            return None
+        wall = np.round((numbers_in(column) - zero) * size, -3 if zero else 0)
+        times = Times((column,), wall, np.full(len(wall), np.nan if zero else 0), how)
+    if headed or named:
+        return replace(times, belief=SURE if named or times.regular else POSSIBLE)
     if times.regular and np.median(np.diff(times.distinct)) >= 30_000:
         return replace(times, belief=POSSIBLE if times.whole_days else LIKELY)
-    return replace(times, belief=POSSIBLE + 1)
+    return None
 
 
 def _written(column: Column, date_order: str | None) -> Times:
@@ -116,7 +125,7 @@ def _written(column: Column, date_order: str | None) -> Times:
     dated = 2 * sum(bool(s and s.date) for s in stamps) >= sum(map(bool, stamps))
     known = [s if s and bool(s.date) == dated else None for s in stamps]
     clock = np.array([(s.clock or 0) if s else np.nan for s in known], dtype=float)
-    offset = np.array([np.nan if not s or s.offset is None else s.offset for s in known])
+    offset = np.array([np.nan if not s or s.offset is None else s.offset for s in known], float)
     if (clock < -offset).sum() > 0 and len(np.unique(offset[offset < 0])) > 4:
         offset[:] = np.nan  # "08:00-09:00" is a range, and no offset
     ends = bool((clock == DAY).any() and not (clock == 0).any())

@@ -11,23 +11,23 @@ from twin.demand.options import ReadOptions, setting
 from twin.demand.tables import Column, Table
 from twin.demand.tables.header import kind
 from twin.demand.tables.table import SHEET, texts
-from twin.demand.times import LIKELY, POSSIBLE, SURE, Times, numbers_in, read_clock, read_times
+from twin.demand.times import LIKELY, SURE, Times, numbers_in, read_clock, read_times
 from twin.errors import InputError
 from twin.model import DAY, HOUR, MINUTE
 
-_HOUR_HEADER = re.compile(r"(\D*?)(\d\d?)(?: ?[-\u2013] ?\d\d?)?(\D*)")
+_HOUR_HEADER = re.compile(r"(\D*?)(\d\d?)(?:\.0)?(?: ?[-\u2013] ?\d\d?)?(\D*)")
 _HOUR_WORDS = ("", "h", "hr", "he", "hour", "stunde", "ora", "hora", "uhr", "时", "点")
 
 
 def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[Column]]:
     """The time of each row, and all the columns that only tell the time."""
     taken = [table.column(name, "cell_column") for name in options.cell_column]
-    taken += [table.column(name, "value_column") for name in options.value_column]
+    taken += table.columns_called(options.value_column)
     named = [table.column(name, "time_column") for name in options.time_column]
     free = [c for c in table.columns if c not in taken and c.name != SHEET]
-    found = [t for column in free if (t := read_times(column, options.date_order))]
-    found = [replace(t, belief=SURE) if t.columns[0] in named else t for t in found]
-    found = [times for times in found if times.belief <= POSSIBLE and len(times.distinct)]
+    free = named if named and options.layout == "wide" else free
+    found = [t for column in free if (t := read_times(column, options.date_order, column in named))]
+    found = [times for times in found if len(times.distinct)]
     usable = [times for times in found if not named or times.columns[0] in named]
     rest = [c for c in named or free if not any(c in times.columns for times in usable)]
     dated = [times for times in usable if times.dated] or _from_parts(rest)

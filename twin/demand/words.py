@@ -56,7 +56,7 @@ CELL = Vocabulary(
     rf"""{_OF}(local|global|lte|nr|eutran|utran|serving|[2-5]g)?(cell|sector|cella|cellule|celda)(fdd|tdd|cu|du)?{_ID}
 {_OF}(zelle|zellen|funkzelle|celula|lncel|wcel|square|grid|block|station|stop|stazione|estacion){_ID}
 e?ci|[en]?cgi|nci|cid|lcr?id|(ap|sensor|detector|hotspot|antenna|object|tile|location|place){_ID}
-.*(小区|扇区|站点|车站|网格)(名称|名|id|编号|标识|号)?|(ячеика|сота|сектор)"""  # noqa: RUF001
+.*(小区|扇区|站点|车站|网格)(名称|名|id|编号|标识|号)?|(ячеика|сота|сектор)"""
 )
 SITE = Vocabulary(
     rf"""{_OF}(site|sito|sitio|standort|enodeb|gnodeb|nodeb|enb|gnb|bts|mrbts|lnbts|bs|basestation){_ID}
@@ -81,7 +81,7 @@ MONTH = Vocabulary("month|mon|monat|mese|mes|mois|月")
 DAY_OF_MONTH = Vocabulary("day|dayofmonth|dd|tag|giorno|dia|jour|日")
 HOUR_OF_DAY = Vocabulary(
     """(start|local)?(hour|hr|hh|h)(s|ofday|id|no|ending|beginning|start)?|he|time|timeofday|hhmm
-stunde|uhrzeit|zeit|ora|hora|heure|uur|小时|时|时间|时段|час"""  # noqa: RUF001
+stunde|uhrzeit|zeit|ora|hora|heure|uur|小时|时|时间|时段|час"""
 )
 MINUTE_OF_HOUR = Vocabulary("minute|min|minuto|minuteofhour|分|分钟")
 SLOT = Vocabulary("(time|settlement)?(slot|interval|period|quarter|halfhour)(id|no|index|ofday)?")
@@ -94,7 +94,7 @@ ROW_NUMBER = Vocabulary(
 )
 TOTAL = Vocabulary(
     """(grand|sub|network|city)?totals?|sum|summe|gesamt|totale|all|allcells|average|avg|mean
-max|min|maximum|minimum|合计|总计|总和|平均|итого|всего"""  # noqa: RUF001
+max|min|maximum|minimum|合计|总计|总和|平均|итого|всего"""
 )
 LOAD = Vocabulary(
     r"demand|traffi|trafic|verkehr|volum|\bload|payload|usage|throughput|byte|[kmgt]bps|internet"

@@ -20,6 +20,7 @@ from twin.settings import Length, Zone, format_duration
 from twin.settings.complaints import complaints
 from twin.starter import picture, sizing, text
 
+FILES = ("scenario.toml", "cells.toml", "clean-demand.parquet", "demand.png", "init-notes.md")
 FEWEST_STEPS = 3
 FAR_KM = 200
 
@@ -65,11 +66,16 @@ def init(
     """
     source, folder, chosen = Path(demand), Path(out), _checked(options)
     cells_file = None if cells is None else Path(cells)
-    scenario = folder / "scenario.toml"
+    scenario, by_cell, clean, drawing, notes = written = [folder / name for name in FILES]
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    if scenario.exists() and not force:
-        raise InputError(f"{scenario} exists. Choose another --out, or replace it with --force.")
+    for path in filter(Path.exists, written):
+        if path.resolve() in (source.resolve(), cells_file and cells_file.resolve()):
+            raise InputError(
+                f"{path} is an input, and init would replace it. Choose another --out."
+            )
+        if not force:
+            raise InputError(f"{path} exists. Choose another --out, or replace it with --force.")
 
     located = cell_names(cells_file) if cells_file else []
     table = read_demand(source, chosen, chosen.zone, chosen.step, located)
@@ -84,13 +90,6 @@ def init(
         )
     sized, speed = sizing.size(history, timeline.step), _speed(city)
 
-    def place(name: str) -> Path:
-        """Only the files of a replaced scenario are overwritten, and never an input."""
-        path = folder / name
-        given = [file.resolve() for file in (source, cells_file) if file]
-        return path if scenario.exists() and path.resolve() not in given else paths.unused(path)
-
-    clean, by_cell, drawing = map(place, ("clean-demand.parquet", "cells.toml", "demand.png"))
     starter = Starter(
         scenario,
         drawing,
@@ -110,7 +109,7 @@ def init(
     time_column = _save_demand(clean, table, city)
     _write(by_cell, text.cells_toml(city, sized))
     told = [f"Read from {source.name}.", *starter.notes, *starter.assumptions, ""]
-    _write(place("init-notes.md"), "\n".join(f"- {line}" if line else "" for line in told))
+    _write(notes, "\n".join(f"- {line}" if line else "" for line in told))
     files = {"cells_file": by_cell.name, "demand_file": clean.name, "time_column": time_column}
     _write(scenario, text.scenario_toml(city, timeline, steps, split, sized, speed, **files))
     return starter

@@ -23,6 +23,8 @@ _KNOWN = (words.CELL, words.SITE, words.LABEL, words.TIME, words.LATITUDE, words
 @lru_cache(maxsize=8192)
 def kind(text: str) -> str:
     """One of blank, number, time and word."""
+    if text.replace(".", "", 1).isdigit():
+        return "number"
     if (text := words.tidy(text)).lower() in words.BLANKS:
         return "blank"
     if (stamp := read_stamp(text)) and not (

@@ -1,6 +1,7 @@
 """Numbers with decimal commas, thousands separators, units and words for "no reading"."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -21,7 +22,7 @@ _MARK_NAME = {".": "point", ",": "comma"}
 
 
 def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text))
+    return bool(_NUMBER.fullmatch(unicodedata.normalize("NFKC", text)))
 
 
 def is_numeric(column: Column) -> bool:
@@ -101,7 +102,7 @@ class _Written:
         return pc.cast(text, pa.float64()).to_numpy()
 
     def _scrub(self) -> None:
-        text = pc.utf8_lower(self.text)
+        text = pc.utf8_lower(pc.utf8_normalize(self.text, "NFKC"))
         text = pc.replace_substring_regex(pc.replace_substring(text, "\u2212", "-"), _FILLER, "")
         blank = pc.is_in(text, texts([word.replace(" ", "") for word in BLANKS]))
         self.text = text = pc.if_else(blank, None, text)

@@ -44,6 +44,8 @@ def read_stamp(text: str) -> Stamp | None:
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text[:80]).lower()).strip(" ,[]")
     text = re.sub(r"^([a-z]{3} +\d+) (\d+:\S+(?: [a-z]+)?) (\d{4})$", r"\1 \3 \2", text)  # ctime
     text = re.sub(r"^(\d+:[\d:]+(?: ?[ap]m)?),? (\d+[-/.]\w+[-/.]\d+)$", r"\2 \1", text)
+    text = re.sub(r"(?<=\d[ _t]\d\d)-(\d\d)-(\d\d)$", r":\1:\2", text)  # as in file names
+    text = re.sub(r"^(1899-12-3[01]|1900-01-0[01])[ t]", "", text)  # a spreadsheet's time of day
     if packed := _PACKED.match(text):
         year, month, day = packed.groups()[:3]
         if not ("01" <= month <= "12" and "01" <= day <= "31"):

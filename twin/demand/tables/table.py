@@ -108,6 +108,10 @@ class Table:
         hint = suggest(name, [column.name for column in self.columns])
         raise InputError(f"{self.source}: no column {quote(name)} for {setting(key)}. {hint}")
 
+    def columns_called(self, names: Sequence[str]) -> list[Column]:
+        wanted = set(map(fold, names))
+        return [column for column in self.columns if fold(column.name) in wanted]
+
     def keep(self, wanted: np.ndarray) -> Self:
         if wanted.all():
             return self

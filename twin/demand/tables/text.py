@@ -24,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")  # bytes that are not UTF-8
 _LATIN = ["cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman"]
 _SCRIPTS = ["gb18030", "cp1251", "big5", "cp932", "cp949", "cp1253", "cp1255", "cp1256", "cp874"]
 
@@ -43,14 +44,21 @@ def decode(data: bytes, source: str, encoding: str | None, notes: list[str]) -> 
                 f"UTF-8, or name its encoding with {setting('encoding')}."
             ) from None
         text = _decode_legacy(data, source, notes)
-    if "\0" in (text := text.rstrip("\0\x1a")):
+    text = text.rstrip("\0\x1a")
+    if "\0" in text and re.search(r"[\x01-\x08\x0e-\x19]", text[:10_000]):
         raise InputError(f"{source} is not a table. Export it as CSV, XLSX or Parquet.")
-    return text
+    return text.replace("\0", "")  # fixed-width fields are padded with it
 
 
 def _decode_legacy(data: bytes, source: str, notes: list[str]) -> str:
     from charset_normalizer import from_bytes
 
+    mixed = data.decode("utf-8", "surrogateescape")
+    head = mixed[:2_000_000]
+    strays = len(_STRAY.findall(head))
+    if 3 * strays < len(re.findall(r"[^\0-\x7f]", head)) - strays:
+        notes.append("Read as UTF-8, with a few stray bytes taken as cp1252 (--encoding).")
+        return _STRAY.sub(lambda b: bytes([ord(b[0]) & 255]).decode("cp1252", "replace"), mixed)
     # Only the words with unusual bytes say anything about the code page.
     start = max(0, next(re.finditer(rb"[\x80-\xff]", data)).start() - 100)
     fields = dict.fromkeys(
@@ -96,6 +104,8 @@ def read_text(data: bytes, source: str, options: ReadOptions) -> tuple[Table, np
         text = text.replace("\r", "\n")
     if re.match(r"\s*(<[?!a-zA-Z]+[ >]|\{\s*\"|\[\s*[\[{]|%PDF)", text):
         raise InputError(f"{source} is not a table of rows and columns. Export it as CSV or XLSX.")
+    if text.startswith("```"):  # copied from a page with its code fence
+        text = re.sub(r"(?m)^```.*", "", text)
     delimiter = options.delimiter
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]

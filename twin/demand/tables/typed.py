@@ -16,6 +16,7 @@ from twin.errors import InputError
 from twin.model import limits
 
 MOST_SHEET_CELLS = 30_000_000
+MOST_BINARY_BYTES = 2_000_000_000  # of Parquet and HDF5, unpacked
 
 
 def read_workbook(data: bytes, source: str) -> Iterator[Table]:
@@ -82,7 +83,9 @@ def read_parquet(data: bytes, source: str) -> Table:
 
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
-        check_values(file.metadata.num_rows * file.metadata.num_columns, source)
+        about = file.metadata
+        unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+        check_size(about.num_rows * about.num_columns, unpacked, source)
         table = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source}: damaged Parquet file ({error}). Export it again.") from None
@@ -94,11 +97,11 @@ def read_parquet(data: bytes, source: str) -> Table:
     return Table(source, columns, np.arange(1, len(table) + 1))
 
 
-def check_values(values: int, source: str) -> None:
-    if values > limits.CELL_STEPS:
+def check_size(values: int, unpacked: int, source: str) -> None:
+    if values > limits.CELL_STEPS or unpacked > MOST_BINARY_BYTES:
         raise InputError(
-            f"{source} holds {values:,} values, and the limit is {limits.CELL_STEPS:,}. "
-            "Export fewer cells, columns or days."
+            f"{source} is past the limit of {limits.CELL_STEPS:,} values or "
+            f"{MOST_BINARY_BYTES / 1e9:g} GB unpacked. Export fewer cells, columns or days."
         )
 
 

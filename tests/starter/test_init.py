@@ -1,0 +1,158 @@
+import inspect
+import json
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import twin
+from twin.cli import app
+from twin.cli.init import init as command
+from twin.demand.options import ReadOptions
+from twin.demand.synthetic import synthetic_city
+from twin.errors import InputError
+from twin.model import HOUR, Timeline
+from twin.scenario import load_scenario
+from twin.starter import init, picture
+from twin.starter.sizing import size, split
+
+HOURLY = Timeline(0, HOUR, "UTC")
+
+
+@pytest.fixture
+def city():
+    cells, demand = synthetic_city(9, 21 * 24, HOURLY, seed=3)
+    pd.DataFrame(cells.centres, cells.names, ["lat", "lon"]).to_csv("cells.csv")
+    times = pd.date_range("1970-01-01", periods=len(demand), freq="h") + pd.Timedelta(weeks=2820)
+    return pd.DataFrame(demand, times, cells.names)
+
+
+@pytest.fixture
+def start(monkeypatch):
+    """Init for a frame, without the picture, which is the slow part."""
+    monkeypatch.setattr(picture, "draw", lambda *_: None)
+
+    def start(frame, out="out", **options):
+        frame.to_csv("demand.csv")
+        return init("demand.csv", out, **options)
+
+    return start
+
+
+def test_the_command_writes_a_folder_that_can_be_moved(city):
+    city.assign(kind="4G").to_csv("demand.csv")
+    flags = "--cells cells.csv --zone Asia/Kolkata --where kind=4g --missing -5 --out a --json"
+    result = CliRunner().invoke(app, ["init", "demand.csv", *flags.split()])
+    told = json.loads(result.stdout)
+    assert (told["cells"], told["step"], told["start"]) == (9, "1h", "2024-02-01T00:00:00+05:30")
+    assert Path(told["picture"]).read_bytes().startswith(b"\x89PNG")
+    Path("demand.csv").unlink()
+    Path("cells.csv").unlink()
+    loaded = load_scenario(Path(shutil.move("a", "b")) / "scenario.toml").city
+    np.testing.assert_array_equal(loaded.demand, city[list(loaded.cells.names)])
+    assert loaded.cells.centres.shape == (9, 2)
+
+
+def test_every_option_is_a_flag_and_is_documented():
+    assert set(ReadOptions.model_fields) <= set(inspect.signature(command).parameters)
+    page = (Path(__file__).parents[2] / "docs" / "data-files.md").read_text("utf-8")
+    assert [key for key in ReadOptions.model_fields if f"`{key}`" not in page] == []
+
+
+def test_moving_pays_on_a_first_run(city, start):
+    scenario = start(city, cells="cells.csv").scenario
+    none, parked, joint = (twin.run(scenario, policy) for policy in ("none", "static-fit", "joint"))
+    assert 0.85 < none.availability < 0.995
+    assert none.mean_profit < parked.mean_profit < joint.mean_profit
+    assert joint.violations < none.violations / 2
+
+
+@pytest.mark.parametrize("policy", ["joint", "reactive"])
+def test_the_unit_of_demand_changes_no_order(city, start, policy):
+    spells = []
+    for name, unit in (("gib", 1), ("bytes", 2**30), ("pb", 1e-6)):
+        twin.run(start(city * unit, name, cells="cells.csv").scenario, policy, out=f"{name}.h5")
+        flags = [f"{name}.h5", "--table", "units", "--out", f"{name}.csv"]
+        CliRunner().invoke(app, ["export", *flags], catch_exceptions=False)
+        spells.append(Path(f"{name}.csv").read_text())
+    assert "transit" in spells[0]
+    assert spells[0] == spells[1] == spells[2]
+
+
+def test_no_scale_comes_from_the_run(city, start):
+    first = start(city, "a")
+    city[first.start[:10] :] *= 7
+    start(city, "b")
+    for name in ("scenario.toml", "cells.toml"):
+        assert Path("a", name).read_text() == Path("b", name).read_text()
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "cells.toml"])
+def test_nothing_is_overwritten_unasked(city, start, name):
+    (mine := Path("out", name)).parent.mkdir()
+    mine.write_text("# mine")
+    with pytest.raises(InputError, match="--force"):
+        start(city)
+    assert mine.read_text() == "# mine"
+    start(city, force=True)
+    assert mine.read_text() != "# mine"
+    with pytest.raises(InputError, match="is an input"):
+        init("out/clean-demand.parquet", "out", force=True)
+
+
+def test_awkward_names_survive(city, start):
+    city.columns = ["time", "default", 'a "b" #c', "=1+1", "a.b\\c", "北京", "$x_1$", "Hour", "007"]
+    made = start(city.rename_axis("when"))
+    loaded = load_scenario(made.scenario).city
+    np.testing.assert_array_equal(loaded.demand, city[list(loaded.cells.names)])
+    assert sorted(loaded.cells.names) == sorted(city.columns)
+    assert "no locations" in " ".join(made.assumptions)
+    assert tomllib.loads(made.scenario.read_text("utf-8"))["travel"] == {"time": "15min"}
+
+
+def test_an_array_takes_its_names_from_the_cells_file(city, start):
+    start(city, "table", cells="cells.csv")
+    np.save("demand.npy", city.T)
+    init("demand.npy", "array", cells="cells.csv", first_time="2024-01-18", file_step="1h")
+    for name in ("scenario.toml", "cells.toml"):
+        assert Path("array", name).read_text() == Path("table", name).read_text()
+
+
+def test_bad_options_name_their_flag(city, start):
+    with pytest.raises(InputError, match="--max-gap: '3' should be a duration"):
+        start(city, max_gap="3")
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("steps", [3, 24, 72, 24 * 9, 24 * 400])
+def test_the_split_leaves_a_history_and_a_run(steps):
+    train_end, first, enough = split(HOURLY, (steps, 5))
+    assert 0 < train_end <= first < steps <= first + 31 * 24
+    assert enough == (steps >= 72)
+
+
+@pytest.mark.parametrize("shape", ["flat", "periodic", "sparse", "wild"])
+def test_odd_demand_gets_usable_sizes(shape):
+    hour = np.arange(480)[:, None] + np.arange(4)
+    history = {
+        "flat": hour * 0 + 5.0,
+        "periodic": hour % 24 * 1.0,
+        "sparse": (hour % 97 == 0) * 3.0,
+        "wild": hour % 24 + (hour == 100) * 1e9,
+    }[shape]
+    sized = size(history, HOUR)
+    assert min(sized.fixed.min(), sized.unit, sized.penalty * history.mean()) > 0
+    assert (0 < sized.overloaded < 0.15) == (shape != "flat")
+
+
+def test_both_bengaluru_files_give_one_scenario(real_data, start):
+    folder = real_data / "bengaluru"
+    for out, name in (("a", "station-hourly.parquet"), ("b", "station-hourly.csv.zip")):
+        made = init(folder / name, out, cells=folder / "stations.csv", zone="Asia/Kolkata")
+        assert (made.cells, made.first) == (83, "2025-09-01T00:00:00+05:30")
+    for name in ("scenario.toml", "cells.toml", "clean-demand.parquet"):
+        assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
