@@ -87,9 +87,9 @@ def _print(result: Stress) -> None:
         _print_cells(result)
         if len(result.breaking_points):
             _print_points(result)
-        say("\nWorst runs", "bold")
+        say("\nWorst runs: profit, availability, and the command that gives the trace", "bold")
     for row in result.worst.groupby("policy").head(RUNS_SHOWN if result.random else 1).itertuples():
-        say(f" {row.command}  # profit {row.mean_profit:,.1f}, availability {row.availability:.2%}")
+        say(f" {row.mean_profit:12,.1f} {row.availability:8.2%}   {row.command}")
 
 
 def _print_policies(result: Stress) -> None:

@@ -49,7 +49,7 @@ def breaking_point(
     started = new_controller(policy, calm) if policy.built_in else None
 
     def controller() -> Controller:
-        with suppress(TypeError):  # some solvers cannot be copied
+        with suppress(TypeError, RuntimeError):  # solvers and tensors may refuse to be copied
             if started:
                 return copy.deepcopy(started)  # far quicker than fitting it again
         return new_controller(policy, calm)

@@ -13,6 +13,7 @@ from twin import style
 from twin.study.figures import colours, label_rows
 
 MOST_CELLS = 30
+MARKERS = {"breaks": "o", "holds": ">", "missed without a surge": "x"}
 HOLLOW: dict[str, Any] = {"marker": "o", "mfc": "none", "ls": "", "ms": 5}
 GOLDEN = 0.618  # steps of it spread dots evenly, and the same way every time
 
@@ -77,34 +78,36 @@ def cells_figure(exposure: pd.DataFrame, points: pd.DataFrame, title: str) -> Fi
         left.xaxis.set_major_formatter(PercentFormatter(1))
         label_rows(left, cells)
         keys = {name: Line2D([], [], color=colour, lw=6) for name, colour in paint.items()}
-        for axes in right:
-            axes.set(title="Breaking point: the factor on demand", xscale="log")
-            axes.grid(False, axis="y")
-            axes.hlines(
-                np.arange(len(cells) - 1) + 0.5,
-                0,
-                1,
-                "#EBEBEB",
-                lw=0.8,
-                transform=axes.get_yaxis_transform(),
-            )
-            most = max(points[["factor", "holds_at", "worse_at"]].max().fillna(1).max(), 2)
-            ticks = np.geomspace(1, most, 5).round(1) if most > 20 else [1, 1.5, 2, 3, 5, 10, 20]
-            axes.set_xticks(ticks, [f"x{tick:g}" for tick in ticks])
-            axes.xaxis.set_minor_locator(NullLocator())
-            axes.set_xlim(0.95, most * 1.1)
-            for status, marker in (("missed without a surge", "x"), ("holds", ">")):
-                if (points["status"] == status).any():
-                    keys[f"{status} "] = Line2D([], [], color=style.INK, marker=marker, ls="")
-            if points["worse_at"].notna().any():
-                keys["and worse from here "] = Line2D([], [], color=style.INK, **HOLLOW)
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=min(len(keys), 5))
+        marks = _frame_points(right[0], points, len(cells)) if right else {}
+        names, lines = [*keys, *marks], [*keys.values(), *marks.values()]
+        figure.legend(lines, names, loc="outside lower center", ncols=min(len(names), 5))
     return figure
 
 
 def _draw_points(axes: Axes, points: pd.DataFrame, rows: np.ndarray, colour: str) -> None:
     factors = points["factor"].fillna(points["holds_at"]).to_numpy()
-    for status, marker in (("breaks", "o"), ("missed without a surge", "x"), ("holds", ">")):
+    for status, marker in MARKERS.items():
         chosen = (points["status"] == status).to_numpy()
         axes.plot(factors[chosen], rows[chosen], marker, color=colour, ms=5)
     axes.plot(points["worse_at"].to_numpy(), rows, color=colour, **HOLLOW)
+
+
+def _frame_points(axes: Axes, points: pd.DataFrame, cells: int) -> dict[str, Line2D]:
+    """Set up the axes of the breaking points, and give the legend of their markers."""
+    axes.set(title="Breaking point: the factor on demand", xscale="log")
+    axes.grid(False, axis="y")
+    for row in range(cells - 1):
+        axes.axhline(row + 0.5, color="#EBEBEB", lw=0.8)
+    most = max(points[["factor", "holds_at", "worse_at"]].max().fillna(1).max(), 2)
+    ticks = np.geomspace(1, most, 5).round(1) if most > 20 else [1, 1.5, 2, 3, 5, 10, 20]
+    axes.set_xticks(ticks, [f"x{tick:g}" for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(0.95, most * 1.1)
+    marks = {
+        status: Line2D([], [], color=style.INK, marker=marker, ls="", ms=5)
+        for status, marker in MARKERS.items()
+        if (points["status"] == status).any()
+    }
+    if points["worse_at"].notna().any():
+        marks["and worse from here"] = Line2D([], [], color=style.INK, **HOLLOW)
+    return marks
