@@ -1,11 +1,12 @@
 """Why each violation happened. docs/understand-a-run.md gives the rules in words."""
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import Conditions, World
+from twin.model import Conditions, Economics, World
 from twin.report.facts import conditions, tenure_at
 from twin.report.fleet import Fleet, Trips, read_fleet
 from twin.report.words import amount, clock, listed
@@ -30,13 +31,25 @@ class Violation(NamedTuple):
     beyond_fleet: bool  # with every unit there, the cell would still be overloaded
 
 
+class Outlook(NamedTuple):
+    """What a policy expected at one epoch."""
+
+    high: np.ndarray  # [lead, cell]: the 95% quantile, or the demand guarded against if more
+    economics: Economics
+
+    def highest(self, lead: int, cell: int) -> float:
+        """NaN without a forecast. A trip may outlast the horizon, whose end then stands in."""
+        return self.high[min(lead, len(self.high) - 1), cell] if len(self.high) else np.nan
+
+
 class Inquiry:
     """Finds a trace's violations, and the cause of each."""
 
     def __init__(self, trace: Trace) -> None:
         self._trace, self._world, self._names = trace, trace.world, trace.cells.names
         self._fleet = fleet = read_fleet(trace)
-        self._trips = Trips(trace.world)
+        self._trips = lru_cache(maxsize=1)(Trips(trace.world).at)
+        self._outlook = lru_cache(maxsize=64)(partial(_outlook, trace))
         self._needed = np.zeros_like(fleet.present)
         self.violations: list[Violation] = []
         for steps in trace.slices():
@@ -62,16 +75,18 @@ class Inquiry:
     def _verdict(self, one: Violation, row: int) -> tuple[str, str]:
         fleet = self._fleet
         if one.beyond_fleet:
-            size = fleet.present[row].sum()
+            size = int(fleet.present[row].sum())
             if not size:
                 return "fleet_too_small", "There were no units."
-            everything = f"all {size} units" if size > 1 else "the only unit"
-            return "fleet_too_small", f"Even with {everything} there, demand was past capacity."
+            everything = {1: "the only unit", 2: "both units"}.get(size, f"all {size} units")
+            return "fleet_too_small", f"Even {everything} could not have carried the demand."
         posted = fleet.post[row] == one.cell
         if (coming := posted & fleet.underway[row] & ~fleet.broken[row]).any():
-            return "unit_on_its_way", f"{_units(coming)} had been sent, but had yet to serve."
+            return "unit_on_its_way", self._journey(row, int(coming.argmax()))
         if (spare := self._last_chance(one, row)) is None:
-            return "units_unavailable", self._occupations(row, posted)
+            unseen = self._outlook(one.step).highest(0, one.cell) < one.demand - one.excess
+            also = " Nor did the forecast see it coming." * unseen
+            return "units_unavailable", self._occupations(row, posted) + also
         lead, unit = spare
         if (failed := posted & fleet.broken[row]).any() and fleet.free[row - lead, failed].any():
             return "units_unavailable", f"{_units(failed)} broke down too late to be replaced."
@@ -79,7 +94,7 @@ class Inquiry:
 
     def _last_chance(self, one: Violation, row: int) -> tuple[int, int] | None:
         """How many steps earlier a spare unit last could have left to be in time, and which."""
-        fleet, (travel, longest) = self._fleet, self._trips.at(one.step)
+        fleet, (travel, longest) = self._fleet, self._trips(one.step)
         leads = np.arange(min(2 * longest, row) + 1)
         rows = row - leads
         tied = self._needed[rows] | fleet.broken[rows] | ~fleet.present[rows]
@@ -89,6 +104,16 @@ class Inquiry:
         able[-1] |= spare[-1] & np.isfinite(trips[-1])  # it has been spare all along
         found = np.argwhere(able)
         return tuple(found[0].tolist()) if len(found) else None
+
+    def _journey(self, row: int, unit: int) -> str:
+        sent = int(np.flatnonzero(self._fleet.free[: row + 1, unit])[-1])
+        origin = self._names[self._fleet.place[sent, unit]]
+        when = self._clock(sent)
+        return f"Unit {unit} got its order at {when}, at {origin}, and was not yet serving."
+
+    def _clock(self, row: int) -> str:
+        timeline = self._trace.timeline
+        return clock(timeline, timeline.start_of(self._trace.steps[row]))
 
     def _occupations(self, row: int, posted: np.ndarray) -> str:
         present, broken = self._fleet.present[row], self._fleet.broken[row]
@@ -104,35 +129,32 @@ class Inquiry:
 
     def _judge_forecast(self, one: Violation, row: int, lead: int, unit: int) -> tuple[str, str]:
         trace, epoch = self._trace, one.step - lead
-        when = clock(trace.timeline, trace.timeline.start_of(epoch))
+        when = self._clock(row - lead)
         spare = f"unit {unit} was spare at {self._names[self._fleet.place[row - lead, unit]]}"
-        if np.isnan(high := self._highest_foreseen(epoch, lead, one.cell)):
+        outlook = self._outlook(epoch)
+        if np.isnan(high := outlook.highest(lead, one.cell)):
             policy = tenure_at(trace, epoch).name
             return "policy_choice", f"At {when} {spare}. {policy} records no forecast."
         # The capacity that the policy could count on then: a later outage is as unforeseen.
-        serving = np.count_nonzero((self._fleet.post[row] == one.cell) & ~self._fleet.broken[row])
-        then = range(epoch, epoch + 1)
-        economics = self._world.economics
-        if self._world.disturbances.outages:
-            economics = economics.degraded(conditions(self._world, then).intact[0])
-        capacity = economics.capacity(serving)[one.cell]
+        serving = int(((self._fleet.post[row] == one.cell) & ~self._fleet.broken[row]).sum())
+        capacity = outlook.economics.select(np.array([one.cell])).capacity(serving)[0]
         figures = f"up to {amount(high)} against a capacity of {amount(capacity)}"
         if high - capacity >= one.excess / 2:
             return "policy_choice", f"At {when} {spare}, and the forecast was {figures}."
         came = f"Demand came to {amount(one.demand)}"
         return "forecast_missed", f"At {when}, when {spare}, the forecast was {figures}. {came}."
 
-    def _highest_foreseen(self, epoch: int, lead: int, cell: int) -> float:
-        """The 95% quantile or, if that is more, the demand guarded against. NaN if unrecorded."""
-        if not (horizon := self._trace.header.horizon):
-            return np.nan
-        then, leads = range(epoch, epoch + 1), slice(min(lead + 1, horizon))
-        high = np.fmax(
-            self._trace.array("forecast/quantiles", then, leads, cell, -1),
-            self._trace.array("decisions/guarded", then, leads, cell),
-        )
-        known = high[~np.isnan(high)]  # a trip may outlast the horizon
-        return float(known[-1]) if len(known) else np.nan
+
+def _outlook(trace: Trace, epoch: int) -> Outlook:
+    world, then = trace.world, range(epoch, epoch + 1)
+    economics, high = world.economics, np.empty((0, len(world.cells)))
+    if trace.header.horizon:
+        quantiles = trace.array("forecast/quantiles", then)[0, ..., -1]
+        high = np.fmax(quantiles, trace.array("decisions/guarded", then)[0])
+        high = high[~np.isnan(high[:, 0])]  # a fork pads the policy with the shorter horizon
+    if world.disturbances.outages:
+        economics = economics.degraded(conditions(world, then).intact[0])
+    return Outlook(high, economics)
 
 
 def _overloaded(world: World, spans: Conditions, serving: np.ndarray) -> np.ndarray:

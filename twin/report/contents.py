@@ -13,6 +13,7 @@ from twin.report.calibration import calibration
 from twin.report.episodes import find_incidents
 from twin.report.facts import capacity, credit, profit_parts, ranked_cells, troubles
 from twin.trace import Trace, spells
+from twin.trace.spells import SPELL
 
 MOST_INCIDENTS = 200
 MOST_SPELLS = 150_000
@@ -108,7 +109,7 @@ def _spells(trace: Trace) -> dict[str, Any]:
     rows = spells(trace)
     units = int(rows["unit"][MOST_SPELLS]) if len(rows) > MOST_SPELLS else trace.header.units
     rows = rows[rows["unit"] < units]
-    return {"unitsShown": units, "spells": {name: pack(rows[name]) for name in rows.dtype.names}}
+    return {"unitsShown": units, "spells": {name: pack(rows[name]) for name in SPELL.names or ()}}
 
 
 def _places(cells: Cells) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from twin.report.causes import Inquiry, Violation
+from twin.report.causes import CAUSES, Inquiry, Violation
 from twin.report.facts import TraceLike, Trouble, opened, troubles
 from twin.report.words import listed
 from twin.trace import Trace
@@ -31,7 +31,7 @@ class Incident(NamedTuple):
     steps: range
     cost: float  # its penalty
     peak_excess: float
-    cause: str  # that of most of its excess
+    cause: str
     detail: str
     costs: dict[str, float]  # by cause, in the order in which they came up
 
@@ -88,10 +88,16 @@ def _incident(trace: Trace, episode: list[Judged], nearby: list[Trouble]) -> Inc
         costs[cause] += one.penalty
         excess[cause] += one.excess
     cause = max(excess, key=excess.__getitem__)
+    if (episode[0][1], cause) == ("forecast_missed", "unit_on_its_way"):
+        cause = "forecast_missed"  # which is why the unit left late
     detail = max((j for j in episode if j[1] == cause), key=lambda j: j[0].excess)[2]
+    if others := [other for other in excess if other != cause]:
+        total = sum(excess.values())
+        shares = (f"{CAUSES[c].lower()} ({excess[c] / total:.0%} of it)" for c in others)
+        detail += f" In other steps, {listed(list(shares))}."
     steps = range(episode[0][0].step, episode[-1][0].step + 1)
     start, end = map(trace.timeline.start_of, (steps.start, steps.stop))
     if labels := {one.label: None for one in nearby if one.start < end and start < one.end}:
-        detail += f" Meanwhile, {listed(list(labels))}."
+        detail += f" At the time: {listed(list(labels))}."
     peak = max(one.excess for one, *_ in episode)
     return Incident(episode[0][0].cell, steps, sum(costs.values()), peak, cause, detail, {**costs})

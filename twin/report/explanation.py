@@ -18,7 +18,7 @@ FIGURES = ("mean", "sigma", "q05", "q95", "guarded")
 
 
 def explain(trace: TraceLike, at: str | datetime) -> dict[str, Any]:
-    """The decision at the start of the step in which `at` falls, as `twin explain --json` prints it.
+    """The decision that began the step in which `at` falls, as `twin explain --json` has it.
 
     What the policy did not record is None.
     """
@@ -112,7 +112,7 @@ class _Epoch:
         return gain
 
     def _legs(self, plan: Plan, gain: np.ndarray) -> list[dict[str, Any]]:
-        """A plan as stretches of one mode and cell. Figures are for a stretch's riskiest step."""
+        """A plan as stretches of one mode and cell, with the figures of their riskiest steps."""
         legs, timeline = [], self._trace.timeline
         actions = list(zip(plan.mode.tolist(), plan.cell.tolist(), strict=True))
         unaided = self.seen.economics.capacity(0)

@@ -98,10 +98,10 @@ class Trouble(NamedTuple):
 
 def troubles(world: World) -> list[Trouble]:
     happen = world.disturbances
-    found = [
-        Trouble("surge", f"surge: {one.name}", one.start, one.end, tuple(one.cells.tolist()))
-        for one in happen.surges
-    ]
+    found = []
+    for surge in happen.surges:
+        label = surge.name if "surge" in surge.name else f"surge ({surge.name})"
+        found.append(Trouble("surge", label, surge.start, surge.end, tuple(surge.cells.tolist())))
     for start, end, cells, loss in happen.outages:
         found.append(Trouble("outage", f"outage of {loss:.0%} of capacity", start, end, cells))
     for start, end, cells, delay in happen.blackouts:

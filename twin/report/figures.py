@@ -1,6 +1,7 @@
 """Matplotlib figures of a trace."""
 
 from collections.abc import Sequence
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,19 +11,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from twin import style
 from twin.errors import InputError
-from twin.model import BROKEN, DAY, OPERATIONAL, TRANSIT
-from twin.report.facts import TraceLike, capacity, credit, opened, ranked_cells
-from twin.trace import Trace, spells
+from twin.model import BROKEN, DAY, MINUTE, OPERATIONAL, TRANSIT
+from twin.report.calibration import calibration
+from twin.report.facts import TraceLike, capacity, credit, opened, profit_parts, ranked_cells
+from twin.trace import LEVELS, Trace, spells
 from twin.trace.reader import When
 
 ALL_CELLS, CHOSEN_CELLS, MOST_CELLS = 10, 8, 40
 UNIT_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK, style.SKY)
-SURGE = {"color": style.YELLOW, "alpha": 0.35, "linewidth": 0}
-OVERLOAD = {"color": style.RED, "marker": "v", "markersize": 4, "linestyle": ""}
+SURGE: dict[str, Any] = {"color": style.YELLOW, "alpha": 0.35, "linewidth": 0}
+OVERLOAD: dict[str, Any] = {"color": style.RED, "marker": "v", "markersize": 4, "linestyle": ""}
 
 
 def plot(
@@ -37,14 +39,52 @@ def plot(
         shown = _cells(run, steps, cells)
         heights = [0.62] * len(shown) + [0.5 + 0.17 * len(shown)] * bool(run.header.units)
         with style.figure(10, sum(heights) + 1.2) as drawing:
-            panels = drawing.subplots(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
+            panels = list(drawing.subplots(len(heights), height_ratios=heights, squeeze=False).flat)
             legend = _draw_load(panels, run, steps, shown)
             if run.header.units:
                 legend += _draw_units(panels[-1], run, steps, shown)
             _time_axis(panels, run, steps)
             some = f"{len(shown)} of {len(run.cells)} cells" if len(shown) < len(run.cells) else ""
             _title(drawing, run, "demand and capacity", some)
-            drawing.legend(handles=legend, loc="outside lower center", ncols=7)
+            drawing.legend(
+                handles=legend,
+                loc="outside lower center",
+                ncols=len(legend) if len(legend) <= 8 else 6,
+            )
+    return drawing
+
+
+def plot_profit(trace: TraceLike, start: When = None, end: When = None) -> Figure:
+    """Cumulative profit, stacked by part."""
+    with opened(trace) as run, style.figure(8, 4) as drawing:
+        steps, panel = _steps(run, start, end), drawing.subplots()
+        parts = [np.append(0, part.cumsum()) for part in profit_parts(run, steps).values()]
+        labels, colours = ("utility", "unit costs", "penalty"), (style.SKY, style.BLUE, style.RED)
+        panel.stackplot(_edges(run, steps), parts, labels=labels, colors=colours)
+        panel.set_ylabel("profit so far, scenario units")
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        panel.legend(loc="lower left")
+        _time_axis([panel], run, steps)
+        _title(drawing, run, "cumulative profit")
+    return drawing
+
+
+def plot_calibration(trace: TraceLike) -> Figure:
+    """How often demand fell below each quantile of its forecast, at up to three lead times."""
+    with opened(trace) as run, style.figure(6, 5) as drawing:
+        if not (leads := calibration(run)):
+            raise InputError(f"{run.path}: has no forecasts. Use a policy that makes them.")
+        panel = drawing.subplots()
+        panel.plot((0, 1), (0, 1), "--", color=style.GREY, label="calibrated")
+        for one in leads:
+            ahead = f"{(one.lead + 1) * run.timeline.step / MINUTE:g} min ahead"
+            label = f"{ahead}: the 90% band held {one.coverage:.0%}"
+            panel.plot(LEVELS, one.below, marker="o", markersize=4, label=label)
+        panel.set(xlabel="forecast quantile", ylabel="share of demand that fell below it")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_formatter(PercentFormatter(1))
+        panel.legend(loc="upper left")
+        _title(drawing, run, "forecast calibration")
     return drawing
 
 
@@ -88,7 +128,9 @@ def _draw_load(panels: Sequence[Axes], trace: Trace, steps: range, cells: list[i
                 panel.axvspan(surge.start / DAY, surge.end / DAY, zorder=0, **SURGE)
         panel.set_ylim(0, 1.15 * np.nanmax([*np.fmax(high, wanted), 0]) or 1)
         panel.yaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
-        panel.set_ylabel(_short(trace.cells.names[cell]), rotation=0, ha="right", va="center")
+        panel.set_ylabel(
+            _short(trace.cells.names[cell]), rotation=0, ha="right", va="center", labelpad=12
+        )
     return [
         Line2D([], [], color=style.INK, label="demand"),
         Line2D([], [], color=style.BLUE, label="capacity"),
@@ -135,10 +177,8 @@ def _edges(trace: Trace, steps: range) -> np.ndarray:
 
 def _held(values: np.ndarray) -> np.ndarray:
     """One value for each edge, with a gap for a capacity that has no limit."""
-    return np.append(
-        np.where(np.isfinite(values), values, np.nan),
-        values[-1:] if len(values) and np.isfinite(values[-1]) else np.nan,
-    )
+    held = np.append(values, values[-1] if len(values) else np.nan)
+    return np.where(np.isfinite(held), held, np.nan)
 
 
 def _time_axis(panels: Sequence[Axes], trace: Trace, steps: range) -> None:

@@ -48,7 +48,7 @@ def write_report(traces: TraceLike | Sequence[TraceLike], out: str | Path) -> Pa
 
 
 def _data(traces: list[Trace]) -> dict[str, Any]:
-    runs = []
+    runs: list[dict[str, Any]] = []
     for trace in traces:
         peers = [place for place, other in enumerate(traces) if comparable(trace, other)]
         steps = max(len(traces[peer].steps) for peer in peers)  # peers move in the same frames

@@ -15,15 +15,20 @@ function drawStage({ run, staged }) {
   menu.onchange = () => update({ cell: +menu.value });
   watch(["cell"], () => (menu.value = state.cell));
 
-  const troubled = (kind) => staged.some(({ troubles }) => troubles.some((one) => one.kind === kind));
+  const troubled = (kind) =>
+    staged.some(({ troubles }) => troubles.some((one) => one.kind === kind));
   byId("map-key").replaceChildren(...loadKey(), ...modeKey("dot"));
   byId("cell-key").replaceChildren(
     keyItem("demand", INK, "line"),
     keyItem("capacity", BLUE, "line"),
     keyItem("added by units", ADDED),
     keyItem("overload", OVERLOAD),
-    staged.some(({ tables }) => tables.low) ? keyItem(`90% forecast band, ${duration(run.step)} ahead`, BAND) : "",
-    ...Object.keys(TROUBLE_NAMES).filter(troubled).map((kind) => keyItem(TROUBLE_NAMES[kind], TROUBLE_COLOURS[kind])),
+    staged.some(({ tables }) => tables.low)
+      ? keyItem(`90% forecast band, ${duration(run.step)} ahead`, BAND)
+      : "",
+    ...Object.keys(TROUBLE_NAMES)
+      .filter(troubled)
+      .map((kind) => keyItem(TROUBLE_NAMES[kind], TROUBLE_COLOURS[kind])),
   );
   fitStage();
   staged.forEach((one, i) => {
@@ -37,7 +42,10 @@ function fitStage() {
   const rows = byId("stage-rows");
   const below = byId("stage").getBoundingClientRect().bottom + scrollY - rows.offsetHeight;
   const room = innerHeight - byId("player").offsetHeight - below - 10;
-  rows.style.setProperty("--height", `${clamp(room, Math.max(320, 195 * state.staged.length), 720)}px`);
+  rows.style.setProperty(
+    "--height",
+    `${clamp(room, Math.max(320, 195 * state.staged.length), 720)}px`,
+  );
 }
 
 function cellData(run) {
@@ -55,29 +63,44 @@ function cellData(run) {
 function cellRange() {
   let top = 0;
   for (const run of state.staged) {
-    const [first, last] = state.view.map((moment) => Math.floor((moment - run.start) / run.frameLength));
+    const [first, last] = state.view.map((moment) =>
+      Math.floor((moment - run.start) / run.frameLength),
+    );
     for (const table of CELL_TABLES) {
       for (const value of run.series(table, state.cell)?.subarray(first, last + 1) ?? []) {
         if (value > top && value < Infinity) top = value;
       }
     }
   }
-  return [0, 1.12 * top || 1];
+  return [0, 1.15 * top || 1];
 }
 
 function drawCell(holder, run) {
   const readout = el("p.note.clip");
   holder.append(readout);
-  const facts = (moment) => [...run.reading(state.cell, moment), ...labelsAt(run.troublesOf(state.cell), moment)];
-  watch(["now", "cell"], () => readout.replaceChildren(
-    RUNS.length > 1 ? el("span.tag", run.letter) : "", `${run.clock.time(state.now)}: ${facts(state.now).join(" · ")}`,
-  ));
+  const facts = (moment) => [
+    ...run.reading(state.cell, moment),
+    ...labelsAt(run.troublesOf(state.cell), moment),
+  ];
+  watch(["now", "cell"], () =>
+    readout.replaceChildren(
+      RUNS.length > 1 ? el("span.tag", run.letter) : "",
+      `${run.clock.time(state.now)}: ${run.reading(state.cell, state.now).join(" · ")}`,
+    ),
+  );
 
-  const troubles = painter(({ ctx, bbox, x }) => {
-    for (const { kind, start, end } of run.troublesOf(state.cell).filter(inView)) {
+  const troubles = painter(({ ctx, bbox, x, px }) => {
+    const shown = run.troublesOf(state.cell).filter(inView);
+    for (const { kind, start, end } of shown) {
       ctx.fillStyle = TROUBLE_COLOURS[kind];
       ctx.fillRect(x(start), bbox.top, Math.max(x(end) - x(start), 1), bbox.height);
     }
+    ctx.fillStyle = "#5b6875";
+    shown.slice(0, shown.length > 3 ? 0 : 3).forEach(({ label, start }, line) => {
+      const width = ctx.measureText(label).width + 4 * px;
+      const left = x(start) + (x(start) + width < bbox.left + bbox.width ? 4 * px : -width);
+      ctx.fillText(label, Math.max(left, bbox.left), bbox.top + (8 + 13 * line) * px);
+    });
   });
   const overloads = painter(({ ctx, bbox, x, y, px }) => {
     const [demand, capacity] = ["demand", "capacity"].map((table) => run.series(table, state.cell));
@@ -86,7 +109,12 @@ function drawCell(holder, run) {
       if (!excess) return;
       const left = x(run.edges[frame]);
       const width = Math.max(x(run.edges[frame + 1]) - left, 2 * px);
-      ctx.fillRect(left, y(demand[frame]), width, Math.max(y(capacity[frame]) - y(demand[frame]), 0));
+      ctx.fillRect(
+        left,
+        y(demand[frame]),
+        width,
+        Math.max(y(capacity[frame]) - y(demand[frame]), 0),
+      );
       ctx.fillRect(left, bbox.top + bbox.height - 6 * px, width, 6 * px); // however slight it was
     });
   });
@@ -95,12 +123,18 @@ function drawCell(holder, run) {
     label: "Demand against capacity in the chosen cell",
     data: cellData(run),
     series: [
-      unseen, { paths: STEPPED, stroke: BLUE, width: 1.5 },
-      unseen, unseen, { paths: STEPPED, stroke: INK, width: 1.25 },
+      unseen,
+      { paths: STEPPED, stroke: BLUE, width: 1.5 },
+      unseen,
+      unseen,
+      { paths: STEPPED, stroke: INK, width: 1.25 },
     ],
-    bands: [{ series: [2, 1], fill: ADDED }, { series: [4, 3], fill: BAND }],
+    bands: [
+      { series: [2, 1], fill: ADDED },
+      { series: [4, 3], fill: BAND },
+    ],
     y: { range: cellRange },
-    axis: valueAxis("demand", { size: 38 }),
+    axis: valueAxis("demand, scenario units", { size: 38 }),
     bare: run !== state.staged.at(-1),
     hooks: { drawAxes: [troubles], draw: [overloads] },
     tip: facts,
@@ -109,6 +143,8 @@ function drawCell(holder, run) {
 }
 
 function modeKey(shape) {
-  const used = Object.keys(MODE_NAMES).filter((mode) => state.staged.some((run) => run.modes.includes(mode)));
+  const used = Object.keys(MODE_NAMES).filter((mode) =>
+    state.staged.some((run) => run.modes.includes(mode)),
+  );
   return used.map((mode) => keyItem(MODE_NAMES[mode], MODE_COLOURS[mode], shape));
 }

@@ -2,13 +2,23 @@
 
 const FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
 const AXIS = {
-  font: FONT, labelFont: FONT, labelSize: 16, stroke: "#5b6875", gap: 4,
-  grid: { stroke: "#edf0f3", width: 1 }, ticks: { show: false },
+  font: FONT,
+  labelFont: FONT,
+  labelSize: 16,
+  stroke: "#5b6875",
+  gap: 4,
+  grid: { stroke: "#edf0f3", width: 1 },
+  ticks: { show: false },
 };
 const STEPPED = uPlot.paths.stepped({ align: 1 });
 
 const valueAxis = (label, more) => ({
-  ...AXIS, label, size: 46, space: 34, values: (_, ticks) => ticks.map(compact), ...more,
+  ...AXIS,
+  label,
+  size: 46,
+  space: 34,
+  values: (_, ticks) => ticks.map(compact),
+  ...more,
 });
 
 /** A chart that fills a new element in `parent`. `tip(x, y)` gives the text under the pointer. */
@@ -21,7 +31,7 @@ function chart(parent, { label, height, tip, data, series = [], hooks = {}, curs
     {
       ...size(),
       legend: { show: false },
-      padding: [8, 14, 0, 0],
+      padding: [8, 32, 0, 0],
       cursor: { y: false, points: { show: false }, drag: { x: false, setScale: false }, ...cursor },
       series: [{}, ...series.map((one) => ({ points: { show: false }, ...one }))],
       hooks,
@@ -36,8 +46,10 @@ function chart(parent, { label, height, tip, data, series = [], hooks = {}, curs
   };
   plot.over.onmousemove = (event) => showTip(tip(...under(event)), event.clientX, event.clientY);
   plot.over.onmouseleave = () => showTip("");
-  onResize(holder, () => holder.clientWidth !== plot.width || holder.clientHeight !== plot.height
-    ? plot.setSize(size()) : null);
+  onResize(holder, () => {
+    const { width, height } = size();
+    if (width !== plot.width || height !== plot.height) plot.setSize({ width, height });
+  });
   cleanups.push(() => plot.destroy());
   return Object.assign(plot, { under });
 }
@@ -66,7 +78,10 @@ function timeChart(parent, { y, axis, tip, entire, bare, pick = () => ({}), hook
     scales: { x: { range: span }, y },
     axes: [
       {
-        ...AXIS, size: 22, space: 76, label: bare ? undefined : `time in ${clock.zone}`,
+        ...AXIS,
+        size: 22,
+        space: 76,
+        label: bare ? undefined : `time in ${clock.zone}`,
         values: (_, ticks) => ticks.map((tick) => (midnight(tick) ? clock.day : clock.time)(tick)),
       },
       axis,
@@ -95,7 +110,9 @@ const painter = (paint) => (plot) => {
   ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
   ctx.clip();
   Object.assign(ctx, {
-    font: FONT.replace("11", 11 * devicePixelRatio), textAlign: "left", textBaseline: "middle",
+    font: FONT.replace("11", 11 * devicePixelRatio),
+    textAlign: "left",
+    textBaseline: "middle",
   });
   const [x, y] = ["x", "y"].map((scale) => (value) => plot.valToPos(value, scale, true));
   paint({ ctx, bbox, x, y, px: devicePixelRatio });

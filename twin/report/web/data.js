@@ -31,12 +31,18 @@ class Run {
     this.end = this.start + this.summary.steps * this.step;
     this.frameLength = this.step * this.stride;
     this.frames = Math.ceil(this.summary.steps / this.stride);
-    this.edges = range(this.frames + 1, (n) => Math.min(this.start + n * this.frameLength, this.end));
+    this.edges = range(this.frames + 1, (n) =>
+      Math.min(this.start + n * this.frameLength, this.end),
+    );
     this.lives = range(this.unitsShown, () => []);
     const { unit, mode, start, end, cell, destination } = this.spells;
     unit.forEach((owner, i) =>
       this.lives[owner].push({
-        mode: DATA.modes[mode[i]], start: start[i], end: end[i], cell: cell[i], destination: destination[i],
+        mode: DATA.modes[mode[i]],
+        start: start[i],
+        end: end[i],
+        cell: cell[i],
+        destination: destination[i],
       }),
     );
     this.modes = Object.keys(MODE_NAMES).filter((name) => mode.includes(DATA.modes.indexOf(name)));
@@ -79,7 +85,8 @@ class Run {
   }
 
   doing({ mode, cell, destination }) {
-    if (mode === "broken" && destination >= 0) return `broken on the way to ${this.cells[destination]}`;
+    if (mode === "broken" && destination >= 0)
+      return `broken on the way to ${this.cells[destination]}`;
     return `${DATA.doing[mode]} ${this.cells[destination < 0 ? cell : destination]}`;
   }
 
@@ -89,7 +96,9 @@ class Run {
 
   get label() {
     const oneScenario = RUNS.every((run) => run.scenario === this.scenario);
-    const twins = RUNS.filter((run) => run.policy === this.policy && run.scenario === this.scenario);
+    const twins = RUNS.filter(
+      (run) => run.policy === this.policy && run.scenario === this.scenario,
+    );
     const name = oneScenario ? this.policy : `${this.scenario} under ${this.policy}`;
     return twins.length > 1 ? `${name} (${this.file})` : name;
   }

@@ -11,15 +11,27 @@ function laneChart(parent, { names, laneHeight, paint, tip, pick = () => ({}), .
     series: [{}],
     y: { range: [0, names.length], dir: -1 },
     axis: {
-      ...AXIS, size: 104, grid: { show: false }, space: 1,
+      ...AXIS,
+      size: 104,
+      grid: { show: false },
+      space: 1,
       splits: () => range(Math.ceil(names.length / every), (n) => n * every + 0.5),
       values: (_, ticks) => ticks.map((tick) => shortened(names[lane(tick)], 15)),
     },
     hooks: {
-      draw: [painter((tools) => names.forEach((_, n) => {
-        const gap = laneHeight > 8 ? tools.px : 0;
-        paint(n, Math.round(tools.y(n)) + gap, Math.round(tools.y(n + 1) - tools.y(n)) - 2 * gap, tools);
-      }))],
+      draw: [
+        painter((tools) =>
+          names.forEach((_, n) => {
+            const gap = laneHeight > 8 ? tools.px : 0;
+            paint(
+              n,
+              Math.round(tools.y(n)) + gap,
+              Math.round(tools.y(n + 1) - tools.y(n)) - 2 * gap,
+              tools,
+            );
+          }),
+        ),
+      ],
     },
     tip: (moment, value) => tip(lane(value), moment),
     pick: (value) => pick(lane(value)),
@@ -34,7 +46,8 @@ function drawTimelines({ staged }) {
   for (const run of staged) {
     parent.append(el("p.clip", ...run.caption()));
     if (run.unitsShown) drawTimeline(parent, run);
-    else parent.append(el("p.empty", "There are no units."));
+    else
+      parent.append(el("p.empty", run.units ? "Too many moves to draw." : "There are no units."));
   }
 }
 
@@ -57,7 +70,12 @@ function drawTimeline(parent, run) {
         ctx.fillStyle = MODE_COLOURS[mode] ?? "#f0e442aa";
         ctx.fillRect(left, top, width, height);
         const text = label ?? (["operational", "idle"].includes(mode) && run.cells[cell]);
-        if (text && laneHeight > 13 && width > 24 * px && ctx.measureText(text).width + 8 * px < width) {
+        if (
+          text &&
+          laneHeight > 13 &&
+          width > 24 * px &&
+          ctx.measureText(text).width + 8 * px < width
+        ) {
           ctx.fillStyle = mode === "operational" ? "white" : INK;
           ctx.fillText(text, left + 4 * px, top + height / 2 + px);
         }
@@ -67,14 +85,20 @@ function drawTimeline(parent, run) {
       if (lanes[unit] === faults) return labelsAt(faults, moment);
       const spell = moment < run.end && run.spellAt(unit, moment);
       if (!spell) return [];
-      return [`Unit ${unit}: ${run.doing(spell)}`, `from ${run.clock.time(spell.start)}, for ${duration(spell.end - spell.start)}`];
+      return [
+        `Unit ${unit}: ${run.doing(spell)}`,
+        `from ${run.clock.time(spell.start)}, for ${duration(spell.end - spell.start)}`,
+      ];
     },
   });
 }
 
 function drawHeat({ run }) {
   const cells = run.ranked.slice(0, MOST_LANES);
-  const some = cells.length < run.cells.length ? `the ${cells.length} costliest or most served of ${whole(run.cells.length)}` : "costliest first";
+  const some =
+    cells.length < run.cells.length
+      ? `the ${cells.length} costliest or most served of ${whole(run.cells.length)}`
+      : "costliest first";
   byId("heat-note").replaceChildren(RUNS.length > 1 ? el("span.tag", run.letter) : "", some);
   byId("heat-key").replaceChildren(...loadKey());
   byId("heat").replaceChildren();

@@ -15,17 +15,27 @@ function drawPlayer({ run }) {
   watch(["playing"], () => (byId("play").textContent = state.playing ? "Pause" : "Play"));
 
   const along = (moment) => (1000 * (moment - start)) / (run.frameLength * Math.max(slider.max, 1));
-  const bar = (from, to, fill) => svg("rect", { x: along(from), width: Math.max(along(to) - along(from), 2), height: 10, fill });
+  const bar = (from, to, fill) =>
+    svg("rect", { x: along(from), width: Math.max(along(to) - along(from), 2), height: 10, fill });
   const marks = run.incidents.map((one) => bar(one.start, one.end, OVERLOAD));
   watch(["view"], () => byId("ticks").replaceChildren(bar(...state.view, "#dcebf5"), ...marks));
 
-  const useful = ([, length]) => length === Infinity || (length < end - start && length >= 6 * run.frameLength);
-  byId("zoom").replaceChildren(...Object.entries(SPANS).filter(useful).map(([name, length]) => {
-    const button = el("button", name);
-    button.onclick = () => zoomTo(length);
-    watch(["view"], () => setAll(button, { "aria-pressed": Math.abs(viewLength() - Math.min(length, end - start)) < 1 }));
-    return button;
-  }));
+  const useful = ([, length]) =>
+    length === Infinity || (length < end - start && length >= 6 * run.frameLength);
+  byId("zoom").replaceChildren(
+    ...Object.entries(SPANS)
+      .filter(useful)
+      .map(([name, length]) => {
+        const button = el("button", name);
+        button.onclick = () => zoomTo(length);
+        watch(["view"], () =>
+          setAll(button, {
+            "aria-pressed": Math.abs(viewLength() - Math.min(length, end - start)) < 1,
+          }),
+        );
+        return button;
+      }),
+  );
 }
 
 let animation = 0;
@@ -41,12 +51,14 @@ function togglePlay() {
     const seconds = Math.min(performance.now() - last, 200) / 1000; // no leap after a hidden tab
     last = performance.now();
     const now = state.now + seconds * byId("speed").value * state.run.frameLength;
-    goTo(now, { playing: now < end });
+    if (now < end) goTo(now);
+    else goTo(frameStart(end - 1), { playing: false });
     animation = requestAnimationFrame(tick);
   });
 }
 
-const stepBy = (frames) => goTo(frameStart(state.now) + frames * state.run.frameLength, { playing: false });
+const stepBy = (frames) =>
+  goTo(frameStart(state.now) + frames * state.run.frameLength, { playing: false });
 
 function stepCell(by) {
   const menu = byId("cell");

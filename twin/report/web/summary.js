@@ -1,15 +1,20 @@
 // The answer: the heading, the results, and how two runs differ.
 
-const PARTS = { utility: "delay", cost: "unit costs", penalty: "overload penalty" };
+const PARTS = { utility: "utility", cost: "unit costs", penalty: "overload penalty" };
 
 function drawHeading({ run, staged }) {
-  const title = RUNS.length > 1
-    ? `${[...new Set(RUNS.map((one) => one.scenario))].join(", ")}: ${RUNS.length} runs`
-    : `${run.scenario} under ${run.policy}`;
+  const title =
+    RUNS.length > 1
+      ? `${[...new Set(RUNS.map((one) => one.scenario))].join(", ")}: ${RUNS.length} runs`
+      : `${run.scenario} under ${run.policy}`;
   document.title = `${title} · twin report`;
   setAll(byId("title"), { title: run.description }).textContent = title;
-  const unfinished = staged.filter((one) => !one.summary.complete).map((one) =>
-    `Incomplete${RUNS.length > 1 ? ` ${one.letter}` : ""}: ${whole(one.summary.steps)} of ${whole(one.plannedSteps)} steps`);
+  const unfinished = staged
+    .filter((one) => !one.summary.complete)
+    .map(
+      (one) =>
+        `Incomplete${RUNS.length > 1 ? ` ${one.letter}` : ""}: ${whole(one.summary.steps)} of ${whole(one.plannedSteps)} steps`,
+    );
   const synthetic = RUNS.filter((one) => one.synthetic).map((one) => one.letter);
   const which = synthetic.length < RUNS.length ? ` in ${synthetic.join(", ")}` : "";
   const badges = [synthetic.length && `Synthetic demand${which}`, ...unfinished];
@@ -20,20 +25,27 @@ function drawHeading({ run, staged }) {
     `${counted(run.summary.steps, "step")} of ${duration(run.step)}`,
     counted(run.cells.length, "cell"),
     !run.synthetic && run.credit.split(", doi")[0],
-  ].filter(Boolean).join(" · ");
+  ]
+    .filter(Boolean)
+    .join(" · ");
   const sources = RUNS.map((one) => `${one.file} (seed ${one.summary.seed})`).join(", ");
-  byId("sources").textContent = [
-    `Made by twin from ${sources}`,
-    ...new Set(RUNS.map((one) => one.credit)),
-    "Profit leaves out the constant base revenue, so it is negative. Money and demand are in the scenario's units",
-    run.stride > 1 && `Each point in time shows a cell's most loaded of ${run.stride} steps`,
-    run.unitsShown < run.units && `Only the first ${counted(run.unitsShown, "unit")} are drawn`,
-  ].filter(Boolean).join(". ") + ".";
+  byId("sources").textContent =
+    [
+      `Made by twin from ${sources}`,
+      ...new Set(RUNS.map((one) => one.credit)),
+      "Profit leaves out the constant base revenue, so it is negative. Utility is minus the delay. Money and demand are in the scenario's units",
+      run.stride > 1 && `Each point in time shows a cell's most loaded of ${run.stride} steps`,
+      run.unitsShown < run.units && `Only the first ${counted(run.unitsShown, "unit")} are drawn`,
+    ]
+      .filter(Boolean)
+      .join(". ") + ".";
 }
 
-/** Rounded down, so that one violation never reads as 100%. */
+/** One violation never reads as 100%. */
 const availability = ({ summary }) =>
-  summary.steps ? percent(Math.floor(summary.availability * 1e5 + 1e-6) / 1e5, 3) : "–";
+  summary.steps
+    ? percent(Math.min(summary.availability, summary.violations ? 0.99999 : 1), 3)
+    : "–";
 const profit = ({ summary }) => (summary.steps ? cents(summary.mean_profit) : "–");
 const meetsTarget = (run) => run.summary.availability >= run.target;
 
@@ -48,23 +60,30 @@ function figures(run) {
   const [cause, cost] = Object.entries(run.costByCause).sort((a, b) => b[1] - a[1])[0] ?? [];
   const penalty = summary.mean_penalty * summary.steps;
   const target = `the target of ${+(100 * run.target).toFixed(4)}%`;
-  const verdict = meetsTarget(run) ? el("b.good", `✓ Meets ${target}`) : el("b.bad", `✗ Misses ${target}`);
-  const parts = `Delay ${amount(summary.mean_utility)}, units ${amount(-summary.mean_cost)}, penalty ${amount(-summary.mean_penalty)}`;
+  const verdict = meetsTarget(run)
+    ? el("b.good", `✓ Meets ${target}`)
+    : el("b.bad", `✗ Misses ${target}`);
+  const parts = `Utility ${amount(summary.mean_utility)}, units ${amount(-summary.mean_cost)}, penalty ${amount(-summary.mean_penalty)}`;
   const broken = summary.downtime ? `, broken ${percent(summary.downtime, 1)}` : "";
   return el(
     "div.figures",
     figure("Profit per step (closer to zero is better)", profit(run), parts),
     figure(
-      `Availability (${counted(summary.violations, "overloaded cell-step")})`, availability(run),
+      `Availability (${counted(summary.violations, "overloaded cell-step")})`,
+      availability(run),
       summary.steps ? verdict : "No steps yet",
     ),
     figure(
-      `Penalty from ${counted(run.incidentCount, "incident")}`, amount(penalty),
+      `Penalty from ${counted(run.incidentCount, "incident")}`,
+      amount(penalty),
       cost ? `${percent(cost / penalty)}: ${DATA.causes[cause].toLowerCase()}` : "Nothing was paid",
     ),
     figure(
-      "Fleet", counted(run.units, "unit"),
-      run.units ? `Driving ${percent(summary.driving, 1)} of the time${broken}` : "Fixed servers only",
+      "Fleet",
+      counted(run.units, "unit"),
+      run.units
+        ? `Driving ${percent(summary.driving, 1)} of the time${broken}`
+        : "Fixed servers only",
     ),
   );
 }
@@ -72,14 +91,16 @@ function figures(run) {
 function runsTable() {
   const columns = {
     "Profit per step": (run) => el("b", profit(run)),
-    Delay: (run) => amount(run.summary.mean_utility),
+    Utility: (run) => amount(run.summary.mean_utility),
     "Unit costs": (run) => amount(-run.summary.mean_cost),
     Penalty: (run) => amount(-run.summary.mean_penalty),
     Availability: (run) => el("b", availability(run)),
-    Target: (run) => run.summary.steps && el(
-      meetsTarget(run) ? "span.good" : "span.bad",
-      `${meetsTarget(run) ? "✓" : "✗"} ${+(100 * run.target).toFixed(4)}%`,
-    ),
+    Target: (run) =>
+      run.summary.steps &&
+      el(
+        meetsTarget(run) ? "span.good" : "span.bad",
+        `${meetsTarget(run) ? "✓" : "✗"} ${+(100 * run.target).toFixed(4)}%`,
+      ),
     Incidents: (run) => whole(run.incidentCount),
     Units: (run) => whole(run.units),
     Steps: (run) => whole(run.summary.steps),
@@ -87,30 +108,51 @@ function runsTable() {
   const rows = RUNS.map((run) => {
     const name = el("button.clip", ...run.caption());
     setAll(name, { "aria-pressed": run === state.run, id: `run-${run.letter}`, title: run.file });
-    const row = el("tr", el("td", name), ...Object.values(columns).map((value) => el("td", value(run))));
+    const row = el(
+      "tr",
+      el("td", name),
+      ...Object.values(columns).map((value) => el("td", value(run))),
+    );
     row.onclick = () => (showRun(run), byId(name.id).focus());
     return row;
   });
   const headings = ["Run (choose one to look into)", ...Object.keys(columns)];
   const head = el("thead", el("tr", ...headings.map((text) => el("th", text))));
-  return el("div.card", el("table", head, el("tbody", ...rows)), setAll(el("p", ...verdict()), { id: "verdict" }));
+  return el(
+    "div.card",
+    el("table", head, el("tbody", ...rows)),
+    setAll(el("p", ...verdict()), { id: "verdict" }),
+  );
 }
 
 function verdict() {
   const [base, other] = state.staged;
-  if (!other) return [`No other run has the cells, start and step of ${base.letter}, so it is shown alone.`];
+  if (!other)
+    return [`No other run has the cells, start and step of ${base.letter}, so it is shown alone.`];
   const { parting, parts, steps, same_demand: sameDemand } = other.comparison;
   const [a, b] = [base.letter, other.letter];
   const total = parts.utility + parts.cost + parts.penalty;
-  const shared = base.summary.steps === other.summary.steps ? "" : ` over the ${counted(steps, "step")} they share`;
-  const by = Object.keys(PARTS).map((part) => `${PARTS[part]} ${signed(parts[part])}`).join(", ");
-  const gap = total ? `${amount(Math.abs(total))} ${total > 0 ? "more" : "less"} than` : "the same as";
-  const cost = [el("b", `${b} earns ${gap} ${a}`), `${shared || " in all"}${total ? ` (${by})` : ""}. `];
+  const shared =
+    base.summary.steps === other.summary.steps
+      ? ""
+      : ` over the ${counted(steps, "step")} they share`;
+  const by = Object.keys(PARTS)
+    .map((part) => `${PARTS[part]} ${signed(parts[part])}`)
+    .join(", ");
+  const gap = total
+    ? `${amount(Math.abs(total))} ${total > 0 ? "more" : "less"} than`
+    : "the same as";
+  const cost = [
+    el("b", `${b} earns ${gap} ${a}`),
+    `${shared || " in all"}${total ? ` (${by})` : ""}. `,
+  ];
   if (!parting) return [...cost, "Their units and cells never part."];
   const when = el("button.link", base.clock.full(parting.moment));
   when.onclick = () => jumpTo({ cell: parting.cell, start: parting.moment });
   return [
-    ...cost, "They part on ", when,
+    ...cost,
+    "They part on ",
+    when,
     `, when ${parting.what} is ${parting.theirs} in ${a} and ${parting.ours} in ${b}.`,
     !sameDemand && " They do not meet the same demand.",
   ];

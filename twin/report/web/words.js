@@ -36,7 +36,14 @@ const amount = (value) => (Math.abs(value) >= 100 ? whole(value) : threeFigures(
 const signed = (value, format = amount) => (value > 0 ? "+" : "") + format(value);
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-const shortened = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
+
+/** Cut in the middle, as names often differ only at the end. */
+function shortened(text, length) {
+  const letters = [...text];
+  return letters.length > length
+    ? [...letters.slice(0, length - 3), "…", ...letters.slice(-2)].join("")
+    : text;
+}
 
 const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
 
@@ -70,19 +77,37 @@ const [BLUE, ORANGE, GREEN, RED] = ["#0072b2", "#e69f00", "#009e73", "#d55e00"];
 const [SKY, PINK, INK, GREY] = ["#56b4e9", "#cc79a7", "#1c2733", "#b4bdc6"];
 const OVERLOAD = "#8f1414";
 const MODE_COLOURS = {
-  operational: BLUE, transit: ORANGE, idle: GREY, setup: SKY, packup: PINK, broken: INK,
+  operational: BLUE,
+  transit: ORANGE,
+  idle: GREY,
+  setup: SKY,
+  packup: PINK,
+  broken: INK,
 };
 const MODE_NAMES = {
-  operational: "serving", transit: "driving", idle: "idle",
-  setup: "setting up", packup: "packing up", broken: "broken",
+  operational: "serving",
+  transit: "driving",
+  idle: "idle",
+  setup: "setting up",
+  packup: "packing up",
+  broken: "broken",
 };
 const CAUSE_COLOURS = {
-  forecast_missed: PINK, unit_on_its_way: ORANGE, units_unavailable: SKY,
-  fleet_too_small: INK, policy_choice: GREEN,
+  forecast_missed: PINK,
+  unit_on_its_way: ORANGE,
+  units_unavailable: SKY,
+  fleet_too_small: INK,
+  policy_choice: GREEN,
 };
 
 // Load darkens steadily up to full, so it reads without hue. An overload is far darker still.
-const LOAD_STOPS = [[236, 241, 245], [240, 238, 222], [253, 232, 170], [250, 190, 110], [236, 128, 62]];
+const LOAD_STOPS = [
+  [236, 241, 245],
+  [240, 238, 222],
+  [253, 232, 170],
+  [250, 190, 110],
+  [236, 128, 62],
+];
 const LOAD_COLOURS = range(101, (load) => {
   const place = Math.min((load / 100) ** 1.4 * 4, 3.999);
   const [from, to] = LOAD_STOPS.slice(Math.floor(place));
@@ -100,7 +125,10 @@ const keyItem = (label, colour, shape) => el("span", swatch(colour, shape), labe
 
 function loadKey() {
   const ramp = `linear-gradient(90deg, ${LOAD_COLOURS.filter((_, load) => load % 10 === 0)})`;
-  return [el("span", "load 0", swatch(ramp, "ramp"), "100% of capacity"), keyItem("overloaded", OVERLOAD)];
+  return [
+    el("span", "load 0", swatch(ramp, "ramp"), "100% of capacity"),
+    keyItem("overloaded", OVERLOAD),
+  ];
 }
 
 function showTip(text, x, y) {

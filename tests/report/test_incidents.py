@@ -1,0 +1,194 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import twin
+from tests.report.traces import EVERY_FAULT, Seer, cut_short, random_demand, traced
+from tests.towns import STEP, Script, Wanderer, town, when
+from twin import Order
+from twin.model import NO_ROAD
+from twin.report import incidents
+from twin.report.causes import CAUSES
+from twin.report.episodes import find_incidents
+from twin.report.fleet import Trips, read_fleet
+
+QUIET = np.full((8, 3), 5.0)
+
+
+def busy(*spans):
+    """Quiet, but for each `(cell, first step, stop, demand)`."""
+    demand = QUIET.copy()
+    for cell, first, stop, level in spans:
+        demand[first:stop, cell] = level
+    return demand
+
+
+def only(trace):
+    (incident,) = incidents(trace).itertuples()
+    return incident
+
+
+def test_violations_are_grouped_by_cell_and_ranked_by_cost():
+    table = incidents(traced(busy((0, 1, 3, 11), (0, 4, 5, 13), (1, 2, 5, 12))))
+    assert table[["cell", "steps", "cost", "peak_excess"]].to_numpy().tolist() == [
+        ["b", 3, 600, 2],
+        ["a", 1, 300, 3],
+        ["a", 2, 200, 1],
+    ]
+    assert (table.start[0], table.end[0]) == (pd.Timestamp(when(20)), pd.Timestamp(when(50)))
+
+
+def test_no_incidents_give_the_same_columns():
+    some = incidents(traced(busy((0, 1, 2, 11))))
+    for none in (incidents(traced(QUIET)), incidents(cut_short(QUIET, 0))):
+        assert none.empty and list(none) == list(some) and str(none.start.dt.tz) == "UTC"
+
+
+def test_the_whole_fleet_was_not_enough():
+    assert only(traced(busy((1, 4, 5, 20.5)))).cause == "fleet_too_small"
+    assert only(traced(busy((1, 4, 5, 20)))).cause == "policy_choice"
+    assert only(traced(busy((1, 4, 5, 11)), None, {"fleet.size": 0})).cause == "fleet_too_small"
+
+
+def test_the_fleet_is_judged_with_outages_and_without_units_yet_to_join():
+    outage = {"outages": [{"cells": ["b"], "loss": 0.5}]}
+    assert only(traced(busy((1, 4, 5, 16)), None, outage)).cause == "fleet_too_small"
+    late = {"fleet.reinforcements": [{"start": when(60)}]}
+    assert only(traced(busy((1, 4, 5, 25)), None, late)).cause == "fleet_too_small"
+
+
+def test_a_unit_was_on_its_way():
+    incident = only(traced(busy((2, 4, 7, 15)), Script({3: [Order(0, "c")]})))
+    assert (incident.cause, incident.steps) == ("unit_on_its_way", 1)
+    assert "Unit 0 got its order at 00:30, at a" in incident.detail
+
+
+@pytest.mark.parametrize(
+    "slow",
+    [{"time.mode": "continuous", "fleet.setup": "4min"}, {"order_delays": [{"delay": "10min"}]}],
+)
+def test_a_unit_that_sets_up_or_awaits_its_order_is_on_its_way(slow):
+    assert only(traced(busy((0, 4, 7, 15)), Script({4: [Order(0, 0)]}), slow)).cause == (
+        "unit_on_its_way"
+    )
+
+
+def test_a_unit_sent_to_idle_is_no_help():
+    orders = Script({3: [Order(0, "c", serve=False)]})
+    assert only(traced(busy((2, 4, 7, 15)), orders)).cause == "policy_choice"
+
+
+def test_all_units_were_busy():
+    incident = only(traced(busy((0, 0, 8, 15), (1, 4, 5, 15)), Script({0: [Order(0, "a")]})))
+    assert incident.cause == "units_unavailable" and "1 needed elsewhere" in incident.detail
+
+
+def test_a_unit_that_serves_where_it_is_not_needed_is_spare():
+    assert only(traced(busy((1, 4, 5, 15)), Script({0: [Order(0, "a")]}))).cause == "policy_choice"
+
+
+@pytest.mark.parametrize(("freed", "cause"), [(2, "policy_choice"), (3, "units_unavailable")])
+def test_a_unit_must_be_spare_in_time_to_make_the_trip(freed, cause):
+    demand = busy((0, 0, freed, 15), (2, 4, 5, 15))
+    assert only(traced(demand, Script({0: [Order(0, "a")]}))).cause == cause
+
+
+def test_a_unit_driving_to_another_need_is_busy():
+    demand = busy((1, 3, 4, 15), (2, 4, 8, 15))
+    assert only(traced(demand, Script({2: [Order(0, "c")]}))).cause == "units_unavailable"
+
+
+def test_all_units_were_broken():
+    incident = only(traced(busy((1, 4, 5, 15)), None, {"breakdowns": [{"unit": 0}]}))
+    assert incident.cause == "units_unavailable" and "1 broken" in incident.detail
+
+
+def test_a_breakdown_is_to_blame_until_a_spare_unit_could_have_come():
+    fleet = {"fleet.size": 2, "fleet.start": ["a", "c"]}
+    fleet |= {"breakdowns": [{"unit": 0, "start": when(25)}]}
+    with twin.open_trace(traced(busy((0, 0, 8, 11)), Script({0: [Order(0, 0)]}), fleet)) as trace:
+        (incident,) = find_incidents(trace)
+    # The policy learns of it at 00:30, and a unit sent then serves from 00:50.
+    assert incident.costs == {"units_unavailable": 250, "policy_choice": 300}
+
+
+def test_a_unit_with_no_road_is_neither_spare_nor_on_its_way():
+    scenario = town(busy((2, 4, 5, 15)))
+    travel = np.where(np.eye(3), 0, NO_ROAD)
+    scenario = replace(scenario, city=replace(scenario.city, travel=travel))
+    twin.run(scenario, Script({3: [Order(0, "c")]}), out="islands.h5")
+    assert only("islands.h5").cause == "units_unavailable"
+
+
+def test_the_forecast_missed_it():
+    incident = only(traced(busy((2, 4, 5, 15)), Seer(QUIET)))
+    assert incident.cause == "forecast_missed"
+    assert "At 00:20" in incident.detail and "up to 5 against a capacity of 10" in incident.detail
+
+
+def test_a_missed_forecast_is_the_cause_of_the_late_trip_that_follows_it():
+    incident = only(traced(busy((2, 3, 8, 15)), Seer(QUIET, {4: [Order(0, "c")]})))
+    assert incident.cause == "forecast_missed" and "on its way (67% of it)" in incident.detail
+
+
+def test_the_forecast_that_counts_is_the_last_that_left_time_to_go():
+    class Belated(Seer):
+        def step(self, observation):
+            self.belief[4, 2] = 15 if observation.step >= 3 else 5
+            return super().step(observation)
+
+    demand = busy((2, 4, 5, 15))
+    assert only(traced(demand, Belated(QUIET))).cause == "forecast_missed"
+    assert only(traced(demand, Belated(QUIET), {"fleet.start": "b"})).cause == "policy_choice"
+
+
+@pytest.mark.parametrize(("belief", "cause"), [(12, "forecast_missed"), (13, "policy_choice")])
+def test_the_policy_chose_not_to_go_if_it_foresaw_half_the_excess(belief, cause):
+    assert only(traced(busy((2, 4, 5, 15)), Seer(busy((2, 4, 5, belief))))).cause == cause
+
+
+def test_an_outage_is_unforeseen_only_until_it_is_known():
+    outage = {"outages": [{"cells": ["b"], "start": when(40), "loss": 0.6}]}
+    with twin.open_trace(traced(QUIET, Seer(QUIET), outage)) as trace:
+        (incident,) = find_incidents(trace)
+    assert incident.costs == pytest.approx({"forecast_missed": 100, "policy_choice": 300})
+    assert "outage of 60%" in incident.detail
+
+
+def test_a_fork_is_judged_by_the_policy_then_in_charge():
+    original = traced(busy((1, 2, 3, 16), (1, 6, 7, 15)), Seer(QUIET))
+    twin.fork(original, "none", when(40), out="fork.h5")
+    assert incidents("fork.h5").cause.tolist() == ["forecast_missed", "policy_choice"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_incidents_account_for_every_violation_under_every_fault(seed):
+    with twin.open_trace(
+        traced(random_demand(seed), Wanderer(seed), EVERY_FAULT, seed=seed)
+    ) as run:
+        table, summary = incidents(run), run.summary()
+    assert table.steps.sum() == summary.violations > 0
+    assert table.cost.sum() == pytest.approx(summary.mean_penalty * summary.steps)
+    assert table.cost.is_monotonic_decreasing and set(table.cause) <= set(CAUSES)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_fleet_and_roads_read_from_a_trace_are_what_the_controller_saw(seed):
+    seen = []
+
+    class Witness(Wanderer):
+        def step(self, observation):
+            seen.append(observation)
+            return super().step(observation)
+
+    with twin.open_trace(traced(random_demand(seed), Witness(seed), EVERY_FAULT, seed=seed)) as run:
+        fleet, trips = read_fleet(run), Trips(run.world)
+    for step, observation in enumerate(seen):
+        assert fleet.present[step].sum() == len(observation.units)
+        assert np.flatnonzero(fleet.free[step]).tolist() == [
+            unit.index for unit in observation.units if unit.free
+        ]
+        travel = np.where(observation.travel < NO_ROAD // STEP, observation.travel, np.inf)
+        assert (trips.at(step)[0] == travel).all()

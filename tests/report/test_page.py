@@ -1,0 +1,160 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import twin
+from tests.report.traces import AWKWARD, EVERY_FAULT, Seer, cut_short, random_demand, traced
+from tests.towns import Script, Wanderer, when
+from twin.report import contents, page, write_report
+
+OVERLOADED = "#8f1414"
+DEMAND = np.full((24, 3), 5.0)
+DEMAND[6:8, 2], DEMAND[15, 1] = 17.25, 11
+
+
+@pytest.fixture
+def trace():
+    return traced(DEMAND, Seer(np.full((24, 3), 5), {18: [twin.Order(0, "c")]}, spread=(-1, 1)))
+
+
+def fills(tab):
+    return tab.eval_on_selector_all("[data-cell]", "all => all.map(a => a.getAttribute('fill'))")
+
+
+def test_it_opens_on_the_answer(show, trace):
+    tab = show(trace)
+    with twin.open_trace(trace) as run:
+        profit = f"{-run.summary().mean_profit:,.2f}"
+    for text in (profit, "95.833%", "Misses the target of 99%", "1,550", "2 incidents"):
+        assert text in tab.inner_text("#summary")
+    assert tab.inner_text("#badges") == "Synthetic demand"
+    assert "The forecast missed it" in tab.inner_text("#incident-list [aria-current=true]")
+    assert tab.inner_text("#now") == "Mon 6 Jan, 01:00"
+    assert re.search("demand 17.3.*capacity 10.*7.25.*forecast 4 to 6", tab.inner_text(".cell p"))
+    assert [fill == OVERLOADED for fill in fills(tab)] == [False, False, True]
+    stage, player = (tab.locator(part).bounding_box() for part in ("#stage", "#player"))
+    assert stage["y"] + stage["height"] <= player["y"]
+    assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_clicks_lead_to_incidents_cells_and_times(show, trace):
+    tab = show(trace)
+    tab.click("#incident-list li:nth-child(2) button")
+    assert (tab.inner_text("#now")[-5:], tab.input_value("#cell")) == ("02:30", "1")
+    assert [fill == OVERLOADED for fill in fills(tab)] == [False, True, False]
+    tab.click("[data-cell='2']")
+    assert tab.input_value("#cell") == "2"
+    box = tab.locator(".cell .u-over").bounding_box()
+    tab.mouse.click(box["x"] + box["width"] * 3.5 / 24, box["y"] + 50)
+    assert tab.inner_text("#now").endswith("00:30")
+    assert "demand 5" in tab.inner_text("#tip")
+    tab.mouse.down()
+    tab.mouse.move(box["x"] + box["width"] / 2, box["y"] + 50, steps=2)
+    tab.mouse.up()
+    assert tab.get_attribute("#zoom button", "aria-pressed") == "false"
+    tab.click("#zoom button")
+    assert tab.get_attribute("#zoom button", "aria-pressed") == "true"
+
+
+def test_the_keyboard_and_the_slider_move_time_and_units(show, trace):
+    tab = show(trace)
+    for key, time in [("n", "02:30"), ("p", "01:00"), ("ArrowLeft", "00:50")]:
+        tab.keyboard.press(key)
+        assert tab.inner_text("#now").endswith(time)
+    tab.keyboard.press("]")
+    assert tab.input_value("#cell") == "0"
+    east = []
+    for step in (18, 19, 20):  # the unit drives from a to c
+        tab.fill("#slider", str(step))
+        east.append(tab.locator(".unit").bounding_box()["x"])
+    assert east[0] < east[2] and east[1] == pytest.approx((east[0] + east[2]) / 2, abs=1)
+    tab.keyboard.press("Space")
+    expect(tab.locator("#now")).to_contain_text("03:50")
+    expect(tab.locator("#play")).to_have_text("Play")  # it stops at the end
+    tab.select_option("#speed", "1")
+    tab.click("#play")
+    assert tab.inner_text("#play") == "Pause"
+    tab.keyboard.press("Space")
+    assert tab.inner_text("#play") == "Play"
+
+
+def test_a_fork_is_set_beside_its_original(show, trace):
+    twin.fork(trace, Script({4: [twin.Order(0, "c")]}), when(20), out="fork.h5")
+    tab = show(trace, "fork.h5", traced([[1]], None, {"time.zone": "Europe/Rome"}))
+    verdict = tab.inner_text("#verdict")
+    assert "overload penalty +1,450" in verdict
+    assert "00:40, when unit 0 is idle at a in A and driving to c in B" in verdict
+    assert [fill == OVERLOADED for fill in fills(tab)] == [0, 0, 1, 0, 0, 0]
+    tab.click("#verdict button")
+    tab.click("#tab-B")
+    assert tab.inner_text("#now").endswith("00:40")
+    assert tab.locator("#incident-list button").count() == 1
+    tab.click("#run-C")
+    assert "shown alone" in tab.inner_text("#verdict") and tab.is_hidden("#comparison")
+    assert tab.inner_text("#now").endswith("01:00")
+
+
+def test_names_stay_text(show):
+    surge = {"surges": [{"name": "<i>x", "start": when(0), "duration": "1h", "factor": 2}]}
+    tab = show(traced([[9, 8, 7]], None, surge, names=AWKWARD, located=False))
+    assert sorted(tab.locator("#cell option").all_inner_texts()) == sorted(AWKWARD)
+    assert tab.inner_text("#incident-list b") == AWKWARD[0]
+    assert "surge (<i>x)" in tab.inner_text(".detail")
+    assert "no locations" in tab.inner_text(".map")
+
+
+def test_odd_traces_make_sensible_pages(show):
+    demand = random_demand(0)
+    tab = show(
+        traced(demand, Wanderer(), EVERY_FAULT),
+        cut_short(demand, 7),
+        cut_short(demand, 0),
+        traced(demand, None, {"fleet.size": 0}),
+        traced([[0]], None, {"resources.memory.per_demand": 0}),
+        cut_short([[1, 1]], 0),
+    )
+    for words in (
+        "7 steps they share",
+        "Incomplete B: 7 of 30 steps",
+        "holds no steps yet",
+        "There are no units",
+        "No cell was ever overloaded",
+        "holds no steps yet",
+    ):
+        for key in ("Shift+ArrowRight", "+"):
+            tab.keyboard.press(key)
+        text = tab.inner_text("body")
+        assert words in text and not re.search("NaN|undefined|null|false", text)
+        tab.keyboard.press("r")
+
+
+def test_a_run_too_long_for_the_page_keeps_every_overload(show, trace, monkeypatch):
+    monkeypatch.setattr(page, "MOST_FRAMES", 5)
+    monkeypatch.setattr(contents, "MOST_SPELLS", 1)
+    tab = show(trace)
+    assert "most loaded of 5 steps" in tab.inner_text("#sources")
+    overloaded = []
+    for frame in range(5):
+        tab.fill("#slider", str(frame))
+        overloaded += [(frame, n) for n, fill in enumerate(fills(tab)) if fill == OVERLOADED]
+    assert overloaded == [(1, 2), (3, 1)]
+
+
+def test_milan_is_credited(real_data):
+    twin.run("milan", "none", overrides={"time.end": "2013-12-01T05:00:00"}, out="milan.h5")
+    assert "Telecom Italia, ODbL" in write_report("milan.h5", "milan.html").read_text("utf-8")
+
+
+def test_bad_requests_are_refused_and_nothing_is_lost(trace):
+    Path("old.html").write_text("old")
+    for traces, out, message in [
+        ([], "old.html", "from 1 to"),
+        ([trace, "missing.h5"], "old.html", "no such trace"),
+        (trace, trace, "should end in .html"),
+    ]:
+        with pytest.raises(twin.InputError, match=message):
+            write_report(traces, out)
+    assert Path("old.html").read_text() == "old" and twin.replay(trace).complete
