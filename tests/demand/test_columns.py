@@ -115,3 +115,8 @@ def test_wide_columns_for_several_kpis(wide, read, same, header):
     with pytest.raises(InputError, match=r"each of 'traffic', 'users'.*--value-column"):
         read(pd.DataFrame(columns))
     same(read(pd.DataFrame(columns), value_column="Traffic"))
+
+
+def test_ids_that_read_as_dates(wide, long, read, same):
+    ids = dict(zip(wide, ["10-1-22", "10-2-22", "10-3-22"], strict=True))
+    same(read(long.assign(cell=long.cell.map(ids))), wide.rename(columns=ids))

@@ -134,3 +134,10 @@ def test_bengaluru(real_data, read):
     np.testing.assert_array_equal(packed.values, september.Ridership[list(packed.names)])
     assert "not filled: 2025-08-19 00:00 to 2025-09-01 00:00" in " ".join(packed.notes)
     assert "filled" not in packed.counts
+
+
+def test_a_change_of_step_is_not_taken_for_gaps(wide, read, same):
+    mixed = pd.concat([wide[:30].resample("2h").sum(), wide[30:]])
+    with pytest.raises(InputError, match=r"2024-03-11 00:00 to 2024-03-12 06:00 are 2h apart"):
+        read(mixed)
+    same(read(mixed, since="2024-03-12T06:00"), wide[30:])

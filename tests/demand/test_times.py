@@ -115,7 +115,7 @@ def test_columns_that_disagree(long, read, same):
 
 
 def test_readings_a_few_seconds_off(long, read, same):
-    late = np.random.default_rng(1).integers(-5, 20, len(long))
+    late = np.random.default_rng(1).integers(-5, 120, len(long))
     demand = read(long.assign(time=long.time + pd.to_timedelta(late, "s")))
     same(demand)
     assert demand.counts["off_step"] == np.count_nonzero(late)

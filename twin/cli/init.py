@@ -15,7 +15,9 @@ def _flag(metavar: str, explanation: str) -> Any:
     return Option(metavar=metavar, help=explanation, show_default=False)
 
 
-Text, Texts, Count = str | None, list[str] | None, int | None
+Text = str | None
+Texts = list[str] | None
+Count = int | None
 
 
 def init(
@@ -70,7 +72,7 @@ def init(
     """
     from twin import starter
 
-    given = {
+    given: dict[str, Any] = {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in context.params.items()
         if value not in (None, (), []) and key not in ("as_json", "where")

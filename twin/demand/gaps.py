@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from twin.demand import words
 from twin.demand.options import ReadOptions, setting
@@ -16,12 +17,12 @@ MOST_FILLED = 0.3  # of all values, unless the user chose a rule
 WORTH_DROPPING = 1.1  # cells are left out only to keep a tenth more values
 
 
-def runs(flags: np.ndarray) -> np.ndarray:
+def runs(flags: ArrayLike) -> np.ndarray:
     """The (first, stop) of each run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _longest(flags: np.ndarray) -> tuple[int, int]:
+def _longest(flags: ArrayLike) -> tuple[int, int]:
     """The longest run, and of equals the latest."""
     found = runs(flags)[::-1]
     return tuple(found[np.diff(found).argmax()].tolist()) if len(found) else (0, 0)
@@ -65,6 +66,7 @@ def close_gaps(demand: DemandTable, options: ReadOptions, source: str) -> Demand
         )
     longest = max(MAX_GAP, 2 * timeline.step) if options.max_gap is None else options.max_gap
     if options.gaps is None and options.long_gaps is None:
+        _check_one_step(timeline, missing, source)
         _check_not_sparse(demand, missing, source, longest)
     long = np.zeros_like(missing)
     for cell in np.flatnonzero(missing.any(axis=0)):
@@ -94,17 +96,19 @@ def close_gaps(demand: DemandTable, options: ReadOptions, source: str) -> Demand
         counts["filled"] = filled
         whole = int(short[steps, cells].all(axis=1).sum())
         notes.append(
-            f"Filled {words.count(filled, 'missing value')} ({words.count(whole, 'whole step')}) in "
-            f"gaps of up to {format_duration(longest)} with "
-            f"{'zero' if options.gaps == 'zero' else 'the reading before'} (--gaps, --max-gap)."
+            f"Filled {words.count(filled, 'missing value')} "
+            f"({words.count(whole, 'whole step')}) in gaps of up to {format_duration(longest)} "
+            f"with {'zero' if options.gaps == 'zero' else 'the reading before'} "
+            "(--gaps, --max-gap)."
         )
     if options.gaps is None and filled > 0.01 * missing.size and not (demand.values == 0).any():
         notes.append("The file has no zeros. If it leaves them out, give --gaps zero.")
     if len(dropped := np.setdiff1d(np.arange(values.shape[1]), cells)):
         counts["cells_with_gaps"] = len(dropped)
         notes.append(
-            f"Left out {words.count(len(dropped), 'cell')} with long gaps: {named(demand, dropped)}. "
-            "To keep them, give --long-gaps cut (a shorter period) or --long-gaps zero."
+            f"Left out {words.count(len(dropped), 'cell')} with long gaps: "
+            f"{named(demand, dropped)}. To keep them, give --long-gaps cut (a shorter period) "
+            "or --long-gaps zero."
         )
     if unused := len(values) - (steps.stop - steps.start):
         counts["unused_steps"] = unused
@@ -115,11 +119,24 @@ def close_gaps(demand: DemandTable, options: ReadOptions, source: str) -> Demand
     return part(replace(demand, values=values), steps, cells)
 
 
+def _check_one_step(timeline: Timeline, missing: np.ndarray, source: str) -> None:
+    """An hour's total carried over its quarters would count four times."""
+    reporting = np.flatnonzero(~missing.all(axis=1))
+    apart = np.diff(reporting)
+    first, stop = _longest((apart[1:] == apart[:-1]) & (apart[1:] > 1))
+    if stop - first >= 12:
+        raise InputError(
+            f"{source}: most readings are {format_duration(timeline.step)} apart, but those of "
+            f"{span(timeline, reporting[first], reporting[stop + 1])} are "
+            f"{format_duration(int(apart[first]) * timeline.step)} apart. Take one part with "
+            f"{setting('since')} or --until, or repeat the readings with --gaps carry."
+        )
+
+
 def _check_not_sparse(demand: DemandTable, missing: np.ndarray, source: str, longest: int) -> None:
     """Some exports leave out their zeros. Carrying readings over those would invent demand."""
-    timeline, silent = demand.timeline, missing.all(axis=1)
-    day = timeline.steps_per_day
-    days = silent[: len(silent) // day * day].reshape(-1, day)
+    timeline, day = demand.timeline, demand.timeline.steps_per_day
+    days = missing[: len(missing) // day * day].all(axis=1).reshape(-1, day)
     days = days[~days.all(axis=1)]
     nightly = len(days) >= 3 and DAY % timeline.step == 0 and days.all(axis=0).any()
     # Only gaps that begin and end within a day: longer ones are outages.

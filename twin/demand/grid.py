@@ -43,7 +43,7 @@ class Grid:
         values = self.values = np.where(np.isinf(self.values), np.nan, self.values)
         if blanks := int(np.isnan(values).sum()):
             self.counts["blanks"] = blanks
-            self.notes.append(f"Found {words.count(blanks, 'blank')}; they count as gaps.")
+            self.notes.append(f"Treated {words.count(blanks, 'blank')} as missing.")
         if given is None:
             high = np.isin(values, _HIGH_SENTINELS)
             usual = values[~high & (values > 0)].max(initial=0) or np.inf
@@ -54,8 +54,8 @@ class Grid:
             self.counts["sentinels"] = int(marked.sum())
             spelt = ", ".join(f"{value:.15g}" for value in np.unique(values[marked]))
             self.notes.append(
-                f"Took {words.count(marked.sum(), 'value')} of {spelt} to mean no reading; "
-                "they count as gaps (--missing)."
+                f"Took {words.count(marked.sum(), 'value')} of {spelt} to mean no reading "
+                "(--missing)."
             )
             self.values = values = np.where(marked, np.nan, values)
         if (wrong := (values < 0) | (values > LARGEST)).any():
@@ -99,11 +99,14 @@ class Grid:
             moments = min(moments, local, key=lambda m: len(np.unique(m % step)))
         phases, times = np.unique(moments % step, return_counts=True)
         phase = phases[times.argmax()]
-        if forced and times.max() < len(moments) / 2:  # a log of events, to be binned
-            phase = -utc_offsets(moments[:1], self.clock.zone)[0] % step
-            slots = (moments - phase) // step
+        scattered = times.max() < len(moments) / 2
+        on_the_hour = -utc_offsets(moments[:1], self.clock.zone)[0] % step
+        if forced and scattered:  # a log of events, to be binned
+            phase, slots = on_the_hour, (moments - on_the_hour) // step
         else:
-            if step >= 5 * MINUTE:
+            if scattered and (np.abs((phases - on_the_hour) / step % 1 - 0.5) >= 0.25).all():
+                phase = on_the_hour
+            elif step >= 5 * MINUTE:
                 phase = round(phase / MINUTE) * MINUTE
             slots = np.round((moments - phase) / step)
             drift = np.abs(moments - phase - slots * step)
@@ -149,9 +152,10 @@ class Grid:
             group = int((differ if differ.any() else ends > starts).argmax())
             raise InputError(
                 f"{self.source}: {self._place(present[order[starts[group]]])} has several readings "
-                f"({values[starts[group]]:g}, {values[ends[group]]:g}), and {extra:,} are too many "
-                f"in all. If another column tells cells or times apart, name all with --cell-column "
-                f"or --time-column. Else give {setting('duplicates', 'sum')}, mean, max, first or last."
+                f"({values[starts[group]]:g}, {values[ends[group]]:g}), one of "
+                f"{words.count(extra, 'duplicate')}. If another column tells cells or times apart, "
+                "name it too with --cell-column or --time-column. Otherwise give "
+                f"{setting('duplicates', 'sum')}, or mean, max, first or last."
             )
         total = np.add.reduceat(values, starts)
         mean = np.where(differ, total / (ends - starts + 1), values[starts])

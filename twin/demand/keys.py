@@ -31,7 +31,7 @@ def combined(first: np.ndarray, columns: Sequence[Column]) -> np.ndarray:
 
 
 def _distinct(first: np.ndarray, columns: Sequence[Column] = ()) -> int:
-    return 1 + np.count_nonzero(np.diff(np.sort(combined(first, columns))))
+    return 1 + int(np.count_nonzero(np.diff(np.sort(combined(first, columns)))))
 
 
 def cell_columns(
@@ -53,13 +53,9 @@ def cell_columns(
         if not is_numeric(column):
             return len(column.labels) <= most
         # A wide table may have a cell that is called Station.
-        is_id = words.squash(column.name).endswith("id") or set(column.sample) != {"0"}
-        constant = len(set(column.sample)) == 1 or words.squash(column.name).endswith("id")
-        return (
-            rank(column) < 3
-            and (repeated or required or (is_id and constant))
-            and (len(column.labels) <= most)
-        )
+        constant = len(set(column.sample)) == 1 and column.sample[0] != "0"
+        is_id = repeated or required or constant or words.squash(column.name).endswith("id")
+        return rank(column) < 3 and is_id and len(column.labels) <= most
 
     def preference(columns: Sequence[Column]) -> tuple[object, ...]:
         matched = len(columns) == 1 and not known.isdisjoint(map(words.fold, columns[0].labels))

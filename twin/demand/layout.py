@@ -1,7 +1,6 @@
 """From a table to its readings, whether it is long, wide or has times for columns."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +28,7 @@ def readings_of(table: Table, options: ReadOptions, located: Sequence[str]) -> R
     spent += [table.column(name, "where") for name in options.where]
     free = [column for column in table.columns if column not in spent]
     across, headed = times_across(table, down, free, options) or (None, [])
+    counted = across is None and down is None
     if across is None:
         down = down or _counted(table, options)
         times = down
@@ -100,6 +100,7 @@ def readings_of(table: Table, options: ReadOptions, located: Sequence[str]) -> R
         zone,
         ends,
         centres=centres,
+        counted=counted,
     )
 
 
@@ -183,6 +184,6 @@ def _counted(table: Table, options: ReadOptions) -> Times:
         steps = np.arange(len(table), dtype=float)
     distinct = np.unique(steps)
     steps = (steps - distinct[0]) / (np.diff(distinct).min() if len(distinct) > 1 else 1)
-    wall, offset = wall_time(options.first_time)
-    times = Times(tuple(named[:1]), wall + steps * options.file_step, np.full(len(table), offset))
-    return replace(times, how="counted from --first-time")
+    first, offset = wall_time(options.first_time)
+    wall, offsets = first + steps * options.file_step, np.full(len(table), offset)
+    return Times(tuple(named[:1]), wall, offsets, how="counted from --first-time")

@@ -49,11 +49,13 @@ def demand_sheet(tables: list[Table], options: ReadOptions, source: str) -> Tabl
             names = [table.name for table in chosen or tables]
             raise InputError(
                 f"{source}: which sheet or file holds the demand? It may be "
-                f"{words.listed(names, 20)}. Choose with {setting('sheet', words.quote(names[0]))}. "
+                f"{words.listed(names, 20)}. "
+                f"Choose with {setting('sheet', words.quote(names[0]))}. "
                 "To join several, repeat it or give a pattern such as '*'."
             )
         if others := [table.name for table in tables if table not in chosen]:
-            note = f"Read {words.listed(t.name for t in chosen)}, and not {words.listed(others)} (--sheet)."
+            read = words.listed(table.name for table in chosen)
+            note = f"Read {read}, and not {words.listed(others)} (--sheet)."
             chosen[0] = replace(chosen[0], notes=[note, *chosen[0].notes])
     if len(chosen) == 1:
         return chosen[0]

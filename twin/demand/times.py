@@ -111,7 +111,9 @@ def read_times(column: Column, date_order: str | None, named: bool = False) -> T
         seconds = np.round((numbers[~np.isnan(numbers)] - zero) * size / 1000)
         if not (headed or named) and np.median(np.abs((seconds - seconds[0] + 15) % 30 - 15)) > 3:
             return None
-        wall = np.round((numbers_in(column) - zero) * size, -3 if zero else 0)
+        counted = numbers_in(column)
+        counted[(counted < 0) | (counted > 2 * _COUNTS[how][1])] = np.nan
+        wall = np.round((counted - zero) * size, -3 if zero else 0)
         times = Times((column,), wall, np.full(len(wall), np.nan if zero else 0), how)
     if headed or named:
         return replace(times, belief=SURE if named or times.regular else POSSIBLE)

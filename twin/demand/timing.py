@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from twin.demand import words
+from twin.demand.keys import rank
 from twin.demand.options import ReadOptions, setting
 from twin.demand.tables import Column, Table
 from twin.demand.tables.header import kind
@@ -46,7 +47,9 @@ def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[C
         dated = [times.at(clock) for times in dated]
     times = _choose(table, dated, options)
     spent = [t for t in found if t.belief == SURE or _apart(t, times) < 2 * DAY] + dated
-    return times, [column for t in spent for column in t.columns]
+    # An id such as 10-1-22 reads as a date, too.
+    ids = [c for c in free if c not in times.columns and rank(c) < 2]
+    return times, [column for t in spent for column in t.columns if column not in ids]
 
 
 def _apart(a: Times, b: Times) -> float:

@@ -86,7 +86,7 @@ stunde|uhrzeit|zeit|ora|hora|heure|uur|小时|时|时间|时段|час"""
 MINUTE_OF_HOUR = Vocabulary("minute|min|minuto|minuteofhour|分|分钟")
 SLOT = Vocabulary("(time|settlement)?(slot|interval|period|quarter|halfhour)(id|no|index|ofday)?")
 CALENDAR = Vocabulary(
-    """(iso)?week(no|number|ofyear)?|weekday|dayofweek|dow|dayofyear|(is)?(weekend|holiday)
+    """(iso)?week(no|number|ofyear)?|weekday|dayofweek|dow|dayofyear|(is)?(weekend|holiday|peak)
 (granularity|period|interval|duration)(period|duration|length|s|sec|seconds|min|minutes)?|gp"""
 )
 ROW_NUMBER = Vocabulary(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from twin import style
+from twin.demand.gaps import span
 from twin.demand.read import DemandTable
 from twin.model import DAY, HOUR, Cells
 from twin.starter.sizing import Sizing
@@ -32,7 +33,8 @@ def draw(path: Path, demand: DemandTable, cells: Cells, sizing: Sizing, start: i
         _loads(axes["load"], load, days, cells, values.sum(axis=0))
         for timed in (total, axes["load"]):
             timed.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3))
-            timed.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            timed.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+        axes["load"].set_xlabel(span(timeline, 0, len(values)))
 
         hours, slot = np.unique(clock[:-1] % DAY / HOUR, return_inverse=True)
         mean = np.bincount(slot, values.sum(axis=1)) / np.bincount(slot)

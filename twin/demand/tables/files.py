@@ -7,11 +7,11 @@ import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, Any
 
 from twin.demand.options import ReadOptions
 from twin.demand.tables.header import with_header
@@ -23,7 +23,11 @@ from twin.errors import InputError
 
 MOST_BYTES = 1_000_000_000  # of all the tables in a file or folder, unpacked
 MOST_FILES = 5_000
-_COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _ENDINGS = ".csv .tsv .txt .dat .tab .xlsx .xlsm .xlsb .xls .ods .parquet .pq .gz .bz2 .xz .zip"
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
@@ -67,7 +71,7 @@ def decompressed(stream: IO[bytes]) -> IO[bytes]:
     head = stream.read(6)
     stream.seek(0)
     opener = next((o for magic, o in _COMPRESSED.items() if head.startswith(magic)), None)
-    return stream if opener is None else cast(IO[bytes], opener(stream))
+    return stream if opener is None else opener(stream)
 
 
 def members(archive: zipfile.ZipFile, source: str) -> list[zipfile.ZipInfo]:

@@ -39,7 +39,7 @@ def with_header(grid: Table, header_row: int | None, fields: np.ndarray | None =
     filled = np.zeros(len(grid), dtype=bool)
     for column in grid.columns:
         filled |= column.data.is_valid().to_numpy(zero_copy_only=False)
-    if grid.delimiter and grid.columns:
+    if fields is not None:
         comment = pc.match_substring_regex(grid.columns[0].data, r"^(#\s|//)").fill_null(False)
         filled &= ~comment.to_numpy(zero_copy_only=False) | (fields == np.median(fields))
     grid, fields = grid.keep(filled), None if fields is None else fields[filled]
