@@ -1,12 +1,23 @@
 """The command line: parse, call, print. Commands import the engine late, so help is instant."""
 
-import importlib
-import importlib.util
 import signal
 import sys
 
 import typer
 
+from twin.cli import (
+    bound,
+    compare,
+    explain,
+    forecast,
+    init,
+    report,
+    reproduce,
+    run,
+    size,
+    stress,
+    traces,
+)
 from twin.cli.output import plain
 from twin.errors import InputError, TwinError
 
@@ -19,25 +30,21 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for _name, _module, _function in (
-    ("run", "run", "run"),
-    ("list", "run", "list_bundled"),
-    ("init", "init", "init"),
-    ("train", "run", "train"),
-    ("compare", "compare", "compare"),
-    ("size", "size", "size"),
-    ("stress", "stress", "stress"),
-    ("bound", "bound", "bound"),
-    ("forecast", "forecast", "forecast"),
-    ("report", "report", "report"),
-    ("explain", "explain", "explain"),
-    ("incidents", "explain", "incidents"),
-    ("replay", "traces", "replay"),
-    ("export", "traces", "export"),
-    ("reproduce", "reproduce", "reproduce"),
-):
-    if importlib.util.find_spec(f"twin.cli.{_module}"):
-        app.command(_name)(getattr(importlib.import_module(f"twin.cli.{_module}"), _function))
+app.command("run")(run.run)
+app.command("list")(run.list_bundled)
+app.command("init")(init.init)
+app.command("train")(run.train)
+app.command("compare")(compare.compare)
+app.command("size")(size.size)
+app.command("stress")(stress.stress)
+app.command("bound")(bound.bound)
+app.command("forecast")(forecast.forecast)
+app.command("report")(report.report)
+app.command("incidents")(explain.incidents)
+app.command("explain")(explain.explain)
+app.command("replay")(traces.replay)
+app.command("export")(traces.export)
+app.command("reproduce")(reproduce.reproduce)
 
 
 def main() -> None:
