@@ -85,6 +85,14 @@ def test_all_units_were_busy():
     assert incident.cause == "units_unavailable" and "1 needed elsewhere" in incident.detail
 
 
+@pytest.mark.parametrize("belief", [5, 15])
+def test_a_busy_fleet_comes_before_a_missed_forecast_which_is_still_named(belief):
+    seer = Seer(busy((1, 4, 5, belief)), {0: [Order(0, "a")]})
+    incident = only(traced(busy((0, 0, 8, 15), (1, 4, 5, 15)), seer))
+    assert incident.cause == "units_unavailable"
+    assert ("Nor did the forecast" in incident.detail) == (belief == 5)
+
+
 def test_a_unit_that_serves_where_it_is_not_needed_is_spare():
     assert only(traced(busy((1, 4, 5, 15)), Script({0: [Order(0, "a")]}))).cause == "policy_choice"
 

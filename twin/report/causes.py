@@ -39,7 +39,7 @@ class Outlook(NamedTuple):
 
     def highest(self, lead: int, cell: int) -> float:
         """NaN without a forecast. A trip may outlast the horizon, whose end then stands in."""
-        return self.high[min(lead, len(self.high) - 1), cell] if len(self.high) else np.nan
+        return float(self.high[: lead + 1, cell][-1]) if len(self.high) else np.nan
 
 
 class Inquiry:

@@ -105,7 +105,7 @@ class _Epoch:
         return Plan(cell, mode)
 
     def _gain(self, plan: Plan) -> np.ndarray:
-        """`[lead, cell]`: what this unit's serving adds, with the other units' plans as they are."""
+        """`[lead, cell]`: what this unit's serving adds, given the other units' plans."""
         gain = self._rows["next_unit_gain"][: self.horizon].astype(float)
         leads = np.flatnonzero(plan.mode == OPERATIONAL)
         gain[leads, plan.cell[leads]] = self._rows["last_unit_gain"][leads, plan.cell[leads]]

@@ -107,8 +107,8 @@ function drawCell(holder, run) {
     ctx.fillStyle = OVERLOAD;
     run.series("excess", state.cell).forEach((excess, frame) => {
       if (!excess) return;
-      const left = x(run.edges[frame]);
-      const width = Math.max(x(run.edges[frame + 1]) - left, 2 * px);
+      const left = Math.round(x(run.edges[frame]));
+      const width = Math.max(Math.round(x(run.edges[frame + 1])) - left, 2 * px);
       ctx.fillRect(
         left,
         y(demand[frame]),

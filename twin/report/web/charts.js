@@ -6,7 +6,7 @@ const AXIS = {
   labelFont: FONT,
   labelSize: 16,
   stroke: "#5b6875",
-  gap: 4,
+  gap: 7,
   grid: { stroke: "#edf0f3", width: 1 },
   ticks: { show: false },
 };
@@ -15,7 +15,7 @@ const STEPPED = uPlot.paths.stepped({ align: 1 });
 const valueAxis = (label, more) => ({
   ...AXIS,
   label,
-  size: 46,
+  size: 52,
   space: 34,
   values: (_, ticks) => ticks.map(compact),
   ...more,

@@ -2,7 +2,7 @@
 
 /** Cells that share a centre are moved a little apart, so that each can be seen. */
 function spreadOut(points) {
-  const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+  const apart = (a, b) => Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2);
   const nearest = points.map((a) =>
     points.reduce((least, b) => Math.min(least, apart(a, b) || Infinity), Infinity),
   );
@@ -36,6 +36,7 @@ function territory(centre, points, radius) {
     const [dx, dy] = [other[0] - cx, other[1] - cy];
     if (other === centre || dx * dx + dy * dy > 8 * radius * radius) continue;
     const beyond = ([x, y]) => x * dx + y * dy - (dx * dx + dy * dy) / 2;
+    if (ring.every((corner) => beyond(corner) <= 0)) continue;
     ring = ring.flatMap((from, i) => {
       const to = ring[(i + 1) % ring.length];
       const [a, b] = [beyond(from), beyond(to)];
@@ -113,6 +114,7 @@ function drawMap(holder, run) {
   });
   picture.onmouseout = () => showTip("");
   const chosen = svg("polygon", { class: "chosen" });
+  const halo = svg("circle", { class: "halo", r: 19 }); // to find it among hundreds
   const units = run.lives.map((_, unit) => {
     const [disc, number, route] = [
       svg("circle"),
@@ -161,6 +163,7 @@ function drawMap(holder, run) {
     picture.replaceChildren(
       ...areas,
       chosen,
+      halo,
       ...units.map(({ route }) => route),
       ...labels,
       ...units.map(({ marker }) => marker),
@@ -176,6 +179,7 @@ function drawMap(holder, run) {
       if (area.getAttribute("fill") !== fill) area.setAttribute("fill", fill);
       labels[cell]?.setAttribute("fill", load > 1 ? "white" : INK);
     });
+    setAll(halo, { cx: centres[state.cell][0], cy: centres[state.cell][1] });
     chosen.setAttribute("points", areas[state.cell].getAttribute("points"));
     const spells = units.map((_, unit) => frame !== null && run.spellAt(unit, state.now));
     units.forEach(({ marker, disc, number, route }, unit) => {

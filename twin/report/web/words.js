@@ -50,7 +50,9 @@ const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
 function duration(ms) {
   if (ms < MINUTE) return `${amount(ms / 1000)} s`;
   if (ms < 2 * HOUR) return `${amount(ms / MINUTE)} min`;
-  return ms < 2 * DAY ? `${amount(ms / HOUR)} h` : `${amount(ms / DAY)} days`;
+  if (ms >= 2 * DAY) return `${amount(ms / DAY)} days`;
+  const minutes = Math.round(ms / MINUTE);
+  return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
 }
 
 /** Times as read in the scenario's zone, wherever the reader is. */
