@@ -137,8 +137,14 @@ def test_the_forecast_missed_it():
 
 
 def test_a_missed_forecast_is_the_cause_of_the_late_trip_that_follows_it():
-    incident = only(traced(busy((2, 3, 8, 15)), Seer(QUIET, {4: [Order(0, "c")]})))
-    assert incident.cause == "forecast_missed" and "on its way (67% of it)" in incident.detail
+    with twin.open_trace(traced(busy((2, 3, 8, 15)), Seer(QUIET, {4: [Order(0, "c")]}))) as trace:
+        (incident,) = find_incidents(trace)
+    assert incident.costs == {"forecast_missed": 1500} and "too late" in incident.detail
+
+
+def test_an_incident_takes_its_costliest_cause_and_names_the_others():
+    incident = only(traced(busy((2, 3, 8, 15)), Script({4: [Order(0, "c")]})))
+    assert incident.cause == "unit_on_its_way" and "not to go (33% of it)" in incident.detail
 
 
 def test_the_forecast_that_counts_is_the_last_that_left_time_to_go():

@@ -95,7 +95,8 @@ def _print_unit(unit: dict[str, Any]) -> None:
     if unit["ready_in"] is None:
         state = "broken"
     elif unit["ready_in"]:
-        state = f"bound for {unit['cell']} ({unit['mode']}), due in {unit['ready_in']} step(s)"
+        steps = f"{unit['ready_in']} step{'s' * (unit['ready_in'] > 1)}"
+        state = f"on its way to {unit['cell']}, and due in {steps}"
     say(f"\nUnit {unit['unit']} is {state}. {_order(unit)}", "bold")
     if not unit["plan"]:
         return
@@ -113,9 +114,9 @@ def _print_unit(unit: dict[str, Any]) -> None:
     if other := unit["next_best"]:
         margin = unit["value"] - other["value"]
         gap = f"{abs(margin):,.2f} {'less' if margin > 0 else 'more'}"
-        steps = ", then ".join(map(_action, other["plan"]))
+        actions = ", then ".join(map(_action, other["plan"]))
         worth = f"{other['value']:,.2f}, {gap if round(margin, 2) else 'the same'}"
-        say(f" Next best: {steps}. Worth {worth}.")
+        say(f" Next best: {actions}. Worth {worth}.")
 
 
 def _order(unit: dict[str, Any]) -> str:

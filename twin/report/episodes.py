@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from twin.report.causes import CAUSES, Inquiry, Violation
@@ -81,16 +82,22 @@ def find_incidents(trace: Trace) -> list[Incident]:
     return sorted(found, key=lambda one: (-one.cost, -one.peak_excess))
 
 
+def _root_cause(before: str, cause: str) -> str:
+    """A unit that is on its way after a missed forecast left late because of it."""
+    return before if (before, cause) == ("forecast_missed", "unit_on_its_way") else cause
+
+
 def _incident(trace: Trace, episode: list[Judged], nearby: list[Trouble]) -> Incident:
     costs: dict[str, float] = defaultdict(float)
     excess: dict[str, float] = defaultdict(float)  # which ranks causes even if the penalty is 0
-    for one, cause, _ in episode:
+    blamed = list(accumulate((cause for _, cause, _ in episode), _root_cause))
+    for (one, *_), cause in zip(episode, blamed, strict=True):
         costs[cause] += one.penalty
         excess[cause] += one.excess
     cause = max(excess, key=excess.__getitem__)
-    if (episode[0][1], cause) == ("forecast_missed", "unit_on_its_way"):
-        cause = "forecast_missed"  # which is why the unit left late
     detail = max((j for j in episode if j[1] == cause), key=lambda j: j[0].excess)[2]
+    if cause == "forecast_missed" and blamed != [found for _, found, _ in episode]:
+        detail += " A unit then set out, too late."
     if others := [other for other in excess if other != cause]:
         total = sum(excess.values())
         shares = (f"{CAUSES[c].lower()} ({excess[c] / total:.0%} of it)" for c in others)
