@@ -3,10 +3,10 @@
 from twin.control.base import Controller, Forecasting
 from twin.control.custom import describe_failure, load_controller
 from twin.control.outlook import outlook
-from twin.control.parking import Greedy, Idle, Static, StaticFit
 from twin.control.planning import Planning
 from twin.control.policy import POLICIES, Policy, PolicyLike, PolicySpec, load_policy
 from twin.control.reactive import Reactive
+from twin.control.static import Idle, Static
 from twin.model import Briefing
 
 __all__ = [
@@ -31,12 +31,12 @@ def build_controller(policy: Policy, briefing: Briefing) -> Controller:
     match spec.controller:
         case "planning":
             return Planning(spec, briefing)
-        case "greedy":
-            return Greedy(spec, briefing)
+        case "greedy" | "static-fit":
+            from twin.control.parking import Greedy, StaticFit  # loads scipy
+
+            return Greedy(spec, briefing) if spec.controller == "greedy" else StaticFit(briefing)
         case "static":
             return Static(spec, briefing)
-        case "static-fit":
-            return StaticFit(briefing)
         case "reactive":
             return Reactive(spec.threshold)
         case "none":

@@ -1,48 +1,24 @@
-"""Controllers that choose cells and park units there: `none`, `static`, `static-fit`, `greedy`."""
+"""Controllers that choose cells and park units there: `static-fit` and `greedy`."""
 
 from collections.abc import Sequence
 from time import perf_counter
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from twin.control.base import Forecasting
 from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
-from twin.errors import InputError
+from twin.control.static import some_history
 from twin.forecast import make_forecaster
 from twin.model import Briefing, Mode, Observation, Order, Reasoning
-from twin.settings import at
-
-
-class Idle:
-    def step(self, observation: Observation) -> list[Order]:
-        return []
-
-
-class Static:
-    """Unit i parks at the i-th cell: by default, of those with most demand in training."""
-
-    def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
-        if spec.cells is None:
-            total = _required(briefing.history[: briefing.train_end]).sum(axis=0)
-            self._cells = np.argsort(-total, kind="stable").tolist()
-        else:
-            with at("policy", "cells"):
-                self._cells = [briefing.cells.index(name) for name in spec.cells]
-
-    def step(self, observation: Observation) -> list[Order]:
-        return [
-            Order(unit.index, cell)
-            for unit, cell in zip(observation.units, self._cells, strict=False)
-            if (unit.mode is not Mode.OPERATIONAL or unit.cell != cell) and unit.free
-        ]
 
 
 class StaticFit:
     """Parked where profit over the history was highest. A unit that would not pay stays idle."""
 
     def __init__(self, briefing: Briefing) -> None:
-        _required(briefing.history)
+        some_history(briefing.history)
         self._briefing = briefing
         self._posts: list[Order] = []
         self._fleet = 0
@@ -103,8 +79,6 @@ def least_driving(
     observation: Observation, cells: list[int], units: Sequence[int] | None = None
 ) -> list[Order]:
     """Orders that put one unit at each of `cells` with the least driving. The rest idle."""
-    from scipy.optimize import linear_sum_assignment
-
     states = observation.units if units is None else [observation.units[unit] for unit in units]
     trips = observation.travel[np.ix_([state.cell for state in states], cells)]
     # Of equally short assignments, take the one that leaves most units where they are.
@@ -113,12 +87,3 @@ def least_driving(
         Order(state.index, cells[chosen[row]] if row in chosen else state.cell, row in chosen)
         for row, state in enumerate(states)
     ]
-
-
-def _required(history: np.ndarray) -> np.ndarray:
-    if not len(history):
-        raise InputError(
-            "This policy chooses cells from past demand, and there is none before the run. "
-            "Set a later time.start, or name the cells with the static policy's policy.cells."
-        )
-    return history

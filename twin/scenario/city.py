@@ -79,7 +79,7 @@ def _cells(spec: CellsSpec, known: Cells | None, count: int) -> tuple[Cells, lis
         raise SettingError(("cells", "names"), f"has '{twice[0]}' twice. Remove one")
     if known is None:
         listed = names or list(spec.centres or ()) or (spec.file and _read(spec.file, None).names)
-        known = Cells(tuple(listed or map(str, range(count))))
+        known = Cells(tuple(listed or (f"cell-{n + 1}" for n in range(count))))
         if len(known) != count:
             raise SettingError(
                 ("cells",), f"lists {len(known)} cells, but the demand has {count}. List them all"

@@ -73,7 +73,9 @@ def _zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = suggest(name, sorted(available_timezones()))
+        zones = sorted(available_timezones())
+        by_city = [zone for zone in zones if zone.lower().endswith(f"/{name.lower()}")]
+        hint = suggest(by_city[0] if by_city else name, zones)
         raise ValueError(f"should be a time zone such as Europe/Rome. {hint}") from None
     return name
 
