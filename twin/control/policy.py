@@ -44,7 +44,7 @@ class A2cSettings(Settings):
     steps: int | None = Field(None, ge=1, le=10**9)  # by default, about a minute's worth
     hidden: int | None = Field(None, ge=1, le=1024)  # by default, what gives the paper's size
     learning_rate: float = Field(0.005, gt=0, le=1)
-    entropy: float = Field(0.05, ge=0, le=100)
+    entropy: float = Field(0.12, ge=0, le=100)
 
 
 class PolicySpec(Settings):
