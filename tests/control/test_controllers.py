@@ -113,6 +113,8 @@ def test_every_policy_runs_through_every_fault(policy):
         "telemetry": [window(15), window(55) | {"delay": "20min"}],
         "order_delays": [window(20) | {"delay": "13min"}],
     }
+    if policy == "a2c":  # another timing and fleet mean training anew, so keep that short
+        faults |= {"policy.a2c.steps": 400, "time.tune_end": "2025-05-16T08:00"}
     summary = twin.run("demo", policy, overrides=EVENING | faults, out="t.h5")
     assert summary.complete and np.isfinite(summary.mean_profit)
     assert twin.replay("t.h5") == summary

@@ -19,7 +19,7 @@ def bound(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find the best profit possible with hindsight, which no policy can beat."""
+    """Find the best profit possible with hindsight."""
     from twin.study import optimum
 
     with working():

@@ -32,7 +32,8 @@ def explain(
     if told["description"]:
         say(told["description"])
     if told["risk"]:
-        say("Risk measure: " + ", ".join(f"{key} {value}" for key, value in told["risk"].items()))
+        keys = [f"{key} {value}" for key, value in told["risk"].items() if key != "kind"]
+        say(f"Risk measure: {', '.join([told['risk']['kind'], *keys])}")
     if told["disturbances"]:
         say(f"In this step: {'; '.join(told['disturbances'])}")
     for unit in told["units"]:
@@ -52,7 +53,7 @@ def incidents(
     out: Annotated[Path | None, Option(help="A .csv or .parquet file for all of them.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """List a trace's overloads, the costliest first, each with its cause."""
+    """List a trace's overloads by cost, with their causes."""
     from twin.report.causes import CAUSES
     from twin.report.episodes import as_row, as_table, find_incidents
     from twin.report.words import amount

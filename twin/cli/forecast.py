@@ -21,7 +21,7 @@ def forecast(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score the policies' forecasters (joint's by default) by lead time, beside two baselines."""
+    """Score forecasters by lead time. By default, joint's."""
     from twin.study.scores import score_forecasts
 
     if out and out.suffix.lower() not in (".png", ".svg", ".pdf"):

@@ -16,7 +16,7 @@ def report(
     out: Annotated[Path | None, Option(help="The page. By default beside the first trace.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write one page, which works offline, with a map, incidents and charts."""
+    """Write one offline page: map, incidents and charts."""
     from twin import paths
     from twin.report import write_report
 
