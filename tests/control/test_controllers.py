@@ -56,7 +56,7 @@ def test_greedy_takes_the_busiest_cells_with_least_driving():
 
 def test_reactive_sends_the_nearest_unit_it_can_spare():
     fleet = {"fleet.size": 3, "fleet.start": ["a", "b", "c"]}
-    scenario = town([[0, 0, 12, 0]] * 2 + [[0, 0, 12, 9]] * 4, fleet, history=1)
+    scenario = town([[0, 0, 12, 0]] * 2 + [[0, 0, 12, 9.5]] * 4, fleet, history=1)
     assert serving(scenario, "reactive")[[1, -1]].tolist() == [[0, 0, 1, 0], [0, 0, 1, 1]]
 
 
