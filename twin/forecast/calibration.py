@@ -45,7 +45,7 @@ class Scales:
     def at(self, hours: np.ndarray) -> np.ndarray:
         return self.table[hours, self._leads]
 
-    def learn(self, hour: int, size: np.ndarray, known: np.ndarray) -> None:
+    def learn(self, hour: np.ndarray, size: np.ndarray, known: np.ndarray) -> None:
         self._sum[hour] = self._keep * self._sum[hour] + size * known
         self._count[hour] = self._keep * self._count[hour] + known
 

@@ -1,7 +1,7 @@
 """Wire a scenario, a policy, the engine and a trace together."""
 
 from twin.runs.play import ControllerError, play, start_controller
-from twin.runs.replay import fork, replay
+from twin.runs.rerun import fork, replay
 from twin.runs.retrace import Divergence, recorded_orders
 from twin.runs.single import ScenarioLike, load, run, train
 
