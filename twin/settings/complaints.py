@@ -50,6 +50,8 @@ def _reword(
     detail: ErrorDetails, key: Key, models: list[type[BaseModel]], schema: type[BaseModel]
 ) -> str:
     kind, value = detail["type"], detail["input"]
+    if key == ("extends",):
+        return "works only in a file, at its top"
     if kind == "extra_forbidden":
         hint = suggest(str(key[-1]), _keys(models) + ["extends"] * (len(key) == 1))
         homes = [
@@ -69,7 +71,7 @@ def _reword(
         kinds = [tag.strip("' ") for tag in context["expected_tags"].split(",")]
         return f"there is no kind '{context['tag']}'. {suggest(str(context['tag']), kinds)}"
     if kind in ("model_type", "dict_type", "model_attributes_type"):
-        return f"should be a table, [{key[-1]}], with keys of its own"
+        return "should be a table, with keys of its own"
     if kind == "list_type" and isinstance(value, dict):
         return f"should be a list. Write [[{key[-1]}]], with double brackets"
     problem = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")

@@ -139,7 +139,7 @@ class TraceWriter:
 
 
 def refuse_existing(path: Path) -> None:
-    if path.exists():
+    if path.is_file():
         raise InputError(
             f"{path} already exists. Choose another --out, or replace it with --force."
         )
