@@ -42,6 +42,12 @@ def test_static_fit_finds_the_best_parking_by_brute_force(seed):
     assert profit(best_parking(briefing, 3)) == pytest.approx(max(map(profit, choices)))
 
 
+def test_static_fit_takes_over_a_fork_without_swapping_parked_units():
+    scenario = town([[15, 0, 15]] * 9, {"fleet.size": 2, "fleet.start": ["a", "c"]}, history=1)
+    twin.run(scenario, "static", overrides={"policy.cells": ["c", "a"]}, out="t.h5")
+    assert twin.fork("t.h5", "static-fit", when(40)).driving == twin.replay("t.h5").driving
+
+
 def test_static_goes_by_training_demand_alone():
     demand = [[1, 5, 0], [1, 5, 0], [0, 0, 99], *[[99, 0, 0]] * 3]
     scenario = town(demand, {"time.train_end": when(-10)}, history=3)

@@ -113,7 +113,7 @@ def print_summary(summary: Summary, *, synthetic: bool) -> None:
         (
             "  penalty",
             f"{0 - summary.mean_penalty:,.2f}",
-            f"excess demand {summary.excess_demand:,.4g}",
+            f"excess demand {summary.excess_demand:,.6g}",
         ),
         (
             "  unit costs",

@@ -11,7 +11,7 @@ from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
 from twin.control.static import some_history
 from twin.forecast import make_forecaster
-from twin.model import Briefing, Mode, Observation, Order, Reasoning
+from twin.model import Briefing, Mode, Observation, Order, Reasoning, UnitState
 
 
 class StaticFit:
@@ -20,14 +20,20 @@ class StaticFit:
     def __init__(self, briefing: Briefing) -> None:
         some_history(briefing.history)
         self._briefing = briefing
-        self._posts: list[Order] = []
         self._fleet = 0
+        self._cells: list[int] = []
+        self._posts: list[Order] = []
 
     def step(self, observation: Observation) -> list[Order]:
         units = observation.units
-        if len(units) != self._fleet:
-            self._fleet = len(units)
-            self._posts = least_driving(observation, best_parking(self._briefing, len(units)))
+        grown = len(units) != self._fleet
+        if grown:
+            self._fleet, self._cells = len(units), best_parking(self._briefing, len(units))
+        if grown or self._unmet(units):  # in a fork, units are where another policy left them
+            self._posts = least_driving(observation, self._cells)
+        return self._unmet(units)
+
+    def _unmet(self, units: Sequence[UnitState]) -> list[Order]:
         return [
             post
             for post in self._posts
