@@ -136,8 +136,9 @@ def _transit(table: pd.DataFrame, title: str) -> Figure:
         axes = bars.twinx()  # drawn over the bars
         hours = table.drop_duplicates("hour")
         bars.bar(hours["hour"] + 0.5, hours["demand"], width=0.9, color="#E3E3E3")
-        for name, line in table.groupby("line", sort=False):
-            axes.plot(line["hour"] + 0.5, line["transit"], "o-", ms=3, lw=1.1, label=name)
+        for place, (name, line) in enumerate(table.groupby("line", sort=False)):
+            width = max(3.5 - place, 1.1)  # so that lines which coincide still show
+            axes.plot(line["hour"] + 0.5, line["transit"], lw=width, label=name)
         bars.set(xlabel="hour of the day", xticks=range(0, 25, 3), xlim=(0, 24))
         bars.set_ylabel("mean demand of all cells (bars)")
         axes.set_ylabel("share of units in transit")
