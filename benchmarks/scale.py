@@ -8,14 +8,16 @@ from tempfile import TemporaryDirectory
 import twin
 from benchmarks.harness import Result, isolated
 
-START = datetime(2025, 5, 19)  # a Monday, after 18 days of history
+# A Monday after 32 days of history. With under four weeks, a long run would fit its forecaster
+# again on more data, and that one peak would pass for growth.
+START = datetime(2025, 6, 2)
 STEP = timedelta(minutes=10)
 
 
 def city(cells: int, units: int, steps: int, start: datetime = START) -> dict[str, object]:
     return {
         "demand.synthetic.cells": cells,
-        "demand.synthetic.days": 20 + steps // 144,
+        "demand.synthetic.days": 34 + steps // 144,
         "fleet.size": units,
         "surges": [],
         "time.start": start.isoformat(),

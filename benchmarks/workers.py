@@ -20,7 +20,9 @@ def measure() -> Iterator[Result]:
         return time.perf_counter() - began, result.runs["mean_profit"].tolist()
 
     study(1, 1)  # so that the first study does not pay for imports
-    (one, alone), (two, shared) = study(RUNS, 1), study(RUNS, 2)
-    assert alone == shared, "the results depend on the number of workers"
-    detail = f"{len(alone)} runs: {one:.0f} s against {two:.0f} s, starting the workers included"
+    # In this order, a machine that drifts faster or slower favours neither.
+    times, profits = zip(*(study(RUNS, jobs) for jobs in (1, 2, 2, 1)), strict=True)
+    assert all(each == profits[0] for each in profits), "the results depend on the workers"
+    one, two = (times[0] + times[3]) / 2, (times[1] + times[2]) / 2
+    detail = f"{2 * RUNS} runs: {one:.0f} s against {two:.0f} s, starting the workers included"
     yield Result("throughput of two workers over one", one / two, "x", at_least=1.7, detail=detail)
