@@ -15,14 +15,6 @@ from twin.errors import InputError
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PINK, YELLOW, INK, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#222222", "#999999"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PINK, INK, GREY, YELLOW)
-MODE_COLOURS = {
-    "idle": "#CCCCCC",
-    "transit": ORANGE,
-    "operational": BLUE,
-    "setup": SKY,
-    "packup": PINK,
-    "broken": INK,
-}
 
 
 @contextmanager

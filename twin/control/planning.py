@@ -13,16 +13,12 @@ from twin.control.policy import PolicySpec
 from twin.errors import InputError
 from twin.forecast import ForecastSettings, make_forecaster
 from twin.model import (
-    OPERATIONAL,
-    TRANSIT,
     Briefing,
     Dispatch,
     Forecast,
     Observation,
     Order,
-    Plan,
     Reasoning,
-    UnitState,
 )
 from twin.plan import make_planner
 from twin.risk import Tuning, make_risk
@@ -58,17 +54,10 @@ class Planning(Forecasting):
                 discount=self._discount,
             )
         )
-        orders = [_first_action(plan, unit, observation.travel) for unit in units if unit.free]
+        orders = [plan.order(unit, observation.travel) for unit in units if unit.free]
         seconds = (foreseen - began, assessed - foreseen, perf_counter() - assessed)
         self.reasoning = Reasoning(seconds, forecast, assessment, plan)
         return orders
-
-
-def _first_action(plan: Plan, unit: UnitState, travel: np.ndarray) -> Order:
-    """A trip's order also names what the plan has the unit do when it gets there."""
-    cells, modes = plan.cell[unit.index], plan.mode[unit.index]
-    lead = min(travel[unit.cell, cells[0]], len(modes) - 1) if modes[0] == TRANSIT else 0
-    return Order(unit.index, int(cells[0]), bool(modes[lead] == OPERATIONAL))
 
 
 def tuning_forecasts(

@@ -88,7 +88,7 @@ class Policy:
         with document.blamed():
             for table in BUILT_IN.get(spec.controller, ()):
                 if getattr(spec, table) is None:
-                    raise SettingError((table,), f'is missing. Add it, or extends = "{_EXAMPLE}"')
+                    raise SettingError((table,), 'is missing. Add it, or extends = "uranus"')
             if ".py" in spec.controller:
                 return cls(name, spec, read_source(spec.controller))
             if spec.controller not in (known := [*BUILT_IN, *_installed()]):
@@ -98,7 +98,6 @@ class Policy:
 
 
 PolicyLike = str | Path | Policy | Controller
-_EXAMPLE = "uranus"
 
 
 def load_policy(policy: PolicyLike = "uranus", overrides: Overrides = ()) -> Policy:

@@ -13,7 +13,7 @@ from twin.errors import InputError, TwinError, require, suggest
 from twin.gym import ID
 from twin.gym.actions import Actions
 from twin.gym.features import Features
-from twin.model import STAGES, Accounts, Order, Records, World
+from twin.model import STAGES, Accounts, Order, Records, World, check_seed
 from twin.scenario import Scenario, load_scenario
 from twin.settings import Overrides
 from twin.sim import Engine
@@ -53,8 +53,8 @@ class WorldEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
-        if seed is not None and not 0 <= seed < 2**63:
-            raise InputError(f"The seed {seed} should be a whole number from 0 to 2^63 - 1.")
+        if seed is not None:
+            check_seed(seed)
         super().reset(seed=seed)
         self.world = self._draw(int(self.np_random.integers(2**62)) if seed is None else seed)
         self._engine = Engine(self.world)

@@ -2,7 +2,7 @@
 
 from twin.model import limits
 from twin.model.cells import Cells, great_circle_km
-from twin.model.chance import Stream
+from twin.model.chance import Stream, check_seed
 from twin.model.decision import Assessment, Dispatch, Forecast, Plan, Reasoning
 from twin.model.disturbances import (
     Blackout,
@@ -80,6 +80,7 @@ __all__ = [
     "Timing",
     "UnitState",
     "World",
+    "check_seed",
     "great_circle_km",
     "limits",
     "to_moment",

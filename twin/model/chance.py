@@ -3,6 +3,14 @@
 import math
 import random
 
+from twin.errors import InputError
+
+
+def check_seed(seed: int) -> None:
+    """A trace keeps its seed in 64 bits."""
+    if not 0 <= seed < 2**63:
+        raise InputError(f"The seed {seed} should be a whole number from 0 to 2^63 - 1.")
+
 
 class Stream:
     """The draws of one random source, named by the run's seed and the source.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model.economics import Costs
+from twin.model.fleet import OPERATIONAL, Order, UnitState
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,12 @@ class Plan(NamedTuple):
 
     cell: np.ndarray
     mode: np.ndarray
+
+    def order(self, unit: UnitState, travel: np.ndarray, lead: int = 0) -> Order:
+        """A free unit's order at `lead`. A trip's also names what the unit does on arrival."""
+        cell, modes = int(self.cell[unit.index, lead]), self.mode[unit.index]
+        arrival = min(lead + travel[unit.cell, cell], len(modes) - 1)
+        return Order(unit.index, cell, bool(modes[arrival] == OPERATIONAL))
 
 
 class Reasoning(NamedTuple):

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from twin import progress, store
 from twin.control import Controller, Forecasting, Policy, PolicyLike, load_policy
-from twin.errors import InputError
-from twin.model import Summary, Tally, World
+from twin.model import Summary, Tally, World, check_seed
 from twin.runs.play import play, start_controller
 from twin.scenario import Scenario, load_scenario
 from twin.settings import Overrides, split_overrides
@@ -38,8 +37,7 @@ def run(
     scenario, policy = load(scenario, policy, overrides)
     if out is not None and not force:
         refuse_existing(Path(out))
-    if not 0 <= seed < 2**63:
-        raise InputError(f"The seed {seed} should be a whole number from 0 to 2^63 - 1.")
+    check_seed(seed)
     world = scenario.world(seed)
     controller = start_controller(policy, world)
     header = header_of(scenario, world, policy, controller)
@@ -77,7 +75,7 @@ def record(
     header: Header, world: World, batches: Iterable[Batch], out: str | Path | None, *, force: bool
 ) -> Summary:
     """Total a run's batches as they come, and write them to a trace if one is wanted."""
-    tally, policy = Tally(), " then ".join(tenure.name for tenure in header.policies)
+    tally, policy = Tally(), header.policy
     with (
         TraceWriter(Path(out), header, world.city, overwrite=force)
         if out

@@ -56,13 +56,8 @@ class Hindsight:
     first: int
 
     def step(self, observation: Observation) -> list[Order]:
-        now, orders = observation.step - self.first, []
-        for unit in observation.units:
-            if unit.free:
-                cell, modes = self.schedule.cell[unit.index, now], self.schedule.mode[unit.index]
-                arrival = min(now + observation.travel[unit.cell, cell], len(modes) - 1)
-                orders.append(Order(unit.index, int(cell), bool(modes[arrival] == OPERATIONAL)))
-        return orders
+        now, travel = observation.step - self.first, observation.travel
+        return [self.schedule.order(unit, travel, now) for unit in observation.units if unit.free]
 
 
 def bound(

@@ -34,6 +34,10 @@ class Header:
     units: int
     horizon: int  # 0 if no policy forecasts
 
+    @property
+    def policy(self) -> str:
+        return " then ".join(tenure.name for tenure in self.policies)
+
     def write(self, file: h5py.File, city: City) -> None:
         timeline = city.timeline
         numbers = {

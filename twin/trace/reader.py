@@ -90,7 +90,7 @@ class Trace:
     @property
     def policy(self) -> str:
         """The policy's name; for a fork, each in turn."""
-        return " then ".join(tenure.name for tenure in self.header.policies)
+        return self.header.policy
 
     @cached_property
     def scenario(self) -> Scenario:
