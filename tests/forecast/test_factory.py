@@ -9,7 +9,7 @@ import torch
 from pydantic import TypeAdapter
 
 from twin.errors import InputError
-from twin.forecast import ForecastSettings, make_forecaster
+from twin.forecast import ForecastSettings, YesterdaySettings, make_forecaster
 from twin.model import DAY, MINUTE
 
 TINY = {"hidden": 4, "updates": 6}
@@ -83,6 +83,12 @@ def test_baselines_repeat_the_past(town):
 
     assert (forecast("persistence") == town.demand[59]).all()
     assert np.array_equal(forecast("yesterday"), town.demand[[*range(36, 60), *range(36, 42)]])
+
+
+def test_chosen_leads_are_rows_of_the_whole_forecast(town):
+    settings, leads = YesterdaySettings(), np.array([0, 1, 4, 9])
+    forecaster = make_forecaster(settings, town.briefing(50), 12, leads)
+    assert np.array_equal(forecaster.predict(town.demand[:60]).mean, town.demand[36 + leads])
 
 
 def test_importing_is_light():

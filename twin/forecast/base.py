@@ -20,6 +20,16 @@ class Forecaster(Protocol):
         ...
 
 
+class AtLeads:
+    """Keeps only the rows `leads` of another forecaster's forecasts."""
+
+    def __init__(self, forecaster: Forecaster, leads: np.ndarray) -> None:
+        self._forecaster, self._leads = forecaster, leads
+
+    def predict(self, history: np.ndarray) -> Forecast:
+        return Forecast(self._forecaster.predict(history).samples[:, self._leads])
+
+
 def require_history(kind: str, steps: int, needed: int, timeline: Timeline, key: str) -> None:
     """Refuse fewer than `needed` steps before the time that the scenario's `key` sets."""
     if steps < needed:
