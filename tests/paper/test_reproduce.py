@@ -75,7 +75,7 @@ def test_a_small_reproduction_and_its_resumption(real_data, monkeypatch, tmp_pat
     alone = twin.run("milan", "uranus", overrides={"time.end": "2013-12-01T06:20:00"})
     assert table["mean_profit"]["SP"] == pytest.approx(alone.mean_profit, rel=1e-12)
 
-    monkeypatch.setattr("twin.study.runner.execute", lambda _: pytest.fail("It ran again."))
+    monkeypatch.setattr("twin.workers.runner.execute", lambda _: pytest.fail("It ran again."))
     again = reproduce(quick=True, jobs=1).to_json()
     first = json.loads((folder / "paper.json").read_text())
     assert again["reused"] > first["reused"]

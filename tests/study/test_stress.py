@@ -14,8 +14,8 @@ from tests.towns import Script, town, when
 from twin import Order
 from twin.scenario import load_scenario
 from twin.study import Probe, stress
-from twin.study.breaking import PRECISION, search
 from twin.study.statistics import chance_of, mean_of, meets, tail_of
+from twin.study.stresstest.breaking import PRECISION, search
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 

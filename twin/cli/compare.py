@@ -1,10 +1,6 @@
 """`twin compare`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING, Any
 
 from twin.cli import options, study
 from twin.cli.output import print_table, say
@@ -14,42 +10,7 @@ if TYPE_CHECKING:
     from twin.study.comparison import Comparison
 
 
-def compare(
-    scenario: options.Scenario,
-    policies: options.Policies = None,
-    sweep: Annotated[
-        list[str] | None,
-        Option(metavar="KEY=V1,V2", help="Try each value of a key, as for --set. Repeatable."),
-    ] = None,
-    changes: options.Set = None,
-    seed: options.Seed = 0,
-    no_bound: study.NoBound = False,
-    jobs: study.Jobs = None,
-    scheduler: study.Scheduler = None,
-    fresh: study.Fresh = False,
-    out: study.Folder = None,
-    as_json: options.Json = False,
-) -> None:
-    """Set policies side by side. By default static-fit, reactive and joint."""
-    from twin.study import cases, comparison
-
-    def run() -> Comparison:
-        return comparison.compare(
-            scenario,
-            policies or cases.BASELINES,
-            sweep=sweep or (),
-            overrides=changes or (),
-            seed=seed,
-            bound=not no_bound,
-            jobs=jobs,
-            scheduler=scheduler,
-            fresh=fresh,
-        )
-
-    study.conduct(run, _print, out, as_json)
-
-
-def _print(result: Comparison) -> None:
+def _print(result: "Comparison") -> None:
     table = result.table
     say(result.title, "bold")
     headings = [
@@ -82,3 +43,27 @@ def _print(result: Comparison) -> None:
         value = f", {bounds['bound'].iloc[0]:,.2f}" if len(bounds) == 1 else ""
         labels = " or ".join(bounds["bound_label"].unique())
         say(f"Regret is the gap to the best with hindsight: the {labels}{value}.")
+
+
+@study.command(_print)
+def compare(
+    scenario: options.Scenario,
+    policies: options.Policies = None,
+    sweep: study.Sweep = None,
+    changes: options.Set = None,
+    seed: options.Seed = 0,
+    no_bound: study.NoBound = False,
+    **workers: Any,
+) -> "Comparison":
+    """Set policies side by side. By default static-fit, reactive and joint."""
+    from twin.study import cases, compare
+
+    return compare(
+        scenario,
+        policies or cases.BASELINES,
+        sweep=sweep or (),
+        overrides=changes or (),
+        seed=seed,
+        bound=not no_bound,
+        **workers,
+    )

@@ -1,9 +1,6 @@
 """`twin reproduce`."""
 
-from __future__ import annotations
-
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -17,39 +14,7 @@ if TYPE_CHECKING:
     from twin.paper import Reproduction
 
 
-def reproduce(
-    scenario: options.Scenario = "milan",
-    quick: Annotated[bool, Option("--quick", help="A small part, in under 3 minutes.")] = False,
-    changes: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Change a scenario's key. Repeatable."),
-    ] = None,
-    jobs: study.Jobs = None,
-    scheduler: study.Scheduler = None,
-    fresh: study.Fresh = False,
-    out: Annotated[
-        Path | None,
-        Option(metavar="FOLDER", help="By default outputs/paper, or quick/ inside it."),
-    ] = None,
-    as_json: options.Json = False,
-) -> None:
-    """Regenerate the paper's figures and tables. If stopped, it goes on where it was."""
-    from twin import paper
-
-    def run() -> Reproduction:
-        return paper.reproduce(
-            scenario,
-            quick=quick,
-            overrides=changes or (),
-            jobs=jobs,
-            scheduler=scheduler,
-            fresh=fresh,
-        )
-
-    study.conduct(run, _print, out or paths.OUTPUTS / "paper" / ("quick" if quick else ""), as_json)
-
-
-def _print(result: Reproduction) -> None:
+def _print(result: "Reproduction") -> None:
     say(result.title, "bold")
     shares = result.exceedances
     _grid(
@@ -79,9 +44,25 @@ def _print(result: Reproduction) -> None:
         say(f"\n--quick cut it to: {'; '.join(result.cuts)}.")
 
 
-def _grid(heading: str, rows: pd.Series, columns: pd.Series, values: pd.Series) -> None:
+def _grid(heading: str, rows: "pd.Series", columns: "pd.Series", values: "pd.Series") -> None:
     cells = dict(zip(zip(rows, columns, strict=True), values, strict=True))
     across = list(columns.unique())
     say(f"\n{heading}", "bold")
     lines = [[row, *(cells.get((row, one), "-") for one in across)] for row in rows.unique()]
     print_table(["", *across], lines)
+
+
+@study.command(_print, lambda result: paths.OUTPUTS / "paper" / ("quick" if result.cuts else ""))
+def reproduce(
+    scenario: options.Scenario = "milan",
+    quick: Annotated[bool, Option("--quick", help="A small part, in under 3 minutes.")] = False,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a scenario's key. Repeatable."),
+    ] = None,
+    **workers: Any,
+) -> "Reproduction":
+    """Regenerate the paper's figures and tables. If stopped, it goes on where it was."""
+    from twin import paper
+
+    return paper.reproduce(scenario, quick=quick, overrides=changes or (), **workers)

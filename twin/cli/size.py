@@ -1,8 +1,6 @@
 """`twin size`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -14,43 +12,7 @@ if TYPE_CHECKING:
     from twin.study.sizing import Sizing
 
 
-def size(
-    scenario: options.Scenario,
-    policies: options.Policies = None,
-    units: Annotated[
-        str | None,
-        Option(metavar="SIZES", help="As in 0-6 or 2,4,8. By default up to twice the scenario's."),
-    ] = None,
-    target: study.Target = None,
-    changes: options.Set = None,
-    seed: options.Seed = 0,
-    no_bound: study.NoBound = False,
-    jobs: study.Jobs = None,
-    scheduler: study.Scheduler = None,
-    fresh: study.Fresh = False,
-    out: study.Folder = None,
-    as_json: options.Json = False,
-) -> None:
-    """Find how many units are worth having. By default under the policy joint."""
-    from twin.study import sizing
-
-    def run() -> Sizing:
-        return sizing.size(
-            scenario,
-            policies or "joint",
-            units=units,
-            overrides=study.with_target(changes, target),
-            seed=seed,
-            bound=not no_bound,
-            jobs=jobs,
-            scheduler=scheduler,
-            fresh=fresh,
-        )
-
-    study.conduct(run, _print, out, as_json)
-
-
-def _print(result: Sizing) -> None:
+def _print(result: "Sizing") -> None:
     for policy, table in result.table.groupby("policy", sort=False):
         say(f"{result.title} under {policy}", "bold")
         headings = ["units", "profit", "worth per day", "violations", "availability", "bound"]
@@ -85,3 +47,31 @@ def _advise(tried: list[int], smallest: int | None, best: int | None, target: fl
         say(f"\nSmallest fleet with {goal}: {smallest}{doubt}")
     more = " (the largest tried)" if best == tried[-1] else ""
     say(f"Most profitable fleet: {best}{more}")
+
+
+@study.command(_print)
+def size(
+    scenario: options.Scenario,
+    policies: options.Policies = None,
+    units: Annotated[
+        str | None,
+        Option(metavar="SIZES", help="As in 0-6 or 2,4,8. By default up to twice the scenario's."),
+    ] = None,
+    target: study.Target = None,
+    changes: options.Set = None,
+    seed: options.Seed = 0,
+    no_bound: study.NoBound = False,
+    **workers: Any,
+) -> "Sizing":
+    """Find how many units are worth having. By default under the policy joint."""
+    from twin.study import size
+
+    return size(
+        scenario,
+        policies or "joint",
+        units=units,
+        overrides=study.with_target(changes, target),
+        seed=seed,
+        bound=not no_bound,
+        **workers,
+    )

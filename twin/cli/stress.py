@@ -1,7 +1,5 @@
 """`twin stress`."""
 
-from __future__ import annotations
-
 import math
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,61 +10,13 @@ from twin.cli.output import print_table, say
 from twin.cli.study import number
 
 if TYPE_CHECKING:
-    from twin.study.replications import Stress
+    from twin.study.stresstest import Stress
 
 CELLS_SHOWN = 12
 RUNS_SHOWN = 3  # of each policy's worst
 
 
-def stress(
-    scenario: options.Scenario,
-    policies: options.Policies = None,
-    runs: Annotated[int, Option(metavar="N", help="Replications of each policy.")] = 20,
-    target: study.Target = None,
-    changes: options.Set = None,
-    seed: Annotated[int, Option(metavar="N", help="The first run's seed. The rest count up.")] = 0,
-    no_breaking_point: Annotated[
-        bool, Option("--no-breaking-point", help="Skip the search for each cell's.")
-    ] = False,
-    probe_cell: Annotated[
-        list[str] | None, Option(metavar="CELL", help="Search only this cell. Repeatable.")
-    ] = None,
-    probe_start: Annotated[
-        str | None, Option(metavar="TIME", help="Of the probing surge. By default the cell's peak.")
-    ] = None,
-    probe_duration: Annotated[
-        str | None, Option(metavar="LENGTH", help="By default 2h, but at least six steps.")
-    ] = None,
-    probe_shape: Annotated[str, Option(metavar="SHAPE", help="ramp, step or spike.")] = "ramp",
-    probe_max: Annotated[float, Option(metavar="FACTOR", help="The largest surge tried.")] = 10,
-    jobs: study.Jobs = None,
-    scheduler: study.Scheduler = None,
-    fresh: study.Fresh = False,
-    out: study.Folder = None,
-    as_json: options.Json = False,
-) -> None:
-    """Replicate under random surges and faults. By default static-fit, reactive and joint."""
-    from twin.study import cases, probes, replications
-
-    probe = probes.Probe(probe_cell, probe_start, probe_duration, probe_shape, probe_max)
-
-    def run() -> Stress:
-        return replications.stress(
-            scenario,
-            policies or cases.BASELINES,
-            runs=runs,
-            probe=None if no_breaking_point else probe,
-            overrides=study.with_target(changes, target),
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            fresh=fresh,
-        )
-
-    study.conduct(run, _print, out, as_json)
-
-
-def _print(result: Stress) -> None:
+def _print(result: "Stress") -> None:
     say(f"{result.title}: means, with 95% intervals", "bold")
     _print_policies(result)
     if not result.random:
@@ -92,7 +42,7 @@ def _print(result: Stress) -> None:
         say(f" {row.mean_profit:12,.1f} {row.availability:8.2%}   {row.command}")
 
 
-def _print_policies(result: Stress) -> None:
+def _print_policies(result: "Stress") -> None:
     lines = {
         "runs": lambda r: f"{r['runs']:,}" + (f" ({r['failed']:,} FAILED)" if r["failed"] else ""),
         "profit per step": lambda r: _estimate(r, "mean_profit", "z,.1f"),
@@ -114,7 +64,7 @@ def _print_policies(result: Stress) -> None:
     print_table(["", *result.table["policy"]], rows)
 
 
-def _print_cells(result: Stress) -> None:
+def _print_cells(result: "Stress") -> None:
     policies = result.table["policy"].tolist()
     shares = result.exposure.pivot(index="cell", columns="policy", values="overloaded")
     cells = shares.mean(axis=1).sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
@@ -124,7 +74,7 @@ def _print_cells(result: Stress) -> None:
     print_table(["cell", *policies], rows)
 
 
-def _print_points(result: Stress) -> None:
+def _print_points(result: "Stress") -> None:
     policies, points = result.table["policy"].tolist(), result.breaking_points
     weakest = points.groupby("cell")[["factor", "worse_at"]].mean()
     weakest = weakest.sort_values(["factor", "worse_at"], kind="stable").index
@@ -172,3 +122,42 @@ def _estimate(row: dict[str, Any], name: str, form: str) -> str:
     if math.isclose(mean - low, high - mean):
         return f"{mean:{form}} +/- {high - mean:{form.lstrip('+')}}"
     return f"{mean:{form}} ({low:{form}} to {high:{form}})"
+
+
+@study.command(_print)
+def stress(
+    scenario: options.Scenario,
+    policies: options.Policies = None,
+    runs: Annotated[int, Option(metavar="N", help="Replications of each policy.")] = 20,
+    target: study.Target = None,
+    changes: options.Set = None,
+    seed: Annotated[int, Option(metavar="N", help="The first run's seed. The rest count up.")] = 0,
+    no_breaking_point: Annotated[
+        bool, Option("--no-breaking-point", help="Skip the search for each cell's.")
+    ] = False,
+    probe_cell: Annotated[
+        list[str] | None, Option(metavar="CELL", help="Search only this cell. Repeatable.")
+    ] = None,
+    probe_start: Annotated[
+        str | None, Option(metavar="TIME", help="Of the probing surge. By default the cell's peak.")
+    ] = None,
+    probe_duration: Annotated[
+        str | None, Option(metavar="LENGTH", help="By default 2h, but at least six steps.")
+    ] = None,
+    probe_shape: Annotated[str, Option(metavar="SHAPE", help="ramp, step or spike.")] = "ramp",
+    probe_max: Annotated[float, Option(metavar="FACTOR", help="The largest surge tried.")] = 10,
+    **workers: Any,
+) -> "Stress":
+    """Replicate under random surges and faults. By default static-fit, reactive and joint."""
+    from twin.study import Probe, cases, stress
+
+    probe = Probe(probe_cell, probe_start, probe_duration, probe_shape, probe_max)
+    return stress(
+        scenario,
+        policies or cases.BASELINES,
+        runs=runs,
+        probe=None if no_breaking_point else probe,
+        overrides=study.with_target(changes, target),
+        seed=seed,
+        **workers,
+    )

@@ -18,8 +18,8 @@ from twin.runs import ScenarioLike
 from twin.scenario import Scenario, load_scenario
 from twin.settings import Overrides, parse_overrides, split_overrides
 from twin.study.results import Row, check_folder
-from twin.study.runner import Runner, Task
 from twin.study.tasks import find_bound
+from twin.workers import Runner, Task
 
 MEASURES = ("mean_profit", "mean_utility", "violations", "excess_demand", "driving")
 

@@ -2,10 +2,10 @@
 
 from twin.study.comparison import Comparison, compare
 from twin.study.optimum import Bound, bound
-from twin.study.probes import Probe
-from twin.study.replications import Stress, stress
 from twin.study.scores import score_forecasts
 from twin.study.sizing import Sizing, size
+from twin.study.stresstest import Stress, stress
+from twin.study.stresstest.probes import Probe
 
 __all__ = [
     "Bound",

@@ -15,7 +15,7 @@ from twin.errors import InputError
 from twin.runs import ScenarioLike
 from twin.scenario import Scenario, load_scenario
 from twin.settings import Override, Overrides, parse_overrides, split_overrides, split_values
-from twin.study.runner import check_count
+from twin.workers import check_count
 
 Policies = PolicyLike | Sequence[PolicyLike]
 Sweep = Mapping[str, Iterable[Any]] | Iterable[str]

@@ -11,8 +11,8 @@ from twin.runs import ScenarioLike
 from twin.settings import Overrides
 from twin.study.cases import BASELINES, Case, Policies, Sweep, check_seeds, load_cases
 from twin.study.results import Row, Study, check_folder, columns, failure, flat, frame
-from twin.study.runner import Runner, Task
 from twin.study.tasks import find_bound, summarise
+from twin.workers import Runner, Task
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,8 +17,8 @@ from twin.settings import Overrides
 from twin.study.cases import Policies, check_seeds, load_cases, swept
 from twin.study.comparison import run_cases
 from twin.study.results import Row, Study, check_folder
-from twin.study.runner import Runner
 from twin.study.statistics import meets
+from twin.workers import Runner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

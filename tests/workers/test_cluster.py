@@ -10,7 +10,8 @@ import pytest
 
 from tests.study.villages import moody, starts, until, untimed, village
 from twin import InputError, TwinError, store
-from twin.study import cluster, stress
+from twin.study import stress
+from twin.workers import cluster
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

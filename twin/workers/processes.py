@@ -14,7 +14,7 @@ from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
 from twin.control import describe_failure
-from twin.study.jobs import LOST, Job, Outcome, execute
+from twin.workers.jobs import LOST, Job, Outcome, execute
 
 ONE_THREAD = {
     f"{library}_THREADS": "1"

@@ -13,10 +13,10 @@ from tests.towns import Script, town
 from twin import InputError, Order, store
 from twin.control import load_policy
 from twin.model import limits
-from twin.study import compare, fingerprints, stress
-from twin.study.jobs import Job, execute
-from twin.study.runner import Runner, Task
+from twin.study import compare, stress
 from twin.study.tasks import summarise
+from twin.workers import Runner, Task, fingerprints
+from twin.workers.jobs import Job, execute
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 

@@ -13,12 +13,12 @@ from twin.errors import InputError
 from twin.model import limits
 from twin.runs import start_controller
 from twin.scenario import Scenario
-from twin.study import fingerprints
-from twin.study.jobs import LOST, Job, Outcome, execute
+from twin.workers import fingerprints
+from twin.workers.jobs import LOST, Job, Outcome, execute
 
 if TYPE_CHECKING:
-    from twin.study.cluster import Cluster
-    from twin.study.processes import Processes
+    from twin.workers.cluster import Cluster
+    from twin.workers.processes import Processes
 
 MOST_JOBS = 1024
 
@@ -102,8 +102,8 @@ class Runner:
     def _carry_out(self, jobs: dict[int, Job]) -> Iterator[tuple[int, Outcome]]:
         from loky import cpu_count  # heeds affinity and cgroups, and so SLURM and containers
 
-        from twin.study.cluster import Cluster
-        from twin.study.processes import Processes
+        from twin.workers.cluster import Cluster
+        from twin.workers.processes import Processes
 
         width = self._jobs if self._scheduler else self._jobs or cpu_count()
         if not jobs or (not self._scheduler and 1 in (width, len(jobs))):

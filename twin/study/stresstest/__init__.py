@@ -14,13 +14,13 @@ from twin.errors import InputError
 from twin.runs import ScenarioLike
 from twin.scenario import ScenarioSpec
 from twin.settings import Overrides
-from twin.study import aggregates
-from twin.study.breaking import breaking_point
 from twin.study.cases import BASELINES, Case, Policies, check_seeds, listed, load_cases
-from twin.study.exposure import replicate
-from twin.study.probes import Probe, Trial, plan_trials
 from twin.study.results import Row, Study, check_folder, failure
-from twin.study.runner import Runner, Task, check_count
+from twin.study.stresstest import tables
+from twin.study.stresstest.breaking import breaking_point
+from twin.study.stresstest.probes import Probe, Trial, plan_trials
+from twin.study.stresstest.replications import replicate
+from twin.workers import Runner, Task, check_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,7 +96,7 @@ def stress(
             )
         pairs = [(case, one) for one in range(seed, seed + runs) for case in cases]
         outcomes = runner.run([Task(replicate, (base, case.policy, one)) for case, one in pairs])
-        finished: aggregates.Finished = {case: {} for case in cases}
+        finished: tables.Finished = {case: {} for case in cases}
         failures = []
         for (case, one), (result, error) in zip(pairs, outcomes, strict=True):
             if error is None:
@@ -111,13 +111,13 @@ def stress(
         [run["summary"] for by_seed in finished.values() for run in by_seed.values()],
         failures,
         runner.reused,
-        aggregates.by_policy(finished, runs, target),
+        tables.by_policy(finished, runs, target),
         target,
         random,
-        aggregates.differences(finished),
-        aggregates.worst(finished),
-        aggregates.exposure(finished),
-        aggregates.surges(finished),
+        tables.differences(finished),
+        tables.worst(finished),
+        tables.exposure(finished),
+        tables.surges(finished),
         points,
     )
     if out is not None:

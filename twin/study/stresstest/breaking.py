@@ -13,8 +13,8 @@ from twin.model import World
 from twin.runs.play import decide
 from twin.scenario import Scenario
 from twin.sim import Engine
-from twin.study.probes import shortened
 from twin.study.statistics import meets
+from twin.study.stresstest.probes import shortened
 from twin.study.tasks import new_controller
 
 RUNGS = 7  # factors tried from 1 to the largest, whatever happens at each

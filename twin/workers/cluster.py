@@ -13,9 +13,9 @@ import cloudpickle
 
 from twin import progress
 from twin.errors import InputError, TwinError, require
-from twin.study.fingerprints import own_code
-from twin.study.jobs import LOST, Job, Outcome, execute
-from twin.study.processes import unsendable
+from twin.workers.fingerprints import own_code
+from twin.workers.jobs import LOST, Job, Outcome, execute
+from twin.workers.processes import unsendable
 
 PATIENCE = 10  # seconds to wait for the scheduler to answer
 RECOUNT = 2.0  # seconds between looks for workers that have joined
@@ -85,7 +85,7 @@ class Cluster:
         import dask
 
         def work(packed: bytes, code: str) -> Any:  # sent whole, so the scheduler needs no twin
-            from twin.study.cluster import unpack_and_execute
+            from twin.workers.cluster import unpack_and_execute
 
             return unpack_and_execute(packed, code)
 
