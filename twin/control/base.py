@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from twin.model import Observation, Order, Reasoning
+from twin.model.decision import Grid
 
 
 class Controller(Protocol):
@@ -13,7 +14,9 @@ class Controller(Protocol):
 
 
 class Forecasting:
-    """A controller that looks `horizon` steps ahead, and leaves its `reasoning` for the trace."""
+    """A controller that looks `horizon` leads ahead, and leaves its `reasoning` for the trace."""
 
     horizon: int
+    grid: Grid | None = None  # if not the paper's whole steps
+    warnings: tuple[str, ...] = ()
     reasoning: Reasoning | None = None

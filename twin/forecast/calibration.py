@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from twin.forecast.base import Forecaster, typical_demand
-from twin.forecast.rhythm import Clock
+from twin.forecast.rhythm import Clock, steps_ahead
 from twin.model import DAY, HOUR, Briefing, Forecast
 
 OFFSET = 0.5  # errors are relative to the forecast plus this share of the cell's mean demand
@@ -99,22 +99,23 @@ class Calibrated:
         self,
         forecaster: Forecaster,
         briefing: Briefing,
-        horizon: int,
+        leads: int | np.ndarray,
         past: Iterable[tuple[int, np.ndarray]],
         samples: int = 200,
         online: bool = True,
     ) -> None:
         history, step = briefing.history, briefing.timeline.step
-        shape = (horizon, history.shape[1])
+        self._leads = steps_ahead(leads)
+        shape, horizon = (len(self._leads), history.shape[1]), int(self._leads[-1]) + 1
         self._forecaster, self._online = forecaster, online
-        self._clock, self._leads = Clock(briefing.timeline), np.arange(horizon)
+        self._clock = Clock(briefing.timeline)
         self._offset = OFFSET * typical_demand(history)
-        self._scales, self._pool = Scales(step, shape), Pool(step, horizon, samples)
-        self._restless, self._stretch = np.ones(shape[1]), np.ones((horizon, 1))
+        self._scales, self._pool = Scales(step, shape), Pool(step, shape[0], samples)
+        self._restless, self._stretch = np.ones(shape[1]), np.ones((shape[0], 1))
         self._alive = np.zeros(shape[1], bool)
         # Forecasts that wait for their step: [step % horizon, lead, (centre, scale, width), cell].
-        self._waiting = np.ones((horizon, horizon, 3, shape[1]))
-        self._due = np.full((horizon, horizon), -1)
+        self._waiting = np.ones((horizon, shape[0], 3, shape[1]))
+        self._due = np.full((horizon, shape[0]), -1)
         self._next = self._learnt = 0
         for made, centre in past:
             self._learn_until(history, made)
@@ -140,7 +141,7 @@ class Calibrated:
         scale = self._scales.at(self._scales.hour(self._clock.until(steps[-1] + 1)[steps]))
         restless = 1 + RESTLESS_SHARE * (self._restless - 1)
         width = (centre + self._offset) * scale * restless
-        slot = steps % len(steps), self._leads
+        slot = steps % len(self._due), np.arange(len(steps))
         self._waiting[slot] = np.array([centre, scale, width]).swapaxes(0, 1)
         self._due[slot] = steps
         return width
@@ -151,7 +152,7 @@ class Calibrated:
         self._next = stop
 
     def _learn(self, step: int, demand: np.ndarray) -> None:
-        slot = step % len(self._leads)
+        slot = step % len(self._due)
         known = (self._due[slot] == step)[:, None]
         centre, scale, width = self._waiting[slot].swapaxes(0, 1)
         error = demand - centre

@@ -10,6 +10,11 @@ DAYS = 28  # how far back it looks
 SMOOTHING = 20 * MINUTE  # to either side
 
 
+def steps_ahead(leads: int | np.ndarray) -> np.ndarray:
+    """The steps to forecast, with 0 for the coming one: those listed, or all of a horizon."""
+    return leads if isinstance(leads, np.ndarray) else np.arange(leads)
+
+
 class Clock:
     """`Timeline.wall_clock` from step 0, worked out once."""
 

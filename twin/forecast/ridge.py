@@ -12,7 +12,7 @@ import numpy as np
 
 from twin import progress
 from twin.forecast.base import require_history, typical_demand
-from twin.forecast.rhythm import DAYS, Rhythm
+from twin.forecast.rhythm import DAYS, Rhythm, steps_ahead
 from twin.model import Briefing, Forecast
 
 OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
@@ -27,8 +27,10 @@ CHUNK = 100_000  # (step, lead, cell) rows at a time
 class Ridge:
     """A point forecast. It is fitted again whenever a short history has doubled."""
 
-    def __init__(self, briefing: Briefing, horizon: int) -> None:
+    def __init__(self, briefing: Briefing, leads: int | np.ndarray) -> None:
         history, timeline = briefing.history, briefing.timeline
+        self._leads = steps_ahead(leads)
+        horizon = int(self._leads[-1]) + 1
         require_history("ridge", len(history), horizon + 12, timeline, "time.start")
         self._horizon, self._memory = horizon, DAYS * timeline.steps_per_day
         self._offset = OFFSET * typical_demand(history)
@@ -59,7 +61,7 @@ class Ridge:
         return steps[informed] if enough else steps
 
     def _chunks(self, steps: np.ndarray, history: np.ndarray) -> list[np.ndarray]:
-        span = max(16, CHUNK // (self._horizon * history.shape[1]))
+        span = max(16, CHUNK // (len(self._leads) * history.shape[1]))
         return np.split(steps, np.flatnonzero(np.diff((steps - steps[0]) // span)) + 1)
 
     def _features(self, history: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +74,7 @@ class Ridge:
         lags = self._lags @ unusual[last[:, None] + np.arange(1 - LAGS[-1], 1)]
         gaps = profiles[last] - demand[last, None]
         own = np.concatenate([lags, gaps], axis=1)
-        change = profiles[last[:, None] + np.arange(1, self._horizon + 1)] - profiles[last, None]
+        change = profiles[last[:, None] + 1 + self._leads] - profiles[last, None]
         start = demand[last, None] + change[:, :, 0]
         change[:, :, 1:] -= change[:, :, :1]
         # What all cells did lately tells a city-wide change from one cell's noise.
@@ -95,7 +97,7 @@ class Ridge:
         steps = self._usable(history)
         steps = steps[steps + self._horizon <= len(history)]
         # At random, since a stride could fall in with the day and miss whole hours.
-        most = max(24, MOST_FITTED // (self._horizon * history.shape[1]))
+        most = max(24, MOST_FITTED // (len(self._leads) * history.shape[1]))
         steps = np.sort(np.random.RandomState(0).permutation(steps)[:most])
         chunks, parts = self._chunks(steps, history), []
         with progress.track("Fitting the ridge forecaster", len(chunks)) as advance:
@@ -108,10 +110,10 @@ class Ridge:
         squares = np.einsum("fslc,fslc->flc", features, features)[:, None]
         self._bound = CLIP * np.sqrt(squares / len(steps))
         self._weights = np.empty((len(features), *start.shape[1:]), np.float32)
-        for lead in range(self._horizon):
+        for lead, ahead in enumerate(self._leads):
             bound = self._bound[:, :, lead]
             clipped = np.clip(features[:, :, lead], -bound, bound).T.astype(float, order="C")
-            target = self._rhythm.log(history[steps + lead]) - start[:, lead]
+            target = self._rhythm.log(history[steps + ahead]) - start[:, lead]
             importance = np.exp(np.maximum(start[:, lead], 0) / 2)  # errors at night matter less
             self._weights[:, lead] = _regress(clipped, target.T, importance.T).T
         self._fitted = len(history)

@@ -1,13 +1,64 @@
 """What passes between the parts of a controller: forecast, value table and plan."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from twin.model.economics import Costs
 from twin.model.fleet import OPERATIONAL, Order, UnitState
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How a controller divides the time ahead: into leads to forecast, and slots to plan.
+
+    Both count from the start of the coming step. Slots are equal, and each lies inside one lead.
+    """
+
+    step: int
+    leads: tuple[int, ...]
+    """Their edges, in steps. Far leads may span several steps."""
+    slots: tuple[int, ...]
+    """Their edges, in milliseconds."""
+    discount: float = 1.0
+    """A gain counts this much less for each step ahead."""
+    timed: bool = False
+    """Whether plans follow a truck's real life, or take whole steps from order to service."""
+
+    @classmethod
+    def of_steps(cls, step: int, horizon: int, discount: float = 1.0) -> Self:
+        """The paper's grid, on which a lead and a slot are both one step."""
+        leads = tuple(range(horizon + 1))
+        return cls(step, leads, tuple(lead * step for lead in leads), discount)
+
+    @property
+    def slot(self) -> int:
+        """A slot's length."""
+        return self.slots[1]
+
+    @cached_property
+    def ahead(self) -> np.ndarray:
+        """`[lead]`: the step in its middle, whose forecast stands for it."""
+        return (np.add(self.leads[:-1], self.leads[1:]) - 1) // 2
+
+    @cached_property
+    def lead_of(self) -> np.ndarray:
+        """`[slot]`."""
+        return np.searchsorted(np.multiply(self.leads, self.step), self.slots[:-1], "right") - 1
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """`[slot]`: its length in steps."""
+        return np.diff(self.slots) / self.step
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, table: dict[str, Any]) -> Self:
+        return cls(**table | {key: tuple(table[key]) for key in ("leads", "slots")})
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +131,4 @@ class Reasoning(NamedTuple):
     forecast: Forecast
     assessment: Assessment | None = None
     plan: Plan | None = None
+    fallback: str | None = None  # "greedy" or "work limit", if the plan may not be the best
