@@ -1,8 +1,11 @@
 """Where twin keeps things, and how it writes files."""
 
+import functools
 import os
+import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
@@ -12,10 +15,14 @@ PACKAGE = Path(__file__).parent
 OUTPUTS = Path("outputs")
 
 
+def cache_home() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "twin"
+    return Path(os.environ.get("TWIN_CACHE") or home).expanduser()
+
+
 def cache(folder: str) -> Path:
     """A folder of the cache, which `TWIN_CACHE` moves."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "twin"
-    path = Path(os.environ.get("TWIN_CACHE") or home).expanduser() / folder
+    path = cache_home() / folder
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -30,6 +37,19 @@ def bundled(folder: str) -> Path:
     """The bundled `scenarios` or `policies`: beside the package in a clone, else inside it."""
     installed = PACKAGE / "_bundled" / folder
     return installed if installed.is_dir() else PACKAGE.parent / folder
+
+
+def is_library(file: Path) -> bool:
+    """Whether a file is part of Python, twin or an installed package, and so not the user's own."""
+    installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+    return installed or not file.is_absolute() or any(map(file.is_relative_to, _libraries()))
+
+
+@functools.cache
+def _libraries() -> list[Path]:
+    numpy = find_spec("numpy")  # `pip install --target` puts packages in a folder of any name
+    assert numpy and numpy.origin
+    return [PACKAGE, Path(sysconfig.get_path("stdlib")), Path(numpy.origin).parents[1]]
 
 
 def unused(path: Path) -> Path:

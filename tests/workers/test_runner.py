@@ -92,7 +92,7 @@ def test_a_live_controller_starts_every_run_anew_and_is_never_reused():
 
 def test_a_task_has_one_thread():
     with threadpool_limits(2):
-        assert set(execute(Job(threads, (), {})).result) == {1}
+        assert set(execute(Job(threads, (), {})).outcome.result) == {1}
 
 
 def test_a_worker_prefers_the_drivers_model_to_its_own(own_cache):
@@ -100,7 +100,7 @@ def test_a_worker_prefers_the_drivers_model_to_its_own(own_cache):
     store.trained("net", "key", lambda _: {"w": np.array([2.0])})
     models = {"net-key.safetensors": Path("sent.safetensors").read_bytes()}
     job = Job(lambda: store.trained("net", "key", None)["w"], (), models)
-    assert execute(job).result == [1.0]
+    assert execute(job).outcome.result == [1.0]
 
 
 def test_limits_are_checked_before_any_work():

@@ -1,16 +1,15 @@
 """Users' own controllers, from a Python file or an entry point."""
 
-import sys
-import sysconfig
 import tokenize
 import traceback
 from importlib.metadata import entry_points
+from operator import attrgetter
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from twin import paths
 from twin.control.base import Controller
+from twin.control.imports import Importer
 from twin.errors import InputError, suggest
 
 ENTRY_POINTS = "twin.controllers"
@@ -19,17 +18,11 @@ ENTRY_POINTS = "twin.controllers"
 def describe_failure(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's own code that it passed."""
     frames = traceback.extract_tb(error.__traceback__)
-    outside = [frame for frame in frames if not _is_library(Path(frame.filename))]
+    outside = [frame for frame in frames if not paths.is_library(Path(frame.filename))]
     place = ""
     if outside and not isinstance(error, SyntaxError):  # which names its own place
         place = f" ({outside[-1].filename}, line {outside[-1].lineno}, in {outside[-1].name})"
     return f"{type(error).__name__}: {error}{place}"
-
-
-def _is_library(file: Path) -> bool:
-    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
-    ours = file.is_relative_to(paths.PACKAGE)
-    return ours or not file.is_absolute() or any(map(file.is_relative_to, libraries))
 
 
 def read_source(reference: str) -> str:
@@ -47,7 +40,8 @@ def load_controller(reference: str, source: str | None, options: dict[str, Any])
     """Build the class that `reference` names, with `options` as its keyword arguments."""
     try:
         if source is None:
-            build = entry_points(group=ENTRY_POINTS)[reference].load()
+            entry = entry_points(group=ENTRY_POINTS)[reference]
+            build = attrgetter(entry.attr)(Importer().module(entry.module))
         else:
             build = _class_in(reference, source)
         controller: Controller = build(**options)
@@ -67,11 +61,7 @@ def _split(reference: str) -> tuple[Path, str]:
 
 def _class_in(reference: str, source: str) -> Any:
     path, name = _split(reference)
-    module = sys.modules[f"twin_policy_{path.stem}"] = ModuleType(f"twin_policy_{path.stem}")
-    module.__file__ = str(path)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # so that it can import the files beside it
-    exec(compile(source, path, "exec"), vars(module))
+    module = Importer(path.parent).run(source, path)
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
     own = [k for k, c in classes.items() if c.__module__ == module.__name__ and hasattr(c, "step")]
     if name and name not in classes:

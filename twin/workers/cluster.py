@@ -14,7 +14,7 @@ import cloudpickle
 from twin import progress
 from twin.errors import InputError, TwinError, require
 from twin.workers.fingerprints import own_code
-from twin.workers.jobs import LOST, Job, Outcome, execute
+from twin.workers.jobs import LOST, Job, Report, execute, failed
 from twin.workers.processes import unsendable
 
 PATIENCE = 10  # seconds to wait for the scheduler to answer
@@ -40,7 +40,7 @@ class Cluster:
                 "or leave out --scheduler."
             ) from None
 
-    def map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Outcome]]:
+    def map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Report]]:
         try:
             yield from self._map(jobs, width)
         except (CancelledError, OSError, self._dask.client.ClosedClientError) as error:
@@ -52,7 +52,7 @@ class Cluster:
     def close(self) -> None:
         self._client.close()  # which cancels its jobs
 
-    def _map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Outcome]]:
+    def _map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Report]]:
         waiting = deque(jobs.items())
         busy: dict[Any, int] = {}
         done: SimpleQueue[Any] = SimpleQueue()
@@ -74,12 +74,12 @@ class Cluster:
             except Empty:
                 continue
             try:
-                outcome = future.result()
+                report = future.result()
             except self._dask.KilledWorker:
-                outcome = LOST
+                report = LOST
             except ImportError as error:
-                outcome = Outcome(error=f"Install twin on every worker. One says: {error}.")
-            yield busy.pop(future), outcome
+                report = failed(f"Install twin on every worker. One says: {error}.")
+            yield busy.pop(future), report
 
     def _submit(self, job: Job) -> Any:
         import dask
@@ -93,9 +93,9 @@ class Cluster:
             return self._client.submit(work, cloudpickle.dumps(job), own_code(), pure=False)
 
 
-def unpack_and_execute(packed: bytes, code: str) -> Outcome:
+def unpack_and_execute(packed: bytes, code: str) -> Report:
     if code != own_code():
-        return Outcome(error="A worker has another version of twin. Install the same everywhere.")
+        return failed("A worker has another version of twin. Install the same everywhere.")
     with _one_at_a_time:  # threads would share thread limits and the libraries' random states
         try:
             return execute(pickle.loads(packed))

@@ -5,7 +5,7 @@ import inspect
 import json
 import platform
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -17,9 +17,9 @@ import numpy as np
 
 from twin import paths, store
 from twin.control import Policy
-from twin.control.custom import ENTRY_POINTS
 from twin.model import City
 from twin.scenario import Scenario
+from twin.workers.inputs import digest
 
 NUMERICAL = ("numpy", "scipy", "simpy", "torch", "gpytorch", "cvxpy", "scs", "highspy")
 
@@ -46,38 +46,10 @@ def libraries() -> list[str]:
     return versions
 
 
-def contents(files: Iterable[Path]) -> list[str]:
-    digests = []
-    for file in files:
-        with suppress(OSError), file.open("rb") as opened:
-            digests.append(hashlib.file_digest(opened, "sha256").hexdigest())
-    return digests
-
-
-def controller_files(policy: Policy) -> list[Path]:
-    """What a user's controller may rest on: the modules around it and files its options name."""
-    if policy.built_in or policy.instance is not None:
-        return []
-    if policy.source is not None:
-        folder = Path(policy.spec.controller.rpartition(".py")[0]).parent
-    else:
-        entry = metadata.entry_points(group=ENTRY_POINTS)[policy.spec.controller]
-        folder = Path(inspect.getfile(entry.load())).parent
-    files = set(folder.glob("*.py"))
-    for name, module in list(sys.modules.items()):
-        if (folder / name.partition(".")[0]).is_dir() and name.partition(".")[0] != "twin":
-            files.add(Path(getattr(module, "__file__", None) or folder))
-    for value in policy.spec.options.values():
-        if isinstance(value, str):
-            files |= {Path(value), folder / value}
-    return sorted(file for file in files if _is_file(file))
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # a text too long to be a name
-        return False
+def installed() -> list[tuple[str, int]]:
+    """Every installed package and when it was installed. A user's code may import any of them."""
+    found = (one for folder in sys.path for one in Path(folder).glob("*.dist-info"))
+    return sorted({(one.name, one.stat().st_mtime_ns) for one in found})
 
 
 def _describe(thing: Any) -> object:
@@ -111,5 +83,5 @@ def _parts(thing: Scenario | City) -> tuple[object, ...]:
 
 
 @cache
-def _source(function: Callable[..., object]) -> list[str]:
-    return contents([Path(function.__code__.co_filename)])
+def _source(function: Callable[..., object]) -> str | None:
+    return digest(function.__code__.co_filename)

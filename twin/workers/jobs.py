@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from twin import paths, store
 from twin.control import describe_failure
 from twin.errors import TwinError
+from twin.workers.inputs import Digests, watched
 
 
 class Job(NamedTuple):
@@ -28,20 +29,33 @@ class Outcome(NamedTuple):
     error: str | None = None
 
 
-LOST = Outcome(error="Its worker died, more than once. It may have run out of memory.")
+class Report(NamedTuple):
+    """What a worker sends back."""
+
+    outcome: Outcome
+    read: Digests = {}
+    """The user's files that the task opened, as they then were."""
 
 
-def execute(job: Job) -> Outcome:
+def failed(error: str) -> Report:
+    return Report(Outcome(error=error))
+
+
+LOST = failed("Its worker died, more than once. It may have run out of memory.")
+
+
+def execute(job: Job) -> Report:
     try:
         for name, weights in job.models.items():
             _install(name, weights)
-        with _thread_pools(len(sys.modules)).limit(limits=1):
+        with _thread_pools(len(sys.modules)).limit(limits=1), watched() as read:
             result = job.function(*job.args)
-        return Outcome(json.loads(json.dumps(result, default=lambda array: array.tolist())))
+        plain = json.loads(json.dumps(result, default=lambda array: array.tolist()))
+        return Report(Outcome(plain), read)
     except TwinError as error:
-        return Outcome(error=str(error))
+        return failed(str(error))
     except (Exception, SystemExit) as error:
-        return Outcome(error=describe_failure(error))
+        return failed(describe_failure(error))
 
 
 @lru_cache(maxsize=1)

@@ -14,7 +14,7 @@ from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
 from twin.control import describe_failure
-from twin.workers.jobs import LOST, Job, Outcome, execute
+from twin.workers.jobs import LOST, Job, Report, execute, failed
 
 ONE_THREAD = {
     f"{library}_THREADS": "1"
@@ -27,9 +27,9 @@ class Processes:
 
     def __init__(self) -> None:
         self._idle: list[ProcessPoolExecutor] = []
-        self._busy: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+        self._busy: dict[Future[Report], tuple[int, ProcessPoolExecutor]] = {}
 
-    def map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Outcome]]:
+    def map(self, jobs: dict[int, Job], width: int | None) -> Iterator[tuple[int, Report]]:
         waiting = deque(jobs.items())
         while waiting or self._busy:
             while waiting and len(self._busy) < (width or 1):
@@ -60,9 +60,9 @@ class Processes:
                 worker.shutdown(kill_workers=True)
 
 
-def unsendable(error: BaseException) -> Outcome:
+def unsendable(error: BaseException) -> Report:
     reason = describe_failure(error) if error.__traceback__ else repr(error)
-    return Outcome(error=f"It could not be sent to a worker; try --jobs 1. {reason}")
+    return failed(f"It could not be sent to a worker; try --jobs 1. {reason}")
 
 
 def _hire() -> ProcessPoolExecutor:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -13,8 +14,8 @@ from twin.errors import InputError
 from twin.model import limits
 from twin.runs import start_controller
 from twin.scenario import Scenario
-from twin.workers import fingerprints
-from twin.workers.jobs import LOST, Job, Outcome, execute
+from twin.workers import fingerprints, inputs
+from twin.workers.jobs import LOST, Job, Outcome, Report, execute
 
 if TYPE_CHECKING:
     from twin.workers.cluster import Cluster
@@ -38,7 +39,8 @@ class _Kit(NamedTuple):
     """What a policy needs beyond its file."""
 
     models: dict[str, bytes]
-    digests: list[str]
+    fingerprint: str | None
+    """Of those and of all else that it rests on. None if that cannot be known."""
 
 
 def check_count(runs: int) -> None:
@@ -78,9 +80,9 @@ class Runner:
         kits = [self._kit(task) for task in tasks]
         entries = [_entry(task, kit) for task, kit in zip(tasks, kits, strict=True)]
         outcomes: dict[int, Outcome] = {}
-        jobs = {}
+        jobs, digest = {}, cache(inputs.digest)
         for place, (task, entry) in enumerate(zip(tasks, entries, strict=True)):
-            if entry and not self._fresh and (kept := _recall(entry)):
+            if entry and not self._fresh and (kept := _recall(entry, digest)):
                 outcomes[place] = kept
             else:
                 jobs[place] = Job(*task, kits[place].models)
@@ -91,15 +93,15 @@ class Runner:
                 "(--fresh runs them again)."
             )
         with progress.track(description, len(tasks), len(outcomes)) as advance:
-            for place, outcome in self._carry_out(jobs):
+            for place, (outcome, read) in self._carry_out(jobs):
                 if (entry := entries[place]) and outcome.error is None:
                     with paths.replacing(entry) as scratch:
-                        scratch.write_text(json.dumps([outcome.result]), "utf-8")
+                        scratch.write_text(json.dumps([outcome.result, read]), "utf-8")
                 outcomes[place] = outcome
                 advance()
         return [outcomes[place] for place in range(len(tasks))]
 
-    def _carry_out(self, jobs: dict[int, Job]) -> Iterator[tuple[int, Outcome]]:
+    def _carry_out(self, jobs: dict[int, Job]) -> Iterator[tuple[int, Report]]:
         from loky import cpu_count  # heeds affinity and cgroups, and so SLURM and containers
 
         from twin.workers.cluster import Cluster
@@ -111,12 +113,12 @@ class Runner:
             return
         self._pool = self._pool or (Cluster(self._scheduler) if self._scheduler else Processes())
         lost = {}
-        for place, outcome in self._pool.map(jobs, width):
-            if outcome is LOST:
+        for place, report in self._pool.map(jobs, width):
+            if report is LOST:
                 progress.note("A worker died. Its run is tried again at the end.")
                 lost[place] = jobs[place]
             else:
-                yield place, outcome
+                yield place, report
         yield from self._pool.map(lost, 1)  # one at a time, in case memory ran out
 
     def _kit(self, task: Task) -> _Kit:
@@ -125,7 +127,7 @@ class Runner:
             case (Scenario() as scenario, Policy() as policy, *_):
                 pass
             case _:
-                return _Kit({}, [])
+                return _Kit({}, "")
         alike = (policy, scenario.city.cells, scenario.spec.fleet.size > 0)
         if kit := self._kits.get((policy, scenario)) or self._kits.get(alike):
             return kit
@@ -135,24 +137,33 @@ class Runner:
                 start_controller(policy, world)
             else:  # a failure to start is a failure of each run
                 build_controller(policy, world.briefing())
-        digests = fingerprints.contents([*used, *fingerprints.controller_files(policy)])
-        kit = _Kit({model.name: model.read_bytes() for model in used}, digests)
+        kit = _Kit({model.name: model.read_bytes() for model in used}, _rests_on(policy, used))
         # A model may rest on any key. Without one, a build for each variant would only cost time.
         self._kits[(policy, scenario) if used else alike] = kit
         return kit
 
 
+def _rests_on(policy: Policy, models: list[Path]) -> str | None:
+    """Nothing tells whether a Python object has changed."""
+    if policy.instance is not None or (files := inputs.named_by(policy)) is None:
+        return None
+    packages = [] if policy.built_in else fingerprints.installed()
+    return fingerprints.fingerprint([inputs.digest(file) for file in (*models, *files)], packages)
+
+
 def _entry(task: Task, kit: _Kit) -> Path | None:
-    """Where the task's result is kept. Nothing tells whether a live controller has changed."""
-    if any(isinstance(arg, Policy) and arg.instance is not None for arg in task.args):
+    """Where the task's result is kept, if anywhere."""
+    if kit.fingerprint is None:
         return None
     code = fingerprints.own_code(), fingerprints.libraries()
-    return paths.cache("runs") / f"{fingerprints.fingerprint(code, task, kit.digests)}.json"
+    return paths.cache("runs") / f"{fingerprints.fingerprint(code, task, kit.fingerprint)}.json"
 
 
-def _recall(entry: Path) -> Outcome | None:
+def _recall(entry: Path, digest: Callable[[str], str | None]) -> Outcome | None:
+    """The kept result, if every file that its run read is still the same."""
     try:
-        (result,) = json.loads(entry.read_text("utf-8"))
-    except (OSError, ValueError, TypeError):
+        result, read = json.loads(entry.read_text("utf-8"))
+        same = all(digest(file) == then for file, then in read.items())
+    except (OSError, ValueError, TypeError, AttributeError):
         return None
-    return Outcome(result)
+    return Outcome(result) if same else None
