@@ -106,9 +106,9 @@ def test_the_controller_sees_only_the_past_even_behind_the_view():
 @pytest.mark.parametrize(
     ("orders", "message"),
     [
-        ([Order(0, "b")], "unit 0 is busy"),
-        ([Order(2, "a")], "no unit 2"),
-        ([Order(-1, "a")], "no unit -1"),
+        ([Order(0, "b")], "truck 0 is busy"),
+        ([Order(2, "a")], "no truck 2"),
+        ([Order(-1, "a")], "no truck -1"),
         ([Order(1, "z")], "no cell 'z'"),
         ([Order(1, 3)], "no cell 3"),
         ([Order(1, 0.5)], "index or name"),

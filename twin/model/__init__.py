@@ -27,11 +27,12 @@ from twin.model.fleet import (
     Order,
     UnitState,
 )
-from twin.model.observation import Briefing, Observation
+from twin.model.observation import WAKE_CAUSES, Briefing, Observation
 from twin.model.records import EVENT, EVENT_KINDS, ORDER, Accounts, Records
 from twin.model.summary import STAGES, Summary, Tally
 from twin.model.timeline import DAY, HOUR, MINUTE, Timeline, to_moment
-from twin.model.world import NO_ROAD, City, Conditions, Timing, World, whole_steps
+from twin.model.timing import NO_ROAD, Timing, whole_steps
+from twin.model.world import City, Conditions, World
 
 __all__ = [
     "BROKEN",
@@ -49,6 +50,7 @@ __all__ = [
     "SETUP",
     "STAGES",
     "TRANSIT",
+    "WAKE_CAUSES",
     "Accounts",
     "Assessment",
     "Blackout",

@@ -32,6 +32,11 @@ class Surge:
     def end(self) -> int:
         return int(self.moments[-1])
 
+    @property
+    def known_at(self) -> int:
+        """When it comes to light: at its announcement, or else at its start."""
+        return self.start if self.announced_at is None else self.announced_at
+
     def apply(self, strength: np.ndarray, factor: np.ndarray, added: np.ndarray) -> None:
         """Fold this surge, at `strength[..., j]`, into `factor[..., cell]` and `added`."""
         factor[..., self.cells] *= 1 + (self.factor - 1) * strength

@@ -1,6 +1,6 @@
-"""What a controller is told: once before the run, and then at each epoch."""
+"""What a controller is told: once before the run, and then at each decision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +10,10 @@ from twin.model.disturbances import Surge
 from twin.model.economics import Economics
 from twin.model.fleet import UnitState
 from twin.model.timeline import Timeline
+from twin.model.timing import Timing
+
+WAKE_CAUSES = ("free", "breakdown", "outage", "surge")
+"""What wakes a controller inside a step. Traces hold a cause as its place here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +31,14 @@ class Briefing:
     """What learns from their forecasts trains on `history[train_end:tune_end]`."""
     units: int
     seed: int
+    travel_time: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
+    """`[from, to]`: the expected milliseconds of driving alone, on free roads."""
+    timing: Timing = field(default_factory=Timing)
 
 
 @dataclass(eq=False, slots=True)
 class Observation:
-    """What an operator knows at the start of a step."""
+    """What an operator knows at the start of a step, or when woken inside one."""
 
     demand: np.ndarray
     """`[step, cell]` up to the last step. A reading that has not come repeats the one before."""
@@ -39,18 +46,42 @@ class Observation:
     """`[cell]`: how many of the latest readings have not come."""
     units: tuple[UnitState, ...]
     travel: np.ndarray
-    """`[from, to]`: whole steps from an order until the unit can serve, on today's roads."""
+    """`[from, to]`: whole steps from an order until the truck can serve, on today's roads."""
     economics: Economics
     """With any capacity that is lost right now taken off."""
     announced: tuple[Surge, ...]
     cells: Cells
     timeline: Timeline
+    now: int = None  # type: ignore[assignment]
+    """The moment of this decision, in milliseconds since 1970."""
+    woken_by: tuple[str, ...] = ()
+    """Any of "free", "breakdown", "outage" and "surge". It is empty at a step's start."""
+    travel_time: np.ndarray = None  # type: ignore[assignment]
+    """`[from, to]`: the expected milliseconds of driving alone, on today's roads."""
+    timing: Timing = field(default_factory=Timing)
+
+    def __post_init__(self) -> None:
+        if self.now is None:
+            self.now = self.timeline.start_of(self.step)
+        if self.travel_time is None:
+            self.travel_time = np.asarray(self.travel) * self.timeline.step
 
     @property
     def step(self) -> int:
-        """The step about to happen."""
+        """The step about to happen or, on a wake-up, under way."""
         return len(self.demand)
 
     @property
     def time(self) -> datetime:
-        return self.timeline.local(self.timeline.start_of(self.step))
+        """`now` on the local clock."""
+        return self.timeline.local(self.now)
+
+    @property
+    def setup(self) -> int:
+        """The milliseconds that a truck takes to set up."""
+        return self.timing.setup
+
+    @property
+    def packup(self) -> int:
+        """The milliseconds that a truck takes to pack up."""
+        return self.timing.packup

@@ -39,7 +39,17 @@ EVENT = np.dtype(
     ]
 )
 """A unit, cell or destination that does not apply is -1."""
-ORDER = np.dtype([("step", "<i4"), ("unit", "<i4"), ("cell", "<i4"), ("serve", "u1")])
+ORDER = np.dtype(
+    [
+        ("step", "<i4"),
+        ("unit", "<i4"),
+        ("cell", "<i4"),
+        ("serve", "u1"),
+        ("time", "<i8"),
+        ("at", "<i8"),
+    ]
+)
+"""An order was given at the moment `time`, for the truck to act on at the moment `at`."""
 
 
 class Accounts(NamedTuple):

@@ -11,16 +11,7 @@ from twin.model.disturbances import Detour, Disturbances
 from twin.model.economics import Economics
 from twin.model.observation import Briefing
 from twin.model.timeline import Timeline
-
-NO_ROAD = 2**50
-"""The travel time, in milliseconds, between cells that no open road joins."""
-
-
-def whole_steps(milliseconds: np.ndarray, step: int) -> np.ndarray:
-    """A `[from, to]` matrix of trips rounded up to steps; any trip takes at least one."""
-    steps = np.maximum(-(-milliseconds // step), 1).astype(np.int64)
-    np.fill_diagonal(steps, 0)
-    return steps
+from twin.model.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +24,6 @@ class City:
     travel: np.ndarray  # [from, to], milliseconds on free roads
     detours: tuple[Detour, ...] = ()
     synthetic: bool = False
-
-
-class Timing(NamedTuple):
-    """How long things take. Slotted timing has whole-step trips and none of the rest."""
-
-    slotted: bool = True
-    setup: int = 0
-    packup: int = 0
-    delay: float = 0.0  # a trip's mean random delay, as a share of its length
 
 
 class Conditions(NamedTuple):
@@ -97,6 +79,8 @@ class World:
             self.tune_end,
             units=self.joins.count(self.steps.start),
             seed=self.seed,
+            travel_time=self.timing.travel_time(self.city.travel, self.timeline.step),
+            timing=self.timing,
         )
 
     def conditions(self, batch: int = 512) -> Iterator[Conditions]:

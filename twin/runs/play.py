@@ -53,6 +53,7 @@ def play(engine: Engine, controller: Controller, *, explained: bool = False) -> 
     With `explained`, the batches carry the forecasts and plans behind the orders.
     """
     world = engine.world
+    engine.wakes = bool(getattr(controller, "wakes", False))
     while not engine.done:
         joins = [step for step in world.joins if step > engine.step]  # plans change shape then
         stop = min(engine.step + FLUSH_STEPS, world.steps.stop, *joins)
@@ -60,17 +61,21 @@ def play(engine: Engine, controller: Controller, *, explained: bool = False) -> 
         digests: list[dict[str, np.ndarray]] = []
         due = perf_counter() + FLUSH_SECONDS
         try:
-            for _ in range(engine.step, stop):
+            while engine.step < stop:
                 observation = engine.observe()
                 began = perf_counter()
                 orders = decide(controller, observation)
                 ended = perf_counter()
                 reasoning = controller.reasoning if isinstance(controller, Forecasting) else None
-                seconds.append(reasoning.seconds if reasoning else (0.0, 0.0, ended - began))
-                if explained and reasoning:
-                    digests.append(digest(reasoning))
+                spent = reasoning.seconds if reasoning else (0.0, 0.0, ended - began)
+                if observation.woken_by:
+                    seconds[-1] = np.add(seconds[-1], spent)
+                else:
+                    seconds.append(spent)
+                    if explained and reasoning:
+                        digests.append(digest(reasoning))
                 engine.advance(orders)
-                if ended > due:
+                if ended > due and not engine.woken_by:
                     break
         except BaseException:
             yield from _batch(engine, seconds, digests)

@@ -20,7 +20,7 @@ class Divergence(TwinError):
 def recorded_orders(trace: Trace, steps: range) -> Iterator[list[Order]]:
     """The orders of each step in turn."""
     given = {
-        step: [Order(unit, cell, bool(serve)) for _, unit, cell, serve in rows]
+        step: [Order(unit, cell, bool(serve), at) for _, unit, cell, serve, _, at in rows]
         for step, rows in groupby(trace.orders(steps).tolist(), key=lambda row: row[0])
     }
     return (given.get(step, []) for step in steps)
@@ -31,13 +31,18 @@ def retrace(
 ) -> Iterator[Records]:
     """Bring a fresh engine to step `stop`, checking all that happens against the trace."""
     events, start_of = 0, trace.timeline.start_of
+    engine.wakes = True
     for steps in trace.slices(range(engine.step, stop)):
         refused = None
         try:
-            for orders in recorded_orders(trace, steps):
-                if onlooker:
+            given = {
+                time: [Order(unit, cell, bool(serve), at) for _, unit, cell, serve, _, at in rows]
+                for time, rows in groupby(trace.orders(steps).tolist(), key=lambda row: row[4])
+            }
+            while engine.step < steps.stop:
+                if onlooker and not engine.woken_by:
                     onlooker(engine.observe())
-                engine.advance(orders)
+                engine.advance(given.get(engine.now, ()))
         except OrderError as error:
             refused = Divergence(f"A recorded order is impossible. {error}")
         if records := engine.settle():

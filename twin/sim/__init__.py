@@ -1,5 +1,6 @@
-"""The SimPy processes: units, demand streams, disturbances and the controller's epochs."""
+"""The engine: trucks, surges, faults and the books, moved from event to event."""
 
-from twin.sim.engine import Engine, OrderError
+from twin.sim.engine import Engine
+from twin.sim.orders import OrderError
 
 __all__ = ["Engine", "OrderError"]

@@ -7,7 +7,7 @@ import numpy as np
 from twin.model import EVENT, MODES, OPERATIONAL, ORDER, STAGES, Reasoning, Records
 
 FORMAT = "twin-trace"
-VERSION = 1
+VERSION = 2
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 """The quantiles kept of each forecast."""
 

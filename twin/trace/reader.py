@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from twin.errors import InputError
-from twin.model import EVENT_KINDS, Accounts, Summary, Tally, World
+from twin.model import EVENT_KINDS, ORDER, Accounts, Summary, Tally, World
 from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
 from twin.settings import Document, parse_moment
 from twin.trace.header import Header, read_cells, read_city, read_timeline
@@ -62,6 +62,10 @@ class Trace:
         self._series = series(len(self.cells), header.units, header.horizon)
         self.steps = range(header.steps.start, header.steps.start + self._counts[STEPS])
         """The whole steps that it holds."""
+        if version == 1:
+            self._series["orders"] = self._series["orders"]._replace(
+                dtype=np.dtype(ORDER.descr[:4])
+            )
         self.timeline.local(self.timeline.start_of(header.steps.stop))  # fails on a damaged clock
         if self.timeline.step <= 0 or self.steps.stop > header.steps.stop or not header.policies:
             raise ValueError("its header contradicts itself")
@@ -167,7 +171,11 @@ class Trace:
 
     def orders(self, steps: range | None = None) -> np.ndarray:
         steps = self.steps if steps is None else steps
-        return self._rows("orders", ORDERS, "step", steps.start, steps.stop)
+        rows = self._rows("orders", ORDERS, "step", steps.start, steps.stop)
+        if rows.dtype == ORDER:
+            return rows
+        start_of = self.timeline.start_of
+        return np.array([(*r, start_of(r[0]), start_of(r[0])) for r in rows.tolist()], dtype=ORDER)
 
     def event_rows(self, first: int, stop: int) -> np.ndarray:
         with self._damage():

@@ -1,0 +1,192 @@
+"""A truck's life."""
+
+from typing import NamedTuple
+
+from twin.model import (
+    BROKEN,
+    IDLE,
+    MODES,
+    NO_ROAD,
+    OPERATIONAL,
+    PACKUP,
+    SETUP,
+    TRANSIT,
+    Order,
+    UnitState,
+    World,
+)
+from twin.sim.agenda import Agenda, Part
+from twin.sim.ledger import Ledger
+from twin.sim.roads import Roads
+
+
+class _Stage(NamedTuple):
+    """A part of carrying out an order."""
+
+    mode: int | None  # None while the order is on its way, and the truck goes on as it was
+    duration: int
+    expected: int  # what the operator takes the duration to be
+
+
+class Truck(Part):
+    """An order becomes a list of stages. A breakdown stops their clock until the repair."""
+
+    def __init__(
+        self, agenda: Agenda, world: World, ledger: Ledger, roads: Roads, index: int
+    ) -> None:
+        self._agenda, self._ledger, self._roads = agenda, ledger, roads
+        self._timing, self._step = world.timing, world.timeline.step
+        self.index = index
+        self.cell = world.homes[index]
+        self.mode: int | None = None  # until it joins the fleet
+        self._post: int | None = None  # the cell that the ledger has it serving
+        self._heading = -1  # where it is driving to
+        self._goal = self.cell, False  # where it will be when free, and whether serving
+        self._stages: list[_Stage] = []  # what is left of its order; the first is under way
+        self._ends = self._ticket = 0  # of the stage under way
+        self._due = 0  # when it was expected to be free, as it set out
+        self._waiting: Order | None = None
+        self._arrives = self._alarm = 0  # when the waiting order reaches it, and its ticket
+
+    @property
+    def free(self) -> bool:
+        return not self._stages and self.mode != BROKEN
+
+    @property
+    def _cut_off(self) -> bool:
+        return bool(self._roads.expected[self.cell, self._goal[0]] >= NO_ROAD)
+
+    def state(self) -> UnitState:
+        assert self.mode is not None
+        now, (cell, serves) = self._agenda.now, self._goal
+        ready_in: int | None = 0
+        ready_at: int | None = now
+        if self.mode == BROKEN:
+            ready_in = ready_at = None
+        elif self._stages:  # one that is overdue is expected at any moment
+            ready_in = max(1, -((now - self._due) // self._step))
+            stage, *later = self._stages
+            ready_at = max(self._ends - stage.duration + stage.expected, now + 1)
+            ready_at += sum(one.expected for one in later)
+        return UnitState(
+            self.index, MODES[self.mode], cell, ready_in, ready_at, serves, self._waiting
+        )
+
+    def join(self) -> None:
+        self._enter(IDLE)
+
+    def order(self, cell: int, serve: bool, at: int, lag: int) -> None:
+        """Act at the moment `at`, or when next free. The order takes `lag` to reach the truck."""
+        now = self._agenda.now
+        if self._waiting:
+            self._agenda.cancel(self._alarm)
+            self._waiting = None
+        if (cell, serve) == self._goal:
+            return
+        if at > now:
+            self._waiting, self._arrives = Order(self.index, cell, serve, at), now + lag
+            self._alarm = self._agenda.book(at, self._take_waiting)
+        else:
+            self._take(cell, serve, lag)
+
+    def break_down(self, until: int) -> None:
+        agenda, mode = self._agenda, self.mode
+        agenda.cancel(self._ticket)
+        self._enter(BROKEN)
+        agenda.book(until, self._repair, mode, until - agenda.now)
+        agenda.alerts.add("breakdown")
+
+    def _repair(self, mode: int, downtime: int) -> None:
+        self._enter(mode)
+        self._due += downtime
+        self._ends += downtime
+        if not self._stages:
+            self._come_free()
+        elif self._ends > self._agenda.now:
+            self._ticket = self._agenda.book(self._ends, self._end_stage)
+        else:
+            self._end_stage()
+
+    def _take_waiting(self) -> None:
+        order, now = self._waiting, self._agenda.now
+        if order and self.free and order.at <= now:  # type: ignore[operator]
+            self._agenda.cancel(self._alarm)
+            self._waiting = None
+            if (order.cell, order.serve) != self._goal:
+                self._take(int(order.cell), order.serve, max(self._arrives - now, 0))
+
+    def _take(self, cell: int, serve: bool, lag: int) -> None:
+        self._goal = cell, serve
+        if lag:
+            work = self._expect()
+            self._stages = [_Stage(None, lag, 0), *(() if self._cut_off else work)]
+            self._begin_stage()
+        else:
+            self._set_out()
+
+    def _expect(self) -> list[_Stage]:
+        """The stages that lead to the goal from here and now, and so when it will be free."""
+        (cell, serve), timing, now = self._goal, self._timing, self._agenda.now
+        stages = []
+        if timing.packup and self.mode == OPERATIONAL:
+            stages.append(_Stage(PACKUP, timing.packup, timing.packup))
+        if expected := int(self._roads.expected[self.cell, cell]):
+            trip = self._roads.trip(self.index, self.cell, cell, now)
+            stages.append(_Stage(TRANSIT, trip, expected))
+        if timing.setup and serve:
+            stages.append(_Stage(SETUP, timing.setup, timing.setup))
+        self._due = now + sum(stage.expected for stage in stages)
+        return stages
+
+    def _set_out(self) -> None:
+        if self._cut_off:
+            self._lapse()
+        else:
+            self._stages = self._expect()
+            self._begin_stage()
+
+    def _lapse(self) -> None:
+        self._ledger.log("order_lapsed", self.index, self.cell, self._goal[0])
+        self._stages, self._goal = [], (self.cell, self.mode == OPERATIONAL)
+
+    def _begin_stage(self) -> None:
+        cell, serve = self._goal
+        if not self._stages:
+            self.cell, self._heading = cell, -1
+            self._enter(OPERATIONAL if serve else IDLE)
+            return
+        mode, duration, _ = self._stages[0]
+        if mode == TRANSIT:
+            self._heading = cell
+        elif mode == SETUP:
+            self.cell, self._heading = cell, -1
+        if mode is not None:
+            self._enter(mode)
+        self._ends = self._agenda.now + duration
+        self._ticket = self._agenda.book(self._ends, self._end_stage)
+
+    def _end_stage(self) -> None:
+        if self._stages.pop(0).mode is None:
+            self._set_out()
+        else:
+            self._begin_stage()
+        if not self._stages:
+            self._come_free()
+
+    def _come_free(self) -> None:
+        self._take_waiting()
+        if self.free:
+            self._agenda.alerts.add("free")
+
+    def _enter(self, mode: int) -> None:
+        ledger = self._ledger
+        ledger.cut()
+        if self.mode is not None:
+            ledger.in_mode[self.mode] -= 1
+        if self._post is not None:
+            ledger.serving[self._post] -= 1
+        self.mode, self._post = mode, self.cell if mode == OPERATIONAL else None
+        ledger.in_mode[mode] += 1
+        if self._post is not None:
+            ledger.serving[self._post] += 1
+        ledger.log(MODES[mode], self.index, self.cell, self._heading)
