@@ -1,12 +1,24 @@
 import math
+from functools import partial
+from itertools import islice
+from threading import get_ident
 
 import numpy as np
 import pytest
 import torch
+from threadpoolctl import threadpool_limits
 
 from twin import store
 from twin.errors import InputError
-from twin.forecast import BlstmSettings, LstmSettings, backprop, make_forecaster, score
+from twin.forecast import (
+    BlstmSettings,
+    LstmSettings,
+    backprop,
+    make_forecaster,
+    recurrence,
+    score,
+    threads,
+)
 from twin.forecast.ensemble import Ensemble
 from twin.forecast.recipe import Recipe
 
@@ -20,28 +32,115 @@ def test_the_plain_network_has_the_papers_size():
     assert backprop.Objective(recipe, np.zeros((2160, 10))).windows == 20_050
 
 
-def test_numpy_and_the_fused_kernel_agree_with_torch_modules():
-    recipe = Recipe.of(LstmSettings(hidden=7), (100, 40), 24, 12)
+def by_torch(recipe, flat, series, state=None):
+    """Forecasts `[step, lane, lead]` and the last state, from torch's own LSTM."""
+    lstm = torch.nn.LSTM(1, recipe.hidden)
+    parts = flat.split([math.prod(shape) for shape in recipe.shapes])
+    *own, head, bias = (part.view(shape) for part, shape in zip(parts, recipe.shapes, strict=True))
+    named = dict(zip(lstm.state_dict(), own, strict=True))
+    inputs = torch.from_numpy(series).to(flat.dtype)[..., None]
+    hidden, state = torch.func.functional_call(lstm, named, (inputs, state))
+    return hidden @ head.T + bias, state
+
+
+@pytest.mark.parametrize(("hidden", "cells"), [(1, 1), (7, 41), (16, 6), (50, 10)])
+def test_the_compiled_loop_agrees_with_torch(hidden, cells):
+    recipe = Recipe.of(LstmSettings(hidden=hidden), (100, cells), 24, 12)
     random = np.random.default_rng(0)
-    weights = random.normal(0, 0.5, (5, sum(map(math.prod, recipe.shapes)))).astype(np.float32)
-    series = random.random((30, 40), np.float32)
+    weights = random.normal(0, hidden**-0.5, (5, sum(map(math.prod, recipe.shapes))))
+    series = random.random((30, cells), np.float32)
+    series[::7] *= 1e6  # saturates every gate
     ensemble = Ensemble(recipe, weights)
-    forecasts = ensemble.forecast(ensemble.read(ensemble.blank(40), series))
-    lstm, head = torch.nn.LSTM(1, 7), torch.nn.Linear(7, 12)
-    inputs, blank = torch.from_numpy(series), torch.zeros(1, 40, 7)
+    forecasts = ensemble.forecast(ensemble.read(ensemble.blank(cells), series))
     for flat, forecast in zip(torch.from_numpy(weights), forecasts, strict=True):
-        torch.nn.utils.vector_to_parameters(flat, [*lstm.parameters(), *head.parameters()])
-        expected = head(lstm(inputs[..., None])[0][-1]).detach()
-        np.testing.assert_allclose(forecast.T, expected, atol=1e-5)
-        fused = backprop.run_fused(recipe, flat, inputs, (blank, blank))[0][-1]
-        np.testing.assert_allclose(fused, expected, atol=1e-5)
+        np.testing.assert_allclose(forecast.T, by_torch(recipe, flat, series)[0][-1], atol=1e-5)
 
 
-def test_kl_divergence_is_torchs():
-    mean, sigma = torch.tensor([0.3, -1.0, 0.0]), torch.tensor([0.1, 2.0, 0.5])
-    normal = torch.distributions.Normal
-    expected = torch.distributions.kl_divergence(normal(mean, sigma), normal(0.0, 0.5)).sum()
-    assert backprop.kl_divergence(mean, sigma.log(), 0.5).item() == pytest.approx(expected.item())
+@pytest.mark.parametrize(
+    "settings",
+    [
+        LstmSettings(hidden=5),
+        BlstmSettings(hidden=18, streaming=True),
+        BlstmSettings(hidden=5, likelihood="gaussian", kl_weight=50.0),
+    ],
+)
+def test_the_loss_and_its_gradient_are_those_of_autograd(town, settings):
+    recipe = Recipe.of(settings, town.demand.shape, 24, 12)
+    objective = backprop.Objective(recipe, (town.demand / 8).astype(np.float32))
+    if recipe.bayesian:
+        objective.parameters["log_sigma"] += 2
+    own = {
+        name: torch.tensor(value, dtype=torch.float64, requires_grad=True)
+        for name, value in objective.parameters.items()
+    }
+    for batch in islice(objective.batches(backprop.TRAINING, 0), 2):  # the second carries a state
+        state = torch.tensor(batch.state, dtype=torch.float64)
+        loss, gradient = objective.evaluate(batch)
+
+    squared = 0
+    for part, series in enumerate(batch.series):
+        flat = own["mean"].clone()
+        if recipe.bayesian:
+            noise = torch.from_numpy(batch.noise[part // 2])
+            flat[: len(noise)] += own["log_sigma"].exp() * noise
+        forecasts, _ = by_torch(recipe, flat, series[:24], tuple(state[part]))
+        errors = forecasts - torch.from_numpy(series)[1:].unfold(0, 12, 1)
+        squared += (errors**2 * torch.from_numpy(batch.counted[part])[..., None]).sum((0, 1))
+    expected = squared.mean()
+    if "log_noise" in own:
+        variance = (2 * own["log_noise"]).exp() + 1e-6
+        expected = (squared / variance + variance.log()).sum() / 2
+    if recipe.bayesian:
+        normal = torch.distributions.Normal
+        posterior = normal(own["mean"][: len(noise)], own["log_sigma"].exp())
+        kl = torch.distributions.kl_divergence(posterior, normal(0.0, recipe.prior_sigma)).sum()
+        expected = expected + recipe.kl_weight * kl / objective.windows
+    expected.backward()
+    assert batch.counted.sum() == pytest.approx(1)
+    assert loss == pytest.approx(expected.item(), rel=1e-5)
+    for name, value in own.items():
+        np.testing.assert_allclose(gradient[name], value.grad, atol=1e-5 * value.grad.abs().max())
+
+
+def test_descent_is_torchs_adam(town):
+    recipe = Recipe.of(LstmSettings(hidden=2, updates=10**6), town.demand.shape, 24, 12)
+    training = backprop.Training(recipe, town.demand.astype(np.float32))
+    value = torch.tensor(training.parameters["mean"], requires_grad=True)
+    adam = torch.optim.Adam([value], lr=0.001, betas=(0.9, 0.99))  # the schedule starts at a tenth
+    for size in (1, 0.001, 0.01):
+        slope = np.random.default_rng(training.done).normal(0, size, len(value)).astype(np.float32)
+        value.grad = torch.tensor(slope)
+        torch.nn.utils.clip_grad_norm_(value, 0.1)
+        adam.step()
+        training._descend({"mean": slope})
+    np.testing.assert_allclose(training.parameters["mean"], value.detach(), atol=2e-6)
+
+
+def test_training_that_diverges_is_refused(town, tmp_path):
+    recipe = Recipe.of(LstmSettings(**TINY), town.demand.shape, 24, 12)
+    with pytest.raises(InputError, match="diverged"):
+        backprop.train(recipe, (town.demand * 1e30).astype(np.float32), tmp_path / "checkpoint")
+
+
+def test_the_number_of_threads_changes_no_result(town, monkeypatch):
+    monkeypatch.setattr(threads, "WORTH_A_THREAD", 1)
+    monkeypatch.setattr("twin.forecast.ensemble.PIECE", 1)
+    forward, results = recurrence.forward, []
+    for count in (1, 3):
+        used = set()
+        spy = partial(lambda used, *a, **k: used.add(get_ident()) or forward(*a, **k), used)
+        monkeypatch.setattr(recurrence, "forward", spy)
+        monkeypatch.setattr(threads, "allowed", lambda count=count: count)
+        with store.afresh():
+            forecaster = make_forecaster(BlstmSettings(cache=False, **TINY), town.briefing(120), 3)
+        results.append(forecaster.predict(town.demand).samples)
+        assert (used == {get_ident()}) == (count == 1)
+    assert np.array_equal(*results)
+
+
+def test_a_limit_on_numpys_threads_holds_for_ours():
+    with threadpool_limits(1):
+        assert threads.allowed() == 1
 
 
 def test_training_learns_and_a_heavier_kl_term_widens_the_spread(town):
@@ -65,11 +164,11 @@ def test_resumed_training_equals_uninterrupted(town, tmp_path, monkeypatch, sett
 
     descend, made = backprop.Training._descend, []
 
-    def interrupted(self, loss):
+    def interrupted(self, gradient):
         made.append(self.done)
         if len(made) == 12:
             raise KeyboardInterrupt
-        descend(self, loss)
+        descend(self, gradient)
 
     monkeypatch.setattr(backprop.Training, "_descend", interrupted)
     with pytest.raises(KeyboardInterrupt):

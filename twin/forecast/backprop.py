@@ -1,4 +1,4 @@
-"""Training an LSTM on torch's fused kernel: by Bayes by Backprop, or plainly.
+"""Training an LSTM: by Bayes by Backprop, or plainly.
 
 A sequence teaches at every position that has half a window of context or more, not only at its
 last. That makes an update worth dozens of the paper's, at the same cost.
@@ -7,37 +7,33 @@ last. That makes an update worth dozens of the paper's, at the same cost.
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.lib.stride_tricks import sliding_window_view
 
 from twin import progress, store
 from twin.errors import InputError
-from twin.forecast.base import one_thread
-from twin.forecast.recipe import DRAWS, LANES, Recipe
+from twin.forecast import recurrence
+from twin.forecast.recipe import DRAWS, LANES, Layers, Recipe
+from twin.forecast.threads import share_out
 
 CHECK_EVERY = 200  # updates between validations, each with a checkpoint
 CARRIED = 8  # a streaming network keeps its state through this many windows; divides CHECK_EVERY
 HELD_OUT = 0.1
 VALIDATION_LANES = 64
+PARTS = 2 * DRAWS  # a batch's lanes are run in so many parts, however many threads there are
 TRAINING, VALIDATION, START = range(3)  # random streams
-
-State = tuple[Tensor, Tensor]
-
-
-def run_fused(recipe: Recipe, flat: Tensor, series: Tensor, state: State) -> tuple[Tensor, State]:
-    """Forecasts `[step, lane, lead]` after each step of `series[step, lane]`, and the end state."""
-    parts = flat.split([math.prod(shape) for shape in recipe.shapes])
-    *lstm, head, bias = (part.view(shape) for part, shape in zip(parts, recipe.shapes, strict=True))
-    hidden, h, c = torch.lstm(series[..., None], state, lstm, True, 1, 0.0, True, False, False)
-    return torch.nn.functional.linear(hidden, head, bias), (h.detach(), c.detach())
+MOMENTS = {"exp_avg": 0.9, "exp_avg_sq": 0.99}  # Adam's, and how much of each is kept
 
 
-def kl_divergence(mean: Tensor, log_sigma: Tensor, prior_sigma: float) -> Tensor:
-    """From the posterior to a zero-mean Gaussian prior."""
-    spread = (mean**2 + (2 * log_sigma).exp()) / (2 * prior_sigma**2)
-    return (math.log(prior_sigma) - log_sigma + spread - 0.5).sum()
+class Batch(NamedTuple):
+    """A window of some sequences, and the draws of the weights that read them."""
+
+    series: np.ndarray  # [part, step, lane], going on for the last step's leads
+    counted: np.ndarray  # [part, step, lane]: the share of the loss of the forecast made there
+    state: np.ndarray  # [part, h or c, 1, lane, hidden], which reading moves on
+    noise: np.ndarray  # [draw, weight]: standard normal, for those that have a spread
 
 
 class Objective:
@@ -47,74 +43,101 @@ class Objective:
         self.recipe, self.demand = recipe, demand
         steps, cells = demand.shape
         self.windows = (steps - recipe.window - recipe.leads + 1) * cells
-        self.lap = CARRIED if recipe.streaming else 1
-        self.warm = recipe.window // 2
-        self.head = recipe.leads * (recipe.hidden + 1)  # plain weights, as in the paper
         random = np.random.default_rng([recipe.seed, START])
         size = sum(math.prod(shape) for shape in recipe.shapes)
-        mean = random.uniform(-1, 1, size) / math.sqrt(recipe.hidden)
-        start = {"mean": mean}
-        if recipe.bayesian:
-            start["log_sigma"] = np.full(size - self.head, -5.0)
+        start = {"mean": random.uniform(-1, 1, size) / math.sqrt(recipe.hidden)}
+        if recipe.bayesian:  # the head keeps plain weights, as in the paper
+            start["log_sigma"] = np.full(size - recipe.leads * (recipe.hidden + 1), -5.0)
         if recipe.likelihood == "gaussian":
             start["log_noise"] = np.full(recipe.leads, -2.0)
-        self.parameters = {
-            name: torch.tensor(value, dtype=torch.float32, requires_grad=True)
-            for name, value in start.items()
-        }
+        self.parameters = {name: value.astype(np.float32) for name, value in start.items()}
 
-    def losses(self, stream: int, lap: int) -> Iterator[Tensor]:
-        """The losses of consecutive windows of some random sequences, which carry their state."""
+    def batches(self, stream: int, lap: int) -> Iterator[Batch]:
+        """Consecutive windows of some random sequences, which carry their state."""
         recipe, (steps, cells) = self.recipe, self.demand.shape
         random = np.random.default_rng([recipe.seed, stream, lap])
-        lanes = LANES if stream == TRAINING else VALIDATION_LANES
-        cell = random.integers(cells, size=DRAWS * lanes)
-        first = random.integers(steps, size=DRAWS * lanes)
-        draws = DRAWS if recipe.bayesian else 1
-        blank = torch.zeros(1, len(cell) // draws, recipe.hidden)
-        states = [(blank, blank)] * draws
-        for begun in range(0, self.lap * recipe.window, recipe.window):
-            age = begun + np.arange(recipe.window + recipe.leads)[:, None]
+        lanes = DRAWS * (LANES if stream == TRAINING else VALIDATION_LANES)
+        cell = random.integers(cells, size=lanes).reshape(PARTS, 1, -1)
+        first = random.integers(steps, size=lanes).reshape(PARTS, 1, -1)
+        state = np.zeros((PARTS, 2, 1, lanes // PARTS, recipe.hidden), np.float32)
+        warm, uncertain = recipe.window // 2, len(self.parameters.get("log_sigma", ()))
+        for window in range(CARRIED if recipe.streaming else 1):
+            age = window * recipe.window + np.arange(recipe.window + recipe.leads)[:, None]
             step = (first + age) % steps  # wrapping round gives every step the same chance
-            series = torch.from_numpy(self.demand[step, cell])
-            targets = series[1:].unfold(0, recipe.leads, 1)
-            age, step = age[: recipe.window], step[: recipe.window]
-            usable = (np.minimum(age, step) >= self.warm) & (step + recipe.leads < steps)
+            series = self.demand[step, cell]
+            age, step = age[: recipe.window], step[:, : recipe.window]
+            usable = (np.minimum(age, step) >= warm) & (step + recipe.leads < steps)
             # Each cell holds out another stretch, so that no day goes wholly unseen.
-            place = (step - self.warm) / (steps - recipe.leads - self.warm)
+            place = (step - warm) / (steps - recipe.leads - warm)
             held = (place + cell / cells) % 1 >= 1 - HELD_OUT
-            counted = torch.from_numpy(usable & (held == (stream == VALIDATION)))
-            outputs = []
-            for draw, inputs in enumerate(series[: recipe.window].chunk(draws, dim=1)):
-                output, states[draw] = run_fused(recipe, self._draw(random), inputs, states[draw])
-                outputs.append(output)
-            squared = (torch.cat(outputs, dim=1) - targets) ** 2 * counted[..., None]
-            yield self._loss(squared.sum((0, 1)) / counted.sum().clamp(min=1))
+            counted = (usable & (held == (stream == VALIDATION))).astype(np.float32)
+            noise = random.standard_normal((DRAWS, uncertain), dtype=np.float32)
+            yield Batch(series, counted / max(counted.sum(), 1), state, noise)
 
-    def _draw(self, random: np.random.Generator) -> Tensor:
-        mean = self.parameters["mean"]
-        if not self.recipe.bayesian:
-            return mean
-        sigma = self.parameters["log_sigma"].exp()
-        noise = torch.from_numpy(random.standard_normal(len(sigma), dtype=np.float32))
-        return mean + torch.nn.functional.pad(sigma * noise, (0, self.head))
-
-    def _loss(self, squared_error: Tensor) -> Tensor:
+    def evaluate(self, batch: Batch, learn: bool = True) -> tuple[float, store.Weights]:
+        """The loss and, to `learn`, its gradient in each parameter."""
         recipe, parameters = self.recipe, self.parameters
-        if recipe.likelihood == "gaussian":
-            variance = (2 * parameters["log_noise"]).exp() + 1e-6  # constant demand has no noise
-            loss = (squared_error / variance + variance.log()).sum() / 2
-        else:
-            loss = squared_error.mean()
-        if not recipe.bayesian:
-            return loss
-        lstm = parameters["mean"][: -self.head]
-        kl = kl_divergence(lstm, parameters["log_sigma"], recipe.prior_sigma)
-        return loss + recipe.kl_weight * kl / self.windows
+        sigma = np.exp(parameters.get("log_sigma", batch.noise[0]))  # empty in a plain network
+        flat = np.tile(parameters["mean"], (DRAWS, 1))
+        flat[:, : len(sigma)] += sigma * batch.noise
+        layers = recipe.layers(flat)
+        if gaussian := recipe.likelihood == "gaussian":
+            noise = np.exp(2 * parameters["log_noise"])
+            variance = noise + 1e-6  # constant demand has no noise
+        price = 0.5 / variance if gaussian else np.float32(1 / recipe.leads)  # of a squared error
+
+        def run(part: int) -> tuple[np.ndarray, np.ndarray]:
+            own = Layers(*(layer[part * DRAWS // PARTS] for layer in layers))
+            return _squared_errors(own, batch, part, price if learn else None)
+
+        parts = share_out(run, range(PARTS), work=batch.counted.size * layers.gates[0].size)
+        errors, slopes = (np.array(each) for each in zip(*parts, strict=True))
+        squared = errors.sum(axis=0)
+        loss, gradient = float((price * squared).sum()), {"mean": slopes.sum(axis=0)}
+        if gaussian:
+            loss += float(np.log(variance).sum()) / 2
+            gradient["log_noise"] = noise / variance * (1 - squared / variance)
+        if recipe.bayesian:
+            weight, prior = recipe.kl_weight / self.windows, recipe.prior_sigma
+            mean = parameters["mean"][: len(sigma)]
+            loss += weight * kl_divergence(mean, parameters["log_sigma"], prior)
+            if learn:
+                by_draw = slopes[:, : len(sigma)].reshape(DRAWS, -1, len(sigma)).sum(axis=1)
+                through_draws = (by_draw * batch.noise).sum(axis=0) * sigma
+                gradient["log_sigma"] = through_draws + weight * ((sigma / prior) ** 2 - 1)
+                gradient["mean"][: len(sigma)] += weight / prior**2 * mean
+        return loss, gradient
 
     def validate(self) -> float:
-        with torch.no_grad():
-            return float(torch.stack(list(self.losses(VALIDATION, 0))).mean())
+        losses = [self.evaluate(batch, learn=False)[0] for batch in self.batches(VALIDATION, 0)]
+        return float(np.mean(losses))
+
+
+def kl_divergence(mean: np.ndarray, log_sigma: np.ndarray, prior_sigma: float) -> float:
+    """From the posterior to a zero-mean Gaussian prior."""
+    spread = (mean**2 + np.exp(2 * log_sigma)) / (2 * prior_sigma**2)
+    return float((math.log(prior_sigma) - log_sigma + spread - 0.5).sum())
+
+
+def _squared_errors(
+    layers: Layers, batch: Batch, part: int, price: np.ndarray | np.floating | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """One part's share of them by lead, and the gradient of their cost at `price`, if given."""
+    series, counted = batch.series[part], batch.counted[part].reshape(-1, 1)
+    leads, hidden = layers.head.shape
+    weights = recurrence.for_reading(layers.gates[None])
+    tape = recurrence.forward(weights, series[:-leads], batch.state[part], keep=True)
+    h = tape.inputs[0, 1:].reshape(-1, hidden + 2)[:, :hidden]
+    targets = sliding_window_view(series[1:], leads, axis=0).reshape(-1, leads)
+    errors = h @ layers.head.T + layers.bias - targets
+    weighted = errors * counted
+    squared = np.einsum("nl,nl->l", errors, weighted)
+    if price is None:
+        return squared, np.empty(0)
+    slopes = weighted * (2 * price)
+    in_h = (slopes @ layers.head).reshape(-1, series.shape[1], hidden)
+    gates = recurrence.backward(layers.gates, tape, in_h)
+    return squared, Layers(gates, slopes.T @ h, slopes.sum(axis=0)).flat_gradient()
 
 
 class Training:
@@ -127,59 +150,56 @@ class Training:
     def __init__(self, recipe: Recipe, demand: np.ndarray) -> None:
         self.recipe, self.objective = recipe, Objective(recipe, demand)
         self.parameters = self.objective.parameters
-        # Spreads are logarithms, and have further to go than means.
-        groups = [
-            {"params": [value], "pace": 1 if name == "mean" else 3}
-            for name, value in self.parameters.items()
-        ]
-        self.optimiser = torch.optim.Adam(groups, betas=(0.9, 0.99))
         self.done = 0
         self.best: store.Weights = {"validation_loss": np.array([np.inf])}
+        # All that an update changes in place, under its name in a checkpoint.
+        self._arrays = {
+            f"{name}.{part}": value if part == "value" else np.zeros_like(value)
+            for name, value in self.parameters.items()
+            for part in ("value", *MOMENTS)
+        }
 
     def updates(self) -> Iterator[None]:
         """Train up to the next validation."""
         stop = min(self.done + CHECK_EVERY, self.recipe.updates)
         while True:
-            for loss in self.objective.losses(TRAINING, self.done):
-                self._descend(loss)
+            for batch in self.objective.batches(TRAINING, self.done):
+                self._descend(self.objective.evaluate(batch)[1])
                 yield
                 if self.done == stop:
                     return
 
-    def _descend(self, loss: Tensor) -> None:
+    def _descend(self, gradient: store.Weights) -> None:
         share = self.done / self.recipe.updates
         rate = min(1, 0.1 + 30 * share) * (1 + math.cos(math.pi * share)) / 2
-        for group in self.optimiser.param_groups:
-            group["lr"] = self.recipe.learning_rate * group["pace"] * rate
-        self.optimiser.zero_grad()
-        loss.backward()
         steepest = 0.1 if self.recipe.likelihood == "mse" else 30.0
-        torch.nn.utils.clip_grad_norm_(self.parameters["mean"], steepest)
-        self.optimiser.step()
+        gradient["mean"] *= min(1, steepest / (np.sqrt(np.square(gradient["mean"]).sum()) + 1e-6))
         self.done += 1
+        for name, value in self.parameters.items():
+            unbiased = []
+            for power, (part, kept) in enumerate(MOMENTS.items(), 1):
+                moment = self._arrays[f"{name}.{part}"]
+                moment += (1 - kept) * (gradient[name] ** power - moment)
+                unbiased.append(moment / (1 - kept**self.done))
+            pace = 1 if name == "mean" else 3  # spreads are logarithms, and have further to go
+            step = unbiased[0] / (np.sqrt(unbiased[1]) + 1e-8)
+            value -= self.recipe.learning_rate * pace * rate * step
 
     def validate(self) -> None:
         loss = self.objective.validate()
         if loss < (np.inf if self.recipe.bayesian else self.best["validation_loss"][0]):
-            self.best = {name: p.detach().numpy().copy() for name, p in self.parameters.items()}
+            self.best = {name: value.copy() for name, value in self.parameters.items()}
             self.best |= {"validation_loss": np.array([loss]), "update": np.array([self.done])}
 
     def save(self, checkpoint: Path) -> None:
-        saved = {f"best.{name}": array for name, array in self.best.items()}
-        for name, value in self.parameters.items():
-            for part, tensor in {"value": value, **self.optimiser.state[value]}.items():
-                saved[f"{name}.{part}"] = tensor.detach().numpy()
-        store.write(checkpoint, saved | {"done": np.array([self.done])})
+        best = {f"best.{name}": array for name, array in self.best.items()}
+        store.write(checkpoint, self._arrays | best | {"done": np.array([self.done])})
 
     def resume(self, saved: store.Weights) -> None:
-        def under(prefix: str) -> store.Weights:
-            return {k.removeprefix(prefix): v for k, v in saved.items() if k.startswith(prefix)}
-
-        self.done, self.best = int(saved["done"][0]), under("best.")
-        for name, value in self.parameters.items():
-            state = {part: torch.tensor(array) for part, array in under(f"{name}.").items()}
-            value.data.copy_(state.pop("value"))
-            self.optimiser.state[value] = state
+        self.done = int(saved["done"][0])
+        self.best = {k.removeprefix("best."): v for k, v in saved.items() if k.startswith("best.")}
+        for name, array in self._arrays.items():
+            array[:] = saved[name]
 
 
 def train(recipe: Recipe, demand: np.ndarray, checkpoint: Path) -> store.Weights:
@@ -189,13 +209,13 @@ def train(recipe: Recipe, demand: np.ndarray, checkpoint: Path) -> store.Weights
         training.resume(saved)
         progress.note(f"Resuming the {recipe.name} from update {training.done}.")
     bar = progress.track(f"Training the {recipe.name}", recipe.updates, training.done)
-    with one_thread(), bar as advance:
+    with bar as advance, np.errstate(all="ignore"):  # divergence is reported below
         while training.done < recipe.updates:
             for _ in training.updates():
                 advance()
             training.validate()
             training.save(checkpoint)
-    if "mean" not in training.best or not training.parameters["mean"].isfinite().all():
+    if "mean" not in training.best or not np.isfinite(training.parameters["mean"]).all():
         raise InputError(f"Training the {recipe.name} diverged. Lower forecast.learning_rate.")
     progress.note(
         f"Trained the {recipe.name}. Its validation loss was "

@@ -8,7 +8,6 @@ from twin import progress
 from twin.forecast.base import AtLeads, Forecaster, require_history
 from twin.forecast.baselines import Repeat
 from twin.forecast.calibration import Calibrated
-from twin.forecast.lstm import make_lstm
 from twin.forecast.ridge import Ridge
 from twin.forecast.settings import ForecastSettings
 from twin.model import Briefing
@@ -34,6 +33,8 @@ def make_forecaster(
                 ridge, briefing, wanted, past, settings.samples, online=settings.recalibrate
             )
         case "blstm" | "lstm":
+            from twin.forecast.lstm import make_lstm  # loads LLVM
+
             forecaster = make_lstm(settings, briefing, horizon)
         case "gp":
             from twin.forecast.gp import GaussianProcess

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from twin import store
+from twin.forecast import backprop
 from twin.forecast.base import Forecaster, require_history, typical_demand
 from twin.forecast.cache import ForecastCache
 from twin.forecast.ensemble import Ensemble
@@ -37,8 +38,6 @@ class Network:
         self.recipe, self.samples, self.scaler = recipe, samples, MinMax(training)
 
         def train(checkpoint: Path) -> store.Weights:
-            from twin.forecast import backprop
-
             return backprop.train(recipe, self.scaler.scale(training), checkpoint)
 
         self.weights = store.trained(
@@ -72,7 +71,8 @@ class Windowed:
     def _identity(self) -> str:
         """The weights, and a trial forecast: another CPU or numpy may round differently."""
         network = self.network
-        trial = self._run(np.linspace(0, 1, 30, dtype=np.float32).reshape(3, 10))
+        cells = len(network.scaler.low)
+        trial = self._run(np.linspace(0, 1, 3 * cells, dtype=np.float32).reshape(3, cells))
         weights = (array for _, array in sorted(network.weights.items()))
         return store.fingerprint(asdict(network.recipe), trial, *weights)
 

@@ -1,7 +1,10 @@
 """Everything but the data that decides a network's weights."""
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from twin.forecast.settings import BlstmSettings, LstmSettings
 
@@ -9,6 +12,20 @@ VERSION = 1  # raise it with any change to training, and rebuild the shipped wei
 LEADS = 12  # shorter horizons share this head
 DRAWS, LANES = 3, 16  # an update draws weights three times, each for this many sequences
 MOST_UPDATES, MOST_PASSES = 3000, 600
+
+
+class Layers(NamedTuple):
+    """A network's weights, or a gradient in them. Each may have an axis of draws in front."""
+
+    gates: np.ndarray  # [gate, input]: from h, from demand, and the bias
+    head: np.ndarray  # [lead, hidden]
+    bias: np.ndarray  # [lead]
+
+    def flat_gradient(self) -> np.ndarray:
+        """In the order of `Recipe.shapes`, where the gates' bias is the sum of two."""
+        demand, bias = self.gates[:, -2], self.gates[:, -1]
+        parts = demand, self.gates[:, :-2], bias, bias, self.head, self.bias
+        return np.concatenate(parts, axis=None)
 
 
 @dataclass(frozen=True)
@@ -66,3 +83,13 @@ class Recipe:
         gates = 4 * self.hidden
         lstm = [(gates, 1), (gates, self.hidden), (gates,), (gates,)]
         return [*lstm, (self.leads, self.hidden), (self.leads,)]
+
+    def layers(self, flat: np.ndarray) -> Layers:
+        """From weights `[draw, :]`."""
+        edges = np.cumsum([math.prod(shape) for shape in self.shapes])[:-1]
+        parts = np.split(flat.astype(np.float32), edges, axis=1)
+        demand, recurrent, bias, more_bias, head, head_bias = (
+            part.reshape(len(flat), *shape) for part, shape in zip(parts, self.shapes, strict=True)
+        )
+        gates = np.concatenate([recurrent, demand, (bias + more_bias)[..., None]], axis=2)
+        return Layers(gates, head, head_bias)
