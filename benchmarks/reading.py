@@ -9,15 +9,15 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.harness import Result, isolated, seconds
-from twin.demand.options import ReadOptions
 from twin.demand.read import read_demand
+from twin.ingest.options import ReadOptions
 from twin.model import DAY, MINUTE
 
 LINES, DAYS = 5_000_000, 10
 FIRST = 1383260400000
 IMPORT = """
 from pathlib import Path
-from twin.demand.options import ReadOptions
+from twin.ingest.options import ReadOptions
 from twin.demand.read import read_demand
 read_demand(Path({path!r}), ReadOptions(), None, None)
 """

@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 import twin
 from twin.cli import app
 from twin.cli.init import init as command
-from twin.demand.options import ReadOptions
 from twin.demand.synthetic import synthetic_city
 from twin.errors import InputError
+from twin.ingest.options import ReadOptions
 from twin.model import HOUR, Timeline
 from twin.scenario import load_scenario
 from twin.starter import init, picture

@@ -1,1 +1,1 @@
-"""Where demand comes from: users' files, the Milan data set and the synthetic city."""
+"""The table of demand, and what makes one: users' files, Milan and the synthetic city."""

@@ -1,25 +1,19 @@
-"""Demand from the files that people have."""
+"""The table of demand in a user's file, at the step that a scenario wants."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from twin.demand import words
-from twin.demand.arrays import array_readings, read_npy
-from twin.demand.gaps import close_gaps, named, part
-from twin.demand.grid import Grid
-from twin.demand.options import ReadOptions, setting
-from twin.demand.readings import DemandTable, Readings
-from twin.demand.resample import resample
-from twin.demand.zones import infer_zone, to_utc
 from twin.errors import InputError
-from twin.model import Timeline, limits, to_moment
+from twin.ingest import words
+from twin.ingest.options import ReadOptions, setting
+from twin.ingest.read import read
+from twin.ingest.readings import DemandTable
+from twin.ingest.values.zones import utc_offsets
+from twin.model import DAY
 from twin.settings import format_duration
-
-__all__ = ["DemandTable", "read_demand"]
 
 
 def read_demand(
@@ -35,139 +29,46 @@ def read_demand(
     milliseconds, or None for the file's own. `located` are the names in a cells file: they name
     the cells of a bare array, and choose between columns that could each name the cells.
     """
-    readings = _readings(path, options, step, located)
-    counts: dict[str, int] = {}
-    zone = zone or infer_zone(readings, options)
-    demand = _on_steps(readings, options, zone, counts)
-    if demand.names is not None:
-        order = sorted(range(len(demand.names)), key=lambda c: words.natural(readings.names[c]))
-        demand = part(demand, cells=np.array(order))
-    demand = close_gaps(_live_cells(demand, options, readings.source), options, readings.source)
-    if step is not None:
-        demand = resample(demand, step, options.resample, readings.source)
-    _notice_counters(demand)
-    return replace(demand, values=np.ascontiguousarray(demand.values) + 0.0)  # no negative zero
+    demand = read(path, options, zone, step, located)
+    demand = resample(demand, step or demand.timeline.step, options.resample)
+    values = np.ascontiguousarray(demand.values) + 0.0  # no negative zero
+    return replace(demand, values=values, recorded=None)
 
 
-def _readings(
-    path: Path, options: ReadOptions, step: int | None, located: Sequence[str]
-) -> Readings:
-    head = b""
-    if path.is_file():
-        try:
-            with path.open("rb") as stream:
-                head = stream.read(520)
-        except OSError as error:
-            raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
-    if head.startswith(b"\x93NUMPY"):
-        return array_readings(read_npy(path), str(path), options, step, located)
-
-    # The bundled Milan array needs none of these, and pyarrow is slow to load.
-    from twin.demand import layout, sheets, telecom
-    from twin.demand.tables import files
-
-    with files.reading(path):
-        if b"\x89HDF" in (head[:4], head[512:516]):
-            from twin.demand.hdf5 import read_hdf5
-
-            return read_hdf5(path, options, step, located)
-        if options.layout is None and (raw := telecom.raw_files(path)):
-            return telecom.read_telecom(path, raw, options)
-    table = sheets.demand_sheet(files.read_tables(path, options), options, str(path))
-    return layout.readings_of(table, options, located)
-
-
-def _on_steps(
-    readings: Readings, options: ReadOptions, zone: str, counts: dict[str, int]
-) -> DemandTable:
-    grid = Grid(
-        readings, to_utc(readings, options.file_zone or zone, options, counts), zone, counts
-    )
-    step = readings.step or options.file_step or grid.find_step()
-    if options.stamps == "end" or (options.stamps is None and readings.ends):
-        grid.moments = grid.moments - step
-        readings.notes.append(
-            f"Each time marks the end of its step, so it starts {format_duration(step)} earlier "
-            "(--stamps)."
-        )
-    for key, when, side in (("since", options.since, 1), ("until", options.until, -1)):
-        if when is not None:
-            grid.keep(side * (grid.moments - _moment(when, zone, key) + 0.5) > 0)
-    if np.isnan(grid.values).all():
-        limited = f" between {setting('since')} and --until" * bool(options.since or options.until)
-        raise InputError(f"{readings.source} has no readings{limited}. Check the export.")
-    grid.blank_sentinels(options.missing)
-    origin, slots = grid.snap(step, forced=options.file_step is not None)
-    return DemandTable(
-        None if readings.bare else tuple(readings.names),
-        Timeline(origin, step, zone),
-        grid.table(slots, options),
-        readings.centres,
-        readings.notes,
-        readings.quantity,
-        counts,
-        zoneless=zone == "UTC"
-        and not options.file_zone
-        and np.isnan(readings.offsets).all().item(),
-    )
-
-
-def _moment(when: datetime, zone: str, key: str) -> int:
-    try:
-        return to_moment(when, zone)
-    except ValueError as error:
-        raise InputError(f"{setting(key)}: {error}.") from None
-
-
-def _live_cells(demand: DemandTable, options: ReadOptions, source: str) -> DemandTable:
-    """Without totals, cells that never report and, if asked, dead or quiet ones."""
-    present = ~np.isnan(demand.values)
-    total = np.nansum(demand.values, axis=0)
-    keep, dead = np.ones(len(total), dtype=bool), total == 0
-    if dead.all():
+def resample(demand: DemandTable, step: int, rule: str | None) -> DemandTable:
+    """Whole steps only, which start on the local clock's round times."""
+    timeline, source = demand.timeline, demand.source
+    if step == timeline.step:
+        return demand
+    own, wanted = format_duration(timeline.step), format_duration(step)
+    if step % timeline.step:
         raise InputError(
-            f"{source}: every reading is zero or missing. Check {setting('value_column')}."
+            f"{source} has steps of {own}, which cannot make steps of {wanted}. "
+            f"Choose a multiple of {own} for --step (time.step)."
         )
-
-    def leave_out(cells: np.ndarray, key: str, why: str) -> None:
-        if (cells := np.flatnonzero(cells & keep)).size:
-            keep[cells] = False
-            demand.counts[key] = len(cells)
-            demand.notes.append(
-                f"Left out {words.count(len(cells), 'cell')} {why}: {named(demand, cells)}."
+    if rule is None:
+        # An average volume is still a level, so that vocabulary goes first.
+        if demand.quantity in words.LEVEL:
+            rule = "mean"
+        elif demand.quantity in words.AMOUNT:
+            rule = "sum"
+        else:
+            raise InputError(
+                f"{source}: to make steps of {wanted} from {own}, say what the values are: "
+                f"{setting('resample', 'sum')} for amounts such as bytes or visits, "
+                "--resample mean for levels such as Mbit/s or users, or --resample max."
             )
-
-    if demand.names is None:  # known by their places, so none can go
-        demand.values[:, ~present.any(axis=0)] = 0
-    else:
-        totals = np.array([name in words.TOTAL for name in demand.names])
-        if total[~totals].any():
-            leave_out(totals, "totals", "named as a total of the others")
-        leave_out(~present.any(axis=0), "empty_cells", "without any reading")
-        if options.dead_cells == "drop":
-            leave_out(dead, "dead_cells", "whose demand is always zero (--dead-cells)")
-        if options.busiest:
-            mean = np.where(keep, total / np.maximum(present.sum(axis=0), 1), -1)
-            place = np.argsort(np.argsort(-mean, kind="stable"))
-            leave_out(place >= options.busiest, "quiet_cells", "with less demand (--busiest)")
-    if (kept := np.flatnonzero(dead & keep)).size:
-        demand.counts["dead_cells"] = len(kept)
-        demand.notes.append(
-            f"Kept {words.count(len(kept), 'dead cell')}, whose demand is always zero: "
-            f"{named(demand, kept)} (--dead-cells)."
-        )
-    if keep.sum() > limits.CELLS:
-        raise InputError(
-            f"{source} has {keep.sum():,} cells, and the limit is {limits.CELLS:,}. "
-            f"Keep those with most demand, as in {setting('busiest', '200')}."
-        )
-    return demand if keep.all() else part(demand, cells=np.flatnonzero(keep))
-
-
-def _notice_counters(demand: DemandTable) -> None:
-    changes = np.diff(demand.values[:2000], axis=0)
-    if len(changes) >= 48 and (changes > 0).sum() > 50 * (changes < 0).sum() + changes.size / 2:
-        demand.notes.append(
-            "The values almost never fall, like running totals. They are used as they are; "
-            "if they are totals, export the amount in each step instead."
-        )
+    size = step // timeline.step
+    local = timeline.origin + utc_offsets(np.array([timeline.origin]), timeline.zone)[0]
+    skipped = int(-local % step // timeline.step) if DAY % step == 0 else 0
+    steps = (len(demand.values) - skipped) // size
+    if steps < 2:
+        raise InputError(f"{source} is too short for steps of {wanted}. Choose a shorter --step.")
+    whole = demand.part(slice(skipped, skipped + steps * size))
+    values = getattr(whole.values.reshape(steps, size, -1), rule)(axis=1)
+    unused = len(demand.values) - steps * size
+    demand.notes.append(
+        f"Each step of {wanted} is the {rule} of {size} steps of {own} (--resample)"
+        + (f"; left out {words.count(unused, 'step')} at the ends." if unused else ".")
+    )
+    return replace(whole, values=values, timeline=replace(whole.timeline, step=step))

@@ -10,11 +10,12 @@ from pyarrow import parquet
 from pydantic import ValidationError
 
 from twin import paths
-from twin.demand import words
-from twin.demand.locations import cell_names, read_cells
-from twin.demand.options import ReadOptions
 from twin.demand.read import DemandTable, read_demand
 from twin.errors import InputError
+from twin.ingest import words
+from twin.ingest.locations import cell_names, read_cells
+from twin.ingest.options import ReadOptions
+from twin.ingest.values.names import numbered
 from twin.model import Cells, great_circle_km
 from twin.settings import Length, Zone, format_duration
 from twin.settings.complaints import complaints
@@ -128,7 +129,7 @@ def _checked(options: dict[str, Any]) -> InitOptions:
 
 
 def _locate(table: DemandTable, file: Path | None, located: list[str]) -> Cells:
-    names = table.names or tuple(f"cell-{n + 1}" for n in range(table.values.shape[1]))
+    names = table.names or tuple(numbered(table.values.shape[1]))
     cells = Cells(names, table.centres) if file is None else read_cells(file, names)
     if file and len(located) > len(names):
         unused = words.count(len(located) - len(names), "cell")

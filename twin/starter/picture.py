@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from twin import style
-from twin.demand.gaps import span
 from twin.demand.read import DemandTable
 from twin.model import DAY, HOUR, Cells
 from twin.starter.sizing import Sizing
@@ -34,7 +33,7 @@ def draw(path: Path, demand: DemandTable, cells: Cells, sizing: Sizing, start: i
         for timed in (total, axes["load"]):
             timed.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3))
             timed.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
-        axes["load"].set_xlabel(span(timeline, 0, len(values)))
+        axes["load"].set_xlabel(demand.span(0, len(values)))
 
         hours, slot = np.unique(clock[:-1] % DAY / HOUR, return_inverse=True)
         mean = np.bincount(slot, values.sum(axis=1)) / np.bincount(slot)

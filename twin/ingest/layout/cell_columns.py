@@ -1,0 +1,143 @@
+"""Which columns of a table say what cell a row belongs to."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from twin.errors import InputError
+from twin.ingest import words
+from twin.ingest.options import ReadOptions, setting
+from twin.ingest.table import SHEET, Column, Table
+from twin.ingest.values.names import JOINER, as_ids, rank
+from twin.ingest.values.numbers import is_numeric
+
+
+def combined(first: np.ndarray, columns: Sequence[Column]) -> np.ndarray:
+    """A number for each row, equal where `first` and all the columns are."""
+    for column in columns:
+        if first.max() > 2**36:
+            first = np.unique(first, return_inverse=True)[1]
+        first = first * (len(column.labels) + 1) + column.codes + 1
+    return first
+
+
+def _distinct(first: np.ndarray, columns: Sequence[Column] = ()) -> int:
+    return 1 + int(np.count_nonzero(np.diff(np.sort(combined(first, columns)))))
+
+
+def cell_columns(
+    table: Table,
+    free: list[Column],
+    when: np.ndarray,
+    options: ReadOptions,
+    located: Sequence[str],
+    required: bool,
+) -> list[Column]:
+    """The fewest columns that tell apart the rows of one time `when`; none for a wide table."""
+    times, known = _distinct(when), set(map(words.fold, located))
+    repeated = times < 0.7 * len(table)
+    most = len(table) if times == 1 else max(1, len(table) // 2)
+
+    def is_label(column: Column) -> bool:
+        if not column.sample or (column.name == SHEET and not repeated):
+            return False
+        if not is_numeric(column):
+            return len(column.labels) <= most
+        # A wide table may have a cell that is called Station.
+        constant = len(set(column.sample)) == 1 and column.sample[0] != "0"
+        is_id = repeated or required or constant or words.squash(column.name).endswith("id")
+        return rank(column) < 3 and is_id and len(column.labels) <= most
+
+    def preference(columns: Sequence[Column]) -> tuple[object, ...]:
+        matched = len(columns) == 1 and not known.isdisjoint(map(words.fold, columns[0].labels))
+        by_name = [(is_numeric(c), "name" not in c.name.lower(), c.name) for c in columns]
+        sizes = sum(len(column.labels) for column in columns)
+        return not matched, sorted(map(rank, columns)), sizes, sorted(by_name)
+
+    labels = [column for column in free if is_label(column)]
+    named = [column for column in labels if rank(column) < 3]
+    wanted = _distinct(when, labels)
+    if not (required or wanted > 1.05 * times or any(rank(column) < 2 for column in named)):
+        labels = []
+    if wanted == times and (repeated or (required and not labels)):
+        labels = _numeric_ids(free, when, len(table) / times, required) or labels
+        wanted = _distinct(when, labels)
+    if not labels:
+        return []
+    choices: list[Sequence[Column]] = [[c] for c in labels if not (named and c.name == SHEET)]
+    for size in (2, 3, 4):
+        if enough := [columns for columns in choices if _distinct(when, columns) == wanted]:
+            return _site_first(min(enough, key=preference))
+        choices = list(combinations(named[:8], size))
+
+    # Some other column splits the rows of a cell: a technology, a direction, the name of a KPI.
+    reach = _distinct(when, named)
+    subsets = [c for n in (1, 2, 3) for c in combinations(named[:8], n)]
+    enough = [c for c in subsets if _distinct(when, c) == reach]
+    best = min(enough, key=preference, default=[max(labels, key=lambda c: len(c.labels))])
+    splitter = max(labels, key=lambda column: _distinct(when, [*best, column]))
+    if options.duplicates is None and splitter.name != SHEET:
+        both = " ".join(f"--cell-column {words.quote(c.name)}" for c in (*best, splitter))
+        raise InputError(
+            f"{table.source}: a cell has several rows for one time, which differ in "
+            f"{words.quote(splitter.name)} ({words.listed(sorted(splitter.labels), 5)}). "
+            f"Keep one kind with --where {words.quote(f'{splitter.name}={splitter.labels[0]}')}, "
+            f"add them up with {setting('duplicates', 'sum')}, or make each a cell with {both}."
+        )
+    return _site_first(best)
+
+
+def _site_first(columns: Sequence[Column]) -> list[Column]:
+    return sorted(columns, key=lambda column: (-rank(column), -len(column.labels), column.name))
+
+
+def _numeric_ids(free: list[Column], when: np.ndarray, cells: float, last: bool) -> list[Column]:
+    """Whole numbers that recur at every time are ids, whatever their header."""
+    whole = [c for c in free if c.sample and all(text.isdigit() for text in c.sample)]
+    if len(free) < 2 and not last:
+        return []
+    few = [column for column in whole if len(column.labels) <= 2 * cells]
+    return [column for column in few if _distinct(when, [column]) >= 0.9 * len(when)][:1]
+
+
+def name_cells(
+    table: Table, columns: list[Column], when: np.ndarray
+) -> tuple[list[str], np.ndarray]:
+    """The cells' names, and each row's place among them."""
+    for column in columns:
+        _check_ids(table, column)
+    key = combined(np.zeros(len(table), dtype=np.int64), columns)
+    _, rows, cells, sizes = np.unique(key, True, True, True)
+    spelt = [np.array([*as_ids(c.labels), ""], object)[c.codes[rows]] for c in columns]
+    names = [JOINER.join(filter(None, parts)) for parts in zip(*spelt, strict=True)]
+    if "" in names:
+        raise InputError(
+            f"{table.place(rows[names.index('')], columns[-1])}: the cell's name is missing. "
+            "Fill it in or delete the row."
+        )
+    # Spellings that differ only in letter case are one cell, unless they report side by side.
+    usual: dict[str, int] = {}
+    for place in sorted(range(len(names)), key=lambda place: (-sizes[place], names[place])):
+        usual.setdefault(names[place].casefold(), place)
+    if len(usual) < len(names):
+        merged = np.array([usual[name.casefold()] for name in names])[cells]
+        if _distinct(when * len(names) + merged) >= _distinct(when * len(names) + cells) - 1:
+            spellings = words.count(len(names) - len(usual), "spelling")
+            table.notes.append(f"Merged {spellings} of cell names that differ only in letter case.")
+            kept, cells = np.unique(merged, return_inverse=True)
+            names = [names[place] for place in kept]
+    return names, cells
+
+
+def _check_ids(table: Table, column: Column) -> None:
+    rounded = [s for s in column.labels if s[1:2] in (".", ",") and "e+" in s.lower()]
+    if column.exact is not None or (column.typed and column.data.type == "double"):
+        numbers = column.data.to_numpy(False) if column.exact is None else column.exact
+        rounded += [column.at(row) for row in np.flatnonzero(numbers > 2**53)[:1]]
+    if rounded:
+        row = int((column.codes == column.labels.index(rounded[0])).argmax())
+        raise InputError(
+            f"{table.place(row, column)}: the id {words.quote(rounded[0])} was stored as a number "
+            "and has lost its last digits. Export again with this column as text."
+        )

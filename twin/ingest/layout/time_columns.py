@@ -1,0 +1,184 @@
+"""Where a table keeps its times: in a column, in several, or in its header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC
+
+import numpy as np
+
+from twin.errors import InputError
+from twin.ingest import words
+from twin.ingest.options import ReadOptions, setting
+from twin.ingest.table import SHEET, Column, Table, texts
+from twin.ingest.values import kind
+from twin.ingest.values.names import rank
+from twin.ingest.values.times import LIKELY, SURE, Times, numbers_in, read_clock, read_times
+from twin.model import DAY, HOUR, MINUTE, to_moment
+
+_HOUR_HEADER = re.compile(r"(\D*?)(\d\d?)(?:\.0)?(?: ?[-\u2013] ?\d\d?)?(\D*)")
+_HOUR_WORDS = ("", "h", "hr", "he", "hour", "stunde", "ora", "hora", "uhr", "时", "点")
+
+
+def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[Column]]:
+    """The time of each row, and all the columns that only tell the time."""
+    taken = [table.column(name, "cell_column") for name in options.cell_column]
+    taken += table.columns_called(options.value_column)
+    named = [table.column(name, "time_column") for name in options.time_column]
+    free = [c for c in table.columns if c not in taken and c.name != SHEET]
+    free = named if named and options.layout == "wide" else free
+    found = [t for column in free if (t := read_times(column, options.date_order, column in named))]
+    found = [times for times in found if len(times.distinct)]
+    usable = [times for times in found if not named or times.columns[0] in named]
+    rest = [c for c in named or free if not any(c in times.columns for times in usable)]
+    dated = [times for times in usable if times.dated] or _from_parts(rest)
+    if not dated:
+        if named and options.first_time is None:
+            raise InputError(
+                f"{table.source}: {words.listed(options.time_column)} holds values such as "
+                f"{words.listed(named[0].sample[:2])}, which give no date. "
+                "Write times as 2024-03-31 18:00, or name the date's column too."
+            )
+        return None, []
+    belief = min(times.belief for times in dated)
+    trusted = next(times for times in dated if times.belief == belief)
+    dated = [t for t in dated if t.belief == belief or _apart(t, trusted) < 2 * DAY]
+    if all(t.whole_days for t in dated) and (clock := _clock(usable, rest, bool(named))):
+        dated = [times.at(clock) for times in dated]
+    times = _choose(table, dated, options)
+    spent = [t for t in found if t.belief == SURE or _apart(t, times) < 2 * DAY] + dated
+    # An id such as 10-1-22 reads as a date, too.
+    ids = [c for c in free if c not in times.columns and rank(c) < 2]
+    return times, [column for t in spent for column in t.columns if column not in ids]
+
+
+def _apart(a: Times, b: Times) -> float:
+    apart = np.abs(a.wall - b.wall)
+    return np.inf if np.isnan(apart).all() else float(np.nanmedian(apart))
+
+
+def _first(columns: Sequence[Column], vocabulary: words.Vocabulary) -> Column | None:
+    return next((column for column in columns if column.name in vocabulary), None)
+
+
+def _from_parts(columns: list[Column]) -> list[Times]:
+    parts = [_first(columns, part) for part in (words.YEAR, words.MONTH, words.DAY_OF_MONTH)]
+    if len(present := [part for part in parts if part is not None]) < 3:
+        return []
+    keys = np.column_stack([part.codes for part in present])
+    _, rows, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    dates = texts(["-".join(part.at(row) for part in present) for row in rows])
+    times = read_times(Column("", dates.take(inverse.ravel())), "ymd")
+    return [replace(times, columns=tuple(present), how="")] if times else []
+
+
+def _clock(found: list[Times], rest: list[Column], named: bool) -> Times | None:
+    """The time of day that goes with a column of dates."""
+    clocks = [times for times in found if not times.dated and len(times.distinct) > 1]
+    headed = [c for c in rest if c.name in words.HOUR_OF_DAY or c.name in words.SLOT]
+    clocks += [t for column in headed if (t := read_clock(column, named=True))]
+    if not clocks and (named or len(rest) < 24):
+        others = [c for c in rest if c.name not in words.CELL and c.name not in words.SITE]
+        others = [c for c in others if named or c.name not in words.LABEL]
+        clocks = [t for column in others if (t := read_clock(column, named))][:1]
+    if not clocks:
+        return None
+    clock = min(
+        clocks,
+        key=lambda t: (t.columns[0].name in words.END, not t.regular, -len(t.distinct)),
+    )
+    minutes = _first(rest, words.MINUTE_OF_HOUR)
+    if minutes and not (clock.distinct % HOUR).any() and np.nanmax(numbers_in(minutes)) < 60:
+        wall = clock.wall + numbers_in(minutes) * MINUTE
+        return replace(clock, columns=(*clock.columns, minutes), wall=wall)
+    return clock
+
+
+def _choose(table: Table, found: list[Times], options: ReadOptions) -> Times:
+    """Of redundant times, the one that says most and marks the start of its step."""
+    found = [t for t in found if len(t.distinct) > 1] or found
+    found = [t for t in found if t.regular] or found
+    finest = max(len(times.distinct) for times in found)
+    found = [t for t in found if len(t.distinct) >= 0.9 * finest]
+    found = [t for t in found if t.doubt is None] or found
+    if doubt := found[0].doubt:
+        raise InputError(f"{table.source}, column {words.quote(found[0].columns[0].name)}: {doubt}")
+    if options.file_zone is None:
+        for place, times in enumerate(found):
+            if not times.absolute and any(column.name in words.UTC for column in times.columns):
+                found[place] = replace(times, offset=np.zeros(len(table)), how="UTC, as headed")
+    starts = [t for t in found if not any(column.name in words.END for column in t.columns)]
+    found = starts or [replace(times, ends=True) for times in found]
+    local = [times for times in found if not times.absolute]
+    found = [times for times in found if times.absolute] or found
+    best = min(found, key=lambda t: (np.nanmin(_utc(t)), not np.nansum(t.offset), t.how))
+    step = np.median(np.diff(best.distinct)) if len(best.distinct) > 1 else 0
+    for other in found:
+        if np.nanmedian(np.abs(_utc(other) - _utc(best))) > step:
+            names = words.listed(times.columns[0].name for times in (best, other))
+            raise InputError(
+                f"{table.source}: the columns {names} give different times. "
+                f"Choose one with {setting('time_column')}."
+            )
+    for other in local if best.absolute and not np.nansum(best.offset) else ():
+        # A local clock beside a universal one tells the offset.
+        offset = np.round((other.wall - best.wall) / (15 * MINUTE)) * 15 * MINUTE
+        if np.abs(offset).max() <= 14 * HOUR and offset.any() and np.ptp(offset) <= HOUR:
+            return replace(best, wall=best.wall + offset, offset=offset)
+    return best
+
+
+def _utc(times: Times) -> np.ndarray:
+    return times.wall - np.nan_to_num(times.offset)
+
+
+def times_across(
+    table: Table, down: Times | None, free: list[Column], options: ReadOptions
+) -> tuple[Times, list[Column]] | None:
+    """The columns headed by times or by hours of the day, if the table has such."""
+    if options.layout is not None:
+        return None
+    headed = [column for column in free if kind(column.name) == "time"]
+    if len(headed) < 2 and down is None:
+        headed = [column for column in free if kind(column.name) == "number"]
+    if len(headed) >= 2:
+        times = read_times(Column("", texts([c.name for c in headed])), options.date_order)
+        if times and times.belief <= LIKELY:
+            if times.doubt:
+                raise InputError(f"{table.source}, header: {times.doubt}")
+            if times.dated or (down and down.whole_days):
+                return times, headed
+    if down is None or not down.whole_days:
+        return None
+    groups: dict[tuple[str, str], dict[int, Column]] = {}
+    for column in free:
+        if parts := _HOUR_HEADER.fullmatch(column.name):
+            groups.setdefault((parts[1], parts[3]), {})[int(parts[2])] = column
+    several_cells = len(down.distinct) < 0.7 * len(table)
+    fitting = [
+        hours
+        for around, hours in groups.items()
+        if max(hours) <= 24
+        and len(hours) == max(hours) - min(hours) + 1 >= (12 if several_cells else 24)
+        and (several_cells or words.fold(" ".join(around)) in _HOUR_WORDS)
+    ]
+    if not fitting:
+        return None
+    if len(fitting) > 1:
+        raise InputError(
+            f"{table.source} has {len(fitting)} sets of hourly columns, which start with "
+            f"{words.listed(next(iter(hours.values())).name for hours in fitting)}. "
+            "Delete all but the demand's."
+        )
+    (hours,) = fitting
+    wall, ends = np.array(list(hours), dtype=float) * HOUR, max(hours) == 24 and min(hours) > 0
+    return Times((), wall, wall * np.nan, dated=False, ends=ends), list(hours.values())
+
+
+def counted_times(steps: np.ndarray, options: ReadOptions, step: int | None) -> Times | None:
+    """The times of numbered steps, if the options say when they start."""
+    if (first := options.first_time) is None or step is None:
+        return None
+    offset = np.nan if (ahead := first.utcoffset()) is None else ahead.total_seconds() * 1000
+    wall = to_moment(first.replace(tzinfo=UTC), "UTC") + steps * float(step)
+    return Times((), wall, np.full(len(steps), offset), how="counted from --first-time")

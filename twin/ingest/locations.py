@@ -1,0 +1,159 @@
+"""Where the cells are, from a table or GeoJSON."""
+
+import difflib
+import re
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+
+from twin.errors import InputError
+from twin.ingest import words
+from twin.ingest.options import ReadOptions
+from twin.ingest.read import read_tables
+from twin.ingest.sources.geojson import read_geojson
+from twin.ingest.table import Column, Table
+from twin.ingest.values.coordinates import read_degrees
+from twin.ingest.values.names import JOINER, loose, rank
+from twin.ingest.values.numbers import is_numeric
+from twin.model import Cells
+
+
+def read_cells(path: Path, names: Sequence[str] | None) -> Cells:
+    """The cells in a file: those called `names` in that order, else all in the file's order."""
+    table = cells_table(path)
+    if names is None:
+        spelt = _own_names(table)
+        if "" in spelt:
+            raise InputError(f"{table.place(spelt.index(''))}: the name is missing. Fill it in.")
+        names = list(dict.fromkeys(spelt))
+        rows = match(names, [spelt], str(path))
+    else:
+        rows = match(names, list(spellings(table)), str(path))
+    axes = _axes(table)
+    centres = []
+    for name, own in zip(names, rows, strict=True):
+        places = np.array([_centre(table, axes, row) for row in own])
+        if np.ptp(places, axis=0).max() > 0.01:  # the sectors of a site may differ a little
+            raise InputError(
+                f"{table.place(own[-1])}: {words.quote(name)} is also in row "
+                f"{table.lines[own[0]]}, at another place. Keep one of them."
+            )
+        centres.append(places.mean(axis=0) if np.ptp(places, axis=0).any() else places[0])
+    return Cells(tuple(names), np.array(centres))
+
+
+def cell_names(path: Path) -> list[str]:
+    """The names in a cells file, in its order."""
+    return list(dict.fromkeys(filter(None, _own_names(cells_table(path)))))
+
+
+def cells_table(path: Path) -> Table:
+    if geojson := read_geojson(path):
+        return geojson
+    tables = read_tables(path, ReadOptions())
+    placed = [t for t in tables if any(c.name in words.LATITUDE for c in t.columns)] or tables
+    if len(placed) > 1:
+        raise InputError(
+            f"{path}: the cells may be in {words.listed(t.name for t in placed)}. "
+            "Save the right one as a file of its own."
+        )
+    table = placed[0]
+    total = any(column.at(len(table) - 1) in words.TOTAL for column in table.columns[:2])
+    return table.keep(np.arange(len(table)) < len(table) - total)
+
+
+def _label_columns(table: Table) -> list[Column]:
+    columns = [c for c in table.columns if c.sample and c.name not in words.AXIS]
+    if not columns:
+        raise InputError(f"{table.source} has no column of names. Add one headed 'cell'.")
+    return sorted(columns, key=lambda c: (rank(c), is_numeric(c)))
+
+
+def _own_names(table: Table) -> list[str]:
+    columns = [c for c in _label_columns(table) if rank(c) < 3 or not is_numeric(c)]
+    columns = columns or _label_columns(table)
+    distinct = (names for names in spellings(table, columns) if len(set(names)) == len(names))
+    return next(distinct, columns[0].texts())
+
+
+def spellings(table: Table, columns: list[Column] | None = None) -> Iterator[list[str]]:
+    """Each way in which the rows might be named: by a column, or by a site and a cell."""
+    columns = columns or _label_columns(table)
+    yield from map(Column.texts, columns)
+    for pair in permutations(sorted(columns[:5], key=lambda column: rank(column) != 1), 2):
+        yield [JOINER.join(parts) for parts in zip(*map(Column.texts, pair), strict=True)]
+
+
+def match(names: Sequence[str], candidates: Sequence[list[str]], source: str) -> list[list[int]]:
+    """For each name its rows, under the candidate spelling that fits most names."""
+
+    def rows_under(spelt: list[str]) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in names]
+        for same in (str, str.casefold, words.fold, loose):
+            index: dict[str, list[int]] = {}
+            for row, text in enumerate(spelt):
+                index.setdefault(same(text), []).append(row)
+            taken = {row for rows in found for row in rows}
+            for place, name in enumerate(names):
+                free = [row for row in index.get(same(name), []) if row not in taken]
+                # A site's place will do for each of its cells.
+                site = index.get(same(name.rpartition(JOINER)[0]) or "\0", [])
+                found[place] = found[place] or free or (site if same is loose else [])
+            if all(found):
+                break
+        return found
+
+    tried = []
+    for spelt in candidates:
+        rows = rows_under(spelt)
+        if all(len(own) == 1 for own in rows):
+            return rows
+        tried.append((rows, spelt))
+    rows, spelt = max(tried, key=lambda t: (sum(map(bool, t[0])), -sum(map(len, t[0]))))
+    if lost := [name for name, own in zip(names, rows, strict=True) if not own]:
+        taken = {row for own in rows for row in own}
+        spare = {text.casefold(): text for row, text in enumerate(spelt) if row not in taken}
+        lines = []
+        for name in lost[:20]:
+            near = difflib.get_close_matches(name.casefold(), list(spare)[:20_000], 2, 0.5)
+            hint = f"nearest: {words.listed(spare[n] for n in near)}" if near else "nothing near"
+            lines.append(f"\n  {words.quote(name)} ({hint})")
+        raise InputError(
+            f"{source} lacks {len(lost):,} of the demand's {words.count(len(names), 'cell')}:"
+            f"{''.join(lines)}{chr(10) + '  ...' if len(lost) > 20 else ''}\n"
+            "Spell them alike in both files, or add them to this one."
+        )
+    return rows
+
+
+def _axes(table: Table) -> list[Column]:
+    axes = []
+    for vocabulary in (words.LATITUDE, words.LONGITUDE):
+        found = [c for c in table.columns if c.name in vocabulary and c.sample]
+        found = [c for c in found if re.search(r"\d", "".join(c.sample)) and rank(c) == 3]
+        axes += sorted(found, key=lambda c: (words.fold(c.name)[-1] in "xy", c.name))[:1]
+    if len(axes) < 2:
+        raise InputError(
+            f"{table.source}: found no latitude and longitude among "
+            f"{words.listed((c.name for c in table.columns), 20)}. Head them 'lat' and 'lon'."
+        )
+    return axes
+
+
+def _centre(table: Table, axes: list[Column], row: int) -> list[float]:
+    centre = []
+    for column, axis, limit in zip(axes, ("latitude", "longitude"), (90, 180), strict=True):
+        text = column.at(row)
+        if not abs(degrees := read_degrees(text)) <= limit:
+            raise InputError(
+                f"{table.place(row, column)}: {words.quote(text)} is not a {axis}. Give degrees "
+                f"from -{limit} to {limit} (WGS 84), and check that the two are not swapped."
+            )
+        centre.append(degrees)
+    if not any(centre):
+        raise InputError(
+            f"{table.place(row)}: 0, 0 stands for an unknown place. Give the real one."
+        )
+    return centre

@@ -1,0 +1,92 @@
+"""Travel times between cells, from a square table or a row for each pair."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from twin.errors import InputError
+from twin.ingest import words
+from twin.ingest.locations import match
+from twin.ingest.options import ReadOptions
+from twin.ingest.read import read_tables
+from twin.ingest.table import Column, Table
+from twin.ingest.values.numbers import is_numeric, read_numbers
+
+_FROM = words.Vocabulary(r"\b(from|origin|source|src|start|von)\b", whole=False)
+_TO = words.Vocabulary(r"\b(to|destination|dest|target|dst|end|nach)\b", whole=False)
+_MINUTES = words.Vocabulary(r"\bmin(ute)?s?\b", whole=False)
+_OTHER_UNIT = words.Vocabulary(
+    r"\b(s|sec|secs|seconds|h|hours|km|m|meters|metres|miles|distance)\b", whole=False
+)
+
+
+def read_matrix(path: Path, names: Sequence[str]) -> np.ndarray:
+    """Minutes `[from, to]`. A pair given in one direction only takes as long in the other."""
+    table, *others = read_tables(path, ReadOptions())
+    if others:
+        raise InputError(
+            f"{path} has several sheets. Save the travel times as a file of their own."
+        )
+    if len(table.columns) < 2:
+        raise InputError(f"{path}: expected cell names down the first column and along the header.")
+    ends = [[c for c in table.columns if c.name in end] for end in (_FROM, _TO)]
+    square = set(names) <= {column.name for column in table.columns}
+    if all(ends) and ends[0][0] is not ends[1][0] and not square:
+        minutes = _from_pairs(table, ends[0][0], ends[1][0], names)
+    elif len(table.columns) == 3 and len(table) > 2 and not is_numeric(table.columns[1]):
+        minutes = _from_pairs(table, table.columns[0], table.columns[1], names)
+    else:
+        minutes = _from_square(table, names)
+    np.fill_diagonal(minutes, 0)
+    minutes = np.where(np.isnan(minutes), minutes.T, minutes)
+    if (wrong := ~np.isfinite(minutes) | (minutes < 0)).any():
+        start, end = np.argwhere(wrong)[0]
+        value = minutes[start, end]
+        raise InputError(
+            f"{path}: the trip from {words.quote(names[start])} to {words.quote(names[end])} "
+            f"{'is missing' if np.isnan(value) else f'takes {value:g} minutes'}. "
+            "Give every trip a time of zero minutes or more."
+        )
+    return minutes
+
+
+def _one_each(names: Sequence[str], spelt: list[str], source: str) -> list[int]:
+    found = match(names, [spelt], source)
+    for name, rows in zip(names, found, strict=True):
+        if len(rows) > 1:
+            raise InputError(f"{source} has {words.quote(name)} {len(rows)} times. Keep one.")
+    return [rows[0] for rows in found]
+
+
+def _from_square(table: Table, names: Sequence[str]) -> np.ndarray:
+    if table.columns[0].name == "column 1":  # numbers for names look like a row of data
+        table = read_tables(Path(table.source), ReadOptions(header_row=int(table.lines[0])))[0]
+    edge = max(table.columns, key=lambda column: not is_numeric(column))
+    body = [column for column in table.columns if column is not edge]
+    rows = _one_each(names, edge.texts(), f"{table.source}, first column")
+    columns = _one_each(names, [column.name for column in body], f"{table.source}, header")
+    return read_numbers(table, [body[place] for place in columns], small=True)[rows]
+
+
+def _from_pairs(table: Table, start: Column, end: Column, names: Sequence[str]) -> np.ndarray:
+    numbers = [c for c in table.columns if c not in (start, end) and is_numeric(c)]
+    numbers = [c for c in numbers if c.name in _MINUTES] or [
+        c for c in numbers if c.name not in _OTHER_UNIT and c.name not in words.ROW_NUMBER
+    ]
+    if len(numbers) != 1:
+        raise InputError(f"{table.source}: give the travel times in one column headed 'minutes'.")
+    values = read_numbers(table, numbers, small=True)[:, 0]
+    spelt = list(dict.fromkeys(start.labels + end.labels))
+    found = match(names, [spelt], table.source)
+    cell_of = {spelt[row]: cell for cell, rows in enumerate(found) for row in rows}
+    starts, ends = (np.array([cell_of.get(text, -1) for text in c.texts()]) for c in (start, end))
+    rows = np.flatnonzero((starts >= 0) & (ends >= 0) & ~np.isnan(values))
+    minutes = np.full((len(names), len(names)), np.nan)
+    minutes[starts[rows], ends[rows]] = values[rows]
+    if (clash := minutes[starts[rows], ends[rows]] != values[rows]).any():
+        raise InputError(
+            f"{table.place(rows[clash.argmax()])}: this trip is given again with another time. "
+            "Keep one."
+        )
+    return minutes

@@ -1,0 +1,98 @@
+"""How to read a demand file. Each option is a key of `[demand]` and a flag of `twin init`."""
+
+import codecs
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from twin.errors import InputError, suggest
+from twin.ingest import words
+from twin.model import HOUR
+from twin.settings import Duration, Length, Moment, Name, Names, Settings, Zone
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        raise ValueError("should be an encoding such as utf-8, cp1252 or gb18030") from None
+    return name
+
+
+def _delimiter(mark: str) -> str:
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(mark, mark)
+    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':
+        raise ValueError('should be one character, such as ";", or "tab"')
+    return mark
+
+
+Numbers = Annotated[list[float], BeforeValidator(lambda v: [v] if type(v) in (int, float) else v)]
+
+
+class ReadOptions(Settings):
+    """What the reader cannot work out from the file, and the rules for repairing it."""
+
+    # The file
+    sheet: Names = []
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: Annotated[int, Field(ge=0)] | None = None
+
+    # Its columns
+    layout: Literal["long", "wide"] | None = None
+    time_column: Names = []
+    cell_column: Names = []
+    value_column: Names = []
+    where: dict[str, Name] = {}
+
+    # Its times
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    file_zone: Zone | None = None
+    stamps: Literal["start", "end"] | None = None
+    repeated_hour: Literal["order", "gap"] = "order"
+    first_time: Moment | None = None
+    file_step: Length | None = None
+    rows: Literal["steps", "cells"] | None = None
+
+    # Repairs
+    missing: Numbers | None = None
+    duplicates: Literal["mean", "sum", "max", "first", "last", "refuse"] | None = None
+    gaps: Literal["carry", "zero", "refuse"] | None = None
+    max_gap: Duration | None = None
+    long_gaps: Literal["cut", "drop", "zero"] | None = None
+    dead_cells: Literal["keep", "drop"] = "keep"
+    resample: Literal["sum", "mean", "max"] | None = None
+
+    # The part to use
+    since: Moment | None = None
+    until: Moment | None = None
+    busiest: Annotated[int, Field(ge=1)] | None = None
+    block: Annotated[int, Field(ge=1, le=100)] | None = None
+
+    def longest_gap(self, step: int) -> int:
+        """The longest gap that is filled."""
+        return max(6 * HOUR, 2 * step) if self.max_gap is None else self.max_gap
+
+
+def setting(key: str, value: str = "") -> str:
+    """An option as a message names it: the flag, then the scenario's key."""
+    return f"--{key.replace('_', '-')} {value}".rstrip() + f" (demand.{key})"
+
+
+def matching(names: Sequence[str], patterns: Sequence[str], source: str) -> list[str]:
+    """The names that the option `sheet` asks for."""
+    found: list[str] = []
+    for pattern in patterns:
+        forms = (pattern.casefold().strip("/ "), pattern.casefold().split(".")[0])
+        fitting = [n for n in names if n.casefold().strip() == forms[0]]
+        fitting = fitting or [n for n in names if any(fnmatchcase(n.casefold(), f) for f in forms)]
+        if not fitting:
+            raise InputError(
+                f"{source} has no {words.quote(pattern)} for {setting('sheet')}. "
+                f"{suggest(pattern, names)}"
+            )
+        found += fitting
+    return found

@@ -1,0 +1,84 @@
+"""What passes between the later stages: readings, and then demand on equal steps."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twin.ingest.words import listed
+from twin.model import Timeline
+
+
+class Noted:
+    notes: list[str]
+    counts: dict[str, int]
+
+    def repaired(self, kind: str, count: int | np.integer, note: str) -> None:
+        if count:
+            self.counts[kind] = int(count)
+            self.notes.append(note)
+
+
+@dataclass(eq=False)
+class Readings(Noted):
+    """Values with their times and cells. The four arrays broadcast against each other."""
+
+    source: str
+    names: list[str]
+    cells: np.ndarray  # places in `names`
+    times: np.ndarray  # milliseconds since 1970 on the clock that the file uses
+    offsets: np.ndarray  # of that clock from UTC; NaN where the file does not say
+    values: np.ndarray  # NaN where blank
+    notes: list[str]
+    quantity: str = ""  # what the file calls its values
+    zone: str | None = None  # the city's, if the file says
+    ends: bool = False  # a time marks the end of its step
+    step: int | None = None
+    centres: np.ndarray | None = None
+    bare: bool = False  # the names are made up, and the cells keep their order
+    counted: bool = False  # only the first time is given, and the rest follow at equal steps
+    counts: dict[str, int] = field(default_factory=dict)  # of each kind of repair
+
+
+@dataclass(frozen=True, eq=False)
+class DemandTable(Noted):
+    """Demand on equal steps, without gaps."""
+
+    names: tuple[str, ...] | None  # None for a bare array
+    timeline: Timeline
+    values: np.ndarray  # [step, cell]
+    centres: np.ndarray | None  # [cell, (latitude, longitude)], if the source knows them
+    notes: list[str]  # what was understood, assumed and repaired
+    quantity: str = ""  # what the file calls its values
+    counts: dict[str, int] = field(default_factory=dict)  # of each kind of repair
+    zoneless: bool = False  # clock times of an unknown zone, taken as UTC
+    source: str = ""
+    recorded: "DemandTable | None" = None  # as it was before its gaps were closed
+
+    def part(self, steps: slice = slice(0, None), cells: np.ndarray | None = None) -> Self:
+        timeline = replace(self.timeline, origin=self.timeline.start_of(steps.start))
+        part = replace(self, timeline=timeline, values=self.values[steps])
+        if cells is None:
+            return part
+        names = self.names and tuple(self.names[cell] for cell in cells)
+        centres = None if self.centres is None else self.centres[cells]
+        return replace(part, names=names, values=part.values[:, cells], centres=centres)
+
+    def named(self, cells: np.ndarray) -> str:
+        return listed(self.names[c] if self.names else f"number {c + 1}" for c in cells)
+
+    def span(self, first: int, stop: int) -> str:
+        ends = (self.timeline.local(self.timeline.start_of(int(step))) for step in (first, stop))
+        return " to ".join(f"{end:%Y-%m-%d %H:%M}" for end in ends)
+
+
+def runs(flags: ArrayLike) -> np.ndarray:
+    """The (first, stop) of each run of true values."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def longest_run(flags: ArrayLike) -> tuple[int, int]:
+    """The longest run, and of equals the latest."""
+    found = runs(flags)[::-1]
+    return tuple(found[np.diff(found).argmax()].tolist()) if len(found) else (0, 0)

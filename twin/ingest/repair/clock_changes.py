@@ -1,0 +1,106 @@
+"""From the file's clock to moments, through the clock changes of a zone."""
+
+from collections.abc import Iterable
+from zoneinfo import available_timezones
+
+import numpy as np
+
+from twin.ingest import words
+from twin.ingest.options import ReadOptions
+from twin.ingest.readings import Readings
+from twin.ingest.values.zones import utc_offsets
+from twin.model import DAY, HOUR
+
+_FAMILIAR = (
+    "Asia/Kolkata Asia/Kathmandu Asia/Tehran Asia/Yangon Europe/London Europe/Berlin Europe/Athens "
+    "America/New_York America/Chicago America/Denver America/Los_Angeles Australia/Sydney"
+)
+
+
+def infer_zone(readings: Readings, options: ReadOptions) -> str:
+    """The city's zone as far as the file tells it, and a note of what was assumed."""
+    if readings.zone in available_timezones() - {"UTC", "Etc/UTC"}:
+        readings.notes.append(f"The time zone is {readings.zone}, as the file says (--zone).")
+        return readings.zone
+    if options.file_zone:
+        return options.file_zone
+    times, offsets = (a.ravel() for a in np.broadcast_arrays(readings.times, readings.offsets))
+    given = ~np.isnan(offsets)
+    if offsets[given].any():
+        moments, first = np.unique((times - offsets)[given], return_index=True)
+        for zone in _candidates(offsets[given][first]):
+            if (utc_offsets(moments, zone) == offsets[given][first]).all():
+                readings.notes.append(
+                    f"Assumed the time zone {zone}, which has the offsets in the file; "
+                    "if the city's is another, give --zone."
+                )
+                return zone
+    readings.notes.append(
+        "The file's times are universal, so days run by UTC; give --zone for the city's own clock."
+        if given.any()
+        else "The file names no time zone. Assumed UTC, which keeps its clock times as they are "
+        "and has no daylight saving; give --zone for the city's."
+    )
+    return "UTC"
+
+
+def _candidates(offsets: np.ndarray) -> Iterable[str]:
+    if (offsets == offsets[0]).all() and offsets[0] % HOUR == 0 and -12 <= offsets[0] / HOUR <= 14:
+        return [f"Etc/GMT{-int(offsets[0] / HOUR):+}"]
+    if len(np.unique(offsets)) > 2:
+        return []
+    return _FAMILIAR.split() + sorted(zone for zone in available_timezones() if "/" in zone)
+
+
+def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
+    """The moment of each reading; NaN for those that a clock change makes unusable."""
+    times, offsets = np.broadcast_arrays(readings.times, readings.offsets)
+    if not (local := np.isnan(offsets)).any():
+        return times - offsets
+    distinct, inverse = np.unique(times, return_inverse=True)
+    early, late = (distinct - utc_offsets(distinct + shift, zone) for shift in (-DAY, DAY))
+    early_fits, late_fits = (m + utc_offsets(m, zone) == distinct for m in (early, late))
+    moments = np.where(early_fits, early, np.where(late_fits, late, np.nan))[inverse]
+    if readings.counted:
+        return times - times.min() + early[0]
+    moments = np.where(local, moments, times - offsets)
+
+    shape = readings.values.shape
+    present = ~np.isnan(readings.values)
+    if skipped := int((np.isnan(moments) & present).sum()):
+        readings.counts["skipped_hour"] = skipped
+        readings.notes.append(
+            f"Left out {words.count(skipped, 'reading')} in an hour that the clocks of {zone} "
+            "skip. If the file's clock ignores daylight saving, give --file-zone."
+        )
+    twice = local & (early_fits & late_fits & (early != late))[inverse]
+    if not twice.any():
+        return moments
+    moments, twice = np.broadcast_to(moments, shape).copy(), np.broadcast_to(twice, shape)
+    readings.counts["repeated_hour"] = int(twice.sum())
+    cells, times = (np.broadcast_to(a, shape) for a in (readings.cells, times))
+    direction = _direction(cells.ravel(), times.ravel(), twice.ravel())
+    _, first, pair, size = np.unique(
+        np.column_stack([cells[twice], times[twice]])[:: direction or 1], True, True, True, axis=0
+    )
+    second = (np.arange(len(pair)) != first[pair.ravel()])[:: direction or 1]
+    repeated = (size[pair.ravel()] > 1)[:: direction or 1]
+    placed = np.where(second, np.broadcast_to(late[inverse], shape)[twice], moments[twice])
+    rule = "the first of a cell's two is summer time"
+    if options.repeated_hour == "gap" or (not direction and repeated.any()):
+        placed[repeated | (options.repeated_hour == "gap")] = np.nan
+        rule = "they count as gaps" + ("" if direction else ", since the rows are not in order")
+    moments[twice] = placed
+    readings.notes.append(
+        f"{words.count(len(placed), 'reading')} fall in an hour that the clocks of {zone} repeat: "
+        f"{rule} (--repeated-hour)."
+    )
+    return moments
+
+
+def _direction(cells: np.ndarray, times: np.ndarray, ignored: np.ndarray) -> int:
+    """1 if each cell's rows run forward in time, -1 if backward, else 0."""
+    order = np.argsort(cells[~ignored], kind="stable")
+    moves = np.diff(times[~ignored][order])[np.diff(cells[~ignored][order]) == 0]
+    forward, backward = (moves > 0).sum(), (moves < 0).sum()
+    return 1 if backward <= 0.02 * forward else -1 if forward <= 0.02 * backward else 0

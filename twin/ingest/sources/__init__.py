@@ -1,0 +1,24 @@
+"""From bytes to tables of raw columns. What a file is goes by its content, not its name."""
+
+from pathlib import Path
+
+from twin.ingest.options import ReadOptions
+from twin.ingest.readings import Readings
+from twin.ingest.sources import files, telecom
+from twin.ingest.table import Array, Table
+
+
+def read_source(path: Path, options: ReadOptions) -> list[Table] | Table | Array | Readings:
+    """A list holds sheets to choose from. Telecom Italia's files are summed as they stream by."""
+    with files.reading(path):
+        head = b""
+        if path.is_file():
+            with path.open("rb") as stream:
+                head = stream.read(520)
+        if (npy := head.startswith(b"\x93NUMPY")) or b"\x89HDF" in (head[:4], head[512:516]):
+            from twin.ingest.sources import arrays  # h5py is slow to load
+
+            return arrays.read_npy(path) if npy else arrays.read_hdf5(path, options)
+        if options.layout is None and (raw := telecom.raw_files(path)):
+            return telecom.read_telecom(path, raw, options)
+    return files.unpack(path, options)

@@ -1,0 +1,142 @@
+"""The words that exports use, and the wording of notes about them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import SupportsIndex
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
+
+
+def tidy(text: str) -> str:
+    """Without stray or invisible characters, or the wrapper that keeps a spreadsheet off an id."""
+    if not text.isascii() or "\x1a" in text:
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = " ".join(text.split())
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1].strip()
+    return text[1:] if text.startswith("'") and text[1:].isdigit() else text
+
+
+@lru_cache(maxsize=65536)
+def fold(text: str) -> str:
+    """Lower-case words without accents or punctuation: "Cell_ID (4G)" gives "cell id 4g"."""
+    bare = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", "".join(bare).casefold()))
+
+
+def squash(header: str) -> str:
+    """A header without its unit or spaces, so that "Cell ID" and "cellId" are one word."""
+    return fold(re.sub(r"[(\[\uff08].*", "", header) or header).replace(" ", "")
+
+
+def natural(name: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A sort key that puts "cell 2" before "cell 10"."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    digits = [part.lstrip("0") for part in parts]
+    return [(len(digits[i]), digits[i]) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+class Vocabulary:
+    """Headers that match a pattern: as a whole, or anywhere among their words."""
+
+    def __init__(self, *patterns: "str | Vocabulary", whole: bool = True) -> None:
+        self._text: str = "|".join(p if isinstance(p, str) else p._text for p in patterns)
+        self._pattern, self._whole = re.compile(self._text.replace("\n", "|")), whole
+
+    def __contains__(self, header: str) -> bool:
+        if self._whole:
+            return bool(self._pattern.fullmatch(squash(header)))
+        spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header).replace("%", " percent ")
+        return bool(self._pattern.search(fold(spaced)))
+
+
+_ID = "(id|name|code|no|nr|num|number|key|label|identity|identifier)?"
+_OF = "(id|name|nom|nome|nombre|code|codigo|codice)?(de|da|du|della|dela)?"
+CELL = Vocabulary(
+    rf"""{_OF}(local|global|lte|nr|eutran|utran|serving|[2-5]g)?(cell|sector|cella|cellule|celda)(fdd|tdd|cu|du)?{_ID}
+{_OF}(zelle|zellen|funkzelle|celula|lncel|wcel|square|grid|block|station|stop|stazione|estacion){_ID}
+e?ci|[en]?cgi|nci|cid|lcr?id|(ap|sensor|detector|hotspot|antenna|object|tile|location|place){_ID}
+.*(小区|扇区|站点|车站|网格)(名称|名|id|编号|标识|号)?|(ячеика|сота|сектор)"""
+)
+SITE = Vocabulary(
+    rf"""{_OF}(site|sito|sitio|standort|enodeb|gnodeb|nodeb|enb|gnb|bts|mrbts|lnbts|bs|basestation){_ID}
+(node|ne|tower|mast|erbs|managedelement){_ID}|lac|tac|.*(基站|网元)(名称|名|id|编号|标识|号)?"""
+)
+LABEL = Vocabulary(
+    rf"id|name|label|code|nome?|nombre|名称|(zone|area|district|region|ward|borough|cluster){_ID}"
+)
+LATITUDE = Vocabulary(r"\blat\b|latit|breite|纬度|широта|^(y|point y|y coord\w*)$", whole=False)
+LONGITUDE = Vocabulary(
+    r"\b(lon|lng|long)\b|longit|\blange|\blaenge|经度|долгота|^(x|point x|x coord\w*)$", whole=False
+)
+AXIS = Vocabulary(LATITUDE, LONGITUDE, whole=False)
+TIME = Vocabulary(
+    r"time|date|datum|zeit|fecha|\b(ts|t|dt|day|tag|dia|data|giorno|jour|epoch|start|end|when)\b"
+    r"|\b(period|hour|hora|ora|heure)\b|时间|日期|время|дата",
+    whole=False,
+)
+END = Vocabulary(r"\b(end|ending|ende|endtime|stop|fin|fine|until|to|bis)\b|结束", whole=False)
+UTC = Vocabulary(r"\b(utc|gmt)\b(?! [0-9])", whole=False)
+YEAR = Vocabulary("year|yr|yyyy|jahr|anno|ano|annee|年")
+MONTH = Vocabulary("month|mon|monat|mese|mes|mois|月")
+DAY_OF_MONTH = Vocabulary("day|dayofmonth|dd|tag|giorno|dia|jour|日")
+HOUR_OF_DAY = Vocabulary(
+    """(start|local)?(hour|hr|hh|h)(s|ofday|id|no|ending|beginning|start)?|he|time|timeofday|hhmm
+stunde|uhrzeit|zeit|ora|hora|heure|uur|小时|时|时间|时段|час"""
+)
+MINUTE_OF_HOUR = Vocabulary("minute|min|minuto|minuteofhour|分|分钟")
+SLOT = Vocabulary("(time|settlement)?(slot|interval|period|quarter|halfhour)(id|no|index|ofday)?")
+CALENDAR = Vocabulary(
+    """(iso)?week(no|number|ofyear)?|weekday|dayofweek|dow|dayofyear|(is)?(weekend|holiday|peak)
+(granularity|period|interval|duration)(period|duration|length|s|sec|seconds|min|minutes)?|gp""",
+    *(YEAR, MONTH, DAY_OF_MONTH, HOUR_OF_DAY, MINUTE_OF_HOUR, SLOT),
+)
+ROW_NUMBER = Vocabulary(
+    "|index|idx|unnamed0|indexlevel0|level0|no|nr|sno|slno|row(id|no|number)?|序号"
+)
+TOTAL = Vocabulary(
+    """(grand|sub|network|city)?totals?|sum|summe|gesamt|totale|all|allcells|average|avg|mean
+max|min|maximum|minimum|合计|总计|总和|平均|итого|всего"""
+)
+LOAD = Vocabulary(
+    r"demand|traffi|trafic|verkehr|volum|\bload|payload|usage|throughput|byte|[kmgt]bps|internet"
+    r"|\b[kmgt]i?b\b|\berl|users|rider|entries|passeng|requests|sessions|calls|流量|话务",
+    whole=False,
+)
+QUALITY = Vocabulary(
+    r"percent|\b(pct|ratio|sr|rsrp|rsrq|sinr|cqi|rssi|dbm|ms|bler)\b|success|drop|fail|availab"
+    r"|latency|delay|jitter|loss|integrity|utili[sz]|\butil\b|temperature|成功率|掉线率|利用率",
+    whole=False,
+)
+LEVEL = Vocabulary(
+    r"percent|\b(avg|average|mean|rate|pct|erl|erlangs?|active|connected)\b|bps|bit s|b s\b"
+    r"|throughput|utili[sz]|\butil\b|per s|平均|速率",
+    whole=False,
+)
+AMOUNT = Vocabulary(
+    r"volum|byte|\b[kmgt]i?b\b|\bcount|ridership|entries|requests|calls|payload|流量", whole=False
+)
+BLANKS = (
+    *("", "-", "--", "---", "\u2013", "\u2014", "?", ".", "/", "*", "nan", "-nan", "nat", "na"),
+    *("n/a", "n.a.", "n.a", "n/d", "n.d.", "k.a.", "null", "(null)", "<null>", "none", "nil"),
+    *("\\n", "<na>", "missing", "no data", "(blank)", "undefined", "/0", "无", "#n/a", "#nv"),
+    *("#div/0", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"),
+)
+
+
+def count(number: SupportsIndex, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quote(text: str) -> str:
+    """A user's text in a message: short, and with nothing that a terminal would obey."""
+    shown = "".join(c if c.isprintable() else "?" for c in text[:80])
+    return f"'{shown}{'...' if len(text) > 80 else ''}'"
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + more
