@@ -156,3 +156,10 @@ def test_both_bengaluru_files_give_one_scenario(real_data, start):
         assert (made.cells, made.first) == (83, "2025-09-01T00:00:00+05:30")
     for name in ("scenario.toml", "cells.toml", "clean-demand.parquet"):
         assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
+
+
+def test_frames_give_the_folder_that_their_files_give(city, start):
+    start(city, "files", cells="cells.csv")
+    init(city, "frames", cells=pd.read_csv("cells.csv", index_col=0))
+    for name in ("scenario.toml", "cells.toml", "clean-demand.parquet"):
+        assert Path("frames", name).read_bytes() == Path("files", name).read_bytes()

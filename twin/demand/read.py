@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import words
-from twin.ingest.options import ReadOptions, setting
+from twin.ingest.options import ReadOptions, Source, setting
 from twin.ingest.read import read
 from twin.ingest.readings import DemandTable
 from twin.ingest.values.zones import utc_offsets
@@ -17,22 +16,24 @@ from twin.settings import format_duration
 
 
 def read_demand(
-    path: Path,
+    source: Source,
     options: ReadOptions,
     zone: str | None,
     step: int | None,
     located: Sequence[str] = (),
+    unit: str | None = None,
 ) -> DemandTable:
-    """The demand in a file or folder, with cells in the natural order of their names.
+    """The demand in a file, folder or DataFrame, with cells in the natural order of their names.
 
     `zone` is the city's, or None for what the file tells. `step` is the wanted one in
     milliseconds, or None for the file's own. `located` are the names in a cells file: they name
-    the cells of a bare array, and choose between columns that could each name the cells.
+    the cells of a bare array, and choose between columns that could each name the cells. Values are
+    converted to `unit` if the file states another.
     """
-    demand = read(path, options, zone, step, located)
+    demand = read(source, options, zone, step, located)
     demand = resample(demand, step or demand.timeline.step, options.resample)
     values = np.ascontiguousarray(demand.values) + 0.0  # no negative zero
-    return replace(demand, values=values, recorded=None)
+    return replace(demand, values=values, recorded=None, unit=unit or demand.unit)
 
 
 def resample(demand: DemandTable, step: int, rule: str | None) -> DemandTable:

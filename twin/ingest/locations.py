@@ -2,35 +2,39 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
-from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import words
-from twin.ingest.options import ReadOptions
+from twin.ingest.options import ReadOptions, Source, path_of
 from twin.ingest.read import read_tables
+from twin.ingest.sources.frames import read_frame
 from twin.ingest.sources.geojson import read_geojson
-from twin.ingest.table import Column, Table
+from twin.ingest.table import JOINER, Column, Table, texts
 from twin.ingest.values.coordinates import read_degrees
-from twin.ingest.values.names import JOINER, loose, rank
+from twin.ingest.values.names import loose, rank
 from twin.ingest.values.numbers import is_numeric
 from twin.model import Cells
 
+Places: TypeAlias = "Source | Mapping[str, Sequence[float]]"
+"""A file, a DataFrame, or `{name: (latitude, longitude)}`."""
 
-def read_cells(path: Path, names: Sequence[str] | None) -> Cells:
+
+def read_cells(source: Places, names: Sequence[str] | None) -> Cells:
     """The cells in a file: those called `names` in that order, else all in the file's order."""
-    table = cells_table(path)
+    table = cells_table(source)
     if names is None:
         spelt = _own_names(table)
         if "" in spelt:
             raise InputError(f"{table.place(spelt.index(''))}: the name is missing. Fill it in.")
         names = list(dict.fromkeys(spelt))
-        rows = match(names, [spelt], str(path))
+        rows = match(names, [spelt], table.source)
     else:
-        rows = match(names, list(spellings(table)), str(path))
+        rows = match(names, list(spellings(table)), table.source)
     axes = _axes(table)
     centres = []
     for name, own in zip(names, rows, strict=True):
@@ -44,12 +48,16 @@ def read_cells(path: Path, names: Sequence[str] | None) -> Cells:
     return Cells(tuple(names), np.array(centres))
 
 
-def cell_names(path: Path) -> list[str]:
+def cell_names(source: Places) -> list[str]:
     """The names in a cells file, in its order."""
-    return list(dict.fromkeys(filter(None, _own_names(cells_table(path)))))
+    return list(dict.fromkeys(filter(None, _own_names(cells_table(source)))))
 
 
-def cells_table(path: Path) -> Table:
+def cells_table(source: Places) -> Table:
+    if isinstance(source, Mapping):
+        return _from_pairs(source)
+    if (path := path_of(source)) is None:
+        return read_frame(source, "cells")
     if geojson := read_geojson(path):
         return geojson
     tables = read_tables(path, ReadOptions())
@@ -62,6 +70,15 @@ def cells_table(path: Path) -> Table:
     table = placed[0]
     total = any(column.at(len(table) - 1) in words.TOTAL for column in table.columns[:2])
     return table.keep(np.arange(len(table)) < len(table) - total)
+
+
+def _from_pairs(places: Mapping[str, Sequence[float]]) -> Table:
+    try:
+        rows = [(str(name), str(lat), str(lon)) for name, (lat, lon) in places.items()]
+        columns = zip(("cell", "lat", "lon"), zip(*rows, strict=True), strict=True)
+        return Table.of("the cells", [Column(name, texts(values)) for name, values in columns])
+    except (TypeError, ValueError):
+        raise InputError("Give the cells as {name: (latitude, longitude)}.") from None
 
 
 def _label_columns(table: Table) -> list[Column]:

@@ -1,9 +1,11 @@
 """How to read a demand file. Each option is a key of `[demand]` and a flag of `twin init`."""
 
 import codecs
+import os
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -11,6 +13,15 @@ from twin.errors import InputError, suggest
 from twin.ingest import words
 from twin.model import HOUR
 from twin.settings import Duration, Length, Moment, Name, Names, Settings, Zone
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+
+def path_of(source: object) -> Path | None:
+    return Path(source) if isinstance(source, str | os.PathLike) else None
 
 
 def _encoding(name: str) -> str:

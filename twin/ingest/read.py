@@ -7,7 +7,7 @@ from twin.ingest import doubts
 from twin.ingest.layout.arrays import array_readings
 from twin.ingest.layout.sheets import demand_sheet, headed
 from twin.ingest.layout.tables import table_readings
-from twin.ingest.options import ReadOptions
+from twin.ingest.options import ReadOptions, Source
 from twin.ingest.readings import DemandTable
 from twin.ingest.repair import repair
 from twin.ingest.sources import files, read_source
@@ -15,12 +15,12 @@ from twin.ingest.table import Array, Table
 
 
 def read(
-    path: Path, options: ReadOptions, zone: str | None, step: int | None, located: Sequence[str]
+    source: Source, options: ReadOptions, zone: str | None, step: int | None, located: Sequence[str]
 ) -> DemandTable:
     """Demand on the file's own steps. `step` serves data that has none."""
-    found = read_source(path, options)
+    found = read_source(source, options)
     if isinstance(found, list):
-        found = demand_sheet(headed(found, options.header_row, str(path)), options, str(path))
+        found = demand_sheet(headed(found, options.header_row, str(source)), options, str(source))
     if isinstance(found, Table):
         found = table_readings(found, options, located)
     elif isinstance(found, Array):

@@ -54,6 +54,7 @@ class DemandTable(Noted):
     counts: dict[str, int] = field(default_factory=dict)  # of each kind of repair
     zoneless: bool = False  # clock times of an unknown zone, taken as UTC
     source: str = ""
+    unit: str = ""  # such as "Mbit/s", if it is known
     recorded: "DemandTable | None" = None  # as it was before its gaps were closed
 
     def part(self, steps: slice = slice(0, None), cells: np.ndarray | None = None) -> Self:

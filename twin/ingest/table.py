@@ -14,6 +14,7 @@ from twin.ingest.options import setting
 from twin.ingest.words import fold, quote, tidy
 
 SAMPLE = 60  # values that show what a column holds
+JOINER = "/"  # between a site and its cell
 SHEET = "sheet"  # the column that says which sheet or file a stacked row came from
 
 

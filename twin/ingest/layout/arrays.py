@@ -49,8 +49,8 @@ def array_readings(
     when = when or counted_times(np.arange(steps), options, step)
     if when is None:
         raise InputError(
-            f"{source} is an array of shape {values.shape} without times. Say when it starts and "
-            f"how long a step is, as in {setting('first_time', '2024-03-01T00:00')} and "
+            f"{source} is an array of shape {array.values.shape} without times. Say when it "
+            f"starts and how long a step is: {setting('first_time', '2024-03-01T00:00')} and "
             f"{setting('file_step', '10min')}."
         )
     notes = [f"An array with a row for each {'cell' if by_cell else 'step'} (--rows)."]

@@ -8,8 +8,8 @@ import numpy as np
 from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
-from twin.ingest.table import SHEET, Column, Table
-from twin.ingest.values.names import JOINER, as_ids, rank
+from twin.ingest.table import JOINER, SHEET, Column, Table
+from twin.ingest.values.names import as_ids, rank
 from twin.ingest.values.numbers import is_numeric
 
 

@@ -1,15 +1,16 @@
 """From bytes to tables of raw columns. What a file is goes by its content, not its name."""
 
-from pathlib import Path
-
-from twin.ingest.options import ReadOptions
+from twin.ingest.options import ReadOptions, Source, path_of
 from twin.ingest.readings import Readings
 from twin.ingest.sources import files, telecom
+from twin.ingest.sources.frames import read_frame
 from twin.ingest.table import Array, Table
 
 
-def read_source(path: Path, options: ReadOptions) -> list[Table] | Table | Array | Readings:
+def read_source(source: Source, options: ReadOptions) -> list[Table] | Table | Array | Readings:
     """A list holds sheets to choose from. Telecom Italia's files are summed as they stream by."""
+    if (path := path_of(source)) is None:
+        return read_frame(source, "demand")
     with files.reading(path):
         head = b""
         if path.is_file():

@@ -5,7 +5,6 @@ import re
 from twin.ingest import words
 from twin.ingest.table import Column
 
-JOINER = "/"  # between a site and its cell
 _VOCABULARIES = (words.CELL, words.SITE, words.LABEL)
 
 

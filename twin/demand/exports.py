@@ -1,0 +1,78 @@
+"""A user's demand together with its cells, as `init` and `Scenario.from_frame` take them."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pydantic import ValidationError
+
+from twin.demand.read import read_demand
+from twin.errors import InputError
+from twin.ingest import words
+from twin.ingest.locations import Places, cell_names, read_cells
+from twin.ingest.options import ReadOptions, Source
+from twin.ingest.readings import DemandTable
+from twin.ingest.values.names import numbered
+from twin.model import Cells, great_circle_km
+from twin.settings import Length, Zone
+from twin.settings.complaints import complaints
+
+FAR_KM = 200
+
+
+class InitOptions(ReadOptions):
+    zone: Zone | None = None
+    step: Length | None = None
+    unit: str | None = None
+
+
+def read_export(
+    demand: Source, cells: "Places | None" = None, **options: Any
+) -> tuple[DemandTable, Cells]:
+    """`options` are `zone`, `step`, `unit` and the reader's keys."""
+    chosen = _checked(options)
+    located = [] if cells is None else cell_names(cells)
+    table = read_demand(demand, chosen, chosen.zone, chosen.step, located, chosen.unit)
+    return table, _locate(table, cells, located)
+
+
+def clean_table(table: DemandTable, cells: Cells) -> tuple[pa.Table, dict[str, Any]]:
+    """The demand as repaired, and the keys of `[demand]` that read it back just as it is.
+
+    Times without a zone stay so, to follow `time.zone`.
+    """
+    header = "time"
+    while header in cells.names:
+        header += "_"
+    moments = table.timeline.origin + np.arange(len(table.values)) * table.timeline.step
+    times = pa.array(moments, pa.timestamp("ms", None if table.zoneless else "UTC"))
+    keys = {"layout": "wide", "time_column": header, "missing": []}
+    return pa.table([times, *table.values.T], [header, *cells.names]), keys
+
+
+def _checked(options: dict[str, Any]) -> InitOptions:
+    try:
+        return InitOptions.model_validate(options)
+    except ValidationError as error:
+        found = complaints(error, InitOptions, options)
+        lines = (
+            f"--{str(one.key[0]).replace('_', '-')}{str(one).removeprefix(str(one.key[0]))}"
+            for one in found
+        )
+        raise InputError("\n".join(lines)) from None
+
+
+def _locate(table: DemandTable, file: "Places | None", located: list[str]) -> Cells:
+    names = table.names or tuple(numbered(table.values.shape[1]))
+    cells = Cells(names, table.centres) if file is None else read_cells(file, names)
+    if len(located) > len(names):
+        unused = words.count(len(located) - len(names), "cell")
+        table.notes.append(f"The locations are of {unused} more than the demand has.")
+    if cells.centres is not None:
+        away = great_circle_km(cells.centres, np.median(cells.centres, axis=0))
+        if len(far := np.flatnonzero(away > FAR_KM)):
+            table.notes.append(
+                f"Check the location of {words.listed(names[cell] for cell in far)}: "
+                f"up to {away.max():,.0f} km from the other cells."
+            )
+    return cells
