@@ -27,6 +27,7 @@ from twin.model.fleet import (
     Order,
     UnitState,
 )
+from twin.model.hours import DrivingHours
 from twin.model.observation import WAKE_CAUSES, Briefing, Observation
 from twin.model.records import EVENT, EVENT_KINDS, ORDER, Accounts, Records
 from twin.model.summary import STAGES, Summary, Tally
@@ -63,6 +64,7 @@ __all__ = [
     "Detour",
     "Dispatch",
     "Disturbances",
+    "DrivingHours",
     "Economics",
     "Forecast",
     "Jam",

@@ -34,6 +34,8 @@ class Briefing:
     travel_time: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
     """`[from, to]`: the expected milliseconds of driving alone, on free roads."""
     timing: Timing = field(default_factory=Timing)
+    free_flow: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
+    """`travel_time` before slotted timing rounds it up to whole steps."""
 
 
 @dataclass(eq=False, slots=True)

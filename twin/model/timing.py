@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.model.hours import DrivingHours
+
 NO_ROAD = 2**50
 """The travel time, in milliseconds, between cells that no open road joins."""
 
@@ -22,6 +24,7 @@ class Timing(NamedTuple):
     setup: int = 0
     packup: int = 0
     delay: float = 0.0  # a trip's mean random delay, as a share of its length
+    driving_hours: DrivingHours | None = None  # when a drive may start, in either timing
 
     def travel_time(self, travel: np.ndarray, step: int) -> np.ndarray:
         """`[from, to]`: the expected milliseconds of driving on roads that take `travel`."""

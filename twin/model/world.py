@@ -24,6 +24,8 @@ class City:
     travel: np.ndarray  # [from, to], milliseconds on free roads
     detours: tuple[Detour, ...] = ()
     synthetic: bool = False
+    km: np.ndarray | None = None  # [from, to] along a road graph; else it follows from the centres
+    drawn: tuple[int, int] | None = None  # the first row that is a drawn future, and its seed
 
 
 class Conditions(NamedTuple):
@@ -81,6 +83,7 @@ class World:
             seed=self.seed,
             travel_time=self.timing.travel_time(self.city.travel, self.timeline.step),
             timing=self.timing,
+            free_flow=self.city.travel.copy(),
         )
 
     def conditions(self, batch: int = 512) -> Iterator[Conditions]:

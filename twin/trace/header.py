@@ -62,6 +62,9 @@ class Header:
         file["city/demand"], file["city/travel_ms"] = city.demand, city.travel
         if city.cells.centres is not None:
             file["city/centres"] = city.cells.centres
+        for name, part in (("km", city.km), ("drawn", city.drawn)):
+            if part is not None:
+                file[f"city/{name}"] = part
         if city.detours:
             file["city/detour_spans"] = [detour[:2] for detour in city.detours]
             file["city/detour_travel_ms"] = [detour.travel for detour in city.detours]
@@ -95,7 +98,10 @@ def read_city(file: h5py.File) -> City:
     detours = [Detour(int(s[0]), int(s[1]), t) for s, t in zip(spans, travels, strict=True)]
     demand, travel = file["city/demand"][:], file["city/travel_ms"][:]
     synthetic = bool(file.attrs["synthetic"])
-    return City(read_cells(file), read_timeline(file), demand, travel, tuple(detours), synthetic)
+    km = file["city/km"][:] if "city/km" in file else None
+    drawn = tuple(file["city/drawn"][:].tolist()) if "city/drawn" in file else None
+    cells, timeline = read_cells(file), read_timeline(file)
+    return City(cells, timeline, demand, travel, tuple(detours), synthetic, km, drawn)
 
 
 def text(value: Any) -> np.ndarray:
