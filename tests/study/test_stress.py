@@ -22,12 +22,36 @@ pytestmark = pytest.mark.usefixtures("own_cache")
 
 def test_intervals_agree_with_scipy():
     values = np.random.default_rng(0).normal(5, 2, 9)
+    values = np.r_[values, 10 - values]  # without skew, the interval is Student's
     assert mean_of(values)[1:] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
     for count in (0, 3, 10):
         expected = stats.binomtest(count, 10).proportion_ci()
         assert chance_of(np.arange(10) < count)[1:] == pytest.approx(expected)
     assert mean_of(np.array([0.1] * 3)) == (0.1, 0.1, 0.1)
     assert mean_of(values[:1]).mean == values[0] and math.isnan(mean_of(values[:1]).low)
+
+
+def coverage(population, interval):
+    """The share of studies of 20 runs, drawn from these, whose interval holds the true mean."""
+    studies = np.random.default_rng(0).choice(population, (1500, 20))
+    low, high = np.transpose([interval(study) for study in studies])
+    return np.mean((low <= population.mean()) & (population.mean() <= high)), high.max()
+
+
+@pytest.mark.parametrize("losses", ["normal", "exponential", "lognormal", "rare overloads"])
+def test_the_interval_of_profit_covers_skewed_results_and_stays_below_zero(losses):
+    draw, many = np.random.default_rng(1), 50_000
+    profits = -{
+        "normal": draw.normal(10, 1, many),
+        "exponential": draw.exponential(1, many),
+        "lognormal": draw.lognormal(0, 0.9, many),
+        "rare overloads": 700 + (draw.random(many) < 0.25) * draw.exponential(8000, many),
+    }[losses]
+    covered, highest = coverage(profits, lambda study: mean_of(study, most=0)[1:])
+    assert 0.93 <= covered <= 0.98 and highest < 0
+    if losses != "normal":
+        half = stats.t.ppf(0.975, 19) / math.sqrt(20) * np.array([-1, 1])
+        assert coverage(profits, lambda one: one.mean() + half * one.std(ddof=1))[0] < 0.93
 
 
 def test_the_tail_is_whole_runs_and_a_target_can_be_met_exactly():
@@ -54,9 +78,9 @@ def test_policies_meet_the_same_draws_and_are_paired_by_seed():
     assert runs["downtime", "none"].tolist() == pytest.approx(runs["downtime", "reactive"].tolist())
     starts = result.surges.groupby("policy")["start"].agg(list)
     assert starts["none"] == starts["reactive"] != []
-    paired = stats.ttest_rel(runs["mean_profit", "reactive"], runs["mean_profit", "none"])
+    paired = runs["mean_profit", "reactive"] - runs["mean_profit", "none"]
     interval = result.differences.loc[0, ["mean_profit_low", "mean_profit_high"]].tolist()
-    assert interval == pytest.approx(paired.confidence_interval())
+    assert interval == pytest.approx(mean_of(paired.to_numpy())[1:])
     table, cells = result.table.set_index("policy"), result.exposure.groupby("policy")
     assert table["miss_chance"].tolist() == (runs["availability"] < 0.99).mean().tolist()
     assert table["tail_profit"].tolist() == runs["mean_profit"].min().tolist()

@@ -21,16 +21,43 @@ class Estimate(NamedTuple):
 
 
 def mean_of(values: np.ndarray, least: float = -math.inf, most: float = math.inf) -> Estimate:
-    """Student's interval, cut to the range that the measure can take."""
+    """The mean, and an interval that allows for skew and keeps to the measure's range.
+
+    A few bad runs decide a mean of penalties. A sample that lacks them looks both better and
+    steadier than the truth, so Student's interval is too short on that side. Each end here is
+    the farther of Student's and of Hall's, which corrects for the skew seen.
+    """
     from scipy.special import stdtrit
 
-    if len(values) < 2:
+    if (runs := len(values)) < 2:
         return Estimate(*values.tolist())
     spread = values - values[0]  # so that equal values give their own value back, exactly
-    mean = float(values[0] + spread.mean())
-    error = spread.std(ddof=1) / math.sqrt(len(values))
-    half = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * error)
-    return Estimate(mean, max(mean - half, least), min(mean + half, most))
+    mean, deviation = float(values[0] + spread.mean()), float(spread.std(ddof=1))
+    if not deviation:
+        return Estimate(mean, mean, mean)
+    student = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2))
+    cubes = float((((spread - spread.mean()) / deviation) ** 3).sum())
+    lean = cubes * math.sqrt(runs) / (6 * (runs - 1) * (runs - 2)) if runs > 2 else 0.0
+    below, above = (
+        deviation / math.sqrt(runs) * max(student, _hall(student, side * lean)) for side in (1, -1)
+    )
+    if lean > 0:
+        return Estimate(mean, mean - _short_of(below, mean - least), min(mean + above, most))
+    return Estimate(mean, max(mean - below, least), mean + _short_of(above, most - mean))
+
+
+def _hall(quantile: float, lean: float) -> float:
+    """Standard errors down to the lower end, where `lean` is skewness / (6 sqrt(runs))."""
+    if abs(lean) < 1e-9:
+        return quantile
+    return (math.cbrt(1 + 6 * lean * (quantile - lean)) - 1) / (2 * lean)
+
+
+def _short_of(reach: float, room: float) -> float:
+    """On the side where runs crowd towards a limit, the interval nears it but never gets there."""
+    if room <= 0:
+        return 0.0
+    return reach if math.isinf(room) else room * math.tanh(reach / room)
 
 
 def chance_of(happened: np.ndarray) -> Estimate:

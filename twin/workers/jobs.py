@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from threadpoolctl import ThreadpoolController
 
 from twin import paths, store
-from twin.control import describe_failure
 from twin.errors import TwinError
+from twin.plugins import describe_failure
 from twin.workers.inputs import Digests, watched
 
 

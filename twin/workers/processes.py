@@ -13,7 +13,7 @@ from multiprocessing import resource_tracker
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
-from twin.control import describe_failure
+from twin.plugins import describe_failure
 from twin.workers.jobs import LOST, Job, Report, execute, failed
 
 ONE_THREAD = {

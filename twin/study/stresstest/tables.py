@@ -13,7 +13,7 @@ from twin.study.statistics import TAIL, chance_of, mean_of, meets, tail_of
 Finished = dict[Case, dict[int, Row]]
 """What `replicate` gave, by seed."""
 RANGES = {
-    "mean_profit": (-math.inf, math.inf),
+    "mean_profit": (-math.inf, 0),
     "availability": (0, 1),
     "violations": (0, math.inf),
     "excess_demand": (0, math.inf),
