@@ -11,7 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 WORTH_A_THREAD = 20_000_000  # multiplications: about a millisecond
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 def allowed() -> int:
