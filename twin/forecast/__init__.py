@@ -2,12 +2,14 @@
 
 from twin.forecast.base import Forecaster
 from twin.forecast.factory import make_forecaster
+from twin.forecast.own import OwnForecaster, own_forecaster
 from twin.forecast.scoring import Scores, score
 from twin.forecast.settings import (
     BlstmSettings,
     ForecastSettings,
     GpSettings,
     LstmSettings,
+    OwnForecastSettings,
     PersistenceSettings,
     RidgeSettings,
     YesterdaySettings,
@@ -19,10 +21,13 @@ __all__ = [
     "Forecaster",
     "GpSettings",
     "LstmSettings",
+    "OwnForecastSettings",
+    "OwnForecaster",
     "PersistenceSettings",
     "RidgeSettings",
     "Scores",
     "YesterdaySettings",
     "make_forecaster",
+    "own_forecaster",
     "score",
 ]

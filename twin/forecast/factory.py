@@ -1,6 +1,7 @@
 """From a policy's [forecast] table to a trained forecaster."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from twin import progress
 from twin.forecast.base import AtLeads, Forecaster, require_history
 from twin.forecast.baselines import Repeat
 from twin.forecast.calibration import Calibrated
+from twin.forecast.own import Checked
 from twin.forecast.ridge import Ridge
-from twin.forecast.settings import ForecastSettings
+from twin.forecast.settings import ForecastSettings, OwnForecastSettings
 from twin.model import Briefing
 
 REHEARSED = 288  # steps of history that a recalibrated forecaster first measures its errors on
@@ -22,6 +24,8 @@ def make_forecaster(
 
     With `leads`, a rising array of steps ahead below `horizon`, forecasts have only those rows.
     """
+    if isinstance(settings, OwnForecastSettings):
+        return _make_own(settings, briefing, horizon, leads)
     history, timeline = briefing.history, briefing.timeline
     wanted = horizon if leads is None else leads
     forecaster: Forecaster
@@ -44,14 +48,44 @@ def make_forecaster(
             period = timeline.steps_per_day if settings.kind == "yesterday" else 1
             require_history(settings.kind, len(history), period, timeline, "time.start")
             forecaster = Repeat(period, horizon)
-    if leads is not None:
-        forecaster = AtLeads(forecaster, leads)
+    forecaster = _at(leads, forecaster)
     if not settings.recalibrate:
         return forecaster
-    first = max(len(history) - REHEARSED, len(history) * 3 // 4, 1)
+    first = _first_rehearsed(len(history), horizon)
     if settings.kind == "yesterday":
         first = max(first, timeline.steps_per_day)
     return Calibrated(forecaster, briefing, wanted, _rehearse(forecaster, history, first))
+
+
+def _make_own(
+    settings: OwnForecastSettings, briefing: Briefing, horizon: int, leads: np.ndarray | None
+) -> Forecaster:
+    history = briefing.history
+    require_history(settings.name, len(history), 1, briefing.timeline, "time.start")
+    forecaster, recalibrate = _at(leads, Checked(settings, briefing, horizon)), settings.recalibrate
+    if recalibrate is None:
+        recalibrate = len(forecaster.predict(history).samples) == 1
+    if not recalibrate:
+        return forecaster
+    # A model looks too good on steps that it was fitted to, so a second one is started earlier.
+    first = _first_rehearsed(len(history), horizon)
+    train_end, tune_end = min(briefing.train_end, first), min(briefing.tune_end, first)
+    earlier = replace(briefing, history=history[:first], train_end=train_end, tune_end=tune_end)
+    advice = (
+        f" This was a trial on the history from step {first}, which measures its errors. "
+        "If it needs more history than that, set a later time.start."
+    )
+    past = _rehearse(_at(leads, Checked(settings, earlier, horizon, advice)), history, first)
+    wanted = horizon if leads is None else leads
+    return Calibrated(forecaster, briefing, wanted, past, settings.samples)
+
+
+def _at(leads: np.ndarray | None, forecaster: Forecaster) -> Forecaster:
+    return forecaster if leads is None else AtLeads(forecaster, leads)
+
+
+def _first_rehearsed(steps: int, horizon: int) -> int:
+    return max(steps - max(REHEARSED, 4 * horizon), steps * 3 // 4, 1)
 
 
 def _rehearse(
