@@ -1,8 +1,11 @@
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import twin
 from twin import InputError
 from twin.model import HOUR
 from twin.scenario import SCENARIOS, load_scenario
@@ -142,6 +145,101 @@ def test_another_code_page_is_harmless_in_a_comment_and_refused_in_a_value():
     Path("s.toml").write_bytes('extends = "demo"\nfleet.start = "città"'.encode("cp1252"))
     with pytest.raises(InputError, match=r"'citt.' is not UTF-8"):
         load_scenario("s.toml")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "line"),
+    [
+        ("cp932", 'fleet.start = "ソ"'),  # its second byte is a backslash
+        ("cp932", 'fleet.start = "表参道"'),
+        ("cp932", "resources.cpu.fixed.東京 = 20"),
+        ("cp949", 'fleet.start = "서울"'),
+        ("cp949", 'description = "홍"  # 서울'),  # the value passes for UTF-8
+        ("euc_jp", 'description = "東京"'),
+        ("iso2022_jp", 'description = "東京"'),
+        ("utf-16-le", ""),
+    ],
+)
+def test_a_file_in_another_code_page_is_told_to_be_saved_as_utf_8(encoding, line):
+    Path("s.toml").write_bytes(f'extends = "demo"\n{line}\n'.encode(encoding))
+    with pytest.raises(InputError, match="Save the file as UTF-8"):
+        load_scenario("s.toml")
+
+
+def test_numpy_and_pandas_values_are_as_good_as_pythons():
+    changes = {
+        "fleet.size": np.int64(2),
+        "fleet.setup": pd.Timedelta(minutes=5),
+        "fleet.packup": np.timedelta64(120 * 10**9, "ns"),
+        "fleet.start": np.array(["office-1", "office-2"]),
+        "time.start": np.datetime64("2025-05-30T06:00", "ns"),
+        "time.end": pd.Timestamp("2025-05-30 08:00", tz="Europe/Rome"),
+        "costs.idle": np.float32(0.5),
+        "resources.cpu.fixed": pd.Series({"office-1": 20}),
+        "surges.0.announced": np.True_,
+    }
+    typed = ["fleet.size=2", "fleet.setup=5min", "fleet.packup=2min", "costs.idle=0.5"]
+    typed += ["fleet.start=[office-1,office-2]", "time.start=2025-05-30T06:00:00"]
+    typed += ["time.end=2025-05-30T08:00:00+02:00", "resources.cpu.fixed.office-1=20"]
+    typed += ["surges.0.announced=true"]
+    assert load_scenario("demo", changes).to_json() == load_scenario("demo", typed).to_json()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "time.start=2026-01-01",
+        "time.start=2020-01-01",
+        "time.start=2025-05-31",
+        "time.start=2025-05-30T23:55:00",
+        "time.start=2025-05-01T00:05:00",
+        "time.end=2026-01-01",
+        "time.end=2020-01-01",
+        "time.end=2025-05-30T00:05:00",
+        "time.end=2025-05-29",
+    ],
+)
+def test_every_time_that_an_error_offers_is_accepted(change):
+    with pytest.raises(InputError) as caught:
+        load_scenario("demo", [change])
+    advice = re.split("Choose|Try|should be", str(caught.value))[1]
+    offered = re.findall(r"\d{4}-\S+\d", advice)
+    assert offered
+    for time in offered:
+        assert load_scenario("demo", [f"{change.partition('=')[0]}={time}"]).world().steps
+
+
+@pytest.mark.parametrize("name", ["export.csv", "export.parquet", "exports"])
+def test_demand_given_as_a_scenario_is_pointed_to_init(name):
+    Path("export.csv").write_text("time,a\n2025-01-01,1\n")
+    Path("export.parquet").write_bytes(b"PAR1\0\nx=" + bytes(11_000_000))
+    Path("exports").mkdir()
+    with pytest.raises(InputError, match=f"twin init {name} --out"):
+        load_scenario(name)
+
+
+@pytest.mark.parametrize(
+    ("change", "meant"),
+    [
+        ("horizon=3", "policy.horizon"),
+        ("epsilon=0.1", "policy.risk.epsilon"),
+        ("risk.epsilon=0.1", "policy.risk.epsilon"),
+        ("policy.fleet.size=2", "fleet.size"),
+        ("setup=3min", "fleet.setup"),
+        ("per_demand=3", "resources.NAME.per_demand"),
+        ("policy=joint", "--policy"),
+    ],
+)
+def test_a_key_in_the_wrong_place_is_pointed_to_the_right_one(change, meant):
+    with pytest.raises(InputError, match=f"[' ]{meant}"):
+        twin.run("demo", "uranus", overrides=[change])
+
+
+def test_a_policy_and_a_scenario_in_each_others_place_are_told_apart():
+    with pytest.raises(InputError, match="'joint' is a policy"):
+        twin.run("joint", "none")
+    with pytest.raises(InputError, match="'demo' is a scenario"):
+        twin.run("demo", "demo")
 
 
 def test_training_never_reaches_into_the_run():

@@ -7,6 +7,7 @@ import pytest
 from tests.towns import town
 from twin import InputError
 from twin.model import MINUTE
+from twin.scenario.roads import read_roads
 
 QUIET = np.zeros((6, 3))
 
@@ -69,3 +70,42 @@ def test_a_matrix_is_matched_by_name():
     Path("minutes.csv").write_text(",c,a,b\nb,1,2,0\na,3,0,4\nc,0,5,6\n")
     travel = town(QUIET, {"travel.matrix": "minutes.csv"}).city.travel / MINUTE
     assert travel.tolist() == [[0, 4, 3], [2, 0, 1], [5, 6, 0]]
+
+
+def test_cells_numbered_like_nodes_are_placed_by_their_centres():
+    graph = nx.MultiGraph()
+    for node, x in enumerate([0.0001, 0.0002, 0.0003, 0, 0.018, 0.036], 1):
+        graph.add_node(node, x=x, y=0.0)
+    graph.add_edges_from([(4, 1), (1, 2), (2, 3)], length=10)
+    graph.add_edges_from([(3, 5, {"length": 1970}), (5, 6, {"length": 2000})])
+    nx.write_graphml(graph, "roads.graphml")
+    travel = town(QUIET, {"travel.graph": "roads.graphml"}, names="123").city.travel / MINUTE
+    assert travel[0].tolist() == [0, 8, 16]
+
+
+def test_nodes_named_after_the_cells_need_no_locations():
+    graph = nx.Graph([("a", "b", {"length": 250}), ("b", "c", {"length": 500})])
+    nx.write_graphml(graph, "roads.graphml")
+    travel = town(QUIET, {"travel.graph": "roads.graphml"}).city.travel / MINUTE
+    assert travel[0].tolist() == [0, 1, 3]
+
+
+@pytest.mark.parametrize(
+    "stub", [[(3, 4)], [(4, 3)], []], ids=["no way out", "no way in", "island"]
+)
+def test_a_cell_nearest_to_a_dead_end_stands_on_the_roads_beside_it(stub):
+    graph = nx.DiGraph()
+    for node, x in enumerate([0, 0.018, 0.0357, 0.036], 1):
+        graph.add_node(node, x=x, y=0.0)
+    graph.add_edges_from([(1, 2), (2, 1), (2, 3), (3, 2)], length=1100)
+    graph.add_edges_from(stub, length=33)
+    nx.write_graphml(graph, "roads.graphml")
+    travel = town(QUIET, {"travel.graph": "roads.graphml"}).city.travel / 1000
+    assert travel.tolist() == [[0, 264, 528], [264, 0, 264], [528, 264, 0]]
+
+
+def test_distance_on_a_graph_is_that_of_the_quickest_path():
+    changes = save_graph(RING) | {"costs.per_km": 2}
+    spec, city = (scenario := town(QUIET, changes)).spec, scenario.city
+    km = read_roads(spec, city.cells, city.timeline, (0, 1))[2]
+    assert km.tolist() == [[0, 2.5, 11.5], [9.5, 0, 9], [0.5, 3, 0]]

@@ -1,15 +1,18 @@
 """What a step is worth. The engine, the risk measures and the bound all call this."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+from twin.model.limits import UNITS
 
 Count = np.ndarray | int
 
 
 class Costs(NamedTuple):
-    """What a unit costs per step in each mode, in the order of `MODES`."""
+    """What a truck costs per step in each mode, in the order of `MODES`."""
 
     idle: float
     transit: float
@@ -21,9 +24,13 @@ class Costs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Economics:
-    """Amounts per step. `demand` and `serving` have cells on their last axis and broadcast."""
+    """Amounts per step. `demand` and `serving` have cells on their last axis and broadcast.
 
-    fixed: np.ndarray  # [cell, resource]
+    Demand up to a cell's `capacity` is served there. What is over goes to the cloud, up to
+    `offload_limit`. The rest is `excess`: an overload, on which the penalty is due.
+    """
+
+    fixed: np.ndarray  # [cell, resource], installed upgrades included
     unit: np.ndarray  # [resource]
     base: np.ndarray  # [cell, resource]
     per_demand: np.ndarray  # [cell, resource]
@@ -31,18 +38,53 @@ class Economics:
     utility_floor: np.ndarray  # [cell]
     penalty: np.ndarray  # [cell]
     costs: Costs
+    offload_limit: np.ndarray = 0.0  # type: ignore[assignment]  # [cell]
+    offload_cost: np.ndarray = 0.0  # type: ignore[assignment]  # [cell]: of a unit of demand
+    bays: np.ndarray = UNITS  # type: ignore[assignment]  # [cell]: trucks that can serve at once
+    ownership: float = 0.0  # of each truck in the fleet, whatever it does
+    upkeep: float = 0.0  # of all installed upgrades together
+    trip_cost: np.ndarray | None = None  # [from, to]: of a trip's distance, paid once
+
+    def __post_init__(self) -> None:
+        for name in ("offload_limit", "offload_cost", "bays"):  # one number stands for all cells
+            if np.ndim(value := getattr(self, name)) == 0:
+                object.__setattr__(self, name, np.full(len(self.penalty), value))
+
+    @cached_property
+    def offloads(self) -> bool:
+        return bool(self.offload_limit.any())
+
+    @cached_property
+    def limits_bays(self) -> bool:
+        return bool((self.bays < UNITS).any())
 
     def _room(self, serving: Count) -> np.ndarray:
-        """`[..., cell, resource]`: what is left for demand."""
+        """`[..., cell, resource]`: what is left for demand. A truck with no bay adds nothing."""
+        if self.limits_bays:
+            serving = np.minimum(serving, self.bays)
         return self.fixed + np.multiply.outer(serving, self.unit) - self.base
 
     def capacity(self, serving: Count) -> np.ndarray:
-        """The most demand each cell can carry; infinite where demand uses no resource."""
+        """The most demand each cell's own servers carry; infinite where it uses no resource."""
         room, used = self._room(serving), self.per_demand > 0
         return np.where(used, room / np.where(used, self.per_demand, 1), np.inf).min(axis=-1)
 
+    def ceiling(self, serving: Count) -> np.ndarray:
+        """The demand above which a cell is overloaded: its capacity, and what it can offload."""
+        return self.capacity(serving) + self.offload_limit
+
+    def offloaded(self, demand: np.ndarray, serving: Count) -> np.ndarray:
+        return np.clip(demand - self.capacity(serving), 0, self.offload_limit)
+
     def excess(self, demand: np.ndarray, serving: Count) -> np.ndarray:
-        return np.maximum(demand - self.capacity(serving), 0)
+        return np.maximum(demand - self.ceiling(serving), 0)
+
+    def charge(self, demand: np.ndarray, serving: Count) -> np.ndarray:
+        """What demand over capacity costs: the cloud's bill, and the penalty on the rest."""
+        penalty = self.penalty * self.excess(demand, serving)
+        if not self.offloads:
+            return penalty
+        return penalty + self.offload_cost * self.offloaded(demand, serving)
 
     def utility(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """Minus the delay at the tightest resource, never below minus the floor."""
@@ -61,22 +103,47 @@ class Economics:
         return utility if any(used) else utility + np.zeros_like(demand)
 
     def value(self, demand: np.ndarray, serving: Count) -> np.ndarray:
-        """A cell's profit before the cost of units."""
-        return self.utility(demand, serving) - self.penalty * self.excess(demand, serving)
+        """A cell's profit before the cost of trucks and upgrades. It is never above zero."""
+        return self.utility(demand, serving) - self.charge(demand, serving)
+
+    def standing_cost(self, trucks: Any) -> Any:
+        """What is due in a step whatever the trucks do: owning them, and the upgrades."""
+        return self.ownership * trucks + self.upkeep
+
+    def cost(self, units_in_mode: np.ndarray, offloaded: np.ndarray) -> np.ndarray:
+        """A step's cost, trips' distance apart, from `[..., mode]` and `[..., cell]`."""
+        running = (units_in_mode * self.costs).sum(axis=-1)
+        standing = self.standing_cost(units_in_mode.sum(axis=-1))
+        return running + standing + (offloaded * self.offload_cost).sum(axis=-1)
 
     def select(self, cells: np.ndarray) -> Self:
         """For these cells only, given as indices or as a mask."""
-        return type(self)(
-            self.fixed[..., cells, :],
-            self.unit,
-            self.base[cells],
-            self.per_demand[cells],
-            self.delay_weight[cells],
-            self.utility_floor[cells],
-            self.penalty[cells],
-            self.costs,
+        return replace(
+            self,
+            fixed=self.fixed[..., cells, :],
+            base=self.base[cells],
+            per_demand=self.per_demand[cells],
+            delay_weight=self.delay_weight[cells],
+            utility_floor=self.utility_floor[cells],
+            penalty=self.penalty[cells],
+            offload_limit=self.offload_limit[cells],
+            offload_cost=self.offload_cost[cells],
+            bays=self.bays[cells],
+            trip_cost=None if self.trip_cost is None else self.trip_cost[np.ix_(cells, cells)],
         )
 
     def degraded(self, intact: np.ndarray) -> Self:
         """With only the share `intact[..., cell]` of fixed capacity left, but never under base."""
         return replace(self, fixed=np.maximum(self.fixed * intact[..., None], self.base))
+
+    def terms(self) -> list[np.ndarray]:
+        """All that a model trained on these economics rests on, for its fingerprint.
+
+        Optional terms count only once one is in use, so that other scenarios keep their models.
+        """
+        terms = [np.array(getattr(self, one.name)) for one in fields(self)[:8]]
+        trips = [] if self.trip_cost is None else [self.trip_cost]
+        if self.offloads or self.limits_bays or self.ownership or self.upkeep or trips:
+            standing = np.array([self.ownership, self.upkeep])
+            terms += [self.offload_limit, self.offload_cost, self.bays, standing, *trips]
+        return terms

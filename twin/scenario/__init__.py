@@ -1,77 +1,142 @@
 """Scenarios: what the world is."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from twin import progress
-from twin.model import City, World
-from twin.scenario.city import read_city
+from twin.errors import InputError
+from twin.model import DAY, City, World
+from twin.scenario.city import city_keys, read_city
+from twin.scenario.files import SCENARIOS, save
+from twin.scenario.frames import drafted, is_frame, without_frame
+from twin.scenario.labels import Labels, assumed_keys, labels_of
+from twin.scenario.period import recorded
 from twin.scenario.schema import ScenarioSpec
 from twin.scenario.world import build_world
-from twin.settings import Dialect, Document, Overrides, parse_overrides
+from twin.settings import Document, Overrides, parse_overrides
 
-__all__ = ["SCENARIOS", "Scenario", "ScenarioSpec", "load_scenario"]
+if TYPE_CHECKING:
+    import pandas as pd
 
-SCENARIOS = Dialect(
-    "scenario",
-    "scenarios",
-    paths=dict.fromkeys(
-        [("demand", "file"), ("cells", "file"), ("travel", "matrix"), ("travel", "graph")], ""
-    ),
-    alternatives={
-        ("demand",): ("file", "dataset", "synthetic"),
-        ("cells",): ("file", "centres"),
-        ("travel",): ("matrix", "graph", "time"),
-    },
-)
+__all__ = ["SCENARIOS", "Labels", "Scenario", "ScenarioLike", "ScenarioSpec", "load_scenario"]
+
+ScenarioLike: TypeAlias = "str | Path | Mapping[str, Any] | pd.DataFrame | Scenario"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """A scenario file, checked, together with all that it reads. It needs no file after that."""
+    """A scenario, checked, together with all that it reads. It needs no file after that."""
 
     name: str
     spec: ScenarioSpec
     city: City
+    frame: pd.DataFrame | None = field(default=None, kw_only=True)
+    """The demand, if it was given as a DataFrame. A change of step or period reads it again."""
+
+    def __repr__(self) -> str:
+        cells, trucks = len(self.city.cells), self.spec.fleet.size
+        return f"<Scenario {self.name!r}: {cells} cells, {trucks} trucks>"
+
+    @classmethod
+    def from_frame(
+        cls,
+        demand: pd.DataFrame,
+        cells: pd.DataFrame | Mapping[str, Any] | str | Path | None = None,
+        overrides: Overrides = (),
+        *,
+        name: str = "frame",
+        **options: Any,
+    ) -> Self:
+        """A scenario for a table of demand, wide or long, with the assumptions of `twin init`.
+
+        `cells` gives locations: a table, a file, or `{name: (latitude, longitude)}`. `options` are
+        those of `init`, such as `zone`, `step` and `value_column`.
+        """
+        return cls._checked(name, *drafted(demand, cells, parse_overrides(overrides), options))
 
     def world(self, seed: int = 0) -> World:
-        """The scenario with its random surges and faults drawn."""
+        """The scenario with its random surges, faults and future demand drawn."""
         return build_world(self.spec, self.city, seed)
 
+    @cached_property
+    def labels(self) -> Labels:
+        """The currency and unit of its figures, and what a reader should know that they rest on."""
+        return labels_of(self.spec, self.city)
+
+    @property
+    def random(self) -> bool:
+        """Whether runs under different seeds can differ."""
+        spec = self.spec
+        delayed = spec.travel.delay > 0 and spec.time.mode == "continuous"
+        surging = any(source.per_day for source in spec.random_surges)
+        return bool(surging or spec.random_breakdowns or delayed or self.labels.drawn)
+
     def to_json(self) -> dict[str, Any]:
+        """Its keys, as a scenario file would hold them."""
         return self.spec.model_dump(mode="json", exclude_none=True)
+
+    def save(self, path: str | Path) -> Path:
+        """Write a scenario file that extends no other. A DataFrame's demand is saved beside it."""
+        return save(self.spec, self.frame, Path(path))
 
     def changed(self, overrides: Overrides) -> Self:
         """With other values. Files are read again only if the changes bear on them."""
         if not (changes := parse_overrides(overrides)):
             return self
         document = Document(SCENARIOS, self.name, self.to_json()).overridden(changes)
-        spec = document.checked(ScenarioSpec)
+        spec, city = document.checked(ScenarioSpec), self.city
         with document.blamed():
-            same_city = _city_keys(spec) == _city_keys(self.spec)
-            scenario = type(self)(self.name, spec, self.city if same_city else read_city(spec))
+            if city_keys(spec) != city_keys(self.spec):
+                city = read_city(spec, self.frame)
+            elif city.drawn and spec.future != self.spec.future:
+                city = replace(city, demand=city.demand[: recorded(city)], drawn=None)
+            scenario = replace(self, spec=spec, city=city)
+            assumed_keys(spec)
             scenario.world()
         return scenario
 
+    @classmethod
+    def _checked(cls, name: str, document: Document, frame: pd.DataFrame | None = None) -> Self:
+        spec = document.checked(ScenarioSpec)
+        with document.blamed():
+            assumed_keys(spec)
+            scenario = cls(name, spec, read_city(spec, frame), frame=frame)
+            _note_unused(spec, scenario.world())
+        return scenario
 
-def load_scenario(scenario: str | Path | Scenario = "demo", overrides: Overrides = ()) -> Scenario:
-    """A bundled scenario by name, or a file. Anything impossible in it raises InputError."""
+
+def load_scenario(scenario: ScenarioLike = "demo", overrides: Overrides = ()) -> Scenario:
+    """A bundled name, a file, a dict of a file's keys, or a DataFrame of demand.
+
+    Anything impossible in it raises InputError.
+    """
+    frame = None
     if isinstance(scenario, Scenario):
         return scenario.changed(overrides)
-    path = SCENARIOS.locate(scenario)
-    document = Document.read(SCENARIOS, path).overridden(parse_overrides(overrides))
-    spec = document.checked(ScenarioSpec)
-    name = path.resolve().parent.name if path.stem == "scenario" else path.stem
-    with document.blamed():
-        loaded = Scenario(name, spec, read_city(spec))
-        _note_unused(spec, loaded.world())
-    return loaded
-
-
-def _city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
-    time = spec.time.model_dump(include={"start", "end", "step", "zone"})
-    return time, spec.demand, spec.cells, spec.travel.model_dump(exclude={"delay"}), spec.closures
+    if isinstance(scenario, Mapping):
+        keys, frame = without_frame(scenario)
+        parent = keys.get("extends")
+        name = Path(parent).stem if isinstance(parent, str | Path) else "scenario"
+        document = Document.of(SCENARIOS, keys, "the scenario")
+    elif isinstance(scenario, str | os.PathLike):
+        path = SCENARIOS.locate(scenario if isinstance(scenario, str) else Path(scenario))
+        name = path.resolve().parent.name if path.stem == "scenario" else path.stem
+        document = Document.read(SCENARIOS, path)
+    elif is_frame(scenario):
+        return Scenario.from_frame(scenario, overrides=overrides)
+    else:
+        raise InputError(
+            f"Cannot take {type(scenario).__name__} as a scenario. Give a bundled name such as "
+            "'demo', the path of a TOML file, a dict of its keys, a pandas DataFrame of demand, "
+            "or a twin.Scenario."
+        )
+    return Scenario._checked(name, document.overridden(parse_overrides(overrides)), frame)
 
 
 def _note_unused(spec: ScenarioSpec, world: World) -> None:
@@ -81,6 +146,11 @@ def _note_unused(spec: ScenarioSpec, world: World) -> None:
             progress.note(f"surges.{place} falls outside the run, so it has no effect.")
     for place, breakdown in enumerate(spec.breakdowns):
         if breakdown.unit >= len(world.homes):
-            progress.note(f"breakdowns.{place} has no effect: units are numbered from 0.")
+            progress.note(f"breakdowns.{place} has no effect: trucks are numbered from 0.")
+    if spec.future and world.city.drawn is None:
+        progress.note("[future] has no effect, as the run ends within the data. Move time.end.")
+    elif spec.future and recorded(world.city) * world.timeline.step > spec.future.history + 7 * DAY:
+        days = spec.future.history // DAY
+        progress.note(f"The future is drawn from the data's last {days} days (future.history).")
     if world.timing.slotted and (spec.fleet.setup or spec.fleet.packup or spec.travel.delay):
         progress.note('Set-up, pack-up and trip delay count only with time.mode = "continuous".')

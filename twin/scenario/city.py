@@ -1,7 +1,10 @@
 """Read what a scenario names: demand, cells and roads."""
 
+from __future__ import annotations
+
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,15 +13,29 @@ from twin.demand import milan
 from twin.demand.synthetic import synthetic_city
 from twin.errors import suggest
 from twin.model import DAY, MINUTE, Cells, City, Timeline, limits, to_moment
-from twin.scenario.roads import travel_times
+from twin.scenario.period import run_steps
+from twin.scenario.roads import read_roads
 from twin.scenario.schema import CellsSpec, ScenarioSpec, SyntheticSpec, TimeSpec
-from twin.scenario.world import run_steps
 from twin.settings import SettingError, at, format_duration
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from twin.ingest.readings import DemandTable
 
 LARGEST_DEMAND = 1e30  # traces keep forecasts in single precision
 
 
-def read_city(spec: ScenarioSpec) -> City:
+def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
+    """All that `read_city` goes by."""
+    time = spec.time.model_dump(include={"start", "end", "step", "zone"})
+    demand = spec.demand.model_dump(exclude=set() if spec.demand.file else {"unit"})
+    roads = spec.travel.model_dump(exclude={"delay"}), spec.closures
+    priced = bool(spec.travel.graph and spec.costs.per_km)
+    return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced
+
+
+def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None) -> City:
     source, time = spec.demand, spec.time
     known: Cells | None
     if source.synthetic:
@@ -26,15 +43,13 @@ def read_city(spec: ScenarioSpec) -> City:
     elif source.dataset:
         known, timeline, demand = _milan(time)
     else:
-        from twin.demand.read import read_demand
-
-        table = read_demand(Path(source.file or ""), source, time.zone, time.step)
+        table = read_table(spec, frame)
         for note in table.notes:
             progress.note(note)
         known = None if table.names is None else Cells(table.names, table.centres)
         timeline, demand = table.timeline, table.values
     cells, columns = _cells(spec.cells, known, demand.shape[1])
-    steps = run_steps(time, timeline, len(demand))
+    steps = run_steps(spec, timeline, len(demand))
     demand = demand[: steps.stop]
     if columns != list(range(demand.shape[1])) or source.scale != 1:
         demand = np.ascontiguousarray(demand[:, columns] * source.scale)
@@ -42,8 +57,24 @@ def read_city(spec: ScenarioSpec) -> City:
         raise SettingError(("demand",), f"exceeds {LARGEST_DEMAND:g}. Lower demand.scale")
     demand.flags.writeable = False
     run = timeline.start_of(steps.start), timeline.start_of(steps.stop)
-    travel, detours = travel_times(spec, cells, timeline, run)
-    return City(cells, timeline, demand, travel, detours, synthetic=source.synthetic is not None)
+    travel, detours, km = read_roads(spec, cells, timeline, run)
+    return City(cells, timeline, demand, travel, detours, source.synthetic is not None, km=km)
+
+
+def read_table(spec: ScenarioSpec, frame: pd.DataFrame | None) -> DemandTable:
+    """The demand in the scenario's file, or in the DataFrame that it was given."""
+    from twin.demand.read import read_demand
+
+    keys = spec.demand
+    if keys.frame and frame is None:
+        raise SettingError(
+            ("demand", "frame"),
+            "the demand was a DataFrame, which is not at hand to be read again. Give it in "
+            'Python, as {"demand": {"frame": table}}, or name a demand.file',
+        )
+    unit = keys.unit if keys.scale == 1 else None  # scaled demand is no longer in the file's unit
+    source = frame if keys.frame else Path(keys.file or "")
+    return read_demand(source, keys, spec.time.zone, spec.time.step, unit=unit)
 
 
 def _synthetic(spec: SyntheticSpec, time: TimeSpec) -> tuple[Cells, Timeline, np.ndarray]:
@@ -101,6 +132,6 @@ def _cells(spec: CellsSpec, known: Cells | None, count: int) -> tuple[Cells, lis
 
 
 def _read(file: str, names: list[str] | None) -> Cells:
-    from twin.demand.locations import read_cells
+    from twin.ingest.locations import read_cells
 
     return read_cells(Path(file), names)

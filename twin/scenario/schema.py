@@ -1,12 +1,12 @@
 """The keys of a scenario file. docs/scenarios.md describes each."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from twin.demand.options import ReadOptions
-from twin.model import limits
+from twin.ingest.options import ReadOptions
+from twin.model import DAY, limits
 from twin.scenario.hazards import (
     BreakdownSpec,
     ClosureSpec,
@@ -17,14 +17,42 @@ from twin.scenario.hazards import (
     RandomSurgesSpec,
     SurgeSpec,
     TelemetrySpec,
+    TimeOfDay,
     TrafficSpec,
     at_most_one,
 )
-from twin.settings import Amount, Duration, Length, Moment, Name, Names, Settings, Zone
+from twin.settings import Amount, Duration, Length, Moment, Name, Names, Price, Settings, Zone
+
+
+def _share(growth: float) -> float:
+    if growth > 4:
+        raise ValueError("should be a share of at most 4, such as 0.25 for 25% a year")
+    return growth
+
 
 PerCell = Amount | dict[str, Amount] | list[Amount]
 """One value for all cells, a table by name with an optional `default`, or a list in cell order."""
 Units = Annotated[int, Field(ge=0, le=limits.UNITS)]
+PricePerCell = Price | dict[str, Price] | list[Price]
+CountPerCell = Units | dict[str, Units] | list[Units]
+Growth = Annotated[float, Field(gt=-1), AfterValidator(_share)]
+Hours = Annotated[list[TimeOfDay], Field(min_length=2, max_length=2)]
+
+
+def _label(text: str) -> str:
+    if not (0 < len(text.strip()) <= 40 and text.isprintable()):
+        raise ValueError("should be a short label on one line, of 1 to 40 characters")
+    return text.strip()
+
+
+def _windows(hours: Any) -> Any:
+    """One window needs no outer brackets."""
+    return (
+        [hours] if isinstance(hours, list) and hours and not isinstance(hours[0], list) else hours
+    )
+
+
+Label = Annotated[str, AfterValidator(_label)]
 
 
 class TimeSpec(Settings):
@@ -48,11 +76,15 @@ class DemandSpec(ReadOptions):
     file: str | None = None
     dataset: Literal["milan"] | None = None
     synthetic: SyntheticSpec | None = None
+    frame: Literal[True] | None = None  # the demand was given in Python
     scale: float = Field(1.0, gt=0, le=1e15)
+    unit: Label | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        at_most_one(self, "file", "dataset", "synthetic", required=True)
+        at_most_one(self, "file", "dataset", "synthetic", "frame")
+        if not self.frame:
+            at_most_one(self, "file", "dataset", "synthetic", required=True)
         return self
 
 
@@ -60,6 +92,7 @@ class CellsSpec(Settings):
     file: str | None = None
     centres: dict[str, Point] | None = None
     names: Names | None = Field(None, min_length=1)
+    bays: CountPerCell | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -72,21 +105,44 @@ class ResourceSpec(Settings):
     unit: Amount
     base: PerCell = 0.0
     per_demand: PerCell = 0.0
-    delay_weight: PerCell = 0.0
+    delay_weight: PricePerCell = 0.0
 
 
 class EconomicsSpec(Settings):
-    penalty: PerCell
-    utility_floor: PerCell
+    penalty: PricePerCell
+    utility_floor: PricePerCell
 
 
 class CostsSpec(Settings):
-    operational: Amount
-    transit: Amount
-    idle: Amount = 0.0
-    setup: Amount | None = None
-    packup: Amount | None = None
-    broken: Amount | None = None
+    operational: Price
+    transit: Price
+    idle: Price = 0.0
+    setup: Price | None = None
+    packup: Price | None = None
+    broken: Price | None = None
+    ownership: Price | None = None
+    per_km: Amount | None = None
+
+
+class MoneySpec(Settings):
+    currency: Label | None = None
+
+
+class UpgradeSpec(Settings):
+    size: float = Field(1.0, gt=0, le=1e6)
+    cost: PricePerCell
+    cells: CountPerCell = {}
+    most: CountPerCell | None = None
+
+
+class OffloadSpec(Settings):
+    cost: PricePerCell
+    limit: PerCell | None = None
+
+
+class FutureSpec(Settings):
+    growth: Growth | dict[str, Growth] | list[Growth] = 0.0
+    history: Length = 56 * DAY
 
 
 class ReinforcementSpec(Settings):
@@ -100,6 +156,9 @@ class FleetSpec(Settings):
     start: Names | None = Field(None, min_length=1)
     setup: Duration = 0
     packup: Duration = 0
+    driving_hours: Annotated[list[Hours], BeforeValidator(_windows), Field(min_length=1)] | None = (
+        None
+    )
     reinforcements: list[ReinforcementSpec] = []
 
 
@@ -129,6 +188,11 @@ class ScenarioSpec(Settings):
     economics: EconomicsSpec
     costs: CostsSpec
     fleet: FleetSpec
+    money: MoneySpec | None = None
+    upgrade: UpgradeSpec | None = None
+    offload: OffloadSpec | None = None
+    future: FutureSpec | None = None
+    assumed: dict[str, Any] | None = None
     travel: TravelSpec = Field(default_factory=TravelSpec)
     targets: TargetsSpec = Field(default_factory=TargetsSpec)
     surges: list[SurgeSpec] = []

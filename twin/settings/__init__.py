@@ -1,6 +1,5 @@
 """TOML files with `extends` and `--set`, checked against a schema."""
 
-from twin.settings.complaints import SettingError, at
 from twin.settings.document import Dialect, Document
 from twin.settings.fields import (
     Amount,
@@ -22,8 +21,11 @@ from twin.settings.overrides import (
     split_overrides,
     split_values,
 )
+from twin.settings.problems import SettingError, at, problems_in
+from twin.settings.rates import YEAR, Price, per_step
 
 __all__ = [
+    "YEAR",
     "Amount",
     "Dialect",
     "Document",
@@ -34,6 +36,7 @@ __all__ = [
     "Names",
     "Override",
     "Overrides",
+    "Price",
     "SettingError",
     "Settings",
     "Zone",
@@ -42,6 +45,8 @@ __all__ = [
     "parse_duration",
     "parse_moment",
     "parse_overrides",
+    "per_step",
+    "problems_in",
     "split_overrides",
     "split_values",
 ]

@@ -1,12 +1,11 @@
 """A TOML file merged over those it extends, remembering where each key came from."""
 
-import codecs
 import copy
-import re
-import tomllib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -14,13 +13,15 @@ from pydantic import ValidationError
 
 from twin import paths
 from twin.errors import InputError, suggest
-from twin.settings.complaints import Key, SettingError, complaints
 from twin.settings.fields import Settings
-from twin.settings.overrides import Override
+from twin.settings.files import Table, read_toml
+from twin.settings.overrides import Override, plain
+from twin.settings.problems import Key, SettingError, homes_of, problems_in
+from twin.settings.rates import is_rate
 
-LARGEST_FILE = 10_000_000  # bytes
-Table = dict[str, Any]
 S = TypeVar("S", bound=Settings)
+_SCHEMAS: dict[str, type[Settings]] = {}  # by noun
+_FOLDERS = {"scenario": "scenarios", "policy": "policies"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Dialect:
     folder: str  # of the bundled ones
     paths: dict[Key, str]  # keys that name a file, whenever their value contains this text
     alternatives: dict[Key, tuple[str, ...]] = field(default_factory=dict)  # one ousts the others
+    other_files: str = ""  # what to do with a `{path}` that is no TOML at all
+
+    def register(self, schema: type[Settings]) -> None:
+        """Let errors in the other kind of file point to this one's keys."""
+        _SCHEMAS[self.noun] = schema
 
     def is_path(self, key: Key, value: str) -> bool:
         return key in self.paths and self.paths[key] in value
@@ -46,6 +52,13 @@ class Dialect:
         for found in (path, path / f"{self.noun}.toml", Path(f"{path}.toml")):
             if found.is_file():
                 return found
+        if path.is_dir():
+            advice = self.other_files.format(path=shlex.quote(str(path)))
+            raise InputError(f"{path}: this folder has no {self.noun}.toml. {advice}".strip())
+        for noun, bundle in _FOLDERS.items():
+            if (paths.bundled(bundle) / f"{name}.toml").is_file() and noun != self.noun:
+                place = "after --policy" if noun == "policy" else "first, with no flag"
+                raise InputError(f"'{name}' is a {noun}, not a {self.noun}. Give it {place}.")
         if path.suffix or len(Path(name).parts) > 1:
             raise InputError(f"{path}: there is no such {self.noun} file. Check the path.")
         raise InputError(
@@ -63,21 +76,34 @@ class Document:
 
     @classmethod
     def read(cls, dialect: Dialect, path: Path, extending: tuple[Path, ...] = ()) -> Self:
-        table = _read_toml(path, dialect)
-        document = cls(dialect, str(path))
+        path_keys = ["extends", *(str(key[-1]) for key in dialect.paths)]
+        table = read_toml(path, dialect.noun, path_keys, dialect.other_files)
+        return cls.of(dialect, table, str(path), path.parent, (*extending, path.resolve()))
+
+    @classmethod
+    def of(
+        cls,
+        dialect: Dialect,
+        keys: Mapping[str, Any],
+        source: str,
+        folder: Path = Path(),
+        extending: tuple[Path, ...] = (),
+    ) -> Self:
+        """From the keys that a file in `folder` would hold."""
+        table, document = plain(keys), cls(dialect, source)
         if (parent := table.pop("extends", None)) is not None:
             try:
-                if not isinstance(parent, str):
+                if not isinstance(parent, str | Path):
                     raise InputError(f"should be the name or path of one {dialect.noun}, quoted.")
-                base = dialect.locate(parent, path.parent)
-                if base.resolve() in (*extending, path.resolve()):
+                base = dialect.locate(parent, folder)
+                if base.resolve() in extending:
                     raise InputError(f"'{parent}' leads back to this file. Break the circle.")
             except InputError as error:
-                raise InputError(f"{path}: extends: {error}") from None
-            document = cls.read(dialect, base, (*extending, path.resolve()))
-            document.source = str(path)
+                raise InputError(f"{source}: extends: {error}") from None
+            document = cls.read(dialect, base, extending)
+            document.source = source
             document.table.pop("description", None)
-        document._merge(document.table, table, (), str(path), path.parent)
+        document._merge(document.table, table, (), source, folder)
         return document
 
     def overridden(self, overrides: Iterable[Override]) -> Self:
@@ -90,10 +116,11 @@ class Document:
         return document
 
     def checked(self, schema: type[S]) -> S:
+        self.dialect.register(schema)
         try:
             return schema.model_validate(self.table)
         except ValidationError as error:
-            found = complaints(error, schema, self.table)
+            found = problems_in(error, schema, self.table, partial(self._elsewhere, schema))
             lines = [f"{self._origin(one.key)}: {one}" for one in found[:10]]
             raise InputError("\n".join(lines)) from None
 
@@ -111,11 +138,26 @@ class Document:
                 f"{self.source}: {error} The key is inherited from {origin}."
             ) from None
 
+    def _elsewhere(self, schema: type[Settings], key: Key) -> str | None:
+        """Where an unknown key belongs, if a scenario was given a policy's, or the reverse."""
+        if key == ("policy",) and self.dialect.noun == "scenario":
+            return "Name a policy with --policy, and change it with --set policy.KEY=VALUE"
+        if len(key) > 1 or homes_of(key, schema):
+            return None
+        value = self.table[str(key[0])]
+        whole = (*key, *value) if isinstance(value, dict) and len(value) == 1 else key
+        for noun, other in _SCHEMAS.items():
+            if homes := homes_of(whole, other) or homes_of(key, other):
+                home = f"policy.{homes[0]}" if noun == "policy" else homes[0]
+                return f"It belongs to the {noun}. Did you mean '{home}', with --set?"
+        return None
+
     def _origin(self, key: Key) -> str:
         prefixes = (key[:n] for n in range(len(key), 0, -1))
         return next((self.origins[part] for part in prefixes if part in self.origins), self.source)
 
     def _merge(self, old: Any, new: Table, at: Key, source: str, folder: Path) -> None:
+        from_file = not source.startswith("--set")
         if isinstance(old, dict):
             rivals = self.dialect.alternatives.get(at, ())
             if new.get("kind", old.get("kind")) != old.get("kind"):
@@ -132,7 +174,7 @@ class Document:
                 kept = current if isinstance(current, list) else []
                 old[place] = kept + (value.item if isinstance(value.item, list) else [value.item])
             elif isinstance(value, dict):
-                if type(current) in (int, float):
+                if type(current) in (int, float) or is_rate(current):
                     current = {"default": current}  # one value for all cells gains exceptions
                 elif not isinstance(current, dict | list):
                     current = {}
@@ -140,6 +182,8 @@ class Document:
                 self._merge(current, value, key, source, folder)
             elif isinstance(value, str | Path) and self.dialect.is_path(key, str(value)):
                 old[place] = str(_path(str(value), folder).absolute())
+            elif self.dialect.noun == "policy" and "options" in at and from_file:
+                old[place] = _beside(value, folder)
             else:
                 old[place] = copy.deepcopy(value)
 
@@ -159,35 +203,21 @@ def _index(items: list[Any], name: str, at: Key, source: str) -> int:
     return int(name)
 
 
+def _beside(value: Any, folder: Path) -> Any:
+    """With each text that names something in `folder` as a path that holds from anywhere.
+
+    A bare word may share a folder's name by chance, so a folder counts only with a slash.
+    """
+    if isinstance(value, list):
+        return [_beside(item, folder) for item in value]
+    if isinstance(value, dict):
+        return {key: _beside(item, folder) for key, item in value.items()}
+    if isinstance(value, str) and value.strip("/"):
+        with suppress(OSError, ValueError, RuntimeError):
+            if (path := _path(value, folder)).is_file() or ("/" in value and path.is_dir()):
+                return str(path.absolute())
+    return value
+
+
 def _path(text: str, folder: Path) -> Path:
     return folder / Path(text.replace("\\", "/")).expanduser()
-
-
-def _read_toml(path: Path, dialect: Dialect) -> Table:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if len(raw) > LARGEST_FILE:
-        raise InputError(
-            f"{path}: over {LARGEST_FILE:,} bytes, the limit of a {dialect.noun} file."
-        )
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
-    text = re.sub(r"\r\n?", "\n", text)
-    # In "data\new.csv" TOML would see a newline, where Windows users mean a folder.
-    names = "|".join(["extends", *(str(key[-1]) for key in dialect.paths)])
-    quoted_path = rf'\b(?:{names})\s*=\s*"[^"\n]*"'
-    text = re.sub(quoted_path, lambda found: re.sub(r"\\\\?", "/", found[0]), text)
-    try:
-        table = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f'{path}: not valid TOML: {error}. Lines look like key = 3 or key = "text", '
-            "with plain quotes and a decimal point."
-        ) from None
-    # Another code page does no harm in a comment, but would garble a name.
-    if garbled := re.search(r"[^'\"]*\ufffd[^'\"]*", repr(table)):
-        raise InputError(f"{path}: '{garbled[0]}' is not UTF-8 text. Save the file as UTF-8.")
-    return table

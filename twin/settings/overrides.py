@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from twin.errors import InputError
@@ -20,9 +21,33 @@ Overrides = Mapping[str, Any] | Iterable[str | Override]
 
 def parse_overrides(overrides: Overrides) -> list[Override]:
     if isinstance(overrides, Mapping):
-        return [_override(key, value, f"{key}={value}") for key, value in overrides.items()]
-    texts = [overrides] if isinstance(overrides, str) else overrides
-    return [text if isinstance(text, Override) else _parse(text) for text in texts]
+        return [_override(key, value, f"{key}={value}") for key, value in plain(overrides).items()]
+    many = isinstance(overrides, Iterable) and not isinstance(overrides, str | Override)
+    given: list[Any] = list(overrides) if many else [] if overrides is None else [overrides]
+    for one in given:
+        if not isinstance(one, str | Override):
+            raise InputError(
+                f"overrides: {one!r:.60} is not an override. Give a dict such as "
+                '{"fleet.size": 2}, or a list such as ["fleet.size=2"].'
+            )
+    return [one if isinstance(one, Override) else _parse(one) for one in given]
+
+
+def plain(value: Any) -> Any:
+    """A value from Python as TOML would give it: NumPy's and pandas' types become Python's own."""
+    if isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "iloc")):
+        return {str(plain(key)): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, timedelta):
+        return f"{value / timedelta(milliseconds=1):.0f}ms"
+    if hasattr(value, "to_pydatetime"):
+        return plain(value.to_pydatetime())
+    if hasattr(value, "dtype") and hasattr(value, "tolist"):
+        if value.dtype.kind in "mM":  # in nanoseconds, `tolist` would give a bare number
+            value = value.astype(f"{value.dtype.kind}8[ms]")
+        return plain(value.tolist())
+    return value
 
 
 def split_overrides(overrides: Overrides) -> tuple[list[Override], list[Override]]:

@@ -1,0 +1,214 @@
+"""A first scenario for a table of demand: what `init` writes, and `Scenario.from_frame` builds."""
+
+import tomllib
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import tomli_w
+
+from twin.errors import InputError
+from twin.model import DAY, HOUR, Cells, Timeline, great_circle_km
+from twin.scenario import sizing
+from twin.scenario.sizing import OPERATIONAL, OVERLOAD, TRANSIT, Sizing, Split
+from twin.settings import format_duration
+
+FEWEST_STEPS = 3
+TRIP = "15min"  # between any two cells, when their locations are unknown
+DELAY_WEIGHT, DELAY_FLOOR = 100, 40  # per step; the weight is over spare points
+UPGRADE = OPERATIONAL / 2  # per step: a fixed server needs no crew
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The demand is the user's. All else is assumed, scaled to the demand before the run."""
+
+    cells: Cells
+    timeline: Timeline
+    steps: int
+    unit: str | None  # of demand
+    split: Split
+    sizing: Sizing
+
+    @classmethod
+    def of(
+        cls, cells: Cells, timeline: Timeline, demand: np.ndarray, unit: str | None, source: str
+    ) -> Self:
+        """For `demand[step, cell]`. `source` names it in errors."""
+        if (steps := len(demand)) < FEWEST_STEPS:
+            raise InputError(f"{source} has only {steps} usable steps. Export a week or more.")
+        split = sizing.split(timeline, (steps, len(cells)))
+        if not (history := demand[: split.start]).any():
+            raise InputError(
+                f"{source}: demand is zero until {timeline.iso(timeline.start_of(split.start))}, "
+                "which leaves nothing to learn from. Skip the empty part with --since."
+            )
+        return cls(cells, timeline, steps, unit, split, sizing.size(history, timeline.step))
+
+    @property
+    def speed(self) -> float | None:
+        """In km/h. Trips across a centre are slower than those across a city or a region."""
+        if (centres := self.cells.centres) is None:
+            return None
+        km = np.median(great_circle_km(centres, np.median(centres, axis=0)))
+        return 15 if km < 3 else 25 if km < 25 else 60
+
+    @property
+    def assumptions(self) -> list[str]:
+        sized = self.sizing
+        found = [
+            f"Each cell's capacity covers about {sized.quantile:.0%} of its steps before the run; "
+            f"without trucks, {sized.overloaded:.1%} of those cell-steps are overloaded.",
+            f"{sized.fleet} truck{'s' * (sized.fleet != 1)}, each carrying "
+            f"{sized.unit / sized.per_demand:,.4g} {self.unit or 'of demand'}. An average overload "
+            f"costs about as much as {OVERLOAD // OPERATIONAL} steps of serving.",
+            f"The cells have no locations, so every trip takes {TRIP}; give --cells for real ones."
+            if self.speed is None
+            else f"Trucks drive at {self.speed:g} km/h in straight lines.",
+            "All prices are made up, and owning a truck is free. Results say so until you replace "
+            "them.",
+        ]
+        if not self.split.enough_for_lstm:
+            found.append("The history is too short for the LSTM policies, such as uranus.")
+        elif self.steps < 14 * self.timeline.steps_per_day:
+            found.append("With under two weeks of data, forecasts cannot learn the weekly rhythm.")
+        return found
+
+    def scenario_toml(self, *, cells_file: str, demand_file: str, time_column: str) -> str:
+        timeline, split, guess = self.timeline, self.split, self._guesses()
+        one, unit = f"1 {self.unit or 'unit of demand'}", self.unit or "the demand's own unit"
+        named = f"unit = {_string(self.unit)}" if self.unit else '# unit = "Mbit/s"'
+        travel = (
+            f'time = "{TRIP}"\tfor every trip, since the cells have no locations'
+            if self.speed is None
+            else f"speed = {self.speed:g}\tkm/h in a straight line between centres"
+        )
+        return _aligned(f"""\
+# Written by twin init. The demand is yours. Capacities, prices and the fleet are made up, scaled
+# to the demand before time.start: replace them with your own, line by line. Results are marked
+# as assumed until you have. A price such as "45/h" may also be by the d, month or year.
+extends = {_string(cells_file)}\teach cell's capacity and location
+
+[time]
+step = "{format_duration(timeline.step)}"
+zone = {_string(timeline.zone)}
+mode = "slotted"\ttrips last whole steps; "continuous" counts real minutes
+train_end = {self._moment(split.train_end)}\tmodels train up to here, and are tuned up to start
+start = {self._moment(split.start)}
+end = {self._moment(self.steps)}
+
+[demand]
+file = {_string(demand_file)}\tthe export as repaired
+layout = "wide"
+time_column = {_string(time_column)}
+missing = []
+resample = "mean"\tso that capacities hold at a longer time.step
+{named}\ta label for tables and pictures
+
+[money]
+# currency = "EUR"\ta label for tables and pictures
+
+[resources.load]\tin {unit}
+per_demand = 1
+unit = {guess["resources.load.unit"]}\twhat one truck carries; enough for most overloads
+delay_weight = {guess["resources.load.delay_weight"]}\tdelay costs this over a cell's spare capacity
+
+[economics]
+penalty = {guess["economics.penalty"]}\tfor {one} unserved
+utility_floor = {guess["economics.utility_floor"]}\tthe most that delay costs in one cell
+
+[costs]\tof one truck
+operational = {guess["costs.operational"]}\twhile it serves
+transit = {guess["costs.transit"]}\twhile it drives, sets up or packs up
+idle = 0
+ownership = {guess["costs.ownership"]}\tused or not; twin size and twin invest need yours
+
+[upgrade]\tone more fixed server in a cell, for twin invest
+size = 1.0\tas a share of a truck
+cost = {guess["upgrade.cost"]}
+
+# [offload]\tsends demand over capacity to the cloud
+# cost = {self._rate(self.sizing.penalty / 10)}\tfor {one}
+# limit = {guess["resources.load.unit"]}\tin each cell
+
+[fleet]
+size = {self.sizing.fleet}
+start = {_string(self.cells.names[self.sizing.depot])}
+# setup = "30min"\tthese two need time.mode = "continuous"
+# packup = "20min"
+
+[travel]
+{travel}
+""")
+
+    def cells_toml(self) -> str:
+        keys = [tomli_w.dumps({name: 0}).removesuffix(" = 0\n") for name in self.cells.names]
+        capacities = self.sizing.fixed / self.sizing.per_demand
+        fixed = [f"{key} = {_number(one)}" for key, one in zip(keys, capacities, strict=True)]
+        unit, share = self.unit or "the demand's own unit", f"{self.sizing.quantile:.0%}"
+        lines = [
+            "# The cells of scenario.toml.",
+            "",
+            f"# Capacity in {unit}. Made up, to cover about {share} of the steps before the run.",
+            "[resources.load.fixed]",
+            *fixed,
+        ]
+        if self.cells.centres is not None:
+            places = zip(keys, self.cells.centres.round(7).tolist(), strict=True)
+            lines += ["", "# Latitude and longitude.", "[cells.centres]"]
+            lines += [f"{key} = {centre}" for key, centre in places]
+        lines += [
+            "",
+            "# What init made up. A result is marked as assumed while a key still holds the value",
+            "# listed here. Delete a line if that value happens to be right.",
+            "[assumed]",
+            *(f"{key} = {value}" for key, value in self._guesses().items()),
+            f"resources.load.fixed = {{ {', '.join(fixed)} }}",
+        ]
+        return "\n".join(lines) + "\n"
+
+    def keys(self) -> dict[str, Any]:
+        """Those of both files together, but for the ones that name a file."""
+        own = tomllib.loads(self.scenario_toml(cells_file="", demand_file="", time_column=""))
+        del own["extends"], own["demand"]["file"], own["demand"]["time_column"]
+        by_cell = tomllib.loads(self.cells_toml())
+        own["resources"]["load"] |= by_cell.pop("resources")["load"]
+        return own | by_cell
+
+    def _guesses(self) -> dict[str, str]:
+        """The made-up values, as TOML."""
+        points = self.sizing.per_demand
+        return {
+            "resources.load.unit": _number(self.sizing.unit / points),
+            "resources.load.delay_weight": self._rate(DELAY_WEIGHT / points),
+            "economics.penalty": self._rate(self.sizing.penalty),
+            "economics.utility_floor": self._rate(DELAY_FLOOR),
+            "costs.operational": self._rate(OPERATIONAL),
+            "costs.transit": self._rate(TRANSIT),
+            "costs.ownership": '"0/d"',
+            "upgrade.cost": self._rate(UPGRADE, "d"),
+        }
+
+    def _rate(self, per_step: float, period: str = "h") -> str:
+        period = "d" if self.timeline.step > HOUR else period
+        length = DAY if period == "d" else HOUR
+        return f'"{_number(per_step * length / self.timeline.step)}/{period}"'
+
+    def _moment(self, step: int) -> str:
+        when = self.timeline.local(self.timeline.start_of(step))
+        repeated = when.replace(fold=0).utcoffset() != when.replace(fold=1).utcoffset()
+        return (when if repeated else when.replace(tzinfo=None)).isoformat()
+
+
+def _number(value: float) -> str:
+    return f"{sizing.rounded(value, 6):.12g}"
+
+
+def _string(text: str) -> str:
+    return tomli_w.dumps({"k": text}).removeprefix("k = ").rstrip("\n").replace("\t", "\\t")
+
+
+def _aligned(text: str) -> str:
+    """With the comments after values in one column."""
+    lines = (line.partition("\t") for line in text.splitlines())
+    return "".join(f"{key:<33} # {why}\n" if why else f"{key}\n" for key, _, why in lines)
