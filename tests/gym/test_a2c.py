@@ -9,8 +9,9 @@ from twin import store
 from twin.control import load_policy
 from twin.errors import InputError
 from twin.gym import training
-from twin.gym.a2c import Course, act
-from twin.gym.practice import Practice, Rehearsed, shaped
+from twin.gym.actor import act
+from twin.gym.training_data import TrainingData
+from twin.gym.training_env import StoredFeatures, TrainingEnv, shaped
 from twin.paper.design import Design
 from twin.sim import Engine
 
@@ -23,9 +24,9 @@ def tidal(changes=(), demand=TIDES):
     return town(demand, {"time.train_end": when(-960), **dict(changes)}, history=144)
 
 
-def course(scenario):
+def training_data(scenario):
     policy = load_policy("a2c", {"forecast": {"kind": "persistence"}, "horizon": 2})
-    return Course.before(scenario.world(), policy.spec, [])
+    return TrainingData(scenario.world().briefing(), policy.spec, [])
 
 
 @pytest.fixture
@@ -97,9 +98,9 @@ def test_it_copes_with_faults_and_with_units_that_join_late(hasty):
 
 
 def test_the_numpy_actor_is_the_one_that_stable_baselines_trained():
-    tuning = course(tidal())
-    features = Rehearsed(tuning.coming, tuning.world.steps.start, 2)
-    model = training._learner(tuning, [Practice(tuning.world, features, 2, 3)], 3)
+    tuning = training_data(tidal())
+    features = StoredFeatures(tuning.coming, tuning.world.steps.start, 2)
+    model = training._learner(tuning, [TrainingEnv(tuning.world, features, 2, 3)], 3)
     seen = np.random.default_rng(0).normal(size=(50, *model.observation_space.shape))
     expected, _ = model.predict(seen, deterministic=True)
     assert np.array_equal([act(training.actor(model), one, 2) for one in seen], expected)

@@ -1,4 +1,4 @@
-"""Train stable-baselines3's A2C on a course."""
+"""Train stable-baselines3's A2C on the tuning period."""
 
 import random
 from collections.abc import Iterator
@@ -11,9 +11,10 @@ import numpy as np
 from twin import progress, store
 from twin.errors import require
 from twin.forecast.base import one_thread
-from twin.gym.a2c import Course, act, standardised
 from twin.gym.actions import Actions
-from twin.gym.practice import Practice, Rehearsed, holding_time
+from twin.gym.actor import act, standardised
+from twin.gym.training_data import TrainingData
+from twin.gym.training_env import StoredFeatures, TrainingEnv, holding_time
 from twin.model import World
 from twin.sim import Engine
 
@@ -23,14 +24,14 @@ CHECKPOINTS = 8
 STEPS = 280_000  # of the engine, in a small city
 
 
-def train(course: Course, units: int) -> store.Weights:
-    """The actor of the checkpoint that earns most over the whole course."""
+def train(data: TrainingData, units: int) -> store.Weights:
+    """The actor of the checkpoint that earns most over the whole period."""
     require("stable_baselines3", "rl")
-    world, hold = course.world, holding_time(course.world)
-    scales = _scales(course.coming, course.spec.horizon)
-    features = Rehearsed(standardised(scales, course.coming), world.steps.start, units)
-    lanes = [Practice(world, features, units, hold) for _ in range(LANES)]
-    steps = course.settings.steps or budget(len(world.cells), units, course.spec.horizon)
+    world, hold = data.world, holding_time(data.world)
+    scales = _scales(data.coming, data.spec.horizon)
+    features = StoredFeatures(standardised(scales, data.coming), world.steps.start, units)
+    lanes = [TrainingEnv(world, features, units, hold) for _ in range(LANES)]
+    steps = data.settings.steps or budget(len(world.cells), units, data.spec.horizon)
     updates = max(1, round(steps / (CHECKPOINTS * LANES * ROLLOUT * hold)))
     agents, profits = [], []
     with (
@@ -38,7 +39,7 @@ def train(course: Course, units: int) -> store.Weights:
         one_thread(),
         progress.track(f"Training A2C for a fleet of {units}", CHECKPOINTS) as advance,
     ):
-        model = _learner(course, lanes, hold)
+        model = _learner(data, lanes, hold)
         for _ in range(CHECKPOINTS):
             model.learn(updates * LANES * ROLLOUT, reset_num_timesteps=False)
             agents.append(actor(model) | scales)
@@ -70,12 +71,12 @@ def actor(model: Any) -> store.Weights:
     }
 
 
-def _learner(course: Course, lanes: list[Practice], hold: int) -> Any:
+def _learner(data: TrainingData, lanes: list[TrainingEnv], hold: int) -> Any:
     from stable_baselines3 import A2C
     from stable_baselines3.common.logger import Logger
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-    settings, gamma = course.settings, course.spec.discount**hold
+    settings, gamma = data.settings, data.spec.discount**hold
     envs: Any = DummyVecEnv([lanes.pop] * len(lanes))
     hidden = settings.hidden or width(envs.observation_space.shape[0], envs.action_space.nvec.sum())
     model = A2C(
@@ -104,9 +105,11 @@ def _scales(coming: np.ndarray, horizon: int) -> store.Weights:
     return {name: scale.repeat(horizon, axis=0).ravel() for name, scale in scales.items()}
 
 
-def _mean_profit(agent: store.Weights, course: World, features: Rehearsed, units: int) -> float:
+def _mean_profit(
+    agent: store.Weights, period: World, features: StoredFeatures, units: int
+) -> float:
     """As in a run: deciding at every step, and scored on the raw profit."""
-    engine = Engine(replace(course, homes=(0,) * units, joins=(course.steps.start,) * units))
+    engine = Engine(replace(period, homes=(0,) * units, joins=(period.steps.start,) * units))
     while not engine.done:
         observation = engine.observe()
         engine.advance(Actions().orders(act(agent, features(observation), units), observation))

@@ -16,7 +16,7 @@ ACTIONS = 12  # in an episode
 LONGEST_HOLD = 12  # steps
 
 
-class Rehearsed(Features):
+class StoredFeatures(Features):
     """What `a2c` sees, with the forecasts looked up."""
 
     def __init__(self, coming: np.ndarray, first: int, units: int) -> None:
@@ -28,15 +28,15 @@ class Rehearsed(Features):
         return np.concatenate([self._coming[row], unit_features(observation, self._units)])
 
 
-class Practice(WorldEnv):
+class TrainingEnv(WorldEnv):
     """An action holds for `hold` steps.
 
     Else an exploring unit drives on as soon as it arrives, and never learns what serving pays.
     """
 
-    def __init__(self, course: World, features: Rehearsed, units: int, hold: int) -> None:
-        draw = partial(episode, course, units, ACTIONS * hold)
-        super().__init__(draw, features, Actions(), partial(shaped, course.economics))
+    def __init__(self, period: World, features: StoredFeatures, units: int, hold: int) -> None:
+        draw = partial(episode, period, units, ACTIONS * hold)
+        super().__init__(draw, features, Actions(), partial(shaped, period.economics))
         self._hold = hold
 
     def _advance(self, engine: Engine, orders: list[Order]) -> None:
@@ -44,19 +44,19 @@ class Practice(WorldEnv):
             engine.advance([] if held else orders)
 
 
-def holding_time(course: World) -> int:
+def holding_time(period: World) -> int:
     """Steps enough for nine trips in ten, and to serve for two more."""
-    trips = np.quantile(Roads(course).steps, 0.9, method="higher")
+    trips = np.quantile(Roads(period).steps, 0.9, method="higher")
     return int(min(trips + 2, LONGEST_HOLD))
 
 
-def episode(course: World, units: int, length: int, seed: int) -> World:
-    """A random stretch of the course, with units at random cells."""
+def episode(period: World, units: int, length: int, seed: int) -> World:
+    """A random stretch of the period, with units at random cells."""
     draw = np.random.default_rng(seed)
-    first = int(draw.integers(1 - length, len(course.steps)))  # so that the ends come up as often
-    steps = course.steps[max(first, 0) : first + length]
-    homes = tuple(draw.integers(len(course.cells), size=units).tolist())
-    return replace(course, steps=steps, homes=homes, joins=(steps.start,) * units, seed=seed)
+    first = int(draw.integers(1 - length, len(period.steps)))  # so that the ends come up as often
+    steps = period.steps[max(first, 0) : first + length]
+    homes = tuple(draw.integers(len(period.cells), size=units).tolist())
+    return replace(period, steps=steps, homes=homes, joins=(steps.start,) * units, seed=seed)
 
 
 def shaped(economics: Economics, accounts: Accounts) -> float:
