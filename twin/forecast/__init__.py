@@ -2,7 +2,7 @@
 
 from twin.forecast.base import Forecaster
 from twin.forecast.factory import make_forecaster
-from twin.forecast.own import OwnForecaster, own_forecaster
+from twin.forecast.own import FORECASTER, OwnForecaster, own_forecaster
 from twin.forecast.scoring import Scores, score
 from twin.forecast.settings import (
     BlstmSettings,
@@ -16,6 +16,7 @@ from twin.forecast.settings import (
 )
 
 __all__ = [
+    "FORECASTER",
     "BlstmSettings",
     "ForecastSettings",
     "Forecaster",

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twin.errors import InputError
-from twin.forecast.settings import MOST_SAMPLES, OwnForecastSettings
+from twin.forecast.settings import ENTRY_POINTS, MOST_SAMPLES, OwnForecastSettings
 from twin.model import Briefing, Forecast
+from twin.plugins import Part, describe_failure
 
+FORECASTER = Part("forecaster", "predict", "predict(self, history, horizon)", ENTRY_POINTS)
 LARGEST = 1e30  # traces keep forecasts as float32
 
 
@@ -98,7 +100,7 @@ class Checked:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise self._error(problem, step, f"{type(error).__name__}: {error}") from error
+            raise self._error(problem, step, describe_failure(error)) from error
 
     def _error(self, problem: str, step: int, detail: str) -> InputError:
         time = self._timeline.iso(self._timeline.start_of(step))

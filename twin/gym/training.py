@@ -109,7 +109,7 @@ def _mean_profit(
     agent: store.Weights, period: World, features: StoredFeatures, units: int
 ) -> float:
     """As in a run: deciding at every step, and scored on the raw profit."""
-    engine = Engine(replace(period, homes=(0,) * units, joins=(period.steps.start,) * units))
+    engine = Engine(replace(world, homes=(0,) * units, joins=(world.steps.start,) * units))
     while not engine.done:
         observation = engine.observe()
         engine.advance(Actions().orders(act(agent, features(observation), units), observation))

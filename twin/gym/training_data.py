@@ -60,8 +60,9 @@ class TrainingData:
     def fingerprint(self, units: int) -> str:
         world, timeline = self.world, self.world.timeline
         kept = {"horizon", "discount", "forecast"}
-        # Terms of the timing past the first four count only if set, so stored agents are found.
-        timing = [*world.timing[:4], *map(repr, filter(None, world.timing[4:]))]
+        *timing, hours = world.timing
+        if hours:  # only if set, so that stored agents are still found
+            timing.append(str(hours))
         settings = {
             "version": VERSION,
             "policy": self.spec.model_dump(include=kept, exclude={"forecast": {"cache"}}),
@@ -70,7 +71,8 @@ class TrainingData:
             "units": units,
             "time": [timeline.origin, timeline.step, timeline.zone, world.train_end, *timing],
         }
-        data = [world.city.demand, world.city.travel, *world.economics.terms()]
+        economics = map(np.array, list(vars(world.economics).values())[:8])
+        data = [world.city.demand, world.city.travel, *economics]
         if isinstance(self.spec.forecast, OwnForecastSettings):  # its name says nothing of its code
             data.append(self.coming)
         return store.fingerprint(settings, *data)

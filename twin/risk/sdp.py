@@ -5,7 +5,7 @@ For demand of mean mu and deviation sigma, with Omega = [[mu^2 + sigma^2, mu], [
     minimise xi  such that  nu + <Omega, M> / epsilon <= 0,  M >= 0,
                             M - [[0, 1/2], [1/2, -capacity - nu - xi]] >= 0
 
-Capacity only shifts the optimum, so one solve serves every resource and every number of units.
+Capacity only shifts the optimum, so one solve serves every resource and every number of trucks.
 """
 
 import warnings
@@ -21,11 +21,20 @@ ITERATIONS = 100_000
 
 
 class Sdp:
-    """Maps means and deviations to the worst-case CVaR of demand, through SCS."""
+    """Maps means and deviations to the worst-case CVaR of demand, through SCS.
 
-    def __init__(self, epsilon: float) -> None:
-        self.epsilon = epsilon
+    The standardised programmes never change. So after the first solve, a `warm` one starts at the
+    optimum, and SCS makes no iteration.
+    """
+
+    def __init__(self, epsilon: float, warm: bool = True) -> None:
+        self.epsilon, self.warm = epsilon, warm
         self._stacks: dict[int, _Stack] = {}
+
+    @property
+    def iterations(self) -> int:
+        """How many SCS made in the last solve of each stack."""
+        return sum(stack.problem.solver_stats.num_iters or 0 for stack in self._stacks.values())
 
     def __call__(self, mean: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         # SCS fails in raw units, so it gets (demand - mean) / sigma, of mean 0 and deviation 1.
@@ -35,7 +44,7 @@ class Sdp:
             size = min(STACK, mean.size - first)
             if size not in self._stacks:
                 self._stacks[size] = _Stack(size, self.epsilon)
-            solved.append(self._stacks[size].solve(np.zeros(size), np.ones(size)))
+            solved.append(self._stacks[size].solve(np.zeros(size), np.ones(size), self.warm))
         return mean + sigma * np.concatenate(solved).reshape(mean.shape)
 
 
@@ -54,14 +63,14 @@ class _Stack:
         ]
         self.problem = cp.Problem(cp.Minimize(cp.sum(self.xi)), constraints)
 
-    def solve(self, mean: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    def solve(self, mean: np.ndarray, sigma: np.ndarray, warm: bool = True) -> np.ndarray:
         self.first.value, self.second.value = mean, mean**2 + sigma**2
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")  # checked below
                 self.problem.solve(
                     cp.SCS,
-                    warm_start=True,
+                    warm_start=warm,
                     canon_backend=cp.SCIPY_CANON_BACKEND,
                     eps_abs=TOLERANCE,
                     eps_rel=TOLERANCE,
