@@ -11,8 +11,8 @@ from benchmarks.harness import Result, seconds
 from twin import runs
 from twin.model import OPERATIONAL, Dispatch, Economics, Forecast, whole_steps
 from twin.plan.greedy import Greedy
-from twin.risk import make_risk
-from twin.risk.settings import WorstCaseSettings
+from twin.risk.measures import Guarded, closed_form
+from twin.risk.sdp import Sdp
 from twin.scenario import load_scenario
 
 EPSILON, DISCOUNT, HORIZON = 0.05, 0.8, 12
@@ -65,6 +65,7 @@ def literal_epoch(
 
 
 def against_algorithm_1() -> Iterator[Result]:
+    """Algorithm 1 solves each programme from cold, so only the cold row compares like with like."""
     world = load_scenario("milan-lean", BUSY_HOURS).world()
     economics, travel = world.economics, whole_steps(world.city.travel, world.timeline.step)
     coming = world.city.demand[world.steps.start :][:HORIZON]
@@ -83,12 +84,19 @@ def against_algorithm_1() -> Iterator[Result]:
         there = plan.cell[..., None] == np.arange(len(travel))
         return (there & (plan.mode == OPERATIONAL)[..., None]).sum(axis=0)
 
-    for solver, target in (("sdp", 100), ("closed-form", 1500)):
-        assess = make_risk(WorstCaseSettings(solver=solver), None).assess
+    cold, warm = Sdp(EPSILON, warm=False), Sdp(EPSILON)
+    for name, worst_case, target in (
+        ("the SDPs stacked, and solved from cold", cold, 100),
+        ("the SDPs stacked, and started at the last optimum", warm, 100),
+        ("the closed form", partial(closed_form, epsilon=EPSILON), 1500),
+    ):
+        assess = Guarded(lambda forecast, of=worst_case: of(forecast.mean, forecast.sigma)).assess
         assert np.array_equal(epoch(assess), served[0]), "the two should plan alike"
-        fast = seconds(partial(epoch, assess), repeats=50)
+        fast = seconds(partial(epoch, assess), repeats=20)
         detail = f"{1000 * fast:.2f} ms"
-        yield Result(f"  speed-up with solver {solver}", slow / fast, "x", target, detail=detail)
+        if isinstance(worst_case, Sdp):
+            detail += f", {worst_case.iterations} iterations of SCS"
+        yield Result(f"  speed-up with {name}", slow / fast, "x", target, detail=detail)
 
 
 def decision_ms(scenario: str, policy: str, *overrides: str) -> tuple[float, str]:

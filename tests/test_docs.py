@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 from twin.cli import app
 from twin.control import PolicySpec
 from twin.scenario import ScenarioSpec
-from twin.settings.complaints import _keys, _models
+from twin.settings.problems import keys_of, models_in
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -66,8 +66,8 @@ def test_every_key_of_scenario_and_policy_files_is_documented():
     models, keys = [ScenarioSpec, PolicySpec], set()
     while models:
         model = models.pop()
-        keys.update(_keys([model]))
+        keys.update(keys_of([model]))
         models += [
-            inner for field in model.model_fields.values() for inner in _models(field.annotation)
+            inner for field in model.model_fields.values() for inner in models_in(field.annotation)
         ]
     assert [key for key in sorted(keys) if not re.search(rf"[`.\[]{key}[`.\] ]", docs)] == []

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -82,10 +83,10 @@ def unit_features(observation: Observation, units: int) -> np.ndarray:
 
 @lru_cache(maxsize=1)
 def _capacities(economics: Economics) -> tuple[np.ndarray, np.ndarray]:
-    """`[cell]`: the demand carried without units, and what one unit adds (1 if nothing)."""
+    """`[cell]`: the demand carried with no truck, and what one adds, given a bay (1 if nothing)."""
     fixed = economics.capacity(0)
     with np.errstate(invalid="ignore"):  # both are infinite where demand uses no resource
-        added = economics.capacity(1) - fixed
+        added = replace(economics, bays=np.ones_like(economics.bays)).capacity(1) - fixed
     return fixed, np.where(added > 0, added, 1)
 
 

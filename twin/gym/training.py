@@ -105,9 +105,7 @@ def _scales(coming: np.ndarray, horizon: int) -> store.Weights:
     return {name: scale.repeat(horizon, axis=0).ravel() for name, scale in scales.items()}
 
 
-def _mean_profit(
-    agent: store.Weights, period: World, features: StoredFeatures, units: int
-) -> float:
+def _mean_profit(agent: store.Weights, world: World, features: StoredFeatures, units: int) -> float:
     """As in a run: deciding at every step, and scored on the raw profit."""
     engine = Engine(replace(world, homes=(0,) * units, joins=(world.steps.start,) * units))
     while not engine.done:

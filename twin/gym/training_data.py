@@ -71,8 +71,7 @@ class TrainingData:
             "units": units,
             "time": [timeline.origin, timeline.step, timeline.zone, world.train_end, *timing],
         }
-        economics = map(np.array, list(vars(world.economics).values())[:8])
-        data = [world.city.demand, world.city.travel, *economics]
+        data = [world.city.demand, world.city.travel, *world.economics.terms()]
         if isinstance(self.spec.forecast, OwnForecastSettings):  # its name says nothing of its code
             data.append(self.coming)
         return store.fingerprint(settings, *data)
