@@ -22,7 +22,7 @@ def contents(path):
     """Every series of a trace but the timings."""
     with twin.open_trace(path) as trace:
         decisions = trace.decisions(trace.steps)
-        del decisions["decisions/seconds"]
+        del decisions["decisions/seconds"], decisions["wakes/seconds"]
         return [trace.events().tolist(), trace.orders().tolist(), *trace.accounts(), decisions]
 
 
@@ -63,7 +63,7 @@ def test_a_fork_keeps_the_past_and_adds_from_then_on(wandered):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("fleet.size=1", "only add to the 2 units"),
+        ("fleet.size=1", "only add to the 2 trucks"),
         ("costs.idle=3", "can only add to"),
         (f"surges={{start={when(50)}, duration=1h, factor=2}}", "starts in the past"),
         ("surges={duration=1h, factor=2, announced=true, notice=30min}", "would change the past"),

@@ -25,7 +25,7 @@ from twin.trace import writer
 scenario = town(np.random.default_rng(0).uniform(0, 20, (200_000, 3)))
 twin.run(town(np.ones((2, 3))), "none", out="warm.h5")
 # Flush at every step and outgrow the file often, so that kills land inside both.
-sys.modules["twin.runs.play"].FLUSH_SECONDS = 0
+sys.modules["twin.runs.recorder"].FLUSH_SECONDS = 0
 writer.FIRST_STEPS, writer.FIRST_ROWS, writer.GROWTH = 1, 1, 2
 for name in sys.stdin:
     if (child := os.fork()) == 0:
@@ -111,7 +111,7 @@ def test_a_disk_that_fills_during_a_flush(monkeypatch, writes):
         put(self, offset, data)
 
     monkeypatch.setattr(writer.TraceWriter, "_put", filling)
-    monkeypatch.setattr(sys.modules["twin.runs.play"], "FLUSH_STEPS", 5)
+    monkeypatch.setattr(sys.modules["twin.runs.recorder"], "FLUSH_STEPS", 5)
     with pytest.raises(twin.TwinError, match="No space left"):
         twin.run(town(np.ones((40, 2))), Wanderer(), out="t.h5")
     summary = twin.replay("t.h5")

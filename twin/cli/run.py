@@ -6,6 +6,7 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,7 +38,7 @@ def run(
     with working():
         loaded, chosen = runs.load(scenario, policy, changes or ())
         out = out or paths.unused(paths.OUTPUTS / f"{loaded.name}-{chosen.name}.h5")
-        with resumable(out):
+        with resumable(out, policy, changes):
             summary = runs.run(loaded, chosen, seed=seed, out=out, force=force)
     if as_json:
         print_json(summary.to_json())
@@ -90,44 +91,34 @@ def list_bundled(as_json: options.Json = False) -> None:
 
 
 @contextmanager
-def resumable(out: Path) -> Iterator[None]:
+def resumable(out: Path, policy: str | None, changes: list[str] | None) -> Iterator[None]:
     """If the run stops early, say where its steps are and how to go on."""
     before = out.stat().st_ino if out.exists() else None
     try:
         yield
     except BaseException as error:
         if not isinstance(error, InputError) and out.exists() and out.stat().st_ino != before:
-            resume = f"twin replay {shlex.quote(str(out))} --resume"
+            resume = shlex.join(["twin", "replay", str(out), "--resume", *_again(policy, changes)])
             progress.note(f"The steps so far are in {out}. To go on: {resume}")
         raise
 
 
+def _again(policy: str | None, changes: list[str] | None) -> list[str]:
+    """The flags that name a policy again, since twin runs no code that a trace names."""
+    from twin.control import POLICIES
+
+    own = [change for change in changes or () if change.strip().startswith("policy.")]
+    if policy is None or (policy in POLICIES.bundled() and not own):
+        return []
+    return ["--policy", policy, *(word for change in own for word in ("--set", change))]
+
+
 def print_summary(summary: Summary, *, synthetic: bool) -> None:
-    name = f"{summary.scenario} (synthetic demand)" if synthetic else summary.scenario
-    steps = f"{summary.steps:,} steps{'' if summary.complete else ', incomplete'}"
-    say(f"{name} under {summary.policy}: {steps}", "bold")
-    stages = ", ".join(f"{stage} {ms:.2f}" for stage, ms in summary.decision_ms.items())
-    rows = [
-        ("profit per step", f"{summary.mean_profit:,.2f}", "closer to zero is better"),
-        ("  utility", f"{summary.mean_utility:,.2f}", ""),
-        (
-            "  penalty",
-            f"{0 - summary.mean_penalty:,.2f}",
-            f"excess demand {summary.excess_demand:,.6g}",
-        ),
-        (
-            "  unit costs",
-            f"{0 - summary.mean_cost:,.2f}",
-            f"driving {summary.driving:.1%} of the time",
-        ),
-        (
-            "availability",
-            f"{summary.availability:.3%}",
-            f"overloaded cell-steps: {summary.violations:,}",
-        ),
-        ("decision, ms", f"{sum(summary.decision_ms.values()):,.2f}", stages),
-    ]
-    print_table(None, rows, left=(0, 2))
+    named = replace(summary, scenario=f"{summary.scenario} (synthetic demand)")
+    say((named if synthetic else summary).heading(), "bold")
+    print_table(None, summary.rows(), left=(0, 2))
+    for warning in summary.warnings:
+        say(f"\nWarning: {warning}", "yellow")
 
 
 def print_files(trace: Path, *, force: bool) -> None:

@@ -44,7 +44,7 @@ def replay(
                 start = original.timeline.iso(original.world.start)
             name = f"{trace.stem}-{'fork' if start else 'resumed'}.h5"
             out = out or paths.unused(trace.with_name(name))
-            with resumable(out):
+            with resumable(out, policy, changes):
                 summary = runs.fork(
                     trace, policy, start, overrides=changes or (), out=out, force=force
                 )
@@ -67,7 +67,7 @@ def replay(
 def export(
     trace: options.TraceFile,
     table: Annotated[
-        str, Option(metavar="NAME", help="cells, units, events, orders, steps or forecasts.")
+        str, Option(metavar="NAME", help="cells, units, events, orders, wakes, steps or forecasts.")
     ] = "cells",
     out: Annotated[Path | None, Option(help="A .csv or .parquet file.")] = None,
     start: Start = None,

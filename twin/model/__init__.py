@@ -3,7 +3,7 @@
 from twin.model import limits
 from twin.model.cells import Cells, great_circle_km
 from twin.model.chance import Stream, check_seed
-from twin.model.decision import Assessment, Dispatch, Forecast, Plan, Reasoning
+from twin.model.decision import Assessment, Dispatch, Forecast, Grid, Plan, Reasoning
 from twin.model.disturbances import (
     Blackout,
     Breakdown,
@@ -30,7 +30,7 @@ from twin.model.fleet import (
 from twin.model.hours import DrivingHours
 from twin.model.observation import WAKE_CAUSES, Briefing, Observation
 from twin.model.records import EVENT, EVENT_KINDS, ORDER, Accounts, Records
-from twin.model.summary import STAGES, Summary, Tally
+from twin.model.summary import FALLBACKS, STAGES, Summary, Tally
 from twin.model.timeline import DAY, HOUR, MINUTE, Timeline, to_moment
 from twin.model.timing import NO_ROAD, Timing, whole_steps
 from twin.model.world import City, Conditions, World
@@ -40,6 +40,7 @@ __all__ = [
     "DAY",
     "EVENT",
     "EVENT_KINDS",
+    "FALLBACKS",
     "HOUR",
     "IDLE",
     "MINUTE",
@@ -67,6 +68,7 @@ __all__ = [
     "DrivingHours",
     "Economics",
     "Forecast",
+    "Grid",
     "Jam",
     "Lag",
     "Mode",

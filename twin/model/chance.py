@@ -2,14 +2,17 @@
 
 import math
 import random
+from numbers import Integral, Real
 
 from twin.errors import InputError
 
 
-def check_seed(seed: int) -> None:
-    """A trace keeps its seed in 64 bits."""
-    if not 0 <= seed < 2**63:
-        raise InputError(f"The seed {seed} should be a whole number from 0 to 2^63 - 1.")
+def check_seed(seed: object) -> int:
+    """The seed as a plain integer, since 2.0 would name other draws than 2. It must fit 64 bits."""
+    whole = isinstance(seed, Integral) or (isinstance(seed, Real) and float(seed).is_integer())
+    if not whole or not 0 <= (number := int(seed)) < 2**63:  # type: ignore[call-overload]
+        raise InputError(f"The seed {seed!r} should be a whole number from 0 to 2^63 - 1.")
+    return number
 
 
 class Stream:

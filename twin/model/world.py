@@ -51,6 +51,8 @@ class World:
     timing: Timing
     disturbances: Disturbances
     seed: int
+    redraws: tuple[tuple[int, int], ...] = ()
+    """Each moment at which the future was drawn afresh, and the seed it was drawn with."""
 
     @property
     def cells(self) -> Cells:
@@ -67,6 +69,9 @@ class World:
     @property
     def end(self) -> int:
         return self.timeline.start_of(self.steps.stop)
+
+    def seed_at(self, moment: int) -> int:
+        return [self.seed, *(seed for since, seed in self.redraws if since <= moment)][-1]
 
     def briefing(self) -> Briefing:
         # A copy, because a view would lead back to the future through `.base`.

@@ -2,15 +2,19 @@
 
 from twin.runs.play import ControllerError, play, start_controller
 from twin.runs.rerun import fork, replay
-from twin.runs.retrace import Divergence, recorded_orders
-from twin.runs.single import ScenarioLike, load, run, train
+from twin.runs.retrace import Divergence, observations, recorded_orders
+from twin.runs.simulation import Simulation
+from twin.runs.single import load, run, train
+from twin.scenario import ScenarioLike
 
 __all__ = [
     "ControllerError",
     "Divergence",
     "ScenarioLike",
+    "Simulation",
     "fork",
     "load",
+    "observations",
     "play",
     "recorded_orders",
     "replay",

@@ -1,19 +1,15 @@
-"""Let a controller drive the engine."""
+"""Start a controller and ask it for orders, blaming it for its own failures."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from time import perf_counter
 
 import numpy as np
 
 from twin.control import Controller, Forecasting, Policy, build_controller, describe_failure
 from twin.errors import TwinError
-from twin.model import Observation, Order, World
+from twin.model import Grid, Observation, Order, World
 from twin.sim import Engine
-from twin.trace import Batch, digest
-
-FLUSH_SECONDS = 1.0
-FLUSH_STEPS = 256
+from twin.trace import Batch, PolicyPeriod
 
 
 class ControllerError(TwinError):
@@ -47,54 +43,35 @@ def decide(controller: Controller, observation: Observation) -> list[Order]:
             raise
 
 
-def play(engine: Engine, controller: Controller, *, explained: bool = False) -> Iterator[Batch]:
-    """Run to the end, giving whole steps about once a second, and once more if anything fails.
-
-    With `explained`, the batches carry the forecasts and plans behind the orders.
-    """
-    world = engine.world
-    engine.wakes = bool(getattr(controller, "wakes", False))
-    while not engine.done:
-        joins = [step for step in world.joins if step > engine.step]  # plans change shape then
-        stop = min(engine.step + FLUSH_STEPS, world.steps.stop, *joins)
-        seconds: list[tuple[float, float, float]] = []
-        digests: list[dict[str, np.ndarray]] = []
-        due = perf_counter() + FLUSH_SECONDS
-        try:
-            while engine.step < stop:
-                observation = engine.observe()
-                began = perf_counter()
-                orders = decide(controller, observation)
-                ended = perf_counter()
-                reasoning = controller.reasoning if isinstance(controller, Forecasting) else None
-                spent = reasoning.seconds if reasoning else (0.0, 0.0, ended - began)
-                if observation.woken_by:
-                    seconds[-1] = np.add(seconds[-1], spent)
-                else:
-                    seconds.append(spent)
-                    if explained and reasoning:
-                        digests.append(digest(reasoning))
-                engine.advance(orders)
-                if ended > due and not engine.woken_by:
-                    break
-        except BaseException:
-            yield from _batch(engine, seconds, digests)
-            raise
-        yield from _batch(engine, seconds, digests)
-    if finish := getattr(controller, "finish", None):
+def finish(controller: Controller) -> None:
+    if own := getattr(controller, "finish", None):
         with _blamed("to finish"):
-            finish()
+            own()
 
 
-def _batch(
-    engine: Engine, seconds: list[tuple[float, float, float]], digests: list[dict[str, np.ndarray]]
-) -> Iterator[Batch]:
-    if records := engine.settle():
-        count = len(records.steps)
-        decisions = {"decisions/seconds": np.array(seconds[:count])}
-        for name in digests[0] if digests else ():
-            decisions[name] = np.array([one[name] for one in digests[:count]])
-        yield Batch(records, decisions)
+def asks_to_wake(controller: Controller) -> bool:
+    return getattr(controller, "wakes", False) is True
+
+
+def period_of(policy: Policy, controller: Controller, world: World, first: int) -> PolicyPeriod:
+    """What a trace says of a policy that takes over at step `first`."""
+    period = PolicyPeriod(first, policy.name, policy.to_json())
+    if not isinstance(controller, Forecasting):
+        return period
+    whole_steps = Grid.of_steps(world.timeline.step, controller.horizon, policy.spec.discount)
+    return period._replace(grid=controller.grid or whole_steps, warnings=(*controller.warnings,))
+
+
+def play(engine: Engine, controller: Controller) -> Iterator[Batch]:
+    engine.wakes = asks_to_wake(controller)
+    while not engine.done:
+        stop = min(engine.step + 256, engine.world.steps.stop)
+        while engine.step < stop:
+            engine.advance(decide(controller, engine.observe()))
+        records = engine.settle()
+        assert records
+        yield Batch(records, {"decisions/seconds": np.zeros((len(records.steps), 3))})
+    finish(controller)
 
 
 @contextmanager

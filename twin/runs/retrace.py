@@ -1,14 +1,13 @@
 """Run recorded orders through the engine again, and compare."""
 
-from collections.abc import Callable, Iterator
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from twin.errors import TwinError
 from twin.model import EVENT_KINDS, MODES, Accounts, Observation, Order, Records
 from twin.sim import Engine, OrderError
-from twin.trace import Trace
+from twin.trace import Trace, orders_given
 
 TOLERANCE = 1e-9  # relative: other machines and numpy releases may round differently
 
@@ -18,31 +17,49 @@ class Divergence(TwinError):
 
 
 def recorded_orders(trace: Trace, steps: range) -> Iterator[list[Order]]:
-    """The orders of each step in turn."""
-    given = {
-        step: [Order(unit, cell, bool(serve), at) for _, unit, cell, serve, _, at in rows]
-        for step, rows in groupby(trace.orders(steps).tolist(), key=lambda row: row[0])
-    }
-    return (given.get(step, []) for step in steps)
+    """The orders at the start of each step in turn."""
+    given = orders_given(trace, steps)
+    return (given.get(trace.timeline.start_of(step), []) for step in steps)
+
+
+def observations(trace: Trace, moments: Iterable[int]) -> Iterator[Observation]:
+    """What the controller saw at recorded decisions, given by their moments in rising order.
+
+    A late reading fills in `demand` of an earlier observation, so use each before taking the next.
+    """
+    engine, steps = Engine(trace.world, wakes=True), range(0)
+    given: dict[int, list[Order]] = {}
+    try:
+        for moment in moments:
+            while engine.now < moment:
+                if engine.step not in steps:
+                    engine.settle()  # or the unpriced steps would pile up
+                    steps = next(trace.slices(range(engine.step, trace.steps.stop)))
+                    given = orders_given(trace, steps)
+                engine.advance(given.get(engine.now, ()))
+            yield engine.observe()
+    except OrderError as error:
+        raise Divergence(f"{trace.path} does not replay. {error}") from None
 
 
 def retrace(
-    trace: Trace, engine: Engine, stop: int, onlooker: Callable[[Observation], object] | None = None
+    trace: Trace, engine: Engine, stop: int, onlooker: Callable[[Engine], None] | None = None
 ) -> Iterator[Records]:
-    """Bring a fresh engine to step `stop`, checking all that happens against the trace."""
+    """Bring a fresh engine to step `stop`, checking all that happens against the trace.
+
+    A fork gives an `onlooker`, which is called at every decision and possible wake-up.
+    """
     events, start_of = 0, trace.timeline.start_of
     engine.wakes = True
     for steps in trace.slices(range(engine.step, stop)):
-        refused = None
+        refused, given, woken = None, orders_given(trace, steps), {}
         try:
-            given = {
-                time: [Order(unit, cell, bool(serve), at) for _, unit, cell, serve, _, at in rows]
-                for time, rows in groupby(trace.orders(steps).tolist(), key=lambda row: row[4])
-            }
             while engine.step < steps.stop:
-                if onlooker and not engine.woken_by:
-                    onlooker(engine.observe())
-                engine.advance(given.get(engine.now, ()))
+                if onlooker:
+                    onlooker(engine)
+                if engine.woken_by:
+                    woken[engine.now] = engine.woken_by
+                engine.advance(given.pop(engine.now, ()))
         except OrderError as error:
             refused = Divergence(f"A recorded order is impossible. {error}")
         if records := engine.settle():
@@ -54,6 +71,12 @@ def retrace(
             found = [
                 _event_difference(trace, recorded, replayed),
                 *_account_differences(trace, records),
+                *((now, "the trace has orders, but no decision") for now in given if not refused),
+                *(
+                    (now, f"the trace has a wake-up ({', '.join(causes)}) that does not happen")
+                    for now, causes in trace.wakes(records.steps).items()
+                    if woken.get(now) != causes
+                ),
             ]
             if differences := [one for one in found if one]:
                 moment, what = min(differences, key=lambda one: one[0])
@@ -101,7 +124,7 @@ def _close(recorded: np.ndarray, replayed: np.ndarray) -> np.ndarray:
 def _say(trace: Trace, event: np.void) -> str:
     time, kind, unit, cell, destination, value = event.item()
     kinds, names = dict(enumerate(EVENT_KINDS)), dict(enumerate(trace.cells.names))
-    parts = [kinds.get(kind, f"kind {kind}"), f"unit {unit}" if unit >= 0 else f"{value:.12g}"]
+    parts = [kinds.get(kind, f"kind {kind}"), f"truck {unit}" if unit >= 0 else f"{value:.12g}"]
     parts += [
         f"{word} {names.get(c, c)}" for word, c in (("at", cell), ("to", destination)) if c >= 0
     ]

@@ -1,19 +1,16 @@
 """One run, from a scenario and a policy to a summary and a trace."""
 
-from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 
-from twin import progress, store
-from twin.control import Controller, Forecasting, Policy, PolicyLike, load_policy
-from twin.model import Summary, Tally, World, check_seed
-from twin.runs.play import play, start_controller
-from twin.scenario import Scenario, load_scenario
+from twin import store
+from twin.control import Policy, PolicyLike, load_policy
+from twin.model import check_seed
+from twin.runs.generators import Generators
+from twin.runs.simulation import Simulation
+from twin.scenario import Scenario, ScenarioLike, load_scenario
 from twin.settings import Overrides, split_overrides
-from twin.sim import Engine
-from twin.trace import Batch, Header, Tenure, TraceWriter, refuse_existing
-
-ScenarioLike = str | Path | Scenario
+from twin.trace import Result, check_destination
 
 
 def load(
@@ -32,17 +29,21 @@ def run(
     seed: int = 0,
     out: str | Path | None = None,
     force: bool = False,
-) -> Summary:
-    """Simulate a scenario under a policy. `out` names a trace; `force` may replace one."""
-    scenario, policy = load(scenario, policy, overrides)
-    if out is not None and not force:
-        refuse_existing(Path(out))
-    check_seed(seed)
-    world = scenario.world(seed)
-    controller = start_controller(policy, world)
-    header = header_of(scenario, world, policy, controller)
-    batches = play(Engine(world), controller, explained=out is not None)
-    return record(header, world, batches, out, force=force)
+) -> Result:
+    """Simulate a scenario under a policy. `out` names a trace; `force` may replace one.
+
+    The result is a `Summary` that also gives the run's tables, with or without a file.
+    """
+    seed = check_seed(seed)
+    with Generators(seed):  # a controller that is given as a class is made here
+        scenario, policy = load(scenario, policy, overrides)
+    if out:
+        check_destination(Path(out), force=force)
+    with Simulation.of(scenario.world(seed), scenario, keep=not out) as simulation:
+        simulation.hand_over(policy)  # first, so that a policy that cannot start leaves no file
+        if out:
+            simulation.write_to(out, force=force)
+        return simulation.run()
 
 
 def train(
@@ -55,36 +56,5 @@ def train(
     """Fit the policy's models unless fitting ones exist (or `force`), and give their files."""
     scenario, policy = load(scenario, policy, overrides)
     with store.recording() as used, store.afresh() if force else nullcontext():
-        start_controller(policy, scenario.world())
+        Simulation.of(scenario.world()).hand_over(policy)
     return used
-
-
-def header_of(scenario: Scenario, world: World, policy: Policy, controller: Controller) -> Header:
-    return Header(
-        scenario.name,
-        scenario.to_json(),
-        (Tenure(world.steps.start, policy.name, policy.to_json()),),
-        world.seed,
-        world.steps,
-        units=len(world.homes),
-        horizon=controller.horizon if isinstance(controller, Forecasting) else 0,
-    )
-
-
-def record(
-    header: Header, world: World, batches: Iterable[Batch], out: str | Path | None, *, force: bool
-) -> Summary:
-    """Total a run's batches as they come, and write them to a trace if one is wanted."""
-    tally, policy = Tally(), header.policy
-    with (
-        TraceWriter(Path(out), header, world.city, overwrite=force)
-        if out
-        else nullcontext() as writer,
-        progress.track(f"{header.name} under {policy}", len(world.steps)) as advance,
-    ):
-        for batch in batches:
-            if writer:
-                writer.write(batch)
-            tally.add(batch.records.accounts, batch.decisions["decisions/seconds"])
-            advance(len(batch.records.steps))
-    return tally.summary(header.name, policy, header.seed, True, str(out) if out else None)

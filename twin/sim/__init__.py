@@ -1,4 +1,4 @@
-"""The engine: trucks, surges, faults and the books, moved from event to event."""
+"""The SimPy processes: trucks, demand streams, surges and faults, and the books they keep."""
 
 from twin.sim.engine import Engine
 from twin.sim.orders import OrderError

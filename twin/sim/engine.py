@@ -9,6 +9,7 @@ from twin.sim.disturbances import Playback
 from twin.sim.ledger import Ledger
 from twin.sim.orders import checked
 from twin.sim.roads import Roads
+from twin.sim.streams import DemandStreams
 from twin.sim.telemetry import Telemetry
 from twin.sim.truck import Truck
 
@@ -28,10 +29,11 @@ class Engine(Part):
         ledger = self._ledger = Ledger(agenda, world)
         roads = self._roads = Roads(world)
         self._telemetry = Telemetry(agenda, world)
+        self._streams = DemandStreams(agenda, len(world.cells))
         self._trucks = [Truck(agenda, world, ledger, roads, n) for n in range(len(world.homes))]
         self._playback = Playback(agenda, world, ledger, roads, self._trucks)
         self._playback.begin_due()
-        agenda.call_due()
+        agenda.run_due()
 
     @property
     def now(self) -> int:
@@ -65,12 +67,19 @@ class Engine(Part):
         if self.done:
             raise TwinError("The run is over: there is no step left to simulate.")
         now = self._agenda.now
+        if self.world.redraws:
+            self._roads.seed = self.world.seed_at(now)
         if given := checked(orders, self.world, self._trucks, now):
             lag = max([one.delay for one in self._playback.under_way("lag")], default=0)
             for unit, cell, serve, at in given:
                 self._ledger.orders.append((self.step, unit, cell, serve, now, at))
                 self._trucks[unit].order(cell, serve, at, lag)
         self._run_to_decision()
+
+    def continue_in(self, world: World) -> None:
+        """Go on in a world that has the same past, and meet what begins in it after now."""
+        self.world = world
+        self._playback.load(world, after=self.now)
 
     def settle(self) -> Records | None:
         """What happened in the whole steps since the last call, if there were any."""
@@ -82,14 +91,16 @@ class Engine(Part):
         end = world.timeline.start_of(self.step + 1)
         while True:
             agenda.alerts.clear()
-            agenda.now = int(min(agenda.next_moment(), playback.next_moment, end))
+            agenda.now = int(min(agenda.run_due(), playback.next_moment, end))
+            if world.redraws:  # what precedes a moment's decision belongs to its past
+                self._roads.seed = world.seed_at(agenda.now - 1)
             playback.begin_due()
-            agenda.call_due()
+            agenda.run_due()
             if agenda.now == end:
                 break
             if self.wakes and agenda.alerts:
                 self.woken_by = tuple(cause for cause in WAKE_CAUSES if cause in agenda.alerts)
                 return
-        demand = self._ledger.close_step(world.city.demand[self.step])
+        demand = self._ledger.close_step(self._streams.read(world.city.demand[self.step]))
         self._telemetry.report(self.step, demand, playback.under_way("blackout"))
         self.step, self.woken_by = self.step + 1, ()

@@ -1,6 +1,6 @@
 """A truck's life."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from twin.model import (
     BROKEN,
@@ -15,7 +15,7 @@ from twin.model import (
     UnitState,
     World,
 )
-from twin.sim.agenda import Agenda, Part
+from twin.sim.agenda import Agenda, Life, Process
 from twin.sim.ledger import Ledger
 from twin.sim.roads import Roads
 
@@ -28,13 +28,14 @@ class _Stage(NamedTuple):
     expected: int  # what the operator takes the duration to be
 
 
-class Truck(Part):
+class Truck(Process):
     """An order becomes a list of stages. A breakdown stops their clock until the repair."""
 
     def __init__(
         self, agenda: Agenda, world: World, ledger: Ledger, roads: Roads, index: int
     ) -> None:
-        self._agenda, self._ledger, self._roads = agenda, ledger, roads
+        super().__init__(agenda)
+        self._ledger, self._roads = ledger, roads
         self._timing, self._step = world.timing, world.timeline.step
         self.index = index
         self.cell = world.homes[index]
@@ -43,10 +44,21 @@ class Truck(Part):
         self._heading = -1  # where it is driving to
         self._goal = self.cell, False  # where it will be when free, and whether serving
         self._stages: list[_Stage] = []  # what is left of its order; the first is under way
-        self._ends = self._ticket = 0  # of the stage under way
+        self._ends = 0  # when that one does
+        self._broke = IDLE, 0  # the mode in which it last broke down, and when
         self._due = 0  # when it was expected to be free, as it set out
         self._waiting: Order | None = None
-        self._arrives = self._alarm = 0  # when the waiting order reaches it, and its ticket
+        self._arrives = 0  # when the waiting order reaches it
+
+    def life(self) -> Life:
+        while True:
+            yield from self.sleep()
+            if self.mode == BROKEN:
+                self._repair()
+            elif self._stages:
+                self._end_stage()
+            else:
+                self._take_waiting()
 
     @property
     def free(self) -> bool:
@@ -77,40 +89,35 @@ class Truck(Part):
 
     def order(self, cell: int, serve: bool, at: int, lag: int) -> None:
         """Act at the moment `at`, or when next free. The order takes `lag` to reach the truck."""
-        now = self._agenda.now
-        if self._waiting:
-            self._agenda.cancel(self._alarm)
-            self._waiting = None
-        if (cell, serve) == self._goal:
-            return
-        if at > now:
-            self._waiting, self._arrives = Order(self.index, cell, serve, at), now + lag
-            self._alarm = self._agenda.book(at, self._take_waiting)
-        else:
-            self._take(cell, serve, lag)
+        self._waiting = None if (cell, serve) == self._goal else Order(self.index, cell, serve, at)
+        self._arrives = self._agenda.now + lag
+        if self.free:
+            self._take_waiting()
 
     def break_down(self, until: int) -> None:
-        agenda, mode = self._agenda, self.mode
-        agenda.cancel(self._ticket)
+        assert self.mode is not None
+        self._broke = self.mode, self._agenda.now
         self._enter(BROKEN)
-        agenda.book(until, self._repair, mode, until - agenda.now)
-        agenda.alerts.add("breakdown")
+        self.wake_at(until)
+        self._agenda.alerts.add("breakdown")
 
-    def _repair(self, mode: int, downtime: int) -> None:
+    def _repair(self) -> None:
+        (mode, since), now = self._broke, self._agenda.now
         self._enter(mode)
-        self._due += downtime
-        self._ends += downtime
+        self._due += now - since
+        self._ends += now - since
         if not self._stages:
             self._come_free()
-        elif self._ends > self._agenda.now:
-            self._ticket = self._agenda.book(self._ends, self._end_stage)
+        elif self._ends > now:
+            self.wake_at(self._ends)
         else:
             self._end_stage()
 
     def _take_waiting(self) -> None:
         order, now = self._waiting, self._agenda.now
-        if order and self.free and order.at <= now:  # type: ignore[operator]
-            self._agenda.cancel(self._alarm)
+        at = cast(int | None, order and order.at)
+        self.wake_at(at if at is not None and at > now else None)
+        if order and at is not None and at <= now:
             self._waiting = None
             if (order.cell, order.serve) != self._goal:
                 self._take(int(order.cell), order.serve, max(self._arrives - now, 0))
@@ -163,7 +170,7 @@ class Truck(Part):
         if mode is not None:
             self._enter(mode)
         self._ends = self._agenda.now + duration
-        self._ticket = self._agenda.book(self._ends, self._end_stage)
+        self.wake_at(self._ends)
 
     def _end_stage(self) -> None:
         if self._stages.pop(0).mode is None:

@@ -1,20 +1,31 @@
 """The HDF5 record of a run."""
 
-from twin.trace.header import Header, Tenure
-from twin.trace.layout import LEVELS, Batch, digest
-from twin.trace.reader import Trace, open_trace
+from twin.trace.decisions import Decision, decisions_in, orders_given
+from twin.trace.header import Header, PolicyPeriod
+from twin.trace.layout import LEVELS, Batch
+from twin.trace.memory import Result
+from twin.trace.opening import Trace, TraceLike, open_trace, opened
 from twin.trace.spells import spells
-from twin.trace.writer import TraceWriter, refuse_existing
+from twin.trace.writer import TraceWriter, check_destination, refuse_existing
+
+Tenure = PolicyPeriod
 
 __all__ = [
     "LEVELS",
     "Batch",
+    "Decision",
     "Header",
+    "PolicyPeriod",
+    "Result",
     "Tenure",
     "Trace",
+    "TraceLike",
     "TraceWriter",
-    "digest",
+    "check_destination",
+    "decisions_in",
     "open_trace",
+    "opened",
+    "orders_given",
     "refuse_existing",
     "spells",
 ]

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NamedTuple, Self
@@ -10,33 +10,76 @@ from typing import Any, NamedTuple, Self
 import h5py
 import numpy as np
 
-from twin.model import EVENT_KINDS, MODES, Cells, City, Detour, Timeline
+from twin.model import (
+    EVENT_KINDS,
+    FALLBACKS,
+    MODES,
+    WAKE_CAUSES,
+    Cells,
+    City,
+    Detour,
+    Grid,
+    Summary,
+    Tally,
+    Timeline,
+)
 from twin.trace.layout import FORMAT, LEVELS, VERSION
 
 PACKAGES = ("moving-edge-twin", "numpy", "simpy", "h5py", "torch", "cvxpy", "scs", "highspy")
 
 
-class Tenure(NamedTuple):
+class PolicyPeriod(NamedTuple):
     """A policy in charge from step `first` on. A fork adds one."""
 
     first: int
     name: str
     spec: dict[str, Any]
+    grid: Grid | None = None  # None if it makes no forecasts
+    warnings: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return self._asdict() | {"grid": self.grid and self.grid.to_json()}
+
+    @classmethod
+    def from_json(cls, table: dict[str, Any]) -> Self:
+        grid, warnings = table.get("grid"), tuple(table.get("warnings", ()))
+        return cls(**table | {"grid": grid and Grid.from_json(grid), "warnings": warnings})
 
 
 @dataclass(frozen=True)
 class Header:
     name: str
     scenario: dict[str, Any]
-    policies: tuple[Tenure, ...]
+    policies: tuple[PolicyPeriod, ...]
     seed: int
     steps: range
     units: int
-    horizon: int  # 0 if no policy forecasts
+    redraws: tuple[tuple[int, int], ...] = ()  # as in World
 
     @property
     def policy(self) -> str:
-        return " then ".join(tenure.name for tenure in self.policies)
+        return " then ".join(period.name for period in self.policies)
+
+    @property
+    def horizon(self) -> int:
+        """The most leads that any of its policies forecasts."""
+        return max((len(one.grid.leads) - 1 for one in self.policies if one.grid), default=0)
+
+    @property
+    def slots(self) -> int:
+        """The most slots that any of its policies plans."""
+        return max((len(one.grid.slots) - 1 for one in self.policies if one.grid), default=0)
+
+    def handed_to(self, period: PolicyPeriod) -> Self:
+        """With this policy in charge from its first step on."""
+        kept = tuple(one for one in self.policies if one.first < period.first)
+        same = kept and kept[-1][1:] == period[1:]
+        return replace(self, policies=kept if same else (*kept, period))
+
+    def summary(self, tally: Tally, complete: bool, trace: str | None) -> Summary:
+        warnings = dict.fromkeys(text for one in self.policies for text in one.warnings)
+        totals = tally.summary(self.name, self.policy, self.seed, complete, trace)
+        return replace(totals, warnings=list(warnings))
 
     def write(self, file: h5py.File, city: City) -> None:
         timeline = city.timeline
@@ -49,14 +92,18 @@ class Header:
             "planned_steps": len(self.steps),
             "units": self.units,
             "horizon": self.horizon,
+            "slots": self.slots,
             "synthetic": int(city.synthetic),
             "quantile_levels": LEVELS,
         }
         texts = {"format": FORMAT, "name": self.name, "zone": timeline.zone}
         lists = {"modes": MODES, "event_kinds": EVENT_KINDS}
+        lists |= {"wake_causes": WAKE_CAUSES, "fallbacks": FALLBACKS}
         file.attrs.update(numbers | {key: text(value) for key, value in (texts | lists).items()})
         file["scenario"] = _json(self.scenario)
-        file["policies"] = _json([tenure._asdict() for tenure in self.policies])
+        file["policies"] = _json([period.to_json() for period in self.policies])
+        if self.redraws:
+            file["redraws"] = _json(self.redraws)
         file["versions"] = _json(_versions())
         file["city/names"] = text(city.cells.names)
         file["city/demand"], file["city/travel_ms"] = city.demand, city.travel
@@ -72,14 +119,16 @@ class Header:
     @classmethod
     def read(cls, file: h5py.File) -> Self:
         attrs, first = file.attrs, int(file.attrs["first_step"])
+        policies = tuple(map(PolicyPeriod.from_json, json.loads(file["policies"][()])))
+        redraws = json.loads(file["redraws"][()]) if "redraws" in file else ()
         return cls(
             attrs["name"].decode(),
             json.loads(file["scenario"][()]),
-            tuple(Tenure(**tenure) for tenure in json.loads(file["policies"][()])),
+            policies,
             int(attrs["seed"]),
             range(first, first + int(attrs["planned_steps"])),
             int(attrs["units"]),
-            int(attrs["horizon"]),
+            tuple((int(moment), int(seed)) for moment, seed in redraws),
         )
 
 

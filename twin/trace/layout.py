@@ -1,18 +1,28 @@
 """The layout of a trace. docs/traces.md describes it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import EVENT, MODES, OPERATIONAL, ORDER, STAGES, Reasoning, Records
+from twin.model import EVENT, FALLBACKS, MODES, OPERATIONAL, ORDER, STAGES, Grid, Reasoning, Records
 
 FORMAT = "twin-trace"
 VERSION = 2
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 """The quantiles kept of each forecast."""
 
-STEPS, EVENTS, ORDERS = range(3)
+STEPS, EVENTS, ORDERS, WAKES = COUNTERS = range(4)
 """The places in `/progress`, which counts the rows written of each kind."""
+
+FORECAST = ("forecast/mean", "forecast/sigma", "forecast/quantiles", "decisions/guarded")
+"""What a decision keeps by lead. A wake-up leaves these out if they have not changed."""
+GAINS = ("decisions/last_unit_gain", "decisions/next_unit_gain")
+PLAN = ("decisions/plan_cell", "decisions/plan_mode")
+EFFORT = ("decisions/seconds", "decisions/fallbacks")
+"""A step's row of these includes its wake-ups."""
+
+Rows = dict[str, np.ndarray]
 
 
 class Series(NamedTuple):
@@ -21,77 +31,118 @@ class Series(NamedTuple):
     counter: int
     dtype: np.dtype
     row: tuple[int, ...]
+    packed: bool = False  # so repetitive that a finished trace compresses it
 
 
 class Batch(NamedTuple):
-    """Some whole steps: what happened, and the `decisions/` and `forecast/` rows behind it."""
+    """Some whole steps: what happened, and the `decisions/`, `forecast/` and `wakes/` rows."""
 
     records: Records
-    decisions: dict[str, np.ndarray]
+    decisions: Rows
+
+    def rows(self) -> Rows:
+        accounts = {
+            f"accounts/{key}": part for key, part in self.records.accounts._asdict().items()
+        }
+        logs = {"events": self.records.events, "orders": self.records.orders}
+        return accounts | logs | self.decisions
+
+    def counts(self) -> list[int]:
+        """Its rows of each kind, in the order of `/progress`."""
+        records, wakes = self.records, self.decisions.get("wakes/time", ())
+        return [len(records.steps), len(records.events), len(records.orders), len(wakes)]
 
 
-def series(cells: int, units: int, horizon: int) -> dict[str, Series]:
-    def by_step(dtype: str, *row: int) -> Series:
-        return Series(STEPS, np.dtype(dtype), row)
+def on_waking(name: str) -> str:
+    """Where a wake-up keeps what a step's first decision keeps under `name`."""
+    return f"wakes/{name.partition('/')[2]}"
 
+
+def series(cells: int, units: int, leads: int, slots: int) -> dict[str, Series]:
+    def by_step(dtype: str, *row: int, packed: bool = False) -> Series:
+        return Series(STEPS, np.dtype(dtype), row, packed)
+
+    decided = {
+        "decisions/seconds": by_step("<f8", len(STAGES)),
+        "decisions/fallbacks": by_step("<u4", len(FALLBACKS)),
+    }
+    if leads:
+        decided |= dict.fromkeys(FORECAST, by_step("<f4", leads, cells))
+        decided["forecast/quantiles"] = by_step("<f4", leads, cells, len(LEVELS))
+        decided |= dict.fromkeys(GAINS, by_step("<f4", slots, cells, packed=True))
+        decided["decisions/plan_cell"] = by_step("<i2", units, slots, packed=True)
+        decided["decisions/plan_mode"] = by_step("<i1", units, slots, packed=True)
     per_cell = ("demand", "operational_units", "utility", "excess", "penalty")
-    layout = {
+    return {
         "events": Series(EVENTS, EVENT, ()),
         "orders": Series(ORDERS, ORDER, ()),
         **{f"accounts/{name}": by_step("<f8", cells) for name in per_cell},
         "accounts/units_in_mode": by_step("<f8", len(MODES)),
         "accounts/cost": by_step("<f8"),
-        "decisions/seconds": by_step("<f8", len(STAGES)),
+        **decided,
+        "wakes/time": Series(WAKES, np.dtype("<i8"), ()),
+        "wakes/causes": Series(WAKES, np.dtype("u1"), ()),
+        **{on_waking(name): Series(WAKES, *one[1:3], True) for name, one in decided.items()},
     }
-    if horizon:
-        per_lead = ("guarded", "last_unit_gain", "next_unit_gain")
-        layout |= {
-            "forecast/mean": by_step("<f4", horizon, cells),
-            "forecast/sigma": by_step("<f4", horizon, cells),
-            "forecast/quantiles": by_step("<f4", horizon, cells, len(LEVELS)),
-            **{f"decisions/{name}": by_step("<f4", horizon, cells) for name in per_lead},
-            "decisions/plan_cell": by_step("<i2", units, horizon),
-            "decisions/plan_mode": by_step("<i1", units, horizon),
-        }
-    return layout
 
 
 def padded(rows: np.ndarray | None, count: int, like: Series) -> np.ndarray:
-    """`count` rows shaped for a series. What `rows` does not cover is NaN, or -1 for integers."""
+    """`count` rows shaped for a series. What `rows` does not cover is NaN, -1, or 0 for counts."""
     shape = (count, *like.row)
     if rows is not None and rows.shape == shape:
         return np.ascontiguousarray(rows, dtype=like.dtype)
-    full = np.full(shape, np.nan if like.dtype.kind == "f" else -1, dtype=like.dtype)
+    full = _blank(shape, like.dtype)
     if rows is not None:
         overlap = tuple(slice(min(a, b)) for a, b in zip(shape, rows.shape, strict=True))
         full[overlap] = rows[overlap]
     return full
 
 
-def digest(reasoning: Reasoning) -> dict[str, np.ndarray]:
-    """What a trace keeps of one decision.
+def stacked(decisions: Sequence[Rows]) -> Rows:
+    """Digests as the rows of their series. They may differ in shape, or lack a series."""
+    columns = {}
+    for name in {name for decision in decisions for name in decision}:
+        given = {n: decision[name] for n, decision in enumerate(decisions) if name in decision}
+        shapes, dtype = {row.shape for row in given.values()}, next(iter(given.values())).dtype
+        columns[name] = column = _blank((len(decisions), *np.max([*shapes], axis=0)), dtype)
+        for n, row in given.items():
+            column[n][tuple(map(slice, row.shape))] = row
+    return columns
 
-    Of the value table it keeps what the last planned unit adds and what one more would: enough to
-    value any other choice of one unit, however large the fleet.
+
+def _blank(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    return np.full(shape, {"f": np.nan, "i": -1}.get(dtype.kind, 0), dtype=dtype)
+
+
+def digest(reasoning: Reasoning, grid: Grid, before: Reasoning | None = None) -> Rows:
+    """What a trace keeps of a decision, given the one `before` it in the same step.
+
+    Of the value table it keeps what the last planned truck adds and what one more would: enough to
+    value any other choice of one truck, however large the fleet.
     """
     forecast, assessment, plan = reasoning.forecast, reasoning.assessment, reasoning.plan
-    rows = {
-        "forecast/mean": forecast.mean,
-        "forecast/sigma": forecast.sigma,
-        "forecast/quantiles": np.moveaxis(forecast.quantiles(*LEVELS), 0, -1),
-    }
-    if assessment is not None and plan is not None:
-        values = assessment.values
-        serving = np.zeros((*values.shape[:2], 1), dtype=int)
-        unit, lead = np.nonzero(plan.mode == OPERATIONAL)
-        np.add.at(serving, (lead, plan.cell[unit, lead]), 1)
-        around = np.clip(serving + np.arange(-1, 2), 0, values.shape[2] - 1)
-        gains = np.diff(np.take_along_axis(values, around, axis=2))
-        rows |= {
-            "decisions/guarded": assessment.guarded,
-            "decisions/last_unit_gain": gains[..., 0],
-            "decisions/next_unit_gain": gains[..., 1],
-            "decisions/plan_cell": plan.cell,
-            "decisions/plan_mode": plan.mode,
-        }
-    return rows
+    rows = {}
+    if before is None or not _same_outlook(reasoning, before):
+        rows["forecast/mean"], rows["forecast/sigma"] = forecast.mean, forecast.sigma
+        rows["forecast/quantiles"] = np.moveaxis(forecast.quantiles(*LEVELS), 0, -1)
+        if assessment is not None:
+            rows["decisions/guarded"] = assessment.guarded
+    if assessment is None or plan is None:
+        return {name: row.astype(np.float32) for name, row in rows.items()}
+    values = assessment.values
+    serving = np.zeros((len(grid.lead_of), values.shape[1], 1), dtype=int)
+    unit, slot = np.nonzero(plan.mode == OPERATIONAL)
+    np.add.at(serving, (slot, plan.cell[unit, slot]), 1)
+    around = np.clip(serving + np.arange(-1, 2), 0, values.shape[2] - 1)
+    gains = np.diff(
+        values[grid.lead_of[:, None, None], np.arange(values.shape[1])[:, None], around]
+    )
+    rows |= dict(zip(GAINS, np.moveaxis(gains, -1, 0), strict=True))
+    planned = dict(zip(PLAN, (plan.cell.astype(np.int16), plan.mode.astype(np.int8)), strict=True))
+    return {name: row.astype(np.float32) for name, row in rows.items()} | planned
+
+
+def _same_outlook(one: Reasoning, other: Reasoning) -> bool:
+    guarded = [() if part.assessment is None else part.assessment.guarded for part in (one, other)]
+    forecasts = one.forecast.samples, other.forecast.samples
+    return (forecasts[0] is forecasts[1] or np.array_equal(*forecasts)) and np.array_equal(*guarded)

@@ -1,43 +1,49 @@
 """Read a trace, finished or not, a slice at a time."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
+from io import BytesIO
+from operator import itemgetter
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import h5py
 import numpy as np
 
 from twin.errors import InputError
-from twin.model import EVENT_KINDS, ORDER, Accounts, Summary, Tally, World
+from twin.model import EVENT_KINDS, Accounts, Summary, Tally, World
 from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
 from twin.settings import Document, parse_moment
-from twin.trace.header import Header, read_cells, read_city, read_timeline
-from twin.trace.layout import EVENTS, FORMAT, ORDERS, STEPS, VERSION, series
-
-if TYPE_CHECKING:
-    import pandas as pd
+from twin.trace.header import PolicyPeriod, read_cells, read_city, read_timeline
+from twin.trace.layout import EFFORT, EVENTS, FORMAT, STEPS, VERSION, WAKES, Rows, series
+from twin.trace.redraws import world_of
+from twin.trace.versions import Stored
 
 When = str | datetime | None
 BATCH_CELL_STEPS = 50_000
 
 
-class Trace:
-    """A trace as it stood when opened. Steps are numbered as rows of the city's demand table."""
+class Reader:
+    """A trace's arrays as they stood when opened. Steps are rows of the city's demand table."""
 
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
-        if not self.path.is_file():
+    def __init__(self, path: str | PathLike[str], image: bytes | None = None) -> None:
+        """An `image` is a whole file held in memory, which `path` then only names."""
+        self.path, self.image = Path(path), image
+        if image is None and not self.path.is_file():
             raise InputError(f"{self.path}: there is no such trace. `twin run` writes one.")
         with self._damage():
-            if not h5py.is_hdf5(self.path):
+            if image is not None:
+                self._file = h5py.File(BytesIO(image), "r")
+            elif not h5py.is_hdf5(self.path):
                 raise InputError(f"{self.path}: not an HDF5 file. `twin run` writes traces.")
-            self._file = h5py.File(self.path, "r", locking=False)
+            else:
+                # Under the default driver, HDF5 would share this handle with a plain h5py.File on
+                # the same trace, and refuse whichever came second for its other locking.
+                self._file = h5py.File(self.path, "r", driver="stdio", locking=False)
         try:
             with self._damage():
                 self._open()
@@ -54,24 +60,20 @@ class Trace:
                 f"{self.path}: has trace format {version}, and this twin reads up to {VERSION}. "
                 "Upgrade twin."
             )
-        self.header = header = Header.read(file)
         self.cells, self.timeline = read_cells(file), read_timeline(file)
+        self._stored = stored = Stored(file)
+        self.header, self._counts = header, counts = stored.header, stored.counts
         self.status: str = file.attrs["status"].decode()
         self.error: str = file.attrs["error"].decode()
-        self._counts = file["progress"][:].tolist()
-        self._series = series(len(self.cells), header.units, header.horizon)
-        self.steps = range(header.steps.start, header.steps.start + self._counts[STEPS])
+        self._series = series(len(self.cells), header.units, header.horizon, header.slots)
+        self.steps = range(header.steps.start, header.steps.start + counts[STEPS])
         """The whole steps that it holds."""
-        if version == 1:
-            self._series["orders"] = self._series["orders"]._replace(
-                dtype=np.dtype(ORDER.descr[:4])
-            )
         self.timeline.local(self.timeline.start_of(header.steps.stop))  # fails on a damaged clock
         if self.timeline.step <= 0 or self.steps.stop > header.steps.stop or not header.policies:
             raise ValueError("its header contradicts itself")
         for name, one in self._series.items():
-            data = file[name]
-            whole = 0 <= self._counts[one.counter] <= len(data)
+            data = stored[name]
+            whole = 0 <= counts[one.counter] <= len(data)
             if not whole or (data.shape[1:], data.dtype) != (one.row, one.dtype):
                 raise ValueError(f"/{name} has the wrong shape")
 
@@ -96,6 +98,11 @@ class Trace:
         """The policy's name; for a fork, each in turn."""
         return self.header.policy
 
+    def policy_at(self, step: int) -> PolicyPeriod:
+        """The policy in charge of a step, with its grid."""
+        first, *later = self.header.policies
+        return [first, *(period for period in later if period.first <= step)][-1]
+
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario as it was run, read from the trace alone."""
@@ -106,7 +113,7 @@ class Trace:
     @cached_property
     def world(self) -> World:
         with self._damage():
-            world = self.scenario.world(self.header.seed)
+            world = world_of(self.scenario, self.header)
             cells, city = len(self.cells), world.city
             shapes = city.demand.shape[1:], city.travel.shape, len(world.homes), world.steps
             if shapes != ((cells,), (cells, cells), self.header.units, self.header.steps):
@@ -118,17 +125,8 @@ class Trace:
     def summary(self) -> Summary:
         tally = Tally()
         for steps in self.slices():
-            tally.add(self.accounts(steps), self.array("decisions/seconds", steps))
-        header = self.header
-        return tally.summary(header.name, self.policy, header.seed, self.complete, str(self.path))
-
-    def table(
-        self, name: str, start: When = None, end: When = None, cells: Sequence[str] | None = None
-    ) -> pd.DataFrame:
-        """`cells`, `units`, `events`, `orders`, `steps` or `forecasts`, from `start` to `end`."""
-        from twin.trace.tables import table
-
-        return table(self, name, self.between(start, end), cells)
+            tally.add(self.accounts(steps), *(self.array(name, steps) for name in EFFORT))
+        return self.header.summary(tally, self.complete, None if self.image else str(self.path))
 
     def moment(self, when: str | datetime) -> int:
         try:
@@ -139,10 +137,12 @@ class Trace:
     def step_at(self, when: str | datetime) -> int:
         """The recorded step in which a time falls."""
         if (step := self.timeline.step_at(self.moment(when))) not in self.steps:
-            ends = (self.timeline.start_of(step) for step in (self.steps.start, self.steps.stop))
-            span = " to ".join(map(self.timeline.iso, ends))
+            if not self.steps:
+                raise InputError(f"{self.path}: holds no whole step.")
+            first, last = (self.timeline.start_of(self.steps[end]) for end in (0, -1))
             raise InputError(
-                f"{self.path}: {when} is outside the trace. Choose a time from {span}."
+                f"{self.path}: {when} is outside the trace. Choose a time from "
+                f"{self.timeline.iso(first)} to {self.timeline.iso(last)}, its last step."
             )
         return step
 
@@ -160,31 +160,43 @@ class Trace:
         steps, first = self.steps if steps is None else steps, self.steps.start
         rows = slice(steps.start - first, min(steps.stop, self.steps.stop) - first, steps.step)
         with self._damage():
-            return self._file[name][(rows, *where)]
+            return self._stored[name][(rows, *where)]
 
     def accounts(self, steps: range | None = None) -> Accounts:
         return Accounts(*(self.array(f"accounts/{name}", steps) for name in Accounts._fields))
 
     def events(self, start: int | None = None, end: int | None = None) -> np.ndarray:
         """The events from moment `start` up to moment `end`."""
-        return self._rows("events", EVENTS, "time", start, end)
+        return self._log("events", "time", start, end)
 
     def orders(self, steps: range | None = None) -> np.ndarray:
         steps = self.steps if steps is None else steps
-        rows = self._rows("orders", ORDERS, "step", steps.start, steps.stop)
-        if rows.dtype == ORDER:
-            return rows
-        start_of = self.timeline.start_of
-        return np.array([(*r, start_of(r[0]), start_of(r[0])) for r in rows.tolist()], dtype=ORDER)
+        return self._log("orders", "step", steps.start, steps.stop)
+
+    def wake_rows(self, steps: range | None = None) -> slice:
+        """Which rows of the `wakes/` datasets belong to some steps."""
+        steps = self.steps if steps is None else steps
+        with self._damage():
+            times, count = self._stored["wakes/time"], self._counts[WAKES]
+            ends = map(self.timeline.start_of, (steps.start, steps.stop))
+            return slice(*(bisect_left(times, moment, hi=count) for moment in ends))
+
+    def wake_array(self, name: str, rows: slice) -> np.ndarray:
+        with self._damage():
+            return self._stored[name][rows]
 
     def event_rows(self, first: int, stop: int) -> np.ndarray:
         with self._damage():
             return self._file["events"][first : min(stop, self._counts[EVENTS])]
 
-    def decisions(self, steps: range) -> dict[str, np.ndarray]:
-        """The `decisions/` and `forecast/` rows of some steps."""
-        names = [name for name in self._series if name.startswith(("decisions/", "forecast/"))]
-        return {name: self.array(name, steps) for name in names}
+    def decisions(self, steps: range) -> Rows:
+        """The `decisions/`, `forecast/` and `wakes/` rows of some steps."""
+        wakes = self.wake_rows(steps)
+        return {
+            name: self.wake_array(name, wakes) if one.counter == WAKES else self.array(name, steps)
+            for name, one in self._series.items()
+            if name.startswith(("decisions/", "forecast/", "wakes/"))
+        }
 
     def slices(self, steps: range | None = None) -> Iterator[range]:
         """The steps in pieces small enough to hold in memory."""
@@ -192,14 +204,13 @@ class Trace:
         length = max(1, BATCH_CELL_STEPS // len(self.cells))
         return (steps[first : first + length] for first in range(0, len(steps), length))
 
-    def _rows(
-        self, name: str, counter: int, key: str, start: int | None, end: int | None
-    ) -> np.ndarray:
+    def _log(self, name: str, key: str, start: int | None, end: int | None) -> np.ndarray:
         with self._damage():
-            data, count = self._file[name], self._counts[counter]
-            column = data.fields(key)
-            first = 0 if start is None else bisect_left(column, start, hi=count)
-            stop = count if end is None else bisect_left(column, end, hi=count)
+            data, count = self._stored[name], self._counts[self._series[name].counter]
+            first, stop = (
+                default if at is None else bisect_left(data, at, hi=count, key=itemgetter(key))
+                for at, default in ((start, 0), (end, count))
+            )
             rows, cells = data[first:stop], len(self.cells)
             ends = {"kind": len(EVENT_KINDS), "unit": self.header.units}
             for field, past in (ends | {"cell": cells, "destination": cells}).items():
@@ -219,8 +230,3 @@ class Trace:
             raise InputError(
                 f"{self.path}: the trace is damaged or cut short ({error}). Get a fresh copy."
             ) from error
-
-
-def open_trace(path: str | Path) -> Trace:
-    """Open a trace to read. It may be incomplete, or still being written."""
-    return Trace(path)

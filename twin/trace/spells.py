@@ -1,22 +1,16 @@
 """The stretches of time that units spend in one mode and place."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from twin.model import MODES
-
-if TYPE_CHECKING:
-    from twin.trace.reader import Trace
+from twin.trace.reader import Reader
 
 SPELL = np.dtype(
     [(name, "<i8") for name in ("unit", "mode", "start", "end", "cell", "destination")]
 )
 
 
-def spells(trace: Trace, steps: range | None = None) -> np.ndarray:
+def spells(trace: Reader, steps: range | None = None) -> np.ndarray:
     """Rows of SPELL by unit and time, cut to `steps`. A trip's cell is where it began."""
     steps = trace.steps if steps is None else steps
     start, end = map(trace.timeline.start_of, (steps.start, steps.stop))

@@ -1,24 +1,20 @@
 """A trace as pandas tables. Times carry the scenario's zone."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from twin.errors import InputError, suggest
 from twin.model import EVENT_KINDS, MODES, STAGES
+from twin.trace.decisions import wakes
 from twin.trace.layout import LEVELS
+from twin.trace.reader import Reader
 from twin.trace.spells import spells
-
-if TYPE_CHECKING:
-    from twin.trace.reader import Trace
 
 
 def table(
-    trace: Trace, name: str, steps: range, cells: Sequence[str] | None = None
+    trace: Reader, name: str, steps: range, cells: Sequence[str] | None = None
 ) -> pd.DataFrame:
     if name not in TABLES:
         raise InputError(f"There is no table '{name}'. {suggest(name, TABLES)}")
@@ -27,18 +23,18 @@ def table(
     wanted = [cells] if isinstance(cells, str) else cells
     for cell in set(wanted) - set(trace.cells.names):
         raise InputError(f"{trace.path}: has no cell '{cell}'. {suggest(cell, trace.cells.names)}")
-    if name == "steps":
-        raise InputError("The table 'steps' sums over all cells. For some cells, use 'cells'.")
+    if name in ("steps", "wakes"):
+        raise InputError(f"The table '{name}' is not by cell. For some cells, use 'cells'.")
     pieces = trace.slices(steps) if name in BY_STEP and steps else [steps]
     frames = (TABLES[name](trace, piece) for piece in pieces)
     return pd.concat([frame[frame["cell"].isin(wanted)] for frame in frames], ignore_index=True)
 
 
-def _times(trace: Trace, moments: np.ndarray) -> pd.DatetimeIndex:
+def _times(trace: Reader, moments: np.ndarray) -> pd.DatetimeIndex:
     return pd.to_datetime(moments, unit="ms", utc=True).tz_convert(trace.timeline.zone)
 
 
-def _starts(trace: Trace, steps: range | np.ndarray) -> pd.DatetimeIndex:
+def _starts(trace: Reader, steps: range | np.ndarray) -> pd.DatetimeIndex:
     timeline = trace.timeline
     return _times(trace, timeline.origin + np.array(steps, dtype=np.int64) * timeline.step)
 
@@ -48,7 +44,7 @@ def _named(names: Sequence[str], codes: np.ndarray) -> pd.api.extensions.Extensi
     return pd.array([str(name) for name in names], dtype="string").take(codes, allow_fill=True)
 
 
-def _cells(trace: Trace, steps: range) -> pd.DataFrame:
+def _cells(trace: Reader, steps: range) -> pd.DataFrame:
     count = len(trace.cells)
     columns = ("demand", "operational_units", "utility", "excess", "penalty")
     return pd.DataFrame(
@@ -60,7 +56,7 @@ def _cells(trace: Trace, steps: range) -> pd.DataFrame:
     )
 
 
-def _units(trace: Trace, steps: range) -> pd.DataFrame:
+def _units(trace: Reader, steps: range) -> pd.DataFrame:
     rows = spells(trace, steps)
     return pd.DataFrame(
         {
@@ -74,7 +70,7 @@ def _units(trace: Trace, steps: range) -> pd.DataFrame:
     )
 
 
-def _events(trace: Trace, steps: range) -> pd.DataFrame:
+def _events(trace: Reader, steps: range) -> pd.DataFrame:
     start, end = map(trace.timeline.start_of, (steps.start, steps.stop))
     rows = trace.events(start, end + (steps.stop == trace.steps.stop and len(steps) > 0))
     return pd.DataFrame(
@@ -89,19 +85,30 @@ def _events(trace: Trace, steps: range) -> pd.DataFrame:
     )
 
 
-def _orders(trace: Trace, steps: range) -> pd.DataFrame:
+def _orders(trace: Reader, steps: range) -> pd.DataFrame:
     rows = trace.orders(steps)
     return pd.DataFrame(
         {
-            "time": _starts(trace, rows["step"]),
+            "time": _times(trace, rows["time"]),
             "unit": rows["unit"],
             "cell": _named(trace.cells.names, rows["cell"]),
             "serve": rows["serve"].astype(bool),
+            "at": _times(trace, rows["at"]),
         }
     )
 
 
-def _steps(trace: Trace, steps: range) -> pd.DataFrame:
+def _wakes(trace: Reader, steps: range) -> pd.DataFrame:
+    woken = wakes(trace, steps)
+    return pd.DataFrame(
+        {
+            "time": _times(trace, np.array(list(woken), dtype=np.int64)),
+            "woken_by": pd.array([", ".join(causes) for causes in woken.values()], dtype="string"),
+        }
+    )
+
+
+def _steps(trace: Reader, steps: range) -> pd.DataFrame:
     accounts, seconds = trace.accounts(steps), trace.array("decisions/seconds", steps)
     return pd.DataFrame(
         {
@@ -113,11 +120,12 @@ def _steps(trace: Trace, steps: range) -> pd.DataFrame:
             "violations": (accounts.excess > 0).sum(axis=1),
             **{f"units_{mode}": n for mode, n in zip(MODES, accounts.units_in_mode.T, strict=True)},
             **{f"{stage}_ms": 1000 * s for stage, s in zip(STAGES, seconds.T, strict=True)},
+            "fallbacks": trace.array("decisions/fallbacks", steps).sum(axis=1, dtype=int),
         }
     )
 
 
-def _forecasts(trace: Trace, steps: range) -> pd.DataFrame:
+def _forecasts(trace: Reader, steps: range) -> pd.DataFrame:
     if not trace.header.horizon:
         raise InputError(f"{trace.path}: has no forecasts, since {trace.policy} makes none.")
     step, lead, cell = np.indices((len(steps), trace.header.horizon, len(trace.cells))).reshape(
@@ -127,7 +135,7 @@ def _forecasts(trace: Trace, steps: range) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "time": _starts(trace, step + steps.start),
-            "lead": lead,
+            "lead": _steps_ahead(trace, steps)[step, lead],
             "cell": _named(trace.cells.names, cell),
             "mean": trace.array("forecast/mean", steps).ravel(),
             "sigma": trace.array("forecast/sigma", steps).ravel(),
@@ -137,11 +145,22 @@ def _forecasts(trace: Trace, steps: range) -> pd.DataFrame:
     )
 
 
-TABLES: dict[str, Callable[[Trace, range], pd.DataFrame]] = {
+def _steps_ahead(trace: Reader, steps: range) -> np.ndarray:
+    """`[step, lead]`: how many steps ahead each forecast looks. A grid may skip far steps."""
+    ahead = np.zeros((len(steps), trace.header.horizon), dtype=int)
+    for period in trace.header.policies:
+        own = period.grid.ahead.tolist() if period.grid else [0]
+        unused = range(own[-1] + 1, own[-1] + 1 + trace.header.horizon - len(own))
+        ahead[max(period.first - steps.start, 0) :] = [*own, *unused]
+    return ahead
+
+
+TABLES: dict[str, Callable[[Reader, range], pd.DataFrame]] = {
     "cells": _cells,
     "units": _units,
     "events": _events,
     "orders": _orders,
+    "wakes": _wakes,
     "steps": _steps,
     "forecasts": _forecasts,
 }

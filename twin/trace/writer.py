@@ -7,6 +7,7 @@ them in one small write. To grow or to finish, a new file is built aside and ren
 
 import math
 import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
@@ -19,26 +20,37 @@ from twin import paths
 from twin.errors import InputError, TwinError
 from twin.model import City
 from twin.trace.header import Header, text
-from twin.trace.layout import STEPS, Batch, padded, series
+from twin.trace.layout import COUNTERS, STEPS, Batch, Series, padded, series
 
 FIRST_STEPS, FIRST_ROWS = 256, 4096
 GROWTH = 4
-COPY_BYTES = 1 << 23
+COPY_BYTES, CHUNK_BYTES = 1 << 23, 1 << 18
+OTHER_FORMATS = {
+    f".{suffix}": instead
+    for suffixes, instead in {
+        "png jpg jpeg svg pdf gif webp": "`twin run` then draws the picture beside it.",
+        "html htm": "`twin report` then makes the page.",
+        "csv tsv parquet xlsx xls npy npz": "`twin export` then writes its tables.",
+        "json jsonl txt md log": "Add --json to print the summary.",
+        "toml py": "That name could be a scenario's or a policy's.",
+    }.items()
+    for suffix in suffixes.split()
+}
 
 
 class TraceWriter:
-    """Use it in a `with` block: leaving the block records how the run ended."""
+    """Use it in a `with` block, or `close` it, to record how the run ended."""
 
     def __init__(self, path: Path, header: Header, city: City, *, overwrite: bool = False) -> None:
         self.path, self._header, self._city = path, header, city
-        self._series = series(len(city.cells), header.units, header.horizon)
-        self._counts = [0, 0, 0]
-        self._room = [min(FIRST_STEPS, len(header.steps)), FIRST_ROWS, FIRST_ROWS]
+        self._counts = [0 for _ in COUNTERS]
+        self._room = [min(FIRST_STEPS, len(header.steps)), FIRST_ROWS, FIRST_ROWS, 0]
+        self._series: dict[str, Series] = {}
         self._offsets: dict[str, int] = {}
         self._file: BinaryIO | None = None
         self._claim = not overwrite
-        if not overwrite:
-            refuse_existing(path)
+        check_destination(path, force=overwrite)
+        self.target = path.absolute()  # a controller may change the working folder
         self._rebuild(self._room, "running")
 
     def __enter__(self) -> Self:
@@ -47,6 +59,10 @@ class TraceWriter:
     def __exit__(
         self, kind: object, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        self.close(error)
+
+    def close(self, error: BaseException | None = None) -> None:
+        """Finish the file, as complete, or as stopped by an error."""
         try:
             if error is None:
                 self._rebuild(self._counts, "complete")
@@ -59,11 +75,14 @@ class TraceWriter:
             if self._file:
                 self._file.close()
 
+    def revise(self, header: Header) -> None:
+        """Go on under another header, as when another policy takes over."""
+        if header != self._header:
+            self._header = header
+            self._rebuild(self._room, "running")
+
     def write(self, batch: Batch) -> None:
-        records = batch.records
-        rows = {f"accounts/{name}": part for name, part in records.accounts._asdict().items()}
-        rows |= batch.decisions | {"events": records.events, "orders": records.orders}
-        added = (len(records.steps), len(records.events), len(records.orders))
+        rows, added = batch.rows(), batch.counts()
         counts = [count + more for count, more in zip(self._counts, added, strict=True)]
         if any(count > room for count, room in zip(counts, self._room, strict=True)):
             room = [
@@ -73,16 +92,14 @@ class TraceWriter:
             self._rebuild(room, "running")
         try:
             for name, one in self._series.items():
-                block = padded(rows.get(name), added[one.counter], one)
-                self._put(self._offsets[name] + self._bytes(name), block.tobytes())
+                if added[one.counter]:
+                    block = padded(rows.get(name), added[one.counter], one)
+                    written = self._counts[one.counter] * _row_bytes(one)
+                    self._put(self._offsets[name] + written, block.tobytes())
             self._put(self._offsets["progress"], np.array(counts, dtype="<i8").tobytes())
         except OSError as error:
             raise self._failure(error) from error
         self._counts = counts
-
-    def _bytes(self, name: str) -> int:
-        one = self._series[name]
-        return self._counts[one.counter] * math.prod(one.row) * one.dtype.itemsize
 
     def _put(self, offset: int, data: bytes) -> None:
         assert self._file
@@ -92,50 +109,89 @@ class TraceWriter:
             left = left[self._file.write(left) :]
 
     def _rebuild(self, room: list[int], status: str, error: str = "") -> None:
+        header, city, counts = self._header, self._city, self._counts
         try:
-            with paths.replacing(self.path) as scratch:
-                offsets = self._lay_out(scratch, room, status, error)
-                with scratch.open("r+b") as new:
-                    self._copy_rows(new, offsets)
+            with paths.replacing(self.target) as scratch:
+                with scratch.open("r+b") as raw:
+                    offsets = lay_out(raw, header, city, self._written, counts, room, status, error)
                 if self._claim:
                     _claim(scratch, self.path)
                 if self._file and os.name == "nt":  # Windows cannot replace an open file
                     self._file.close()
         except (OSError, RuntimeError) as failure:  # h5py raises both
             raise self._failure(failure) from failure
-        old, file = self._file, self.path.open("r+b", buffering=0)
+        old, file = self._file, self.target.open("r+b", buffering=0)
         self._file, self._offsets, self._room, self._claim = file, offsets, room, False
+        self._series = series_of(header, city)
         if old:
             old.close()
 
-    def _lay_out(self, path: Path, room: list[int], status: str, error: str) -> dict[str, int]:
-        """Create every dataset with its space reserved but untouched, and say where each begins."""
-        reserved = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        reserved.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        offsets = {}
-        with path.open("r+b") as raw, h5py.File(raw, "w") as file:
-            self._header.write(file, self._city)
-            file.attrs.update(status=text(status), error=text(error[:2000]))
-            counts = file.create_dataset("progress", data=self._counts, dtype="<i8")
-            offsets["progress"] = counts.id.get_offset()
-            for name, one in self._series.items():
-                shape = (room[one.counter], *one.row)
-                data = file.create_dataset(name, shape, one.dtype, dcpl=reserved, fill_time="never")
-                offsets[name] = data.id.get_offset() or 0
-        return offsets
-
-    def _copy_rows(self, new: BinaryIO, offsets: dict[str, int]) -> None:
-        for name in self._series if self._file else ():
-            assert self._file
-            self._file.seek(self._offsets[name])
-            new.seek(offsets[name])
-            for left in range(self._bytes(name), 0, -COPY_BYTES):
-                new.write(self._file.read(min(left, COPY_BYTES)))
+    def _written(self, name: str, like: Series) -> Iterator[np.ndarray]:
+        """The rows of a series so far, in blocks."""
+        one, count = self._series.get(name), self._counts[like.counter]
+        most = max(1, COPY_BYTES // max(_row_bytes(like), 1))
+        for first in range(0, count, most):
+            size, block = min(most, count - first), None
+            if one and self._file:
+                self._file.seek(self._offsets[name] + first * _row_bytes(one))
+                data = self._file.read(size * _row_bytes(one))
+                block = np.frombuffer(data, one.dtype).reshape(size, *one.row)
+            yield padded(block, size, like)
 
     def _failure(self, error: Exception) -> TwinError:
         why = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
         kept = f" It holds the first {self._counts[STEPS]:,} steps." if self._file else ""
         return TwinError(f"{self.path}: cannot write the trace ({why}).{kept}")
+
+
+def series_of(header: Header, city: City) -> dict[str, Series]:
+    return series(len(city.cells), header.units, header.horizon, header.slots)
+
+
+def lay_out(
+    raw: BinaryIO,
+    header: Header,
+    city: City,
+    blocks: Callable[[str, Series], Iterable[np.ndarray]],
+    counts: Sequence[int],
+    room: Sequence[int],
+    status: str,
+    error: str = "",
+) -> dict[str, int]:
+    """Write a whole file, with `counts` rows and `room` for more. Say where each series begins."""
+    reserved = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    reserved.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    with h5py.File(raw, "w") as file:
+        header.write(file, city)
+        file.attrs.update(status=text(status), error=text(error[:2000]))
+        offsets = {"progress": file.create_dataset("progress", None, "<i8", counts).id.get_offset()}
+        for name, one in series_of(header, city).items():
+            shape, storage = (room[one.counter], *one.row), {"dcpl": reserved, "fill_time": "never"}
+            if one.packed and status != "running" and math.prod(shape):
+                rows = min(shape[0], max(1, CHUNK_BYTES // _row_bytes(one)))
+                storage = {"chunks": (rows, *one.row), "compression": "gzip", "compression_opts": 1}
+            data, first = file.create_dataset(name, shape, one.dtype, **storage), 0
+            offsets[name] = data.id.get_offset() or 0
+            for block in blocks(name, one):
+                if block.size:
+                    data[first : first + len(block)] = block
+                first += len(block)
+    return offsets
+
+
+def _row_bytes(one: Series) -> int:
+    return math.prod(one.row) * one.dtype.itemsize
+
+
+def check_destination(path: Path, *, force: bool) -> None:
+    """Refuse a name that promises another format, and a file that is there unless `force`."""
+    if (suffix := path.suffix.lower()) in OTHER_FORMATS:
+        raise InputError(
+            f"{path}: a run writes its trace, an HDF5 file. Name it {path.with_suffix('.h5')}. "
+            f"{OTHER_FORMATS[suffix]}"
+        )
+    if not force:
+        refuse_existing(path)
 
 
 def refuse_existing(path: Path) -> None:

@@ -1,0 +1,59 @@
+"""What may be added to a recorded scenario without changing its past."""
+
+from typing import Any
+
+from twin.errors import InputError
+from twin.scenario import Scenario
+from twin.settings import Override, parse_moment
+from twin.trace import Trace
+
+ADDABLE = (
+    *("surges", "breakdowns", "outages", "telemetry", "order_delays"),
+    "fleet.size",
+    "fleet.reinforcements",
+)
+"""What a fork can change without touching the past or needing a file."""
+
+
+def from_then_on(trace: Trace, overrides: list[Override], first: int) -> Scenario:
+    """The trace's scenario with additions that begin at step `first` or later."""
+    now = trace.timeline.start_of(first)
+    changes = []
+    for override in overrides:
+        if (key := ".".join(override.key)) not in ADDABLE:
+            raise InputError(
+                f"--set {override.text}: a fork keeps its past, so it can only add to "
+                f"{', '.join(ADDABLE)}, or set policy keys. For other changes, use `twin run`."
+            )
+        if key == "fleet.size":
+            size = sum(step <= first for step in trace.world.joins)
+            if type(override.value) is not int or override.value < size:
+                raise InputError(
+                    f"--set {override.text}: a fork can only add to the {size} trucks there are. "
+                    "To take one out, add to breakdowns."
+                )
+            more = {"units": override.value - size}
+            override = override._replace(key=("fleet", "reinforcements"), value=more)
+        items = override.value if isinstance(override.value, list) else [override.value]
+        dated = [_not_before(now, item, trace, override.text) for item in items]
+        changes.append(override._replace(value=dated, append=True))
+    return trace.scenario.changed(changes)
+
+
+def _not_before(now: int, item: Any, trace: Trace, text: str) -> Any:
+    if not isinstance(item, dict):
+        raise InputError(
+            f'--set {text}: give a table, such as {{cells=["a"], duration="2h", ...}}.'
+        )
+    item = {"start": trace.timeline.iso(now), **item}
+    try:
+        start = trace.timeline.moment(parse_moment(item["start"]))
+    except ValueError as error:
+        raise InputError(f"--set {text}: start {error}.") from None
+    if start < now:
+        raise InputError(
+            f"--set {text}: starts in the past. Use {trace.timeline.iso(now)} or later."
+        )
+    if item.get("announced") is True:
+        item.setdefault("notice", f"{start - now}ms")
+    return item

@@ -1,0 +1,151 @@
+"""Total what a simulation does, and keep it in memory, in a file, in both or in neither."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from twin.errors import InputError
+from twin.model import FALLBACKS, STAGES, City, Reasoning, Records, Tally
+from twin.sim import Engine
+from twin.trace import Batch, Header, Result, Trace, TraceWriter
+from twin.trace.decisions import causes_code
+from twin.trace.layout import EFFORT, Rows, digest, on_waking, stacked
+from twin.trace.memory import NOT_KEPT, History, InMemory, OnDisk
+
+FLUSH_SECONDS = 1.0
+FLUSH_STEPS = 256
+
+
+class _Note(NamedTuple):
+    """A decision whose step has not been flushed yet."""
+
+    step: int
+    now: int
+    causes: int  # 0 at a step's start
+    seconds: tuple[float, ...]
+    fallback: str | None
+    rows: Rows
+
+
+class Recorder:
+    def __init__(self, header: Header, city: City, *, keep: bool) -> None:
+        self.header, self._city = header, city
+        self.watchers: list[Callable[[Records], None]] = []
+        self.latest: Records | None = None
+        self._tally, self._history = Tally(), History() if keep else None
+        self._writer: TraceWriter | None = None
+        self._out: str | None = None
+        self._file: Callable[[], Trace] | None = None
+        self._notes: list[_Note] = []
+        self._outlook: Reasoning | None = None  # the last of the step under way
+        self._due = perf_counter() + FLUSH_SECONDS
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy shares the past, but neither the file nor the watchers."""
+        own = {"_tally": copy.copy(self._tally), "_notes": list(self._notes), "watchers": []}
+        return vars(self) | own | dict.fromkeys(("_writer", "_out", "_file"))
+
+    def copy(self) -> Self:
+        return copy.copy(self)
+
+    def write_to(self, out: str | Path, *, force: bool) -> None:
+        if self._tally.steps and self._history is None:
+            raise InputError(NOT_KEPT)
+        self._writer = TraceWriter(Path(out), self.header, self._city, overwrite=force)
+        self._out, self._file = str(out), partial(Trace, Path(out).absolute())
+        for batch in self._history or ():
+            self._writer.write(batch)
+
+    def revise(self, header: Header) -> None:
+        self.header = header
+        if self._writer:
+            self._writer.revise(header)
+
+    def note(self, engine: Engine, seconds: float, reasoning: Reasoning | None) -> None:
+        """Keep a decision that is about to be carried out. `seconds` is for one with no stages."""
+        causes, rows = causes_code(engine.woken_by) if engine.woken_by else 0, {}
+        if not causes:
+            self._outlook = None
+        if reasoning is None:
+            self._notes.append(_Note(engine.step, engine.now, causes, (0, 0, seconds), None, rows))
+            return
+        if self._explains and (grid := self.header.policies[-1].grid):
+            rows, self._outlook = digest(reasoning, grid, self._outlook), reasoning
+        self._notes.append(
+            _Note(engine.step, engine.now, causes, reasoning.seconds, reasoning.fallback, rows)
+        )
+
+    def take_back(self) -> None:
+        """Forget the last decision, since its orders were refused."""
+        self._notes.pop()
+        self._outlook = None
+
+    def flush_if_due(self, engine: Engine) -> None:
+        waiting = engine.step - self.header.steps.start - self._tally.steps
+        if waiting >= FLUSH_STEPS or engine.done or (self._explains and perf_counter() > self._due):
+            self.flush(engine)
+
+    def flush(self, engine: Engine) -> None:
+        """Price and keep the whole steps so far."""
+        self._due = perf_counter() + FLUSH_SECONDS
+        if records := engine.settle():
+            notes, stop = self._notes, records.steps.stop
+            self._notes = [note for note in notes if note.step >= stop]
+            self.add(Batch(records, _rows(notes[: len(notes) - len(self._notes)], records.steps)))
+
+    def add(self, batch: Batch) -> None:
+        self._tally.add(batch.records.accounts, *(batch.decisions[name] for name in EFFORT))
+        self.latest = batch.records
+        if self._history is not None:
+            self._history = self._history.extended(batch)
+        if writer := self._writer:
+            try:
+                writer.write(batch)
+            except BaseException as error:  # a later batch must not follow the gap
+                self.close(error)
+                raise
+        for watch in self.watchers:
+            watch(batch.records)
+
+    def close(self, error: BaseException | None) -> None:
+        if writer := self._writer:
+            self._writer = None
+            writer.close(error)
+            self._file = OnDisk(writer.target) if error is None else self._file
+
+    def result(self) -> Result:
+        header = self.header
+        complete = self._tally.steps == len(header.steps)
+        source = self._file
+        if self._history is not None:
+            status = "complete" if complete else "running"
+            source = InMemory(header, self._city, self._history, status)
+        return Result.of(header.summary(self._tally, complete, self._out), source)
+
+    @property
+    def _explains(self) -> bool:
+        return self._history is not None or self._writer is not None
+
+
+def _rows(notes: list[_Note], steps: range) -> Rows:
+    """The `decisions/`, `forecast/` and `wakes/` rows of some whole steps."""
+    step, now, causes, seconds, fallback, digests = zip(*notes, strict=True)
+    efforts = (
+        np.array(seconds, dtype=float).reshape(-1, len(STAGES)),
+        np.array([[one == kind for kind in FALLBACKS] for one in fallback], dtype=np.uint32),
+    )
+    rows = stacked([one for one, woken in zip(digests, causes, strict=True) if not woken])
+    if len(notes) == len(steps):
+        return rows | dict(zip(EFFORT, efforts, strict=True))
+    woken = np.flatnonzero(causes)
+    rows |= {on_waking(key): one for key, one in stacked([digests[n] for n in woken]).items()}
+    rows["wakes/time"], rows["wakes/causes"] = np.take(now, woken), np.take(causes, woken)
+    for name, effort in zip(EFFORT, efforts, strict=True):
+        rows[name] = np.add.reduceat(effort, np.searchsorted(step, steps), dtype=effort.dtype)
+        rows[on_waking(name)] = effort[woken]
+    return rows
