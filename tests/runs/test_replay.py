@@ -21,7 +21,7 @@ EVENING = {"time.start": "2025-05-30T17:00", "time.end": "2025-05-30T22:00"}
 def contents(path):
     """Every series of a trace but the timings."""
     with twin.open_trace(path) as trace:
-        decisions = trace.decisions(trace.steps)
+        decisions = trace.decisions(trace.steps) | trace.wake_ups(trace.steps)
         del decisions["decisions/seconds"], decisions["wakes/seconds"]
         return [trace.events().tolist(), trace.orders().tolist(), *trace.accounts(), decisions]
 

@@ -119,14 +119,26 @@ def test_a_later_order_replaces_the_waiting_one():
     twin.replay("t.h5")
 
 
-def test_orders_that_take_no_time_wake_nobody():
-    class Flickering(Waking):
-        def step(self, seen):
-            super().step(seen)
-            return [Order(0, "a", not seen.units[0].serves, at=seen.now + len(self.seen) % 2)]
+class Flickering(Waking):
+    def __init__(self, after):
+        super().__init__()
+        self.after = after
 
-    twin.run(town(QUIET), flickering := Flickering())
-    assert len(flickering.seen) == len(QUIET)
+    def step(self, seen):
+        super().step(seen)
+        return [Order(0, "a", not seen.units[0].serves, at=seen.now + self.after)]
+
+
+def test_no_controller_is_woken_without_end():
+    twin.run(town(QUIET), at_once := Flickering(after=0))
+    assert len(at_once.seen) == len(QUIET)
+    with pytest.raises(OrderError, match="over 1,000 orders a truck in one step"):
+        twin.run(town(QUIET), Flickering(after=1))
+
+
+def test_a_held_order_that_takes_no_time_wakes_the_controller_for_the_next():
+    twin.run(town(QUIET[:1]), waking := Waking({0: [Order(0, "a", at=moment(2))]}))
+    assert waking.calls == [(0,), (2, "free")]
 
 
 def test_an_observation_gives_real_times():

@@ -100,7 +100,7 @@ def test_ctrl_c_leaves_a_trace_and_says_how_to_go_on(stop):
         assert 0 < len(trace.steps) < 144
 
 
-@pytest.mark.parametrize("writes", [0, 3, 10, 11, 17])
+@pytest.mark.parametrize("writes", [0, 3, 13, 14, 17])
 def test_a_disk_that_fills_during_a_flush(monkeypatch, writes):
     put, left = writer.TraceWriter._put, iter(range(writes))
 
@@ -115,7 +115,7 @@ def test_a_disk_that_fills_during_a_flush(monkeypatch, writes):
     with pytest.raises(twin.TwinError, match="No space left"):
         twin.run(town(np.ones((40, 2))), Wanderer(), out="t.h5")
     summary = twin.replay("t.h5")
-    assert (summary.steps, summary.complete) == (5 * (writes // 11), False)
+    assert (summary.steps, summary.complete) == (5 * (writes // 14), False)
 
 
 def test_a_file_that_cannot_grow():

@@ -6,7 +6,6 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +17,7 @@ from twin.cli.output import print_json, print_table, say, working
 from twin.errors import InputError
 
 if TYPE_CHECKING:
-    from twin.model import Summary
+    from twin.trace import Result
 
 
 def run(
@@ -43,7 +42,7 @@ def run(
     if as_json:
         print_json(summary.to_json())
         return
-    print_summary(summary, synthetic=loaded.city.synthetic)
+    print_summary(summary)
     print_files(out, force=force)
 
 
@@ -113,12 +112,11 @@ def _again(policy: str | None, changes: list[str] | None) -> list[str]:
     return ["--policy", policy, *(word for change in own for word in ("--set", change))]
 
 
-def print_summary(summary: Summary, *, synthetic: bool) -> None:
-    named = replace(summary, scenario=f"{summary.scenario} (synthetic demand)")
-    say((named if synthetic else summary).heading(), "bold")
-    print_table(None, summary.rows(), left=(0, 2))
-    for warning in summary.warnings:
-        say(f"\nWarning: {warning}", "yellow")
+def print_summary(result: Result) -> None:
+    say(result.heading(), "bold")
+    print_table(None, result.rows(), left=(0, 2))
+    for note in result.notes():
+        say(f"\n{note}", "yellow")
 
 
 def print_files(trace: Path, *, force: bool) -> None:

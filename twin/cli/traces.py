@@ -36,7 +36,7 @@ def replay(
     if out and not forking:
         raise InputError("Verifying writes nothing. For a new trace, add --from TIME or --resume.")
     with working(), Trace(trace) as original:
-        before, synthetic = original.summary(), original.scenario.city.synthetic
+        before = original.summary()
         if not forking:
             summary = runs.replay(trace)
         else:
@@ -51,7 +51,7 @@ def replay(
     if as_json:
         print_json(summary.to_json())
         return
-    print_summary(summary, synthetic=synthetic)
+    print_summary(summary)
     if out:
         if before.complete:
             gain = summary.mean_profit - before.mean_profit

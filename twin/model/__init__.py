@@ -29,20 +29,32 @@ from twin.model.fleet import (
 )
 from twin.model.hours import DrivingHours
 from twin.model.observation import WAKE_CAUSES, Briefing, Observation
-from twin.model.records import EVENT, EVENT_KINDS, ORDER, Accounts, Records
+from twin.model.records import (
+    ACCOUNTS,
+    COST_PARTS,
+    EVENT,
+    EVENT_KINDS,
+    LAPSES,
+    ORDER,
+    Accounts,
+    Records,
+)
 from twin.model.summary import FALLBACKS, STAGES, Summary, Tally
 from twin.model.timeline import DAY, HOUR, MINUTE, Timeline, to_moment
 from twin.model.timing import NO_ROAD, Timing, whole_steps
 from twin.model.world import City, Conditions, World
 
 __all__ = [
+    "ACCOUNTS",
     "BROKEN",
+    "COST_PARTS",
     "DAY",
     "EVENT",
     "EVENT_KINDS",
     "FALLBACKS",
     "HOUR",
     "IDLE",
+    "LAPSES",
     "MINUTE",
     "MODES",
     "NO_ROAD",

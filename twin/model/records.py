@@ -1,6 +1,6 @@
 """What a run leaves behind: events, orders and accounts."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,11 @@ EVENT_KINDS = (
 )
 """Traces hold a kind as its place here, so new kinds go at the end."""
 
+LAPSES = ("no road", "no bay", "driving hours")
+"""Why an order can lapse. The `value` of an `order_lapsed` event is a place here."""
+COST_PARTS = ("ownership", "upgrades", "offload", "distance")
+"""What a step's cost holds besides the cost of each truck's mode."""
+
 EVENT = np.dtype(
     [
         ("time", "<i8"),
@@ -52,9 +57,7 @@ ORDER = np.dtype(
 """An order was given at the moment `time`, for the truck to act on at the moment `at`."""
 
 
-class Accounts(NamedTuple):
-    """Whole steps, each integrated between its events."""
-
+class _Accounts(NamedTuple):
     demand: np.ndarray  # [step, cell], surges included
     operational_units: np.ndarray  # [step, cell]
     utility: np.ndarray  # [step, cell]
@@ -63,9 +66,31 @@ class Accounts(NamedTuple):
     units_in_mode: np.ndarray  # [step, mode]
     cost: np.ndarray  # [step]
 
+
+class Accounts(_Accounts):
+    """Whole steps, each integrated between its events. It unpacks as its first seven arrays."""
+
+    offloaded: np.ndarray  # [step, cell]: demand sent to the cloud
+    cost_parts: np.ndarray  # [step, part]: shares of `cost`, in the order of COST_PARTS
+
+    def __new__(cls, *arrays: np.ndarray, **named: np.ndarray) -> Self:
+        given = dict(zip(ACCOUNTS, arrays, strict=False)) | named
+        offloaded, parts = given.pop("offloaded", None), given.pop("cost_parts", None)
+        accounts = super().__new__(cls, **given)
+        accounts.offloaded = np.zeros_like(accounts.excess) if offloaded is None else offloaded
+        no_parts = (*np.shape(accounts.cost), len(COST_PARTS))
+        accounts.cost_parts = np.zeros(no_parts) if parts is None else parts
+        return accounts
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc,override]
+        return type(self)(**self._asdict() | vars(self) | changes)
+
     @property
     def profit(self) -> np.ndarray:
         return (self.utility - self.penalty).sum(axis=1) - self.cost
+
+
+ACCOUNTS = (*Accounts._fields, "offloaded", "cost_parts")
 
 
 class Records(NamedTuple):

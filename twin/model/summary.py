@@ -1,13 +1,12 @@
 """A run in a dozen numbers."""
 
 from dataclasses import asdict, dataclass, field
-from html import escape
 from typing import Any
 
 import numpy as np
 
 from twin.model.fleet import BROKEN, TRANSIT
-from twin.model.records import Accounts
+from twin.model.records import COST_PARTS, EVENT_KINDS, LAPSES, Accounts
 
 STAGES = ("forecast", "risk", "plan")
 FALLBACKS = ("greedy", "work limit")
@@ -43,50 +42,23 @@ class Summary:
     """How many decisions fell back to the greedy planner, and how many hit the work limit."""
     warnings: list[str] = field(default_factory=list)
     """What to know before trusting these figures, each with its fix."""
+    lapsed_orders: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LAPSES, 0))
+    """How many orders were not carried out, for each reason."""
+    offloaded_demand: float = 0.0
+    """Sent to the cloud, summed over all cells and steps."""
+    cost_parts: dict[str, float] = field(default_factory=lambda: dict.fromkeys(COST_PARTS, 0.0))
+    """Parts of `mean_cost`. The rest of it is the cost of running the trucks."""
+    currency: str | None = None
+    unit: str | None = None
+    """Of demand."""
+    assumed: list[str] = field(default_factory=list)
+    """The scenario's keys that bear on these figures and still hold a made-up value."""
+    synthetic: bool = False
+    drawn: bool = False
+    """Whether the run goes past the data, on demand drawn from its history."""
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
-
-    def rows(self) -> list[tuple[str, str, str]]:
-        """The figures as a reader sees them: a label, a value and a remark."""
-        stages = ", ".join(f"{stage} {ms:.2f}" for stage, ms in self.decision_ms.items())
-        rows = [
-            ("profit per step", f"{self.mean_profit:,.2f}", "closer to zero is better"),
-            ("  utility", f"{self.mean_utility:,.2f}", ""),
-            (
-                "  penalty",
-                f"{0 - self.mean_penalty:,.2f}",
-                f"excess demand {self.excess_demand:,.6g}",
-            ),
-            (
-                "  truck costs",
-                f"{0 - self.mean_cost:,.2f}",
-                f"driving {self.driving:.1%} of the time",
-            ),
-            (
-                "availability",
-                f"{self.availability:.3%}",
-                f"overloaded cell-steps: {self.violations:,}",
-            ),
-            ("decision, ms", f"{sum(self.decision_ms.values()):,.2f}", stages),
-        ]
-        if count := sum(self.fallbacks.values()):
-            kinds = ", ".join(f"{kind} {n:,}" for kind, n in self.fallbacks.items() if n)
-            rows.append(("fallbacks", f"{count:,}", f"plans that may not be the best: {kinds}"))
-        return rows
-
-    def heading(self) -> str:
-        steps = f"{self.steps:,} steps{'' if self.complete else ', incomplete'}"
-        return f"{self.scenario} under {self.policy}: {steps}"
-
-    def _repr_html_(self) -> str:
-        left = '<td style="text-align:left;white-space:pre">'
-        rows = "".join(
-            f"<tr>{left}{escape(label)}</td><td>{value}</td>{left}{escape(remark)}</td></tr>"
-            for label, value, remark in self.rows()
-        )
-        notes = "".join(f"<p>Warning: {escape(warning)}</p>" for warning in self.warnings)
-        return f"<table><caption>{escape(self.heading())}</caption>{rows}</table>{notes}"
 
 
 class Tally:
@@ -94,28 +66,35 @@ class Tally:
 
     def __init__(self) -> None:
         self.steps = self._cell_steps = 0
-        self._totals = np.zeros(8 + len(STAGES))
+        self._totals = np.zeros(9 + len(COST_PARTS) + len(STAGES))
         self._fallbacks = np.zeros(len(FALLBACKS), dtype=np.int64)
+        self._lapses = np.zeros(len(LAPSES), dtype=np.int64)
 
     def add(
         self, accounts: Accounts, seconds: np.ndarray, fallbacks: np.ndarray | None = None
     ) -> None:
         """Count some steps, with their decisions' `seconds[step, stage]` and fallbacks."""
-        if fallbacks is not None:
-            self._fallbacks = self._fallbacks + fallbacks.sum(axis=0)
-        by_cell = (accounts.utility, accounts.penalty, accounts.excess, accounts.excess > 0)
-        modes = accounts.units_in_mode
+        excess, modes = accounts.excess, accounts.units_in_mode
+        by_cell = (accounts.utility, accounts.penalty, excess, excess > 0, accounts.offloaded)
         by_unit = (accounts.cost, modes[:, TRANSIT], modes[:, BROKEN], modes.sum(axis=1))
-        rows = np.column_stack([*(part.sum(axis=1) for part in by_cell), *by_unit, seconds])
+        sums = (part.sum(axis=1) for part in by_cell)
+        rows = np.column_stack([*sums, *by_unit, accounts.cost_parts, seconds])
         self._totals = np.vstack([self._totals, rows]).cumsum(axis=0)[-1]
         self.steps += len(rows)
-        self._cell_steps += accounts.excess.size
+        self._cell_steps += excess.size
+        if fallbacks is not None:
+            self._fallbacks = self._fallbacks + fallbacks.sum(axis=0, dtype=np.int64)
+
+    def count_lapses(self, events: np.ndarray) -> None:
+        reasons = events["value"][events["kind"] == EVENT_KINDS.index("order_lapsed")]
+        self._lapses = self._lapses + (reasons[:, None] == np.arange(len(LAPSES))).sum(axis=0)
 
     def summary(
         self, scenario: str, policy: str, seed: int, complete: bool, trace: str | None = None
     ) -> Summary:
-        utility, penalty, excess, violations, *rest = self._totals.tolist()
-        cost, driving, broken, unit_time, *seconds = rest
+        utility, penalty, excess, violations, offloaded, *rest = self._totals.tolist()
+        cost, driving, broken, unit_time, *rest = rest
+        parts, seconds = rest[: len(COST_PARTS)], rest[len(COST_PARTS) :]
         steps = max(self.steps, 1)
         return Summary(
             scenario,
@@ -135,4 +114,7 @@ class Tally:
             complete=complete,
             trace=trace,
             fallbacks=dict(zip(FALLBACKS, self._fallbacks.tolist(), strict=True)),
+            lapsed_orders=dict(zip(LAPSES, self._lapses.tolist(), strict=True)),
+            offloaded_demand=offloaded,
+            cost_parts={part: sum_ / steps for part, sum_ in zip(COST_PARTS, parts, strict=True)},
         )

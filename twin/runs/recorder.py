@@ -11,11 +11,13 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.model import FALLBACKS, STAGES, City, Reasoning, Records, Tally
+from twin.scenario import Labels
 from twin.sim import Engine
 from twin.trace import Batch, Header, Result, Trace, TraceWriter
 from twin.trace.decisions import causes_code
 from twin.trace.layout import EFFORT, Rows, digest, on_waking, stacked
-from twin.trace.memory import NOT_KEPT, History, InMemory, OnDisk
+from twin.trace.memory import History, InMemory
+from twin.trace.result import NOT_KEPT, OnDisk
 
 FLUSH_SECONDS = 1.0
 FLUSH_STEPS = 256
@@ -33,8 +35,8 @@ class _Note(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, header: Header, city: City, *, keep: bool) -> None:
-        self.header, self._city = header, city
+    def __init__(self, header: Header, city: City, labels: Labels, *, keep: bool) -> None:
+        self.header, self._city, self._labels = header, city, labels
         self.watchers: list[Callable[[Records], None]] = []
         self.latest: Records | None = None
         self._tally, self._history = Tally(), History() if keep else None
@@ -100,6 +102,7 @@ class Recorder:
 
     def add(self, batch: Batch) -> None:
         self._tally.add(batch.records.accounts, *(batch.decisions[name] for name in EFFORT))
+        self._tally.count_lapses(batch.records.events)
         self.latest = batch.records
         if self._history is not None:
             self._history = self._history.extended(batch)
@@ -125,7 +128,7 @@ class Recorder:
         if self._history is not None:
             status = "complete" if complete else "running"
             source = InMemory(header, self._city, self._history, status)
-        return Result.of(header.summary(self._tally, complete, self._out), source)
+        return Result.of(header.summary(self._tally, self._labels, complete, self._out), source)
 
     @property
     def _explains(self) -> bool:

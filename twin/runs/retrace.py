@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from twin.errors import TwinError
-from twin.model import EVENT_KINDS, MODES, Accounts, Observation, Order, Records
+from twin.model import ACCOUNTS, COST_PARTS, EVENT_KINDS, MODES, Observation, Order, Records
 from twin.sim import Engine, OrderError
 from twin.trace import Trace, orders_given
 
@@ -109,9 +109,11 @@ def _event_difference(
 
 def _account_differences(trace: Trace, records: Records) -> Iterator[tuple[int, str]]:
     recorded = trace.accounts(records.steps)
-    for name, old, new in zip(Accounts._fields, recorded, records.accounts, strict=True):
+    axes = {"units_in_mode": MODES, "cost_parts": COST_PARTS}
+    for name in ACCOUNTS:
+        old, new = getattr(recorded, name), getattr(records.accounts, name)
         if len(wrong := np.argwhere(~_close(old, new))):
-            at, labels = tuple(wrong[0]), MODES if name == "units_in_mode" else trace.cells.names
+            at, labels = tuple(wrong[0]), axes.get(name, trace.cells.names)
             what = f"{name} ({labels[at[1]]})" if len(at) > 1 else name
             moment = trace.timeline.start_of(records.steps[at[0]])
             yield moment, f"{what} is {old[at]:.12g} in the trace, {new[at]:.12g} in the engine"

@@ -18,7 +18,7 @@ from twin.runs.generators import Generators
 from twin.runs.play import asks_to_wake, decide, finish, period_of, start_controller
 from twin.runs.recorder import Recorder
 from twin.runs.retrace import Divergence, retrace
-from twin.scenario import Scenario, ScenarioLike, load_scenario
+from twin.scenario import Labels, Scenario, ScenarioLike, load_scenario
 from twin.settings import Overrides, parse_moment, parse_overrides
 from twin.sim import Engine, OrderError
 from twin.trace import Batch, Header, PolicyPeriod, Result, Trace, TraceLike, opened
@@ -111,7 +111,8 @@ class Simulation:
         policies = tuple(one for one in header.policies if one.first < first)
         own = replace(simulation._recorder.header, redraws=header.redraws)
         recorded = replace(own, policies=policies) if policies else own
-        simulation._recorder = Recorder(recorded, scenario.world(header.seed).city, keep=keep)
+        city = scenario.world(header.seed).city if header.redraws else world.city
+        simulation._recorder = Recorder(recorded, city, scenario.labels, keep=keep)
         return simulation
 
     def _begin(self, world: World, scenario: Scenario | str, *, keep: bool, name: str) -> None:
@@ -126,7 +127,8 @@ class Simulation:
             world.steps,
             len(world.homes),
         )
-        self._recorder = Recorder(header, world.city, keep=keep)
+        labels = self._scenario.labels if self._scenario else Labels()
+        self._recorder = Recorder(header, world.city, labels, keep=keep)
         self._in_charge: _InCharge | None = None
         self._moving = False
 
@@ -305,7 +307,8 @@ class Simulation:
         try:
             with self._generators:
                 for records in retrace(trace, self._engine, stop, onlooker):
-                    self._recorder.add(Batch(records, trace.decisions(records.steps)))
+                    rows = trace.decisions(records.steps) | trace.wake_ups(records.steps)
+                    self._recorder.add(Batch(records, rows))
         except Divergence as error:
             self._engine.settle()  # so that nothing unchecked is kept
             if self._scenario is not trace.scenario:

@@ -7,11 +7,13 @@ from twin.model import WAKE_CAUSES, Observation, Order, Records, World
 from twin.sim.agenda import Agenda, Part
 from twin.sim.disturbances import Playback
 from twin.sim.ledger import Ledger
-from twin.sim.orders import checked
+from twin.sim.orders import OrderError, checked
 from twin.sim.roads import Roads
 from twin.sim.streams import DemandStreams
 from twin.sim.telemetry import Telemetry
 from twin.sim.truck import Truck
+
+MOST_ORDERS = 1000  # for each truck in one step, past which a controller is going in circles
 
 
 class Engine(Part):
@@ -70,6 +72,12 @@ class Engine(Part):
         if self.world.redraws:
             self._roads.seed = self.world.seed_at(now)
         if given := checked(orders, self.world, self._trucks, now):
+            if len(self._ledger.orders) > MOST_ORDERS * len(self._trucks):
+                raise OrderError(
+                    f"By {self.world.timeline.iso(now)} the controller has given over "
+                    f"{MOST_ORDERS:,} orders a truck in one step, each of which wakes it again. "
+                    "Give an order only when a truck should change what it does."
+                )
             lag = max([one.delay for one in self._playback.under_way("lag")], default=0)
             for unit, cell, serve, at in given:
                 self._ledger.orders.append((self.step, unit, cell, serve, now, at))
@@ -90,6 +98,8 @@ class Engine(Part):
         agenda, playback, world = self._agenda, self._playback, self.world
         end = world.timeline.start_of(self.step + 1)
         while True:
+            while self._ledger.queue:
+                self._trucks[self._ledger.queue.pop(0)].claim_bay()
             agenda.alerts.clear()
             agenda.now = int(min(agenda.run_due(), playback.next_moment, end))
             if world.redraws:  # what precedes a moment's decision belongs to its past

@@ -26,6 +26,7 @@ class _Step(NamedTuple):
     demand: np.ndarray  # [cell]: their mean
     events: list[tuple[Any, ...]]
     orders: list[tuple[Any, ...]]
+    distance_cost: float
 
 
 class Ledger(Part):
@@ -37,8 +38,10 @@ class Ledger(Part):
         self.surge: tuple[np.ndarray, np.ndarray] | None = None  # factor and added, by cell
         self.intact = np.ones(cells)  # replaced on change, as spans keep the old one
         self.serving = np.zeros(cells)
+        self.queue: list[int] = []  # trucks that have found the bays full at this moment
         self.in_mode = [0] * len(MODES)
         self.orders: list[tuple[Any, ...]] = []
+        self.distance_cost = 0.0  # of the drives begun in this step
         self._events: list[tuple[Any, ...]] = []
         self._spans: list[_Span] = []
         self._since = agenda.now
@@ -67,8 +70,10 @@ class Ledger(Part):
         for span, other in zip(spans, demands, strict=True):
             if other is not first:  # as changes to the first, so that a steady demand stays exact
                 demand = demand + span.share * (other - first)
-        self._closed.append(_Step(spans, demands, demand, self._events, self.orders))
-        self._spans, self._events, self.orders = [], [], []
+        self._closed.append(
+            _Step(spans, demands, demand, self._events, self.orders, self.distance_cost)
+        )
+        self._spans, self._events, self.orders, self.distance_cost = [], [], [], 0.0
         return demand
 
     def settle(self) -> Records | None:
@@ -87,6 +92,15 @@ class Ledger(Part):
 
         economics = self._economics.degraded(intact) if intact.min() < 1 else self._economics
         excess, units_in_mode = integral(economics.excess(demand, serving)), integral(in_mode)
+        offloaded = np.zeros_like(excess)
+        if economics.offloads:
+            offloaded = integral(economics.offloaded(demand, serving))
+        parts = (
+            economics.ownership * units_in_mode.sum(axis=1),
+            np.full(len(closed), economics.upkeep),
+            (offloaded * economics.offload_cost).sum(axis=1),
+            distance := np.array([step.distance_cost for step in closed]),
+        )
         accounts = Accounts(
             demand=np.array([step.demand for step in closed], dtype=float),
             operational_units=integral(serving),
@@ -94,7 +108,9 @@ class Ledger(Part):
             excess=excess,
             penalty=excess * economics.penalty,
             units_in_mode=units_in_mode,
-            cost=(units_in_mode * economics.costs).sum(axis=1),
+            cost=economics.cost(units_in_mode, offloaded) + distance,
+            offloaded=offloaded,
+            cost_parts=np.column_stack(parts),
         )
         steps = range(self._settled, self._settled + len(closed))
         self._settled = steps.stop

@@ -10,14 +10,24 @@ class Roads(Part):
     """`expected[from, to]` is the driving in ms; `steps` adds pack-up and set-up, and rounds up."""
 
     def __init__(self, world: World) -> None:
-        self._timing, self._timeline, self.seed = world.timing, world.timeline, world.seed
+        self._world, self.seed = world, world.seed
         self.change(world.city.travel, slowdown=1.0)
 
     def change(self, travel: np.ndarray, slowdown: float) -> None:
-        timing, step = self._timing, self._timeline.step
+        timing, step = self._world.timing, self._world.timeline.step
+        self._open = travel.view()
+        self._open.flags.writeable = False  # so that copies share it
         self.expected = timing.travel_time(np.minimum(travel * slowdown, NO_ROAD), step)
         self.steps = whole_steps(self.expected + timing.packup + timing.setup, step)
         self.steps.flags.writeable = False
+
+    def cost(self, origin: int, destination: int) -> float:
+        """What a trip's distance costs. A detour adds to it in the measure that it adds time."""
+        trip, prices = (origin, destination), self._world.economics.trip_cost
+        if prices is None:
+            return 0.0
+        direct = self._world.city.travel[trip]
+        return float(prices[trip] * (self._open[trip] / direct if direct else 1))
 
     def trip(self, unit: int, origin: int, destination: int, now: int) -> int:
         """How long a trip will really take.
@@ -26,7 +36,7 @@ class Roads(Part):
         every policy.
         """
         expected = int(self.expected[origin, destination])
-        if not self._timing.delay:
+        if not self._world.timing.delay:
             return expected
-        stream = Stream(self.seed, "delays", unit, self._timeline.step_at(now))
-        return round(expected * (1 + stream.exponential(self._timing.delay)))
+        stream = Stream(self.seed, "delays", unit, self._world.timeline.step_at(now))
+        return round(expected * (1 + stream.exponential(self._world.timing.delay)))

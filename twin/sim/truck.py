@@ -5,6 +5,7 @@ from typing import NamedTuple, cast
 from twin.model import (
     BROKEN,
     IDLE,
+    LAPSES,
     MODES,
     NO_ROAD,
     OPERATIONAL,
@@ -26,6 +27,7 @@ class _Stage(NamedTuple):
     mode: int | None  # None while the order is on its way, and the truck goes on as it was
     duration: int
     expected: int  # what the operator takes the duration to be
+    cost: float = 0.0  # of its distance
 
 
 class Truck(Process):
@@ -37,6 +39,7 @@ class Truck(Process):
         super().__init__(agenda)
         self._ledger, self._roads = ledger, roads
         self._timing, self._step = world.timing, world.timeline.step
+        self._economics = world.economics
         self.index = index
         self.cell = world.homes[index]
         self.mode: int | None = None  # until it joins the fleet
@@ -57,8 +60,8 @@ class Truck(Process):
                 self._repair()
             elif self._stages:
                 self._end_stage()
-            else:
-                self._take_waiting()
+            else:  # the order that it held is due, and may take no time
+                self._come_free()
 
     @property
     def free(self) -> bool:
@@ -67,6 +70,10 @@ class Truck(Process):
     @property
     def _cut_off(self) -> bool:
         return bool(self._roads.expected[self.cell, self._goal[0]] >= NO_ROAD)
+
+    @property
+    def _has_bay(self) -> bool:
+        return bool(self._ledger.serving[self.cell] < self._economics.bays[self.cell])
 
     def state(self) -> UnitState:
         assert self.mode is not None
@@ -101,9 +108,20 @@ class Truck(Process):
         self.wake_at(until)
         self._agenda.alerts.add("breakdown")
 
+    def claim_bay(self) -> None:
+        """As a moment ends in which it found the bays full: serve if one is free now, or lapse."""
+        if self.free and self.mode == IDLE and self._goal[1]:
+            if self._has_bay:
+                self._enter(OPERATIONAL)
+            else:
+                self._lapse("no bay")
+
     def _repair(self) -> None:
         (mode, since), now = self._broke, self._agenda.now
-        self._enter(mode)
+        if mode == OPERATIONAL:
+            self._serve()
+        else:
+            self._enter(mode)
         self._due += now - since
         self._ends += now - since
         if not self._stages:
@@ -139,38 +157,64 @@ class Truck(Process):
             stages.append(_Stage(PACKUP, timing.packup, timing.packup))
         if expected := int(self._roads.expected[self.cell, cell]):
             trip = self._roads.trip(self.index, self.cell, cell, now)
-            stages.append(_Stage(TRANSIT, trip, expected))
+            stages.append(_Stage(TRANSIT, trip, expected, self._roads.cost(self.cell, cell)))
         if timing.setup and serve:
             stages.append(_Stage(SETUP, timing.setup, timing.setup))
         self._due = now + sum(stage.expected for stage in stages)
         return stages
 
     def _set_out(self) -> None:
+        (cell, serve), packs = self._goal, self.mode == OPERATIONAL
         if self._cut_off:
-            self._lapse()
+            self._lapse("no road")
+        elif serve and not self._economics.bays[cell]:
+            self._lapse("no bay")
+        elif cell != self.cell and not self._may_drive(after=packs * self._timing.packup):
+            self._lapse("driving hours")
         else:
             self._stages = self._expect()
             self._begin_stage()
 
-    def _lapse(self) -> None:
-        self._ledger.log("order_lapsed", self.index, self.cell, self._goal[0])
+    def _may_drive(self, after: int) -> bool:
+        hours = self._timing.driving_hours
+        return hours is None or bool(hours.allows(self._agenda.now + after))
+
+    def _lapse(self, reason: str) -> None:
+        self._ledger.log("order_lapsed", self.index, self.cell, self._goal[0], LAPSES.index(reason))
         self._stages, self._goal = [], (self.cell, self.mode == OPERATIONAL)
 
     def _begin_stage(self) -> None:
         cell, serve = self._goal
         if not self._stages:
             self.cell, self._heading = cell, -1
-            self._enter(OPERATIONAL if serve else IDLE)
+            if serve:
+                self._serve()
+            else:
+                self._enter(IDLE)
             return
-        mode, duration, _ = self._stages[0]
+        mode, duration, _, cost = self._stages[0]
+        if mode == TRANSIT and not self._may_drive(after=0):  # it broke down as it packed up
+            self._lapse("driving hours")
+            self._enter(IDLE)
+            return
         if mode == TRANSIT:
             self._heading = cell
+            self._ledger.distance_cost += cost
         elif mode == SETUP:
             self.cell, self._heading = cell, -1
         if mode is not None:
             self._enter(mode)
         self._ends = self._agenda.now + duration
         self.wake_at(self._ends)
+
+    def _serve(self) -> None:
+        """If the bays are full, wait out this moment, in which another truck may yet leave."""
+        if self._has_bay:
+            self._enter(OPERATIONAL)
+            return
+        if self.mode != IDLE:
+            self._enter(IDLE)
+        self._ledger.queue.append(self.index)
 
     def _end_stage(self) -> None:
         if self._stages.pop(0).mode is None:

@@ -3,8 +3,8 @@
 from twin.trace.decisions import Decision, decisions_in, orders_given
 from twin.trace.header import Header, PolicyPeriod
 from twin.trace.layout import LEVELS, Batch
-from twin.trace.memory import Result
 from twin.trace.opening import Trace, TraceLike, open_trace, opened
+from twin.trace.result import Result
 from twin.trace.spells import spells
 from twin.trace.writer import TraceWriter, check_destination, refuse_existing
 

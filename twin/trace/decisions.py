@@ -37,8 +37,8 @@ def causes_code(causes: Iterable[str]) -> int:
 
 def wakes(trace: Reader, steps: range | None = None) -> dict[int, tuple[str, ...]]:
     """The moment of each wake-up, with its causes."""
-    rows = trace.wake_rows(steps)
-    times, codes = (trace.wake_array(f"wakes/{name}", rows).tolist() for name in ("time", "causes"))
+    rows = trace.wake_ups(trace.steps if steps is None else steps, "wakes/time", "wakes/causes")
+    times, codes = (column.tolist() for column in rows.values())
     return {
         time: tuple(cause for bit, cause in enumerate(WAKE_CAUSES) if code >> bit & 1)
         for time, code in zip(times, codes, strict=True)
@@ -55,10 +55,12 @@ def orders_given(trace: Reader, steps: range | None = None) -> dict[int, list[Or
 
 def decisions_in(trace: Reader, steps: range) -> list[Decision]:
     """Every decision of some steps, in order of time."""
-    rows, woken, given = trace.decisions(steps), wakes(trace, steps), orders_given(trace, steps)
+    rows = trace.decisions(steps) | trace.wake_ups(steps)
+    woken, given = wakes(trace, steps), orders_given(trace, steps)
     timeline, names = trace.timeline, [n for n in (*EFFORT, *FORECAST, *GAINS, *PLAN) if n in rows]
-    own_steps = [timeline.step_at(moment) - steps.start for moment in woken]
+    own_steps = np.array([timeline.step_at(moment) - steps.start for moment in woken], dtype=int)
     for name in EFFORT:  # leave each step's first decision its own share
+        rows[name] = rows[name].copy()
         np.subtract.at(rows[name], own_steps, rows[on_waking(name)])
     kept = {
         timeline.start_of(steps.start + n): {name: rows[name][n] for name in names}

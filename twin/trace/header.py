@@ -23,6 +23,7 @@ from twin.model import (
     Tally,
     Timeline,
 )
+from twin.scenario import Labels
 from twin.trace.layout import FORMAT, LEVELS, VERSION
 
 PACKAGES = ("moving-edge-twin", "numpy", "simpy", "h5py", "torch", "cvxpy", "scs", "highspy")
@@ -76,10 +77,10 @@ class Header:
         same = kept and kept[-1][1:] == period[1:]
         return replace(self, policies=kept if same else (*kept, period))
 
-    def summary(self, tally: Tally, complete: bool, trace: str | None) -> Summary:
+    def summary(self, tally: Tally, labels: Labels, complete: bool, trace: str | None) -> Summary:
         warnings = dict.fromkeys(text for one in self.policies for text in one.warnings)
         totals = tally.summary(self.name, self.policy, self.seed, complete, trace)
-        return replace(totals, warnings=list(warnings))
+        return replace(totals, warnings=list(warnings), **labels.to_json())
 
     def write(self, file: h5py.File, city: City) -> None:
         timeline = city.timeline

@@ -5,7 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import EVENT, FALLBACKS, MODES, OPERATIONAL, ORDER, STAGES, Grid, Reasoning, Records
+from twin.model import (
+    ACCOUNTS,
+    COST_PARTS,
+    EVENT,
+    FALLBACKS,
+    MODES,
+    OPERATIONAL,
+    ORDER,
+    STAGES,
+    Grid,
+    Reasoning,
+    Records,
+)
 
 FORMAT = "twin-trace"
 VERSION = 2
@@ -41,9 +53,7 @@ class Batch(NamedTuple):
     decisions: Rows
 
     def rows(self) -> Rows:
-        accounts = {
-            f"accounts/{key}": part for key, part in self.records.accounts._asdict().items()
-        }
+        accounts = {f"accounts/{name}": getattr(self.records.accounts, name) for name in ACCOUNTS}
         logs = {"events": self.records.events, "orders": self.records.orders}
         return accounts | logs | self.decisions
 
@@ -79,6 +89,8 @@ def series(cells: int, units: int, leads: int, slots: int) -> dict[str, Series]:
         **{f"accounts/{name}": by_step("<f8", cells) for name in per_cell},
         "accounts/units_in_mode": by_step("<f8", len(MODES)),
         "accounts/cost": by_step("<f8"),
+        "accounts/offloaded": by_step("<f8", cells, packed=True),
+        "accounts/cost_parts": by_step("<f8", len(COST_PARTS), packed=True),
         **decided,
         "wakes/time": Series(WAKES, np.dtype("<i8"), ()),
         "wakes/causes": Series(WAKES, np.dtype("u1"), ()),

@@ -1,30 +1,19 @@
-"""A trace that is kept in memory, and the result that gives access to it."""
+"""A trace that is kept in memory."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from io import BytesIO
-from pathlib import Path
-from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from twin.errors import InputError
-from twin.model import City, Summary
+from twin.model import City
 from twin.trace.header import Header
 from twin.trace.layout import COUNTERS, Batch, Series, padded
 from twin.trace.opening import Trace
-from twin.trace.reader import When
 from twin.trace.writer import lay_out
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 MOST_BYTES = 500_000_000
-NOT_KEPT = (
-    f"This run's tables were not kept in memory, which takes up to {MOST_BYTES // 10**6} MB of "
-    'them. Run it with out="trace.h5".'
-)
 
 
 class History:
@@ -73,59 +62,3 @@ class InMemory:
 
         lay_out(raw := BytesIO(), self.header, self.city, blocks, counts, counts, self.status)
         return raw.getvalue()
-
-
-@dataclass
-class OnDisk:
-    """Opens a finished file, unless something else has been written there since."""
-
-    path: Path
-    _stamp: tuple[int, int] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.path = self.path.absolute()
-        self._stamp = self._now()
-
-    def __call__(self) -> Trace:
-        if self.path.is_file() and self._now() != self._stamp:
-            raise InputError(f"{self.path} has been replaced since this run. Run it again.")
-        return Trace(self.path)
-
-    def _now(self) -> tuple[int, int]:
-        found = self.path.stat()
-        return found.st_ino, found.st_mtime_ns
-
-
-class Result(Summary):
-    """A run's summary, which also gives its tables, and goes wherever a trace does."""
-
-    __slots__ = ("_open",)
-    _open: Callable[[], Trace] | None
-
-    @classmethod
-    def of(cls, summary: Summary, source: Callable[[], Trace] | None) -> Self:
-        result = cls(**vars(summary))
-        result._open = source  # type: ignore[misc]
-        return result
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Summary) and all(
-            getattr(self, one.name) == getattr(other, one.name) for one in fields(Summary)
-        )
-
-    __hash__ = Summary.__hash__
-
-    def open_trace(self) -> Trace:
-        """The run's trace, from its file if it has one."""
-        if source := getattr(self, "_open", None):
-            return source()
-        if self.trace:
-            return Trace(self.trace)
-        raise InputError(NOT_KEPT)
-
-    def table(
-        self, name: str, start: When = None, end: When = None, cells: Sequence[str] | None = None
-    ) -> "pd.DataFrame":
-        """`cells`, `units`, `events`, `orders`, `wakes`, `steps` or `forecasts`, for a span."""
-        with self.open_trace() as trace:
-            return trace.table(name, start, end, cells)

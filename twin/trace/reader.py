@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from twin.errors import InputError
-from twin.model import EVENT_KINDS, Accounts, Summary, Tally, World
+from twin.model import ACCOUNTS, EVENT_KINDS, Accounts, Summary, Tally, World
 from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
 from twin.settings import Document, parse_moment
 from twin.trace.header import PolicyPeriod, read_cells, read_city, read_timeline
@@ -126,7 +126,10 @@ class Reader:
         tally = Tally()
         for steps in self.slices():
             tally.add(self.accounts(steps), *(self.array(name, steps) for name in EFFORT))
-        return self.header.summary(tally, self.complete, None if self.image else str(self.path))
+        for first in range(0, self._counts[EVENTS], BATCH_CELL_STEPS):
+            tally.count_lapses(self.event_rows(first, first + BATCH_CELL_STEPS))
+        path = None if self.image else str(self.path)
+        return self.header.summary(tally, self.scenario.labels, self.complete, path)
 
     def moment(self, when: str | datetime) -> int:
         try:
@@ -163,7 +166,7 @@ class Reader:
             return self._stored[name][(rows, *where)]
 
     def accounts(self, steps: range | None = None) -> Accounts:
-        return Accounts(*(self.array(f"accounts/{name}", steps) for name in Accounts._fields))
+        return Accounts(*(self.array(f"accounts/{name}", steps) for name in ACCOUNTS))
 
     def events(self, start: int | None = None, end: int | None = None) -> np.ndarray:
         """The events from moment `start` up to moment `end`."""
@@ -173,30 +176,23 @@ class Reader:
         steps = self.steps if steps is None else steps
         return self._log("orders", "step", steps.start, steps.stop)
 
-    def wake_rows(self, steps: range | None = None) -> slice:
-        """Which rows of the `wakes/` datasets belong to some steps."""
-        steps = self.steps if steps is None else steps
-        with self._damage():
-            times, count = self._stored["wakes/time"], self._counts[WAKES]
-            ends = map(self.timeline.start_of, (steps.start, steps.stop))
-            return slice(*(bisect_left(times, moment, hi=count) for moment in ends))
-
-    def wake_array(self, name: str, rows: slice) -> np.ndarray:
-        with self._damage():
-            return self._stored[name][rows]
-
     def event_rows(self, first: int, stop: int) -> np.ndarray:
         with self._damage():
             return self._file["events"][first : min(stop, self._counts[EVENTS])]
 
     def decisions(self, steps: range) -> Rows:
-        """The `decisions/`, `forecast/` and `wakes/` rows of some steps."""
-        wakes = self.wake_rows(steps)
-        return {
-            name: self.wake_array(name, wakes) if one.counter == WAKES else self.array(name, steps)
-            for name, one in self._series.items()
-            if name.startswith(("decisions/", "forecast/", "wakes/"))
-        }
+        """The `decisions/` and `forecast/` rows of some steps."""
+        names = [name for name in self._series if name.startswith(("decisions/", "forecast/"))]
+        return {name: self.array(name, steps) for name in names}
+
+    def wake_ups(self, steps: range, *names: str) -> Rows:
+        """The rows of some steps in these `wakes/` datasets, or in all of them."""
+        with self._damage():
+            times, count = self._stored["wakes/time"], self._counts[WAKES]
+            ends = map(self.timeline.start_of, (steps.start, steps.stop))
+            rows = slice(*(bisect_left(times, moment, hi=count) for moment in ends))
+            every = [name for name, one in self._series.items() if one.counter == WAKES]
+            return {name: self._stored[name][rows] for name in names or every}
 
     def slices(self, steps: range | None = None) -> Iterator[range]:
         """The steps in pieces small enough to hold in memory."""

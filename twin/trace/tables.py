@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from twin.errors import InputError, suggest
-from twin.model import EVENT_KINDS, MODES, STAGES
+from twin.model import COST_PARTS, EVENT_KINDS, LAPSES, MODES, STAGES
 from twin.trace.decisions import wakes
 from twin.trace.layout import LEVELS
 from twin.trace.reader import Reader
@@ -46,7 +46,8 @@ def _named(names: Sequence[str], codes: np.ndarray) -> pd.api.extensions.Extensi
 
 def _cells(trace: Reader, steps: range) -> pd.DataFrame:
     count = len(trace.cells)
-    columns = ("demand", "operational_units", "utility", "excess", "penalty")
+    columns: tuple[str, ...] = ("demand", "operational_units", "utility", "excess", "penalty")
+    columns += ("offloaded",) if trace.world.economics.offloads else ()
     return pd.DataFrame(
         {
             "time": _starts(trace, steps).repeat(count),
@@ -73,6 +74,7 @@ def _units(trace: Reader, steps: range) -> pd.DataFrame:
 def _events(trace: Reader, steps: range) -> pd.DataFrame:
     start, end = map(trace.timeline.start_of, (steps.start, steps.stop))
     rows = trace.events(start, end + (steps.stop == trace.steps.stop and len(steps) > 0))
+    lapsed = rows["kind"] == EVENT_KINDS.index("order_lapsed")
     return pd.DataFrame(
         {
             "time": _times(trace, rows["time"]),
@@ -81,6 +83,7 @@ def _events(trace: Reader, steps: range) -> pd.DataFrame:
             "cell": _named(trace.cells.names, rows["cell"]),
             "destination": _named(trace.cells.names, rows["destination"]),
             "value": np.where(rows["unit"] < 0, rows["value"], np.nan),
+            "reason": _named(LAPSES, np.where(lapsed, rows["value"], -1).astype(int)),
         }
     )
 
@@ -121,6 +124,9 @@ def _steps(trace: Reader, steps: range) -> pd.DataFrame:
             **{f"units_{mode}": n for mode, n in zip(MODES, accounts.units_in_mode.T, strict=True)},
             **{f"{stage}_ms": 1000 * s for stage, s in zip(STAGES, seconds.T, strict=True)},
             "fallbacks": trace.array("decisions/fallbacks", steps).sum(axis=1, dtype=int),
+            **{
+                f"cost_{part}": n for part, n in zip(COST_PARTS, accounts.cost_parts.T, strict=True)
+            },
         }
     )
 

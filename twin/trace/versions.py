@@ -8,7 +8,9 @@ import numpy as np
 
 from twin.model import ORDER, Grid
 from twin.trace.header import Header, PolicyPeriod, read_timeline
-from twin.trace.layout import COUNTERS, ORDERS, STEPS, padded, series
+from twin.trace.layout import COUNTERS, ORDERS, STEPS, series
+
+NEW_IN_2 = ("decisions/fallbacks", "accounts/offloaded", "accounts/cost_parts")
 
 
 class Stored:
@@ -27,19 +29,18 @@ class Stored:
         return self._datasets[name]
 
     def _upgrade_version_1(self) -> None:
-        """It has no wake-ups or fallbacks, orders that act at once, and plans by whole steps."""
+        """It has no wake-ups, fallbacks or offload. Orders act at once, and plans are by step."""
         file, timeline = self._file, read_timeline(self._file)
         self.counts += [0] * (len(COUNTERS) - len(self.counts))
         periods = self.header.policies
         header = replace(self.header, policies=tuple(map(self._with_grid, periods)))
-        cells, stored = len(file["city/names"]), int(file.attrs["horizon"])
-        for name, one in series(cells, header.units, header.horizon, header.slots).items():
-            if name.startswith("wakes/") or name == "decisions/fallbacks":
-                self._datasets[name] = padded(None, self.counts[one.counter], one)
-        if header.horizon != stored:  # a fork kept the width of a policy that it then replaced
-            for name, one in series(cells, header.units, header.horizon, header.slots).items():
-                if one.counter == STEPS and name in file and file[name].shape[1:] != one.row:
-                    self._datasets[name] = _Narrowed(file[name], one.row)
+        layout = series(len(file["city/names"]), header.units, header.horizon, header.slots)
+        for name, one in layout.items():
+            if name.startswith("wakes/") or name in NEW_IN_2:
+                zeros = (self.counts[one.counter], *one.row)
+                self._datasets[name] = np.broadcast_to(np.zeros((), one.dtype), zeros)
+            elif header.horizon < file.attrs["horizon"] and file[name].shape[1:] != one.row:
+                self._datasets[name] = _Narrowed(file[name], one.row)  # a replaced policy's width
         old = file["orders"][: self.counts[ORDERS]]
         orders = np.zeros(len(old), ORDER)
         orders[list(old.dtype.names)] = old
