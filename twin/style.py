@@ -1,8 +1,11 @@
 """One look for every figure. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
 
-from collections.abc import Iterator
+import io
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from textwrap import fill
 from warnings import catch_warnings, filterwarnings
 
 import matplotlib as mpl
@@ -15,6 +18,38 @@ from twin.errors import InputError
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PINK, YELLOW, INK, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#222222", "#999999"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PINK, INK, GREY, YELLOW)
+MUTED, FAINT, OVERLOAD = "#5B6875", "#E3E7EB", "#8F1414"
+MORE = ("#332288", "#44AA99", "#AA4499", "#999933", "#882255", "#117733", "#CC6677", "#8C510A")
+"""For what has no colour of its own; all but the last are from Paul Tol's muted scheme."""
+POLICIES = {
+    "joint": BLUE,
+    "reactive": ORANGE,
+    "static-fit": GREEN,
+    "uranus": RED,
+    "greedy": SKY,
+    "a2c": PINK,
+    "static": INK,
+    "none": GREY,
+}
+
+
+def policy_colours(policies: Iterable[str]) -> dict[str, str]:
+    """A policy's colour follows from its name, so it is the same in every figure.
+
+    Only if two names in one figure would share a colour does the later in the alphabet give way.
+    """
+    names, own = list(dict.fromkeys(policies)), dict(POLICIES)
+    for name in sorted(set(names) - set(POLICIES)):
+        first = zlib.crc32(name.encode(errors="replace")) % len(MORE)
+        choices = MORE[first:] + MORE[:first]
+        own[name] = next((one for one in choices if one not in own.values()), choices[0])
+    return {name: own[name] for name in names}
+
+
+def short(name: object, length: int = 22) -> str:
+    """A name as one line of a figure. It is cut in the middle, as names often differ at the end."""
+    text = " ".join("".join(c if c.isprintable() else " " for c in str(name)).split())
+    return text if len(text) <= length else f"{text[: length - 5]}…{text[-4:]}"
 
 
 @contextmanager
@@ -41,10 +76,39 @@ def figure(width: float, height: float) -> Iterator[Figure]:
             axes.get_xticklabels(), axes.get_yticklabels()
 
 
+def headed(drawing: Figure, title: str, notes: Iterable[str] = ()) -> Figure:
+    """Put a title above a figure, and a line of notes under the title. The figure grows to fit."""
+    width, height = drawing.get_size_inches()
+    title = fill(short(title, 300), int(width * 9.8))
+    note = fill(short(". ".join(filter(None, notes)), 600), int(width * 15.5))
+    above = 0.08 + 0.2 * len(title.splitlines())
+    room = above + 0.15 * len(note.splitlines()) + 0.06
+    drawing.set_size_inches(width, whole := height + room)
+    drawing.set_layout_engine("constrained", rect=(0.006, 0, 0.99, height / whole))
+    look = {"va": "top", "parse_math": False}
+    drawing.text(0.008, 1 - 0.08 / whole, title, size=11, weight="bold", color=INK, **look)
+    drawing.text(0.008, 1 - (above + 0.02) / whole, note, size=8.5, color=MUTED, **look)
+    return drawing
+
+
+def as_svg(drawing: Figure) -> bytes:
+    """Its words stay text, which a browser sets in fonts that hold any script."""
+    same_each_time = {"svg.fonttype": "none", "svg.hashsalt": "twin"}
+    with mpl.rc_context(same_each_time), _any_glyph():  # type: ignore[arg-type]
+        drawing.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
+    return file.getvalue()
+
+
 def save(drawing: Figure, path: Path) -> Path:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf.")
-    with paths.replacing(path) as scratch, catch_warnings():
-        filterwarnings("ignore", "Glyph .* missing from font")
+    with paths.replacing(path) as scratch, _any_glyph():
         drawing.savefig(scratch)
     return path
+
+
+@contextmanager
+def _any_glyph() -> Iterator[None]:
+    with catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing from font")
+        yield

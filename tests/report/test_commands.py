@@ -34,7 +34,7 @@ def test_explain_prints_the_order_the_plan_and_the_next_best(trace):
 
 def test_incidents_are_printed_and_exported_as_text(trace):
     text = twin("incidents", trace, "--top", 1, "--out", "all.csv")
-    assert "1. =1+1 from" in text and "A unit was on its way" in text and "And 1 more" in text
+    assert "1. =1+1 from" in text and "A truck was on its way" in text and "And 1 more" in text
     assert Path("all.csv").read_text().splitlines()[1].startswith(f"'=1+1,{when(0)},{when(10)},1,")
     listed = json.loads(twin("incidents", trace, "--json"))["incidents"]
     assert [one["cost"] for one in listed] == [500, 400]

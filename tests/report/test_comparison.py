@@ -18,7 +18,7 @@ def test_a_fork_parts_where_a_unit_first_does_otherwise():
     original = traced(DEMAND)
     twin.fork(original, Script({2: [twin.Order(0, "b")]}), when(10), out="fork.h5")
     difference, time = compared("fork.h5", original)
-    assert (time, *difference.parting[2:]) == (when(20), "unit 0", "driving to b", "idle at a")
+    assert (time, *difference.parting[2:]) == (when(20), "truck 0", "driving to b", "idle at a")
     assert difference.parts == {"utility": 18, "cost": -5, "penalty": 500}
     assert difference.cells == [(1, 518)] and difference.same_demand
 

@@ -5,29 +5,24 @@ import pandas as pd
 import pytest
 
 import twin
-from tests.report.traces import EVERY_FAULT, Seer, cut_short, random_demand, traced
-from tests.towns import STEP, Script, Wanderer, town, when
+from tests.report.traces import (
+    EVERY_FAULT,
+    QUIET,
+    Restless,
+    Seer,
+    busy,
+    cut_short,
+    found,
+    only,
+    random_demand,
+    traced,
+)
+from tests.towns import Script, Wanderer, town, when
 from twin import Order
 from twin.model import NO_ROAD
 from twin.report import incidents
 from twin.report.causes import CAUSES
-from twin.report.episodes import find_incidents
-from twin.report.fleet import Trips, read_fleet
-
-QUIET = np.full((8, 3), 5.0)
-
-
-def busy(*spans):
-    """Quiet, but for each `(cell, first step, stop, demand)`."""
-    demand = QUIET.copy()
-    for cell, first, stop, level in spans:
-        demand[first:stop, cell] = level
-    return demand
-
-
-def only(trace):
-    (incident,) = incidents(trace).itertuples()
-    return incident
+from twin.report.history import History
 
 
 def test_violations_are_grouped_by_cell_and_ranked_by_cost():
@@ -62,7 +57,7 @@ def test_the_fleet_is_judged_with_outages_and_without_units_yet_to_join():
 def test_a_unit_was_on_its_way():
     incident = only(traced(busy((2, 4, 7, 15)), Script({3: [Order(0, "c")]})))
     assert (incident.cause, incident.steps) == ("unit_on_its_way", 1)
-    assert "Unit 0 got its order at 00:30, at a" in incident.detail
+    assert "Truck 0 got its order at 00:30, at a, and was ready at 00:50" in incident.detail
 
 
 @pytest.mark.parametrize(
@@ -116,8 +111,8 @@ def test_all_units_were_broken():
 def test_a_breakdown_is_to_blame_until_a_spare_unit_could_have_come():
     fleet = {"fleet.size": 2, "fleet.start": ["a", "c"]}
     fleet |= {"breakdowns": [{"unit": 0, "start": when(25)}]}
-    with twin.open_trace(traced(busy((0, 0, 8, 11)), Script({0: [Order(0, 0)]}), fleet)) as trace:
-        (incident,) = find_incidents(trace)
+    (incident,) = found(traced(busy((0, 0, 8, 11)), Script({0: [Order(0, 0)]}), fleet))
+    assert "Truck 0 broke down there at 00:25" in incident.detail
     # The policy learns of it at 00:30, and a unit sent then serves from 00:50.
     assert incident.costs == {"units_unavailable": 250, "policy_choice": 300}
 
@@ -127,7 +122,9 @@ def test_a_unit_with_no_road_is_neither_spare_nor_on_its_way():
     travel = np.where(np.eye(3), 0, NO_ROAD)
     scenario = replace(scenario, city=replace(scenario.city, travel=travel))
     twin.run(scenario, Script({3: [Order(0, "c")]}), out="islands.h5")
-    assert only("islands.h5").cause == "units_unavailable"
+    incident = only("islands.h5")
+    assert incident.cause == "units_unavailable"
+    assert "truck 0 to go there lapsed at 00:30: no road was open" in incident.detail
 
 
 def test_the_forecast_missed_it():
@@ -137,8 +134,7 @@ def test_the_forecast_missed_it():
 
 
 def test_a_missed_forecast_is_the_cause_of_the_late_trip_that_follows_it():
-    with twin.open_trace(traced(busy((2, 3, 8, 15)), Seer(QUIET, {4: [Order(0, "c")]}))) as trace:
-        (incident,) = find_incidents(trace)
+    (incident,) = found(traced(busy((2, 3, 8, 15)), Seer(QUIET, {4: [Order(0, "c")]})))
     assert incident.costs == {"forecast_missed": 1500} and "too late" in incident.detail
 
 
@@ -158,16 +154,17 @@ def test_the_forecast_that_counts_is_the_last_that_left_time_to_go():
     assert only(traced(demand, Belated(QUIET), {"fleet.start": "b"})).cause == "policy_choice"
 
 
-@pytest.mark.parametrize(("belief", "cause"), [(12, "forecast_missed"), (13, "policy_choice")])
-def test_the_policy_chose_not_to_go_if_it_foresaw_half_the_excess(belief, cause):
+@pytest.mark.parametrize(
+    ("belief", "cause"), [(10, "forecast_missed"), (12, "forecast_too_low"), (13, "policy_choice")]
+)
+def test_a_forecast_misses_only_if_it_shows_no_overload(belief, cause):
     assert only(traced(busy((2, 4, 5, 15)), Seer(busy((2, 4, 5, belief))))).cause == cause
 
 
 def test_an_outage_is_unforeseen_only_until_it_is_known():
     outage = {"outages": [{"cells": ["b"], "start": when(40), "loss": 0.6}]}
-    with twin.open_trace(traced(QUIET, Seer(QUIET), outage)) as trace:
-        (incident,) = find_incidents(trace)
-    assert incident.costs == pytest.approx({"forecast_missed": 100, "policy_choice": 300})
+    (incident,) = found(traced(QUIET, Seer(QUIET), outage))
+    assert incident.costs == pytest.approx({"sudden_outage": 100, "policy_choice": 300})
     assert "outage of 60%" in incident.detail
 
 
@@ -189,20 +186,15 @@ def test_incidents_account_for_every_violation_under_every_fault(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_fleet_and_roads_read_from_a_trace_are_what_the_controller_saw(seed):
-    seen = []
-
-    class Witness(Wanderer):
-        def step(self, observation):
-            seen.append(observation)
-            return super().step(observation)
-
-    with twin.open_trace(traced(random_demand(seed), Witness(seed), EVERY_FAULT, seed=seed)) as run:
-        fleet, trips = read_fleet(run), Trips(run.world)
-    for step, observation in enumerate(seen):
-        assert fleet.present[step].sum() == len(observation.units)
-        assert np.flatnonzero(fleet.free[step]).tolist() == [
-            unit.index for unit in observation.units if unit.free
+def test_the_fleet_read_from_a_trace_is_what_the_controller_saw(seed):
+    witness = Restless(seed)
+    with twin.open_trace(traced(random_demand(seed), witness, EVERY_FAULT, seed=seed)) as run:
+        history = History(run)
+    assert history.edges[:-1][history.decides].tolist() == [seen.now for seen in witness.seen]
+    for seen in witness.seen:
+        fleet = [column[history.row_at(seen.now)] for column in history.fleet]
+        present, _, free, place, deployed, *_ = fleet
+        assert present.sum() == len(seen.units)
+        assert [(n, place[n], deployed[n]) for n in np.flatnonzero(free)] == [
+            (truck.index, truck.cell, truck.serves) for truck in seen.units if truck.free
         ]
-        travel = np.where(observation.travel < NO_ROAD // STEP, observation.travel, np.inf)
-        assert (trips.at(step)[0] == travel).all()

@@ -6,7 +6,15 @@ import pytest
 from playwright.sync_api import expect
 
 import twin
-from tests.report.traces import AWKWARD, EVERY_FAULT, Seer, cut_short, random_demand, traced
+from tests.report.traces import (
+    AWKWARD,
+    EVERY_FAULT,
+    Planner,
+    Seer,
+    cut_short,
+    random_demand,
+    traced,
+)
 from tests.towns import Script, Wanderer, when
 from twin.report import contents, page, write_report
 
@@ -86,7 +94,7 @@ def test_a_fork_is_set_beside_its_original(show, trace):
     tab = show(trace, "fork.h5", traced([[1]], None, {"time.zone": "Europe/Rome"}))
     verdict = tab.inner_text("#verdict")
     assert "overload penalty +1,450" in verdict
-    assert "00:40, when unit 0 is idle at a in A and driving to c in B" in verdict
+    assert "00:40, when truck 0 is idle at a in A and driving to c in B" in verdict
     assert [fill == OVERLOADED for fill in fills(tab)] == [0, 0, 1, 0, 0, 0]
     tab.click("#verdict button")
     tab.click("#tab-B")
@@ -95,6 +103,70 @@ def test_a_fork_is_set_beside_its_original(show, trace):
     tab.click("#run-C")
     assert "shown alone" in tab.inner_text("#verdict") and tab.is_hidden("#comparison")
     assert tab.inner_text("#now").endswith("01:00")
+
+
+def test_a_truck_says_why_it_went_when_it_is_clicked(show):
+    tab = show(traced(DEMAND, Planner(DEMAND), {"money.currency": "EUR", "demand.unit": "Mbit/s"}))
+    assert tab.is_hidden(".why")
+    tab.fill("#slider", "6")
+    tab.click(".unit")
+    for words in (
+        "Truck 0 is serving c.",
+        "told to leave",
+        "EUR",
+        "up to 17.2 against a fixed capacity of 10 Mbit/s",
+        "twin explain run.h5 --at 2025-01-06T00:",
+    ):
+        assert words in tab.inner_text(".why")
+    tab.fill("#slider", "15")
+    assert "Truck 0 is serving b." in tab.inner_text(".why") and "up to 11" in tab.inner_text(
+        ".why"
+    )
+    tab.keyboard.press("Escape")
+    assert tab.is_hidden(".why")
+    assert "EUR" in tab.inner_text("#summary") and "Mbit/s" in tab.inner_text(".cell p")
+
+
+def test_timed_orders_and_wake_ups_are_told(show):
+    script = Script({1: [twin.Order(0, "b", at=when(13))], 3: [twin.Order(0, "c")]})
+    script.wakes = True
+    tab = show(traced(DEMAND, script, {"time.mode": "continuous"}))
+    lanes = tab.locator("#timelines .u-over")
+    lanes.scroll_into_view_if_needed()
+    width = lanes.bounding_box()["width"]
+    for minute, words in [
+        (17, "At 00:10 it was told to leave a at 00:13 and serve b."),
+        (25, "At 00:21, when a truck came free, it was told to leave b and serve c."),
+    ]:
+        lanes.click(position={"x": width * minute / 240, "y": 10})
+        assert words in tab.inner_text(".why")
+    lanes.hover(position={"x": width * 21 / 240, "y": 36})
+    assert "woken: a truck came free" in tab.inner_text("#tip")
+
+
+def test_the_maps_of_two_runs_are_large_and_named_and_zoom_together(show, trace):
+    tab = show(trace, traced(DEMAND))
+    boxes = [one.bounding_box() for one in tab.locator(".map").all()]
+    assert all(min(box["width"], box["height"]) > 350 for box in boxes) and len(boxes) == 2
+    assert sorted(tab.locator(".map .name").all_text_contents()) == list("aabbcc")
+
+    def cells():
+        return [one.bounding_box() for one in tab.locator("[data-cell='1']").all()]
+
+    before = cells()
+    tab.locator("[aria-label='Zoom in']").first.click()
+    zoomed = cells()
+    assert [box["width"] for box in zoomed] == pytest.approx([2 * before[0]["width"]] * 2, rel=0.03)
+    x, y = boxes[0]["x"] + 200, boxes[0]["y"] + 200
+    tab.mouse.move(x, y)
+    tab.mouse.down()
+    tab.mouse.move(x + 40, y, steps=3)
+    tab.mouse.up()
+    assert cells()[1]["x"] == pytest.approx(zoomed[1]["x"] + 40, abs=1)
+    assert tab.input_value("#cell") == "2"  # a drag chooses no cell
+    tab.mouse.wheel(0, 400)
+    expect(tab.locator("[aria-label='Zoom out']").first).to_be_disabled()
+    assert cells() == before
 
 
 def test_names_stay_text(show):
@@ -120,7 +192,7 @@ def test_odd_traces_make_sensible_pages(show):
         "7 steps they share",
         "Incomplete B: 7 of 30 steps",
         "holds no steps yet",
-        "There are no units",
+        "There are no trucks",
         "No cell was ever overloaded",
         "holds no steps yet",
     ):

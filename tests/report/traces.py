@@ -13,9 +13,13 @@ from twin.control import Forecasting
 from twin.model import Cells, Dispatch, Forecast, Reasoning
 from twin.plan import make_planner
 from twin.plan.settings import JointSettings
+from twin.report.episodes import find_incidents
+from twin.report.history import History
 from twin.risk.measures import Expected
 
 AWKWARD = ("</script><b>", "=1+1", "[red]$a_b$ $\\oops{$<!--")
+QUIET = np.full((8, 3), 5.0)
+REAL = {"time.mode": "continuous", "fleet.setup": "30min", "fleet.packup": "20min"}
 EVERY_FAULT = {
     "time.mode": "continuous",
     "travel.delay": 0.5,
@@ -56,6 +60,24 @@ def cut_short(demand, steps):
     return out
 
 
+def busy(*spans, steps=8):
+    """Quiet, but for each `(cell, first step, stop, demand)`."""
+    demand = np.full((steps, 3), 5.0)
+    for cell, first, stop, level in spans:
+        demand[first:stop, cell] = level
+    return demand
+
+
+def found(trace):
+    with twin.open_trace(trace) as run:
+        return find_incidents(History(run))
+
+
+def only(trace):
+    (incident,) = twin.incidents(trace).itertuples()
+    return incident
+
+
 def random_demand(seed, steps=30, cells=4):
     return np.random.default_rng(seed).gamma(3, 2.5, (steps, cells)).round(2)
 
@@ -72,6 +94,30 @@ class Seer(Script, Forecasting):
         coming = self.belief[observation.step :][: self.horizon]
         self.reasoning = Reasoning((0, 0, 0), Forecast(coming + self.spread[:, None, None]))
         return super().step(observation)
+
+
+class Restless(Seer):
+    """Is woken, and gives free trucks random orders, some of them for later in the step."""
+
+    wakes = True
+
+    def __init__(self, seed, belief=((0,) * 4,) * 200, horizon=3, eagerness=0.4):
+        super().__init__(belief, horizon=horizon)
+        self.random, self.eagerness = np.random.default_rng(seed), eagerness
+
+    def step(self, observation):
+        super().step(observation)
+        random, end = self.random, observation.timeline.start_of(observation.step + 1)
+        return [
+            twin.Order(
+                truck.index,
+                int(random.integers(len(observation.cells))),
+                bool(random.random() < 0.8),
+                int(random.integers(observation.now, end)) if random.random() < 0.5 else None,
+            )
+            for truck in observation.units
+            if truck.free and random.random() < self.eagerness
+        ]
 
 
 class Planner(Seer):

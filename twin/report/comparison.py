@@ -15,7 +15,7 @@ MOST_CELLS = 5
 class Parting(NamedTuple):
     moment: int
     cell: int
-    what: str  # "unit 0", say
+    what: str  # "truck 0", say
     ours: str
     theirs: str
 
@@ -43,7 +43,7 @@ def compare(ours: Trace, theirs: Trace) -> Comparison:
     count = min(len(ours.steps), len(theirs.steps))
     here, there = ours.steps[:count], theirs.steps[:count]
     by_cell, same_demand = np.zeros(len(ours.cells)), True
-    partings = _unit_partings(ours, spells(ours, here), spells(theirs, there))
+    partings = _truck_partings(ours, spells(ours, here), spells(theirs, there))
     for steps, other_steps in zip(ours.slices(here), theirs.slices(there), strict=True):
         a, b = ours.accounts(steps), theirs.accounts(other_steps)
         by_cell += ((a.utility - a.penalty) - (b.utility - b.penalty)).sum(axis=0)
@@ -59,7 +59,7 @@ def compare(ours: Trace, theirs: Trace) -> Comparison:
     largest = np.argsort(-abs(by_cell), kind="stable")[:MOST_CELLS].tolist()
     return Comparison(
         count,
-        # Within a step, what a unit did comes before what it led to.
+        # Within a step, what a truck did comes before what it led to.
         min(partings, key=lambda one: ours.timeline.step_at(one.moment), default=None),
         same_demand,
         {name: float((first[name] - second[name]).sum()) for name in first},
@@ -67,8 +67,8 @@ def compare(ours: Trace, theirs: Trace) -> Comparison:
     )
 
 
-def _unit_partings(trace: Trace, ours: np.ndarray, theirs: np.ndarray) -> list[Parting]:
-    """For each unit, the first moment at which it does different things; the earliest first."""
+def _truck_partings(trace: Trace, ours: np.ndarray, theirs: np.ndarray) -> list[Parting]:
+    """For each truck, the first moment at which it does different things; the earliest first."""
     found, fields = [], ["start", "mode", "cell", "destination"]
     for unit in np.union1d(ours["unit"], theirs["unit"]).tolist():
         lives = [rows[rows["unit"] == unit][fields].tolist() for rows in (ours, theirs)]
@@ -76,7 +76,7 @@ def _unit_partings(trace: Trace, ours: np.ndarray, theirs: np.ndarray) -> list[P
             moment, _, cell, destination = min(different)
             doings = (_doing(trace, life, moment) for life in lives)
             place = cell if destination < 0 else destination
-            found.append(Parting(moment, place, f"unit {unit}", *doings))
+            found.append(Parting(moment, place, f"truck {unit}", *doings))
     return sorted(found)
 
 

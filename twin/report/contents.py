@@ -1,40 +1,56 @@
 """What the page is told of one trace. web/data.js reads it."""
 
 import base64
-import math
+import json
+import shlex
 import zlib
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from twin.model import Cells, great_circle_km
+from twin.model import Summary
 from twin.report.calibration import calibration
-from twin.report.episodes import find_incidents
-from twin.report.facts import capacity, credit, profit_parts, ranked_cells, troubles
+from twin.report.decisions import FALLBACKS, LAPSES, WAKE_UPS
+from twin.report.episodes import cost_by_cause, find_incidents
+from twin.report.facts import (
+    capacity,
+    credit,
+    positions,
+    profit_parts,
+    ranked_cells,
+    troubles,
+)
+from twin.report.fleet import lapses_of
+from twin.report.history import History
+from twin.report.reasons import Reasons
+from twin.report.words import counted, listed
 from twin.trace import Trace, spells
 from twin.trace.spells import SPELL
 
 MOST_INCIDENTS = 200
 MOST_SPELLS = 150_000
+MOST_REASONS = 30_000
+TOO_MANY = "This run has more moves than a page can give the reasons for."
 KEPT_BITS = 12  # of a float's fraction: enough for the three figures shown, and it packs well
 
 
 def contents(trace: Trace, stride: int) -> dict[str, Any]:
     """The page moves in frames of `stride` steps."""
-    timeline, found = trace.timeline, find_incidents(trace)
-    by_cause: Counter[str] = Counter()
-    for incident in found:
-        by_cause.update(incident.costs)
+    timeline, found = trace.timeline, find_incidents(history := History(trace))
     frames = np.append(np.arange(0, len(trace.steps), stride), len(trace.steps))
+    labels, summary = trace.scenario.labels, trace.summary()
     return {
         "file": trace.path.name,
         "scenario": trace.header.name,
         "description": trace.scenario.spec.description,
         "policy": trace.policy,
-        "credit": credit(trace),
-        "synthetic": trace.scenario.city.synthetic,
-        "summary": trace.summary().to_json() | {"trace": None},
+        "credit": credit(trace.scenario),
+        "labels": labels.to_json(),
+        "tags": [tag.capitalize() for tag in labels.tags],
+        "caveats": labels.caveats,
+        "warnings": _warnings(summary),
+        "summary": summary.to_json() | {"trace": None},
+        "command": None if trace.image else f"twin explain {shlex.quote(trace.path.name)}",
         "plannedSteps": len(trace.header.steps),
         "target": trace.scenario.spec.targets.availability,
         "units": trace.header.units,
@@ -43,7 +59,10 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
         "step": timeline.step,
         "stride": stride,
         "cells": trace.cells.names,
-        "places": _places(trace.cells),
+        "places": {
+            "located": trace.cells.centres is not None,
+            "points": positions(trace.cells).round(4).tolist(),
+        },
         "ranked": ranked_cells(trace, trace.steps).tolist(),
         "tables": _tables(trace, stride),
         "profit": {
@@ -51,14 +70,16 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
             for name, part in profit_parts(trace, trace.steps).items()
         },
         **_spells(trace),
+        "moves": _deflated(json.dumps(_moves(history)).encode()),
+        "marks": _deflated(json.dumps(_marks(history)).encode()),
         "troubles": [one._asdict() for one in troubles(trace.world)],
         "incidentCount": len(found),
-        "costByCause": by_cause,
+        "costByCause": cost_by_cause(found),
         "incidents": [
             {
                 "cell": one.cell,
-                "start": timeline.start_of(one.steps.start),
-                "end": timeline.start_of(one.steps.stop),
+                "start": one.first,
+                "end": one.last,
                 "cost": one.cost,
                 "cause": one.cause,
                 "detail": one.detail,
@@ -73,8 +94,67 @@ def pack(values: np.ndarray) -> dict[str, Any]:
     """Floats, with like bytes put together so that they deflate well."""
     values = np.ascontiguousarray(values, dtype="<f4" if values.dtype == np.float32 else "<f8")
     planes = values.ravel().view(np.uint8).reshape(-1, values.itemsize).T
-    packed = base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
-    return {"width": values.itemsize, "bytes": packed}
+    return {"width": values.itemsize, "bytes": _deflated(planes.tobytes())}
+
+
+def _deflated(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, 3)).decode()
+
+
+def _warnings(summary: Summary) -> list[str]:
+    fallbacks = [
+        f"In {counted(count, 'decision')}: {FALLBACKS[kind]}"
+        for kind, count in summary.fallbacks.items()
+        if count
+    ]
+    lapses = [
+        f"{counted(count, 'order')} lapsed: {why}."
+        for why, count in zip(LAPSES, summary.lapsed_orders.values(), strict=True)
+        if count
+    ]
+    return summary.warnings + fallbacks + lapses
+
+
+def _moves(history: History) -> list[list[dict[str, Any]]]:
+    """Each truck's moves. Of very many, the page holds the reasons for the first only."""
+    trace, moves = history.trace, history.moves
+    reasons, later = Reasons(trace, moves, history.decisions), moves.later()
+    found: list[list[dict[str, Any]]] = [[] for _ in range(trace.header.units)]
+    for count, move in enumerate(
+        later[np.argsort(moves.start[later], kind="stable")][:MOST_SPELLS]
+    ):
+        start, ordered = int(moves.start[move]), int(moves.ordered[move])
+        reason = reasons.of(move) if count < MOST_REASONS else TOO_MANY
+        at = trace.timeline.iso(start if ordered < 0 else ordered)
+        found[moves.unit[move]].append({"start": start, "at": at, "reason": reason})
+    return found
+
+
+def _marks(history: History) -> dict[str, list[dict[str, Any]]]:
+    """The lanes under the trucks' timelines."""
+    trace = history.trace
+    timeline, names = trace.timeline, trace.cells.names
+
+    def mark(moment: int, label: str, length: int = 0) -> dict[str, Any]:
+        return {"start": int(moment), "end": int(moment) + length, "label": label}
+
+    lapses = lapses_of(trace)
+    counts = trace.array("decisions/fallbacks")
+    lanes = {
+        "wake-ups": [
+            mark(moment, f"woken: {listed([WAKE_UPS[cause] for cause in causes])}")
+            for moment, causes in history.decisions.wakes.items()
+        ],
+        "lapsed orders": [
+            mark(time, f"truck {unit} did not serve {names[cell]}: {LAPSES[int(why)]}")
+            for time, unit, cell, why in lapses[["time", "unit", "destination", "value"]].tolist()
+        ],
+        "fallbacks": [
+            mark(timeline.start_of(trace.steps[row]), [*FALLBACKS.values()][kind], timeline.step)
+            for row, kind in np.argwhere(counts)
+        ],
+    }
+    return {name: marks[:MOST_SPELLS] for name, marks in lanes.items()}
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
@@ -91,6 +171,8 @@ def _tables(trace: Trace, stride: int) -> dict[str, Any]:
         steps = trace.steps[first : first + length]
         tables = {name: trace.array(f"accounts/{name}", steps) for name in ("demand", "excess")}
         tables |= {"capacity": capacity(trace, steps), "fixed": capacity(trace, steps, fleet=False)}
+        if trace.world.economics.offloads:
+            tables["offloaded"] = trace.array("accounts/offloaded", steps)
         if trace.header.horizon:
             quantiles = trace.array("forecast/quantiles", steps, 0)
             tables |= {"low": quantiles[..., 0], "high": quantiles[..., -1]}
@@ -105,19 +187,8 @@ def _tables(trace: Trace, stride: int) -> dict[str, Any]:
 
 
 def _spells(trace: Trace) -> dict[str, Any]:
-    """Those of as many units as fit."""
+    """Those of as many trucks as fit."""
     rows = spells(trace)
     units = int(rows["unit"][MOST_SPELLS]) if len(rows) > MOST_SPELLS else trace.header.units
     rows = rows[rows["unit"] < units]
     return {"unitsShown": units, "spells": {name: pack(rows[name]) for name in SPELL.names or ()}}
-
-
-def _places(cells: Cells) -> dict[str, Any]:
-    """Kilometres east and north; or, if the cells have no locations, places in a grid."""
-    if cells.centres is None:
-        row, column = np.divmod(np.arange(len(cells)), math.ceil(math.sqrt(len(cells))))
-        return {"located": False, "points": np.column_stack([column, -row]).tolist()}
-    offsets = (cells.centres - cells.centres[0] + 180) % 360 - 180  # across the date line, too
-    middle = np.array([cells.centres[:, 0].mean(), 0])
-    km_per_degree = great_circle_km(middle, middle + 0.01 * np.eye(2)) / 0.01
-    return {"located": True, "points": (offsets * km_per_degree)[:, ::-1].round(4).tolist()}

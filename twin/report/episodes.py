@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from itertools import accumulate
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from twin.report.causes import CAUSES, Inquiry, Violation
-from twin.report.facts import TraceLike, Trouble, opened, troubles
+from twin.model import World
+from twin.report.causes import CAUSES, Causes, Finding
+from twin.report.evidence import Evidence
+from twin.report.facts import Trouble, troubles
+from twin.report.history import History
 from twin.report.words import listed
-from twin.trace import Trace
+from twin.trace import Trace, TraceLike, opened
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Judged = tuple[Violation, str, str]  # with its cause and the evidence
 COLUMNS = {
     "cell": "string",
     "start": "object",
@@ -35,6 +36,8 @@ class Incident(NamedTuple):
     cause: str
     detail: str
     costs: dict[str, float]  # by cause, in the order in which they came up
+    first: int  # the moments at which the cell was first and last overloaded
+    last: int
 
 
 def incidents(trace: TraceLike) -> pd.DataFrame:
@@ -43,7 +46,7 @@ def incidents(trace: TraceLike) -> pd.DataFrame:
     Columns: cell, start, end, steps, cost, peak_excess, cause, detail.
     """
     with opened(trace) as run:
-        return as_table(run, find_incidents(run))
+        return as_table(run, find_incidents(History(run)))
 
 
 def as_table(trace: Trace, found: list[Incident]) -> pd.DataFrame:
@@ -64,47 +67,66 @@ def as_row(trace: Trace, incident: Incident) -> dict[str, Any]:
     return dict(zip(COLUMNS, values, strict=True))
 
 
-def find_incidents(trace: Trace) -> list[Incident]:
+def cost_by_cause(found: list[Incident]) -> Counter[str]:
+    costs: Counter[str] = Counter()
+    for incident in found:
+        costs.update(incident.costs)
+    return costs
+
+
+def find_incidents(history: History) -> list[Incident]:
     """The costliest first."""
-    inquiry = Inquiry(trace)
-    episodes: list[list[Judged]] = []
-    latest: dict[int, list[Judged]] = {}
-    for one, verdict in zip(inquiry.violations, inquiry.verdicts(), strict=True):
-        if one.cell not in latest or latest[one.cell][-1][0].step < one.step - 1:
+    causes, evidence = Causes(history), Evidence(history)
+    step_at = history.world.timeline.step_at
+    episodes: list[list[Finding]] = []
+    latest: dict[int, list[Finding]] = {}
+    for one in sorted(history.overloads, key=lambda one: one.start):  # so decisions are read once
+        if (
+            one.cell not in latest
+            or step_at(latest[one.cell][-1].overload.start) < step_at(one.start) - 1
+        ):
             episodes.append([])
             latest[one.cell] = episodes[-1]
-        latest[one.cell].append((one, *verdict))
+        latest[one.cell] += reversed([*causes.of(one)])
     by_cell = defaultdict(list)
-    for trouble in troubles(trace.world):
+    for trouble in troubles(history.world):
         for cell in trouble.cells or latest:
             by_cell[cell].append(trouble)
-    found = [_incident(trace, episode, by_cell[episode[0][0].cell]) for episode in episodes]
+    found = [_incident(history.world, e, evidence, by_cell[e[0].overload.cell]) for e in episodes]
     return sorted(found, key=lambda one: (-one.cost, -one.peak_excess))
 
 
-def _root_cause(before: str, cause: str) -> str:
-    """A unit that is on its way after a missed forecast left late because of it."""
-    return before if (before, cause) == ("forecast_missed", "unit_on_its_way") else cause
+def _incident(
+    world: World, findings: list[Finding], evidence: Evidence, nearby: list[Trouble]
+) -> Incident:
+    def weight(finding: Finding) -> float:
+        """Excess demand ranks causes even where the penalty is 0."""
+        part = finding.overload
+        return part.excess * ((part.end - part.start) / world.timeline.step)
 
-
-def _incident(trace: Trace, episode: list[Judged], nearby: list[Trouble]) -> Incident:
-    costs: dict[str, float] = defaultdict(float)
-    excess: dict[str, float] = defaultdict(float)  # which ranks causes even if the penalty is 0
-    blamed = list(accumulate((cause for _, cause, _ in episode), _root_cause))
-    for (one, *_), cause in zip(episode, blamed, strict=True):
-        costs[cause] += one.penalty
-        excess[cause] += one.excess
-    cause = max(excess, key=excess.__getitem__)
-    detail = max((j for j in episode if j[1] == cause), key=lambda j: j[0].excess)[2]
-    if cause == "forecast_missed" and blamed != [found for _, found, _ in episode]:
-        detail += " A unit then set out, too late."
-    if others := [other for other in excess if other != cause]:
-        total = sum(excess.values())
-        shares = (f"{CAUSES[c].lower()} ({excess[c] / total:.0%} of it)" for c in others)
-        detail += f" In other steps, {listed(list(shares))}."
-    steps = range(episode[0][0].step, episode[-1][0].step + 1)
-    start, end = map(trace.timeline.start_of, (steps.start, steps.stop))
+    by_cause: dict[str, float] = defaultdict(float)
+    by_step: dict[int, float] = defaultdict(float)
+    for one in findings:
+        by_cause[one.cause] += weight(one)
+        by_step[world.timeline.step_at(one.overload.start)] += weight(one)
+    cause, total = max(by_cause, key=by_cause.__getitem__), sum(by_cause.values())
+    cell, start, end = *findings[0].overload[:2], findings[-1].overload.end
+    own = [one for one in findings if one.cause == cause]
+    # The overload's worst stretch speaks for it; of equals, the first.
+    told = [evidence.of(max(own, key=lambda one: one.overload.excess))]
+    if cause != "unit_on_its_way" and (
+        late := [o for o in own if o.chance and o.overload.coming >= 0]
+    ):
+        told.append(evidence.late_help(late[0].overload))
+    told += evidence.around(cell, start, end)
+    if others := [other for other in by_cause if other != cause]:
+        shares = [
+            f"{CAUSES[c].lower()} ({max(by_cause[c] / total, 0.01):.0%} of it)" for c in others
+        ]
+        told.append(f"At other times, {listed(shares)}.")
     if labels := {one.label: None for one in nearby if one.start < end and start < one.end}:
-        detail += f" At the time: {listed(list(labels))}."
-    peak = max(one.excess for one, *_ in episode)
-    return Incident(episode[0][0].cell, steps, sum(costs.values()), peak, cause, detail, {**costs})
+        told.append(f"At the time: {listed(list(labels))}.")
+    penalty = float(world.economics.penalty[cell])
+    costs = {name: penalty * excess for name, excess in by_cause.items()}
+    steps, peak = range(min(by_step), max(by_step) + 1), max(by_step.values())
+    return Incident(cell, steps, penalty * total, peak, cause, " ".join(told), costs, start, end)

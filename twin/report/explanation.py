@@ -1,89 +1,163 @@
-"""What a controller saw, foresaw and weighed at one epoch."""
+"""What a controller saw, foresaw and weighed at one decision."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from twin.model import MODES, OPERATIONAL, TRANSIT, Observation, Order, Plan, UnitState
+from twin.model import (
+    EVENT_KINDS,
+    MINUTE,
+    MODES,
+    NO_ROAD,
+    OPERATIONAL,
+    TRANSIT,
+    Order,
+    Plan,
+    UnitState,
+)
 from twin.plan.options import options
-from twin.report.facts import TraceLike, capacity, opened, tenure_at, troubles
-from twin.runs import Divergence, recorded_orders
-from twin.sim import Engine, OrderError
-from twin.trace import Trace
+from twin.report.decisions import LAPSES, Decisions
+from twin.report.facts import capacity, troubles
+from twin.report.fleet import read_moves
+from twin.report.reasons import Reasons
+from twin.runs import observations
+from twin.trace import LEVELS, Trace, TraceLike, opened
 
 FIGURES = ("mean", "sigma", "q05", "q95", "guarded")
+Told = dict[str, Any]
 
 
 def explain(trace: TraceLike, at: str | datetime) -> dict[str, Any]:
-    """The decision that began the step in which `at` falls, as `twin explain --json` has it.
+    """The last decision at or before `at`, as `twin explain --json` has it.
 
-    What the policy did not record is None.
+    A decision is made as each step starts, and at each wake-up of a controller that asks for
+    them. What the policy did not record is None.
     """
     with opened(trace) as run:
-        step = run.step_at(at)
-        epoch, tenure, now = _Epoch(run, step), tenure_at(run, step), run.timeline.start_of(step)
+        run.step_at(at)
+        return _Explanation(run, run.moment(at)).told()
+
+
+class _Explanation:
+    def __init__(self, trace: Trace, moment: int) -> None:
+        self._trace, self._names, self._iso = trace, trace.cells.names, trace.timeline.iso
+        self._decisions, self._moves = Decisions(trace), read_moves(trace)
+        self._decision = decision = self._decisions.at(moment)
+        self._planned = self._decisions.behind(moment)
+        self._steps = range(decision.step, decision.step + 1)
+        self._start, self._end = map(trace.timeline.start_of, (decision.step, decision.step + 1))
+        self._grid, self._seen = decision.policy.grid, next(observations(trace, [decision.now]))
+
+    def told(self) -> Told:
+        trace, decision, grid = self._trace, self._decision, self._grid
+        policy, wakes = decision.policy, trace.wakes(self._steps)
         return {
-            "scenario": run.header.name,
-            "synthetic": run.scenario.city.synthetic,
-            "time": run.timeline.iso(now),
-            "policy": tenure.name,
-            "description": tenure.spec.get("description", ""),
-            "risk": tenure.spec.get("risk"),
-            "horizon": epoch.horizon,
+            "scenario": trace.header.name,
+            "synthetic": trace.scenario.city.synthetic,
+            "labels": trace.scenario.labels.to_json(),
+            "time": self._iso(decision.now),
+            "woken_by": list(decision.woken_by),
+            "decisions": [
+                {"time": self._iso(moment), "woken_by": list(causes)}
+                for moment, causes in ({self._start: ()} | wakes).items()
+            ],
+            "policy": policy.name,
+            "description": policy.spec.get("description", ""),
+            "forecast": policy.spec.get("forecast") if grid else None,
+            "risk": policy.spec.get("risk"),
+            "horizon": len(grid.leads) - 1 if grid else 0,
+            "horizon_minutes": grid and grid.slots[-1] / MINUTE,
+            "planned_at": self._planned.plan and self._iso(self._planned.now),
+            "fallback": self._planned.fallback,
+            "warnings": list(policy.warnings),
             "disturbances": [
                 one.label
-                for one in troubles(run.world)
-                if one.start < now + run.timeline.step and now < one.end
+                for one in troubles(trace.world)
+                if one.start < self._end and self._start < one.end
             ],
-            "units": [epoch.unit(state) for state in epoch.seen.units],
-            "cells": epoch.cells(),
+            "units": [self._truck(state) for state in self._seen.units],
+            "cells": self._cells(),
         }
 
-
-class _Epoch:
-    def __init__(self, trace: Trace, step: int) -> None:
-        self._trace, self._names, self._steps = trace, trace.cells.names, range(step, step + 1)
-        self.seen = _observe(trace, step)
-        self._orders = {order.unit: order for order in next(recorded_orders(trace, self._steps))}
-        self._discount = tenure_at(trace, step).spec.get("discount", 1.0)
-        rows = {name.split("/")[1]: row[0] for name, row in trace.decisions(self._steps).items()}
-        # A fork pads the policy with the shorter horizon, or with none.
-        self.horizon = int(np.isfinite(rows["mean"][:, 0]).sum()) if "mean" in rows else 0
-        if self.horizon:
-            rows["q05"], rows["q95"] = rows["quantiles"][..., 0], rows["quantiles"][..., -1]
-        self._rows = rows
-
-    def unit(self, state: UnitState) -> dict[str, Any]:
-        order: Order | None = self._orders.get(state.index)
+    def _truck(self, state: UnitState) -> Told:
+        order = next((one for one in self._decision.orders if one.unit == state.index), None)
         told = {
             "unit": state.index,
             "mode": state.mode.value,
             "cell": self._names[state.cell],
             "ready_in": state.ready_in,
-            "order": order and {"cell": self._names[int(order.cell)], "serve": order.serve},
+            "ready_at": state.ready_at and self._iso(state.ready_at),
+            "order": self._order(order),
+            "waiting": self._order(None if order else state.waiting),
+            "lapsed": order and self._lapse(order),
+            "reason": self._reason(state.index),
+            "out_of_reach": self._out_of_reach(state),
         } | dict.fromkeys(("plan", "value", "next_best"))
-        if state.ready_in is None or (plan := self._plan(state.index)) is None:
+        plans = self._planned.plan
+        if state.ready_in is None or plans is None or (plans.mode[state.index] < 0).all():
             return told
-        gain, costs = self._gain(plan), self.seen.economics.costs
-        leads, serves = np.arange(self.horizon), plan.mode == OPERATIONAL
-        earned = np.where(serves, gain[leads, plan.cell], 0) - np.take(costs, plan.mode)
-        told |= {"plan": self._legs(plan, gain), "value": float(earned @ self._discount**leads)}
-        if state.free:
-            choices = options(gain, costs, self.seen.travel, state.cell, self._discount)
-            other = next(choice for choice in choices if _differs(choice.path, plan))
-            told["next_best"] = {"plan": self._legs(other.path, gain), "value": other.value}
+        plan = Plan(plans.cell[state.index], plans.mode[state.index])
+        gain, grid, seen = self._gain(plan), self._grid, self._seen
+        assert grid
+        leads, serves = np.arange(len(plan.mode)), plan.mode == OPERATIONAL
+        earned = np.where(serves, gain[leads, plan.cell], 0) - np.take(
+            seen.economics.costs, plan.mode
+        )
+        told |= {"plan": self._legs(plan, gain), "value": float(earned @ grid.discount**leads)}
+        if state.free and self._planned is self._decision:
+            choices = options(gain, seen.economics.costs, seen.travel, state.cell, grid.discount)
+            if other := next((one for one in choices if _differs(one.path, plan)), None):
+                told["next_best"] = {"plan": self._legs(other.path, gain), "value": other.value}
         return told
 
-    def cells(self) -> list[dict[str, Any]]:
-        seen, steps = self.seen, self._steps
-        serving, demand, excess = (
-            self._trace.array(f"accounts/{name}", steps)[0].tolist()
-            for name in ("operational_units", "demand", "excess")
+    def _order(self, order: Order | None) -> Told | None:
+        if order is None:
+            return None
+        later = {} if order.at is None else {"at": self._iso(int(order.at))}  # type: ignore[arg-type]
+        return {"cell": self._names[int(order.cell)], "serve": order.serve} | later
+
+    def _lapse(self, order: Order) -> Told | None:
+        """What became of an order that could not be carried out."""
+        now, given = self._decision.now, self._trace.orders(self._trace.steps)
+        later = given["time"][(given["unit"] == order.unit) & (given["time"] > now)]
+        events = self._trace.events(now, later[0] + 1 if len(later) else None)
+        own = (events["unit"] == order.unit) & (events["destination"] == order.cell)
+        for lapse in events[own & (events["kind"] == EVENT_KINDS.index("order_lapsed"))][:1]:
+            return {"time": self._iso(lapse["time"]), "why": LAPSES[int(lapse["value"])]}
+        return None
+
+    def _reason(self, unit: int) -> str | None:
+        """For the last move that the truck had been told to make."""
+        moves, now = self._moves, self._decision.now
+        own = moves.later()[moves.unit[moves.later()] == unit]
+        made = own[np.where(moves.ordered[own] < 0, moves.start[own], moves.ordered[own]) <= now]
+        return Reasons(self._trace, moves, self._decisions).of(made[-1]) if len(made) else None
+
+    def _out_of_reach(self, state: UnitState) -> list[Told]:
+        """The cells at which a free truck could not be serving before the horizon ends."""
+        seen, grid = self._seen, self._grid
+        if not grid or not state.free:
+            return []
+        drives = seen.travel_time[state.cell]
+        trips = seen.travel[state.cell] * grid.step
+        if grid.timed:
+            trips = seen.packup * state.serves + drives + seen.setup
+            trips[state.cell] = seen.setup * (not state.serves)
+        beyond = (seen.now + trips >= self._start + grid.slots[-1]) & (drives < NO_ROAD)
+        return [
+            {"cell": self._names[cell], "minutes": int(trips[cell]) / MINUTE}
+            for cell in np.flatnonzero(beyond)
+        ]
+
+    def _cells(self) -> list[Told]:
+        trace, seen, steps = self._trace, self._seen, self._steps
+        serving, demand, sent, excess = (
+            trace.array(f"accounts/{name}", steps)[0].tolist()
+            for name in ("operational_units", "demand", "offloaded", "excess")
         )
-        carried = capacity(self._trace, steps)[0]
+        carried = capacity(trace, steps)[0]
         return [
             {
                 "cell": name,
@@ -93,58 +167,50 @@ class _Epoch:
                 "operational_units": serving[cell],
                 "capacity": _number(carried[cell]),
                 "demand": demand[cell],
+                "offloaded": sent[cell],
                 "excess": excess[cell],
             }
             for cell, name in enumerate(self._names)
         ]
 
-    def _plan(self, unit: int) -> Plan | None:
-        if not self.horizon or self._rows["plan_mode"][unit, 0] < 0:
-            return None
-        cell, mode = (self._rows[name][unit, : self.horizon] for name in ("plan_cell", "plan_mode"))
-        return Plan(cell, mode)
-
     def _gain(self, plan: Plan) -> np.ndarray:
-        """`[lead, cell]`: what this unit's serving adds, given the other units' plans."""
-        gain = self._rows["next_unit_gain"][: self.horizon].astype(float)
-        leads = np.flatnonzero(plan.mode == OPERATIONAL)
-        gain[leads, plan.cell[leads]] = self._rows["last_unit_gain"][leads, plan.cell[leads]]
+        """`[slot, cell]`: what this truck's serving adds in a step, given the others' plans."""
+        last, further = self._planned.last_unit_gain, self._planned.next_unit_gain
+        assert last is not None and further is not None
+        gain, slots = further.astype(float), np.flatnonzero(plan.mode == OPERATIONAL)
+        gain[slots, plan.cell[slots]] = last[slots, plan.cell[slots]]
         return gain
 
-    def _legs(self, plan: Plan, gain: np.ndarray) -> list[dict[str, Any]]:
-        """A plan as stretches of one mode and cell, with the figures of their riskiest steps."""
-        legs, timeline = [], self._trace.timeline
+    def _legs(self, plan: Plan, gain: np.ndarray) -> list[Told]:
+        """A plan as stretches of one mode and cell, with the figures of their riskiest leads."""
+        grid, guarded, now = self._grid, self._planned.guarded, self._decision.now
+        assert grid and guarded is not None
+        edges = np.maximum(self._start + np.array(grid.slots), now)
         actions = list(zip(plan.mode.tolist(), plan.cell.tolist(), strict=True))
-        unaided = self.seen.economics.capacity(0)
-        for (mode, cell), group in groupby(range(self.horizon), key=actions.__getitem__):
-            leads: Sequence[int] = list(group)
-            start, end = (timeline.start_of(self.seen.step + n) for n in (leads[0], leads[-1] + 1))
+        unaided, legs = self._seen.economics.capacity(0), []
+        ahead = [slot for slot in np.flatnonzero(np.diff(edges)).tolist() if plan.mode[slot] >= 0]
+        for (mode, cell), group in groupby(ahead, key=actions.__getitem__):
+            slots = list(group)
             leg = {"mode": MODES[mode].value, "cell": self._names[cell]}
-            leg |= {"start": timeline.iso(start), "end": timeline.iso(end)}
-            riskiest = max(leads, key=lambda lead: self._rows["guarded"][lead, cell])
-            figures = self._figures(riskiest, cell) | {
+            leg |= {"start": self._iso(edges[slots[0]]), "end": self._iso(edges[slots[-1] + 1])}
+            leads = grid.lead_of[slots]
+            figures = self._figures(leads[guarded[leads, cell].argmax()], cell) | {
                 "fixed_capacity": _number(unaided[cell]),
-                "gain": float(gain[leads, cell].sum()),
+                "gain": float(gain[slots, cell] @ grid.shares[slots]),
             }
             legs.append(leg | (figures if mode == OPERATIONAL else dict.fromkeys(figures)))
         return legs
 
     def _figures(self, lead: int, cell: int) -> dict[str, float | None]:
-        if not self.horizon:
-            return dict.fromkeys(FIGURES)
-        return {name: _number(self._rows[name][lead, cell]) for name in FIGURES}
-
-
-def _observe(trace: Trace, step: int) -> Observation:
-    engine = Engine(trace.world)
-    try:
-        for steps in trace.slices(range(trace.steps.start, step)):
-            for orders in recorded_orders(trace, steps):
-                engine.advance(orders)
-            engine.settle()  # or the unpriced steps would pile up
-    except OrderError as error:
-        raise Divergence(f"{trace.path} does not replay. {error}") from None
-    return engine.observe()
+        decision = self._decision
+        low, high = None, None
+        if decision.quantiles is not None:
+            low, high = (decision.quantiles[..., LEVELS.index(level)] for level in (0.05, 0.95))
+        tables = (decision.mean, decision.sigma, low, high, decision.guarded)
+        return {
+            name: None if table is None else _number(table[lead, cell])
+            for name, table in zip(FIGURES, tables, strict=True)
+        }
 
 
 def _differs(path: Plan, plan: Plan) -> bool:

@@ -1,42 +1,37 @@
 """What figures, pages and explanations all work out from a trace."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import MINUTE, Conditions, Economics, World
-from twin.trace import Tenure, Trace
-
-TraceLike = Trace | str | Path
-
-
-@contextmanager
-def opened(trace: TraceLike) -> Iterator[Trace]:
-    """A trace that the caller opened stays open."""
-    if isinstance(trace, Trace):
-        yield trace
-    else:
-        with Trace(trace) as own:
-            yield own
+from twin.model import MINUTE, Cells, Conditions, Economics, World, great_circle_km
+from twin.scenario import Labels, Scenario
+from twin.trace import Trace
 
 
-def tenure_at(trace: Trace, step: int) -> Tenure:
-    """The policy in charge of a step."""
-    policies = trace.header.policies
-    return next((tenure for tenure in reversed(policies) if tenure.first <= step), policies[0])
-
-
-def credit(trace: Trace) -> str:
-    """Where the demand came from, if that has to be said."""
-    if trace.scenario.city.synthetic:
-        return "Synthetic demand"
-    if trace.scenario.spec.demand.dataset == "milan":
+def credit(scenario: Scenario) -> str:
+    """Where the demand came from, if its licence asks for that to be said."""
+    if scenario.spec.demand.dataset == "milan":
         return "Demand: Telecom Italia, ODbL 1.0, doi:10.7910/DVN/EGZHFV"
     return ""
+
+
+def notes_on(scenario: Scenario, labels: Labels | None = None) -> list[str]:
+    """What every figure of a scenario says under its title."""
+    return [", ".join((labels or scenario.labels).tags).capitalize(), credit(scenario)]
+
+
+def positions(cells: Cells) -> np.ndarray:
+    """`[cell, 2]`: kilometres east and north; or, without locations, places in a grid."""
+    if cells.centres is None:
+        row, column = np.divmod(np.arange(len(cells)), math.ceil(math.sqrt(len(cells))))
+        return np.column_stack([column, -row])
+    offsets = (cells.centres - cells.centres[0] + 180) % 360 - 180  # across the date line, too
+    middle = np.array([cells.centres[:, 0].mean(), 0])
+    km_per_degree = great_circle_km(middle, middle + 0.01 * np.eye(2)) / 0.01
+    return (offsets * km_per_degree)[:, ::-1]
 
 
 def capacity(trace: Trace, steps: range, *, fleet: bool = True) -> np.ndarray:
@@ -50,6 +45,15 @@ def capacity(trace: Trace, steps: range, *, fleet: bool = True) -> np.ndarray:
 
 def conditions(world: World, steps: range) -> Conditions:
     return next(replace(world, steps=steps).conditions(len(steps)))
+
+
+def economics_at(world: World, moment: int) -> Economics:
+    """With any capacity that is lost at that moment taken off."""
+    intact = np.ones(len(world.cells))
+    for outage in world.disturbances.outages:
+        if outage.start <= moment < outage.end:
+            intact[list(outage.cells)] *= 1 - outage.loss
+    return world.economics.degraded(intact) if intact.min() < 1 else world.economics
 
 
 def _economics(world: World, steps: range) -> Economics:

@@ -1,13 +1,14 @@
 """Matplotlib figures of a trace."""
 
 from collections.abc import Sequence
+from itertools import cycle, islice
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -15,42 +16,51 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from twin import style
 from twin.errors import InputError
-from twin.model import BROKEN, DAY, MINUTE, OPERATIONAL, TRANSIT
+from twin.model import BROKEN, DAY, IDLE, OPERATIONAL, PACKUP, SETUP, TRANSIT
 from twin.report.calibration import calibration
-from twin.report.facts import TraceLike, capacity, credit, opened, profit_parts, ranked_cells
-from twin.trace import LEVELS, Trace, spells
+from twin.report.facts import capacity, notes_on, profit_parts, ranked_cells
+from twin.report.words import duration
+from twin.trace import LEVELS, Trace, TraceLike, opened, spells
 from twin.trace.reader import When
 
 ALL_CELLS, CHOSEN_CELLS, MOST_CELLS = 10, 8, 40
-UNIT_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK, style.SKY)
+NAMED_LANES = 24  # a larger fleet gets thinner lanes, with no names in them
+LETTERS_ACROSS = 145
+CELL_COLOURS = (  # light, so that black can be read on them: after Paul Tol's light scheme
+    *("#77AADD", "#EE8866", "#44BB99", "#FFAABB", "#BBCC33"),
+    *("#99DDFF", "#C4A5DE", "#EEDD88", "#C9A27E", "#A8DDB5"),
+)
+NOT_SERVING: dict[str, tuple[tuple[int, ...], float, dict[str, Any]]] = {
+    "idle": ((IDLE,), 0.07, {"facecolor": style.GREY}),
+    "driving": ((TRANSIT,), 0.36, {"facecolor": style.INK}),
+    "setting up or packing up": ((SETUP, PACKUP), 0.36, {"facecolor": style.GREY}),
+    "broken": ((BROKEN,), 0.8, {"facecolor": "white", "edgecolor": style.RED, "hatch": "/////"}),
+}
 SURGE: dict[str, Any] = {"color": style.YELLOW, "alpha": 0.35, "linewidth": 0}
-OVERLOAD: dict[str, Any] = {"color": style.RED, "marker": "v", "markersize": 4, "linestyle": ""}
+OVERLOAD: dict[str, Any] = {"color": style.OVERLOAD, "marker": "v", "markersize": 5, "ls": ""}
 
 
 def plot(
     trace: TraceLike, start: When = None, end: When = None, cells: Sequence[str] | None = None
 ) -> Figure:
-    """Demand against capacity in each cell, and where the units were.
+    """Demand against capacity in each cell, and where the trucks were.
 
     Of a large city it shows the cells that cost most or were served most, unless `cells` are named.
     """
     with opened(trace) as run:
         steps = _steps(run, start, end)
-        shown = _cells(run, steps, cells)
-        heights = [0.62] * len(shown) + [0.5 + 0.17 * len(shown)] * bool(run.header.units)
-        with style.figure(10, sum(heights) + 1.2) as drawing:
+        shown, trucks = _cells(run, steps, cells), run.header.units
+        heights = [0.62] * len(shown) + [0.24 * min(trucks, NAMED_LANES)] * bool(trucks)
+        with style.figure(10, sum(heights) + 1.4) as drawing:
             panels = list(drawing.subplots(len(heights), height_ratios=heights, squeeze=False).flat)
             legend = _draw_load(panels, run, steps, shown)
-            if run.header.units:
-                legend += _draw_units(panels[-1], run, steps, shown)
+            if trucks:
+                legend += _draw_trucks(panels[-1], run, steps, shown)
             _time_axis(panels, run, steps)
             some = f"{len(shown)} of {len(run.cells)} cells" if len(shown) < len(run.cells) else ""
-            _title(drawing, run, "demand and capacity", some)
-            drawing.legend(
-                handles=legend,
-                loc="outside lower center",
-                ncols=len(legend) if len(legend) <= 8 else 6,
-            )
+            across = len(legend) if len(legend) <= 6 else -(-len(legend) // 2)
+            drawing.legend(handles=legend, loc="outside lower center", ncols=across)
+            _title(drawing, run, "demand, capacity and trucks", some)
     return drawing
 
 
@@ -59,9 +69,9 @@ def plot_profit(trace: TraceLike, start: When = None, end: When = None) -> Figur
     with opened(trace) as run, style.figure(8, 4) as drawing:
         steps, panel = _steps(run, start, end), drawing.subplots()
         parts = [np.append(0, part.cumsum()) for part in profit_parts(run, steps).values()]
-        labels, colours = ("utility", "unit costs", "penalty"), (style.SKY, style.BLUE, style.RED)
+        labels, colours = ("utility", "costs", "penalty"), (style.SKY, style.BLUE, style.RED)
         panel.stackplot(_edges(run, steps), parts, labels=labels, colors=colours)
-        panel.set_ylabel("profit so far, scenario units")
+        panel.set_ylabel(run.scenario.labels.money_heading("profit so far"))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         panel.legend(loc="lower left")
         _time_axis([panel], run, steps)
@@ -77,7 +87,7 @@ def plot_calibration(trace: TraceLike) -> Figure:
         panel = drawing.subplots()
         panel.plot((0, 1), (0, 1), "--", color=style.GREY, label="calibrated")
         for one in leads:
-            ahead = f"{(one.lead + 1) * run.timeline.step / MINUTE:g} min ahead"
+            ahead = f"{duration(one.steps * run.timeline.step)} ahead"
             label = f"{ahead}: the 90% band held {one.coverage:.0%}"
             panel.plot(LEVELS, one.below, marker="o", markersize=4, label=label)
         panel.set(xlabel="forecast quantile", ylabel="share of demand that fell below it")
@@ -115,11 +125,11 @@ def _draw_load(panels: Sequence[Axes], trace: Trace, steps: range, cells: list[i
     demand, excess = (trace.array(f"accounts/{name}", steps) for name in ("demand", "excess"))
     carried, fixed = capacity(trace, steps), capacity(trace, steps, fleet=False)
     surges = trace.world.disturbances.surges
-    for panel, cell in zip(panels, cells, strict=False):
+    for panel, cell, colour in zip(panels, cells, cycle(CELL_COLOURS), strict=False):
         high, low, wanted = (_held(table[:, cell]) for table in (carried, fixed, demand))
-        panel.fill_between(edges, low, high, step="post", color=style.SKY, alpha=0.3, linewidth=0)
-        panel.step(edges, high, where="post", color=style.BLUE, linewidth=0.8)
-        thickness = 1 if len(steps) < 1500 else 0.5
+        panel.fill_between(edges, low, high, step="post", color=colour, alpha=0.5, linewidth=0)
+        panel.step(edges, high, where="post", color=style.MUTED, linewidth=0.6)
+        thickness = 1.1 if len(steps) < 1500 else 0.5
         panel.step(edges, wanted, where="post", color=style.INK, linewidth=thickness)
         over = np.flatnonzero(excess[:, cell])
         panel.plot((edges[over] + edges[over + 1]) / 2, demand[over, cell], **OVERLOAD)
@@ -128,44 +138,55 @@ def _draw_load(panels: Sequence[Axes], trace: Trace, steps: range, cells: list[i
                 panel.axvspan(surge.start / DAY, surge.end / DAY, zorder=0, **SURGE)
         panel.set_ylim(0, 1.15 * np.nanmax([*np.fmax(high, wanted), 0]) or 1)
         panel.yaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
-        panel.set_ylabel(
-            _short(trace.cells.names[cell]), rotation=0, ha="right", va="center", labelpad=12
-        )
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        chip = {"boxstyle": "round,pad=0.25", "facecolor": colour, "linewidth": 0}
+        name = style.short(trace.cells.names[cell])
+        panel.set_ylabel(name, rotation=0, ha="right", va="center", labelpad=10, bbox=chip)
+    panels[0].set_title(trace.scenario.labels.demand_heading("Demand and capacity"))
     return [
         Line2D([], [], color=style.INK, label="demand"),
-        Line2D([], [], color=style.BLUE, label="capacity"),
-        Patch(color=style.SKY, alpha=0.3, linewidth=0, label="added by units"),
+        Line2D([], [], color=style.MUTED, linewidth=0.8, label="capacity, shaded where trucks add"),
         Line2D([], [], label="overload", **OVERLOAD),
         *[Patch(label="surge", **SURGE)] * bool(surges),
     ]
 
 
-def _draw_units(panel: Axes, trace: Trace, steps: range, cells: list[int]) -> list:
-    """A timetable: each unit is a line through the cells, thick while it serves."""
-    rows, units = spells(trace, steps), trace.header.units
-    level = np.full(len(trace.cells), len(cells))
-    level[cells] = range(len(cells))
-    lane = (rows["unit"] + 0.5) / units * 0.7 - 0.35
-    driving, few = rows["mode"] == TRANSIT, units <= len(UNIT_COLOURS)
-    places = level[rows["cell"]], level[np.where(driving, rows["destination"], rows["cell"])]
-    times = rows["start"] / DAY, rows["end"] / DAY
-    lines = np.array([(time, place + lane) for time, place in zip(times, places, strict=True)])
-    colours = np.take(UNIT_COLOURS, rows["unit"] * few)
-    widths = np.where(rows["mode"] == OPERATIONAL, 3 if few else 2, 0.5)
-    panel.add_collection(
-        LineCollection(list(lines.transpose(2, 0, 1)), colors=colours, linewidths=widths)
-    )
-    broken = rows["mode"] == BROKEN
-    panel.hlines((places[0] + lane)[broken], times[0][broken], times[1][broken], style.INK, ":")
-    labels = [_short(trace.cells.names[cell]) for cell in cells]
-    labels += ["other cells"] * (len(cells) < len(trace.cells))
-    panel.set_yticks(range(len(labels)), labels)
-    panel.set_ylim(len(labels) - 0.5, -0.5)
-    panel.set_title("Where the units are: thick while serving, thin while idle or driving")
-    return [
-        Line2D([], [], color=UNIT_COLOURS[unit], linewidth=3, label=f"unit {unit}")
-        for unit in range(units if few else 0)
-    ] + [Line2D([], [], color=style.INK, linestyle=":", label="broken")] * bool(broken.any())
+def _draw_trucks(panel: Axes, trace: Trace, steps: range, cells: list[int]) -> list:
+    """A lane for each truck. While it serves, it has the colour and the name of its cell."""
+    rows, trucks = spells(trace, steps), trace.header.units
+    colours = np.full(len(trace.cells), style.FAINT)
+    colours[cells] = list(islice(cycle(CELL_COLOURS), len(cells)))
+    serving = rows[rows["mode"] == OPERATIONAL]
+    _bars(panel, serving, 0.8, facecolors=colours[serving["cell"]], linewidths=0)
+    legend: list[Any] = []
+    if not np.isin(serving["cell"], cells).all():
+        legend.append(Patch(color=style.FAINT, label="serving another cell"))
+    for label, (modes, height, look) in NOT_SERVING.items():
+        if len(chosen := rows[np.isin(rows["mode"], modes)]):
+            _bars(panel, chosen, height, linewidths=0, **look)
+            key = Line2D([], [], color=look["facecolor"], linewidth=1 + 9 * height)
+            legend.append(Patch(linewidth=0, **look) if "hatch" in look else key)
+            legend[-1].set_label(label)
+    letter = len(steps) * trace.timeline.step / LETTERS_ACROSS
+    for truck, _, start, end, cell, _ in serving.tolist() if trucks <= NAMED_LANES else ():
+        name = style.short(trace.cells.names[cell])
+        if end - start > letter * (len(name) + 1):
+            panel.text((start + end) / 2 / DAY, truck, name, ha="center", va="center", size=7)
+    every = -(-trucks // NAMED_LANES)
+    panel.set_yticks(range(0, trucks, every), [f"truck {n}" for n in range(0, trucks, every)])
+    panel.set_ylim(trucks - 0.5, -0.5)
+    panel.grid(False, axis="y")
+    panel.tick_params(left=False)
+    panel.spines["left"].set_visible(False)
+    panel.set_title("What each truck did, in the colour of the cell that it served")
+    return legend
+
+
+def _bars(panel: Axes, rows: np.ndarray, height: float, **look: Any) -> None:
+    left, right = rows["start"] / DAY, rows["end"] / DAY
+    top, bottom = rows["unit"] - height / 2, rows["unit"] + height / 2
+    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
+    panel.add_collection(PolyCollection(list(corners.transpose(2, 0, 1)), **look))
 
 
 def _edges(trace: Trace, steps: range) -> np.ndarray:
@@ -197,13 +218,6 @@ def _time_axis(panels: Sequence[Axes], trace: Trace, steps: range) -> None:
 
 
 def _title(drawing: Figure, trace: Trace, what: str, *notes: str) -> None:
-    notes += (credit(trace), "" if trace.complete else "Incomplete run")
-    title = f"{_short(trace.header.name, 40)} under {_short(trace.policy, 50)}: {what}"
-    drawing.suptitle(
-        "\n".join([title, ". ".join(filter(None, notes))]).strip(), x=0.01, ha="left", fontsize=10
-    )
-
-
-def _short(name: str, length: int = 22) -> str:
-    name = " ".join(name.split())
-    return name if len(name) <= length else f"{name[: length - 1]}…"
+    title = f"{style.short(trace.header.name, 40)} under {style.short(trace.policy, 50)}: {what}"
+    notes += (*notes_on(trace.scenario), "" if trace.complete else "Incomplete run")
+    style.headed(drawing, title, notes)

@@ -1,85 +1,120 @@
-"""The fleet and the roads at every epoch, read from a trace's orders and spells."""
+"""The trucks' moves, and the fleet at any moment, read from a trace's events and orders."""
 
-import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import BROKEN, EVENT_KINDS, IDLE, NO_ROAD, OPERATIONAL, World
-from twin.sim.roads import Roads
-from twin.trace import Trace, spells
+from twin.model import BROKEN, EVENT_KINDS, IDLE, MODES, OPERATIONAL
+from twin.trace import Trace
+
+NEVER = 2**62
+
+
+class Moves(NamedTuple):
+    """`[move]`, by truck and time. A move is one order carried out, from one rest to the next.
+
+    A truck's first move is its joining the fleet.
+    """
+
+    unit: np.ndarray
+    ordered: np.ndarray  # when the order was given; -1 if there was none
+    start: np.ndarray  # when the truck was to act on it
+    end: np.ndarray  # when it was done; NEVER if the trace ends first
+    cell: np.ndarray  # where it ended
+    serve: np.ndarray
+    goal: np.ndarray  # where it was meant to end
+    lapse: np.ndarray  # why it fell short of that, as a place in LAPSES; or -1
+
+    def later(self) -> np.ndarray:
+        """The moves that follow another of the same truck, which says where they began."""
+        return np.flatnonzero(self.unit[1:] == self.unit[:-1]) + 1
 
 
 class Fleet(NamedTuple):
-    """`[step, unit]`, counted from the trace's first step, once that step's orders are given."""
+    """`[moment, unit]`."""
 
     present: np.ndarray
-    place: np.ndarray  # where it is, or where its trip began
-    post: np.ndarray  # the cell it has been told to serve, or -1
-    underway: np.ndarray  # still carrying out its order
-    free: np.ndarray  # it could take an order at this epoch
-    broken: np.ndarray  # at any moment of the step
+    broken: np.ndarray
+    # As a controller found the truck at that moment:
+    free: np.ndarray
+    place: np.ndarray  # where it is, or will be when free
+    deployed: np.ndarray  # and whether it is set up there
+    # And once it had its order:
+    move: np.ndarray  # the last that has begun
+    post: np.ndarray  # the cell that it serves or is on its way to serve, or -1
+    underway: np.ndarray
+    serves: np.ndarray  # the cell, or -1. It goes on serving while a late order is on its way
 
 
-def read_fleet(trace: Trace) -> Fleet:
-    timeline, steps = trace.timeline, np.array(trace.steps)
-    epochs = timeline.origin + steps * timeline.step
-    shape = (len(steps), trace.header.units)
-    present, underway, free, broken = np.zeros((4, *shape), dtype=bool)
-    place, post = np.zeros(shape, dtype=np.int16), np.full(shape, -1, dtype=np.int16)
-    every_spell, every_order = spells(trace), _orders_carried_out(trace)
-    for unit in np.unique(every_spell["unit"]):
-        own = every_spell[every_spell["unit"] == unit]
-        now = own[np.maximum(np.searchsorted(own["start"], epochs, side="right") - 1, 0)]
-        orders = every_order[every_order["unit"] == unit]
-        given = np.searchsorted(orders["step"], steps, side="right")
-        goal = np.append(trace.world.homes[unit], orders["cell"])[given]
-        serve = np.append(0, orders["serve"])[given] > 0
-        done = (now["cell"] == goal) & (now["mode"] == np.where(serve, OPERATIONAL, IDLE))
-        present[:, unit] = epochs >= own["start"][0]
-        place[:, unit], post[:, unit] = now["cell"], np.where(serve, goal, -1)
-        underway[:, unit] = ~done & (now["mode"] != BROKEN)
-        free[:, unit] = done | np.isin(steps, orders["step"])
-        for spell in own[own["mode"] == BROKEN]:
-            first = timeline.step_at(spell["start"]) - trace.steps.start
-            broken[first : np.searchsorted(epochs, spell["end"]), unit] = True
-    return Fleet(present, place, post, underway, free & present, broken)
+def read_moves(trace: Trace) -> Moves:
+    events, orders, lapses = trace.events(), trace.orders(), lapses_of(trace)
+    events = events[(events["kind"] < len(MODES)) & (events["kind"] != BROKEN)]
+    lags = trace.world.disturbances.lags
+    found = [
+        _moves_of(*(rows[rows["unit"] == unit] for rows in (events, orders, lapses)), lags)
+        for unit in np.unique(events["unit"])
+    ]
+    numbers, truths = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
+    none = [*[numbers] * 5, truths, numbers, numbers]
+    return Moves(*map(np.concatenate, zip(none, *found, strict=True)))
 
 
-def _orders_carried_out(trace: Trace) -> np.ndarray:
-    """All but those that lapsed for want of an open road."""
-    orders, events = trace.orders(), trace.events()
-    lapses = events[events["kind"] == EVENT_KINDS.index("order_lapsed")]
-    if not len(lapses):
-        return orders
-    given = trace.timeline.origin + orders["step"].astype(np.int64) * trace.timeline.step
-    due = given.copy()
-    for lag in trace.world.disturbances.lags:
-        during = (lag.start <= given) & (given < lag.end)
-        due[during] = np.maximum(due, given + lag.delay)[during]
-    lapsed = set(lapses[["time", "unit", "destination"]].tolist())
-    keys = zip(due.tolist(), orders["unit"].tolist(), orders["cell"].tolist(), strict=True)
-    return orders[[key not in lapsed for key in keys]]
+def lapses_of(trace: Trace) -> np.ndarray:
+    """The events of orders that lapsed."""
+    events = trace.events()
+    return events[events["kind"] == EVENT_KINDS.index("order_lapsed")]
 
 
-class Trips:
-    """How many steps each trip takes, on the roads of any epoch."""
+def _moves_of(events: np.ndarray, orders: np.ndarray, lapses: np.ndarray, lags: tuple) -> Moves:
+    state = events[["kind", "cell", "destination"]]
+    events = events[np.append(True, state[1:] != state[:-1])]  # a repair resumes what went before
+    rests = np.isin(events["kind"], (IDLE, OPERATIONAL))
+    first, last = events[np.append(True, rests[:-1])], events[np.append(rests[:-1], True)]
+    start, end = first["time"].copy(), last["time"].copy()
+    cell = np.where(last["destination"] < 0, last["cell"], last["destination"])
+    serve, ordered = last["kind"] == OPERATIONAL, np.full(len(start), -1)
+    if not rests[-1]:
+        end[-1] = NEVER
+    goal, lapse = cell.copy(), np.full(len(start), -1)
+    if len(orders):
+        given = np.searchsorted(orders["time"], start, "right") - 1
+        given -= orders["at"][given] > start  # one given at that moment, for later
+        order = orders[np.maximum(given, 0)]
+        if not rests[-1] and given[-1] >= 0:
+            cell[-1], serve[-1] = order[-1]["cell"], order[-1]["serve"]
+        for time, destination, why in lapses[["time", "destination", "value"]].tolist():
+            move = min(int(end.searchsorted(time)), len(end) - 1)
+            if start[move] <= time <= end[move] and order["cell"][move] == destination:
+                lapse[move] = -1 if serve[move] else why
+        obeyed = (given >= 0) & ((order["cell"] == cell) | (lapse >= 0))
+        obeyed[0] = False
+        ordered[obeyed], goal[obeyed] = order["time"][obeyed], order["cell"][obeyed]
+        for lag in lags:  # the truck is taken up from the time that a late order is on its way
+            late = obeyed & (lag.start <= ordered) & (ordered < lag.end)
+            start[late] = np.maximum(order["at"], np.roll(end, 1))[late]
+    return Moves(first["unit"], ordered, start, end, cell, serve, goal, lapse)
 
-    def __init__(self, world: World) -> None:
-        self._world, self._roads = world, Roads(world)
-        self._on = lru_cache(maxsize=4)(self._measure)
 
-    def at(self, step: int) -> tuple[np.ndarray, int]:
-        """`[from, to]`, infinite where no road is open; and the longest of the other trips."""
-        now, happen = self._world.timeline.start_of(step), self._world.disturbances
-        closed = [n for n, detour in enumerate(happen.detours) if detour.start <= now < detour.end]
-        slowdown = math.prod(jam.factor for jam in happen.jams if jam.start <= now < jam.end)
-        return self._on(closed[-1] if closed else None, slowdown)
-
-    def _measure(self, detour: int | None, slowdown: float) -> tuple[np.ndarray, int]:
-        world = self._world
-        travel = (world.city if detour is None else world.disturbances.detours[detour]).travel
-        self._roads.change(travel, slowdown)
-        steps, is_open = self._roads.steps, travel < NO_ROAD
-        return np.where(is_open, steps, np.inf), int(steps[is_open].max())
+def fleet_at(moments: np.ndarray, moves: Moves, spells: np.ndarray, units: int) -> Fleet:
+    shape = (len(moments), units)
+    present, broken, free, deployed, underway = np.zeros((5, *shape), dtype=bool)
+    place, post, serves = np.full((3, *shape), -1, dtype=np.int16)
+    move = np.zeros(shape, dtype=np.int32)
+    for unit in np.unique(spells["unit"]):
+        own = spells[slice(*np.searchsorted(spells["unit"], (unit, unit + 1)))]
+        spell = own[np.searchsorted(own["start"][1:], moments, "right")]
+        present[:, unit] = joined = moments >= own["start"][0]
+        broken[:, unit] = joined & (spell["mode"] == BROKEN)
+        serves[:, unit] = np.where(joined & (spell["mode"] == OPERATIONAL), spell["cell"], -1)
+        first, stop = np.searchsorted(moves.unit, (unit, unit + 1))
+        before, now = (
+            first + np.searchsorted(moves.start[first + 1 : stop], moments, side)
+            for side in ("left", "right")
+        )
+        free[:, unit] = moves.end[before] <= moments
+        place[:, unit], deployed[:, unit] = moves.cell[before], moves.serve[before]
+        move[:, unit], post[:, unit] = now, np.where(moves.serve[now], moves.cell[now], -1)
+        underway[:, unit] = moves.end[now] > moments
+    return Fleet(
+        present, broken, free & ~broken, place, deployed, move, post, underway & present, serves
+    )

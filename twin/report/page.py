@@ -1,10 +1,8 @@
 """One self-contained HTML page for one trace or several."""
 
-import base64
-import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from string import Template
@@ -16,17 +14,16 @@ from twin.model import MODES
 from twin.report.causes import CAUSES
 from twin.report.comparison import comparable, compare
 from twin.report.contents import contents
-from twin.report.facts import TraceLike, opened
+from twin.report.markup import asset, security_policy
 from twin.report.words import DOING
-from twin.trace import LEVELS, Trace
+from twin.trace import LEVELS, Trace, TraceLike, opened
 
-WEB = Path(__file__).with_name("web")
 STYLES = ("vendor/uPlot.min.css", "page.css")
 SCRIPTS = (
     "vendor/uPlot.iife.min.js",
     *("words.js", "data.js", "state.js", "charts.js"),
-    *("summary.js", "incidents.js", "map.js", "cell.js", "lanes.js", "totals.js", "player.js"),
-    "main.js",
+    *("summary.js", "incidents.js", "ground.js", "trucks.js", "map.js", "cell.js"),
+    *("lanes.js", "totals.js", "player.js", "main.js"),
 )
 MOST_TRACES = 12
 MOST_FRAMES = 20_000
@@ -35,7 +32,8 @@ MOST_CELL_FRAMES = 1_300_000  # over all traces: about 7 MB with forecasts
 
 def write_report(traces: TraceLike | Sequence[TraceLike], out: str | Path) -> Path:
     """Write a page that works offline. Each run is compared with the first of the same city."""
-    traces, out = [traces] if isinstance(traces, TraceLike) else list(traces), Path(out)
+    several = isinstance(traces, Iterable) and not isinstance(traces, str | bytes | Mapping)
+    traces, out = list(traces) if several else [traces], Path(out)  # type: ignore[arg-type,list-item]
     if not 1 <= len(traces) <= MOST_TRACES:
         raise InputError(f"A report takes from 1 to {MOST_TRACES} traces, not {len(traces)}.")
     if out.suffix.lower() not in (".html", ".htm"):
@@ -63,23 +61,11 @@ def _data(traces: list[Trace]) -> dict[str, Any]:
 
 
 def _html(data: dict[str, Any]) -> str:
-    style, script = ("\n".join(map(_read, names)) for names in (STYLES, SCRIPTS))
-    policy = (
-        f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; "
-        "img-src data:; base-uri 'none'; form-action 'none'"
-    )
-    return Template(_read("page.html")).substitute(
-        policy=policy,
+    style, script = asset(*STYLES), asset(*SCRIPTS)
+    return Template(asset("page.html")).substitute(
+        policy=security_policy(style, script),
         style=style,
         script=script,
-        licence=_read("vendor/LICENSE"),
+        licence=asset("vendor/LICENSE"),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),  # no name ends it
     )
-
-
-def _read(name: str) -> str:
-    return (WEB / name).read_text("utf-8")
-
-
-def _hash(text: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from twin.model import MINUTE, Timeline
+from twin.model import DAY, HOUR, MINUTE, Timeline
 
 MOST_LISTED = 4
 DOING = {
@@ -15,17 +15,54 @@ DOING = {
 }
 
 
-def amount(value: float) -> str:
-    """Three significant figures, or the whole number if that has more."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0:.3g}"
+def amount(value: float, digits: int = 3) -> str:
+    """So many significant figures, or the whole number if that has more."""
+    if abs(value) >= 10 ** (digits - 1) - 0.5:
+        return f"{value:,.0f}"
+    return f"{value + 0:,.{digits}g}"
 
 
-def clock(timeline: Timeline, moment: int) -> str:
-    return f"{timeline.local(moment):{'%H:%M:%S' if moment % MINUTE else '%H:%M'}}"
+def apart(*values: float) -> list[str]:
+    """Amounts with enough figures that those which differ do not read as equal."""
+    for digits in range(3, 18):
+        texts = [amount(value, digits) for value in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
 
 
-def listed(items: Sequence[object]) -> str:
+def share(value: float, against: float = 1.0) -> str:
+    """A percentage that is never rounded to `against`, to 0 or to 100% unless it is that."""
+    edges = {0.0, 1.0, against} - {value}
+    digits = next((n for n in range(2, 7) if round(value, n + 2) not in edges), 7)
+    return f"{value:.{digits}%}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.10g} {noun}{'s' * bool(count != 1)}"
+
+
+def duration(length: float) -> str:
+    if length < MINUTE:
+        return f"{length / 1000:.3g} s"
+    if length >= 2 * DAY:
+        return f"{length / DAY:.3g} days"
+    if length < 10 * MINUTE:
+        return f"{length / MINUTE:.2g} min"
+    hours, minutes = divmod(round(length / MINUTE), HOUR // MINUTE)
+    return " ".join([f"{hours} h"] * (hours > 0) + [f"{minutes} min"] * (minutes > 0))
+
+
+def clock(timeline: Timeline, moment: int, near: int | None = None) -> str:
+    """The time of day, with the date too if it lies over 12 hours from the moment `near`."""
+    seconds = ":%S" if timeline.step < 2 * MINUTE and moment % MINUTE else ""
+    local = timeline.local(moment)
+    far = near is not None and abs(moment - near) > 12 * HOUR
+    return f"{local:%H:%M{seconds}}" + (f" on {local.day} {local:%b}" if far else "")
+
+
+def listed(items: Sequence[object], most: int = MOST_LISTED, word: str = "and") -> str:
     words = [str(item) for item in items]
-    if len(words) > MOST_LISTED:
-        words[MOST_LISTED - 1 :] = [f"{len(words) - MOST_LISTED + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} more"]
+    return f" {word} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -2,12 +2,14 @@
 
 const TROUBLE_COLOURS = { surge: "#f0e44255", outage: "#1c27331f", blackout: "#009e7322" };
 const TROUBLE_NAMES = { surge: "surge", outage: "outage", blackout: "readings late or lost" };
-const [ADDED, BAND] = ["#56b4e938", "#cc79a777"];
+const [ADDED, BAND, CLOUD] = ["#56b4e938", "#cc79a777", "#009e7366"];
 const CELL_TABLES = ["fixed", "capacity", "low", "high", "demand"];
 
 function drawStage({ run, staged }) {
-  const rows = staged.map(() => el("div.stage-row", el("div.map"), el("div.cell")));
-  byId("stage-rows").replaceChildren(...rows);
+  const [maps, charts] = ["div.map", "div.cell"].map((kind) => staged.map(() => el(kind)));
+  byId("maps").replaceChildren(...maps.map((map, i) => el("div", map, whyCard(staged[i]))));
+  byId("cells").replaceChildren(...charts);
+  byId("stage").classList.toggle("paired", staged.length > 1);
   const menu = byId("cell");
   const byName = new Intl.Collator("en", { numeric: true }).compare;
   const options = run.cells.map((name, cell) => new Option(name, cell));
@@ -21,7 +23,8 @@ function drawStage({ run, staged }) {
   byId("cell-key").replaceChildren(
     keyItem("demand", INK, "line"),
     keyItem("capacity", BLUE, "line"),
-    keyItem("added by units", ADDED),
+    keyItem("added by trucks", ADDED),
+    staged.some(({ tables }) => tables.offloaded) ? keyItem("sent to the cloud", CLOUD) : "",
     keyItem("overload", OVERLOAD),
     staged.some(({ tables }) => tables.low)
       ? keyItem(`90% forecast band, ${duration(run.step)} ahead`, BAND)
@@ -32,20 +35,16 @@ function drawStage({ run, staged }) {
   );
   fitStage();
   staged.forEach((one, i) => {
-    drawMap(rows[i].firstChild, one);
-    drawCell(rows[i].lastChild, one);
+    drawMap(maps[i], one);
+    drawCell(charts[i], one);
   });
 }
 
 /** Fill the first screen, down to the player. */
 function fitStage() {
-  const rows = byId("stage-rows");
-  const below = byId("stage").getBoundingClientRect().bottom + scrollY - rows.offsetHeight;
-  const room = innerHeight - byId("player").offsetHeight - below - 10;
-  rows.style.setProperty(
-    "--height",
-    `${clamp(room, Math.max(320, 195 * state.staged.length), 720)}px`,
-  );
+  const top = byId("map-panel").getBoundingClientRect().top + scrollY;
+  const room = innerHeight - byId("player").offsetHeight - top - 20;
+  byId("stage").style.setProperty("--height", `${clamp(room, 440, 800)}px`);
 }
 
 function cellData(run) {
@@ -104,17 +103,19 @@ function drawCell(holder, run) {
   });
   const overloads = painter(({ ctx, bbox, x, y, px }) => {
     const [demand, capacity] = ["demand", "capacity"].map((table) => run.series(table, state.cell));
-    ctx.fillStyle = OVERLOAD;
+    const offloaded = run.series("offloaded", state.cell);
     run.series("excess", state.cell).forEach((excess, frame) => {
-      if (!excess) return;
+      if (!excess && !offloaded?.[frame]) return;
       const left = Math.round(x(run.edges[frame]));
       const width = Math.max(Math.round(x(run.edges[frame + 1])) - left, 2 * px);
-      ctx.fillRect(
-        left,
-        y(demand[frame]),
-        width,
-        Math.max(y(capacity[frame]) - y(demand[frame]), 0),
-      );
+      const ceiling = capacity[frame] + (offloaded?.[frame] ?? 0);
+      const band = (colour, low, high) => {
+        ctx.fillStyle = colour;
+        ctx.fillRect(left, y(high), width, Math.max(y(low) - y(high), 0));
+      };
+      band(CLOUD, capacity[frame], ceiling);
+      if (!excess) return;
+      band(OVERLOAD, ceiling, demand[frame]);
       ctx.fillRect(left, bbox.top + bbox.height - 6 * px, width, 6 * px); // however slight it was
     });
   });
@@ -134,8 +135,7 @@ function drawCell(holder, run) {
       { series: [4, 3], fill: BAND },
     ],
     y: { range: cellRange },
-    axis: valueAxis("demand, scenario units", { size: 38 }),
-    bare: run !== state.staged.at(-1),
+    axis: valueAxis(run.demandHeading("demand"), { size: 42 }),
     hooks: { drawAxes: [troubles], draw: [overloads] },
     tip: facts,
   });

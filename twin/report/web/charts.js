@@ -55,7 +55,8 @@ function chart(parent, { label, height, tip, data, series = [], hooks = {}, curs
 }
 
 /** A chart over time, with the playhead. It shows `state.view`, or with `entire` the whole run. */
-function timeChart(parent, { y, axis, tip, entire, bare, pick = () => ({}), hooks, ...options }) {
+function timeChart(parent, settings) {
+  const { y, axis, tip, entire, bare, exact, pick = () => ({}), hooks, ...options } = settings;
   const { clock } = state.run;
   const span = () => (entire ? wholeSpan() : state.view);
   const playhead = el("div.playhead");
@@ -88,13 +89,14 @@ function timeChart(parent, { y, axis, tip, entire, bare, pick = () => ({}), hook
     ],
     cursor: { drag: { x: !entire, setScale: false, dist: 5 }, bind: { dblclick: () => null } },
     hooks: { ...hooks, setSelect: [zoomIn] },
-    tip: (moment, value) => [clock.full(frameStart(moment)), ...tip(moment, value)].join("\n"),
+    tip: (moment, value) =>
+      [clock.full(exact ? moment : frameStart(moment)), ...tip(moment, value)].join("\n"),
     ...options,
   });
   plot.over.append(playhead);
   plot.over.onclick = (event) => {
     const [moment, value] = plot.under(event);
-    goTo(frameStart(moment), pick(value));
+    goTo(exact ? Math.round(moment) : frameStart(moment), pick(value));
   };
   plot.over.ondblclick = () => zoomTo(Infinity);
   watch(["now", "view"], place);

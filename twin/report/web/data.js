@@ -2,12 +2,16 @@
 
 const DATA = JSON.parse(byId("data").textContent);
 
-async function unpack({ width, bytes }) {
+async function inflate(bytes) {
   const text = atob(bytes);
   const packed = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) packed[i] = text.charCodeAt(i);
   const stream = new Response(packed).body.pipeThrough(new DecompressionStream("deflate"));
-  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  return new Response(stream);
+}
+
+async function unpack({ width, bytes }) {
+  const planes = new Uint8Array(await (await inflate(bytes)).arrayBuffer());
   const [joined, count] = [new Uint8Array(planes.length), planes.length / width];
   for (let plane = 0; plane < width; plane++) {
     for (let i = 0; i < count; i++) joined[i * width + plane] = planes[plane * count + i];
@@ -20,7 +24,10 @@ const unpackAll = (group) =>
 
 class Run {
   static async load(contents, index) {
-    await Promise.all([contents.tables, contents.profit, contents.spells].map(unpackAll));
+    const { tables, profit, spells, moves, marks } = contents;
+    await Promise.all([tables, profit, spells].map(unpackAll));
+    contents.moves = await (await inflate(moves)).json();
+    contents.marks = await (await inflate(marks)).json();
     return new Run(contents, index);
   }
 
@@ -72,8 +79,9 @@ class Run {
     const value = (table) => this.series(table, cell)?.[frame];
     const [capacity, excess, low, high] = ["capacity", "excess", "low", "high"].map(value);
     return [
-      `demand ${amount(value("demand"))}`,
+      `demand ${amount(value("demand"))} ${this.labels.unit ?? ""}`.trim(),
       `capacity ${amount(capacity)}`,
+      value("offloaded") > 0 && `to the cloud ${amount(value("offloaded"))}`,
       excess > 0 && `excess ${amount(excess)}`,
       Number.isFinite(low) && `forecast ${amount(low)} to ${amount(high)}`,
     ].filter(Boolean);
@@ -82,6 +90,24 @@ class Run {
   spellAt(unit, moment) {
     const life = this.lives[unit] ?? [];
     return life[firstWhere(life, (spell) => spell.start > moment) - 1] ?? null;
+  }
+
+  /** A truck's last move that had begun by a moment. */
+  moveAt(unit, moment) {
+    const moves = this.moves[unit] ?? [];
+    return moves[firstWhere(moves, (move) => move.start > moment) - 1] ?? null;
+  }
+
+  money(value, format = amount) {
+    return `${format(value)} ${this.labels.currency ?? ""}`.trim();
+  }
+
+  moneyHeading(heading) {
+    return this.labels.currency ? `${heading} (${this.labels.currency})` : heading;
+  }
+
+  demandHeading(heading) {
+    return this.labels.unit ? `${heading} (${this.labels.unit})` : heading;
   }
 
   doing({ mode, cell, destination }) {
@@ -120,7 +146,9 @@ function firstWhere(list, test) {
   return low;
 }
 
-const labelsAt = (troubles, moment) =>
-  troubles.filter(({ start, end }) => start <= moment && moment < end).map(({ label }) => label);
+const labelsAt = (troubles, moment, near = 0) =>
+  troubles
+    .filter(({ start, end }) => start - near <= moment && moment < end + near)
+    .map(({ label }) => label);
 
 const RUNS = await Promise.all(DATA.runs.map(Run.load));

@@ -11,7 +11,7 @@ function drawIncidents({ run, staged }) {
     const button = el(
       "button",
       el("span.clip", el("b", run.cells[cell]), " ", el("span.note", run.clock.full(start))),
-      el("b.right", el("span.note", "cost "), amount(cost)),
+      el("b.right", el("span.note", "cost "), run.money(cost)),
       el("span.clip", swatch(CAUSE_COLOURS[cause], "dot"), DATA.causes[cause]),
       el("span.note.right", duration(end - start)),
       el("span.detail", detail),
@@ -46,6 +46,7 @@ function drawCauses({ run }) {
     .filter(([, cost]) => cost)
     .sort((a, b) => b[1] - a[1]);
   byId("by-cause").hidden = !costs.length;
+  byId("by-cause").querySelector("h2").textContent = run.moneyHeading("Penalty by cause");
   byId("causes").replaceChildren(
     ...costs.flatMap(([cause, cost]) => {
       const bar = el("div");

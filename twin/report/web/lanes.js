@@ -1,6 +1,6 @@
-// Charts with a lane for each unit or cell.
+// Charts with a lane for each truck or cell.
 
-const MOST_LANES = 24; // of cells; a fleet shows all its units, in thinner lanes
+const MOST_LANES = 24; // of cells; a fleet shows all its trucks, in thinner lanes
 
 function laneChart(parent, { names, laneHeight, paint, tip, pick = () => ({}), ...options }) {
   const every = Math.ceil(13 / laneHeight);
@@ -47,27 +47,33 @@ function drawTimelines({ staged }) {
     parent.append(el("p.clip", ...run.caption()));
     if (run.unitsShown) drawTimeline(parent, run);
     else
-      parent.append(el("p.empty", run.units ? "Too many moves to draw." : "There are no units."));
+      parent.append(el("p.empty", run.units ? "Too many moves to draw." : "There are no trucks."));
   }
 }
 
 function drawTimeline(parent, run) {
   const faults = run.troubles.filter(({ cells }) => !cells.length);
-  const lanes = [...run.lives, ...(faults.length ? [faults] : [])];
+  const others = Object.entries({ "roads and radio": faults, ...run.marks }).filter(
+    ([, lane]) => lane.length,
+  );
+  const lanes = [...run.lives, ...others.map(([, lane]) => lane)];
   const laneHeight = clamp(Math.floor(340 / lanes.length), 2, 24);
-  const names = lanes.map((lane, unit) => (lane === faults ? "roads and radio" : `unit ${unit}`));
+  const names = [...run.lives.map((_, unit) => `truck ${unit}`), ...others.map(([name]) => name)];
+  const isTruck = (lane) => lane < run.lives.length;
   laneChart(parent, {
-    label: "Timeline of each unit's mode",
+    label: "Timeline of each truck's mode",
     names,
     laneHeight,
     bare: run !== state.staged.at(-1),
+    exact: true,
+    pick: (unit) => (isTruck(unit) ? { truck: { run, unit } } : {}),
     paint(unit, top, height, { ctx, bbox, x, px }) {
       // Short spells go last, so that they stay visible between long ones.
       const spells = lanes[unit].filter(inView).sort((a, b) => b.end - b.start - (a.end - a.start));
       for (const { mode, start, end, cell, label } of spells) {
         const left = Math.max(x(start), bbox.left);
         const width = Math.max(Math.min(x(end), bbox.left + bbox.width) - left, px);
-        ctx.fillStyle = MODE_COLOURS[mode] ?? "#f0e442aa";
+        ctx.fillStyle = MODE_COLOURS[mode] ?? (start === end ? INK : "#f0e442aa");
         ctx.fillRect(left, top, width, height);
         const text = label ?? (["operational", "idle"].includes(mode) && run.cells[cell]);
         if (
@@ -82,12 +88,14 @@ function drawTimeline(parent, run) {
       }
     },
     tip(unit, moment) {
-      if (lanes[unit] === faults) return labelsAt(faults, moment);
+      const near = viewLength() / 300;
+      if (!isTruck(unit)) return [...new Set(labelsAt(lanes[unit], moment, near))].slice(0, 6);
       const spell = moment < run.end && run.spellAt(unit, moment);
       if (!spell) return [];
       return [
-        `Unit ${unit}: ${run.doing(spell)}`,
+        `Truck ${unit}: ${run.doing(spell)}`,
         `from ${run.clock.time(spell.start)}, for ${duration(spell.end - spell.start)}`,
+        run.moveAt(unit, moment)?.reason ?? "",
       ];
     },
   });

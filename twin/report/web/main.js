@@ -13,11 +13,14 @@ function showRun(run) {
     run,
     staged: [baseline, rival].filter(Boolean),
     incident: null,
+    truck: null,
+    map: sameCity ? state.map : WHOLE_MAP,
     playing: false,
   });
   if (sameCity)
     goTo(state.now, { view: viewAround((state.view[0] + state.view[1]) / 2, viewLength()) });
   else if (run.incidents.length) jumpTo(run.incidents[0], run.incidents[0]);
+  else if (rival?.incidents.length) jumpTo(rival.incidents[0]);
   else goTo(run.start, { cell: run.ranked[0], view: wholeSpan() });
 
   for (const note of document.querySelectorAll(".whose")) note.replaceChildren(...run.caption());

@@ -1,85 +1,9 @@
-// The map: each cell is the ground nearest its centre, coloured by load, with units moving on it.
+// The map: cells coloured by load, with trucks moving on it. Maps shown together zoom together.
 
-/** Cells that share a centre are moved a little apart, so that each can be seen. */
-function spreadOut(points) {
-  const apart = (a, b) => Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2);
-  const nearest = points.map((a) =>
-    points.reduce((least, b) => Math.min(least, apart(a, b) || Infinity), Infinity),
-  );
-  const spacing =
-    nearest
-      .filter(Number.isFinite)
-      .sort((a, b) => a - b)
-      .at(nearest.length >> 1) ?? 1;
-  const seen = new Map();
-  const spread = points.map(([x, y]) => {
-    const n = seen.get(`${x},${y}`) ?? 0;
-    seen.set(`${x},${y}`, n + 1);
-    const far = 0.5 * spacing * Math.sqrt(n);
-    return [x + far * Math.cos(2.4 * n), -y + far * Math.sin(2.4 * n)]; // north is up
-  });
-  return { points: spread, spacing, onGrid: nearest.every((gap) => gap > 0.97 * spacing) };
-}
-
-// Between a circle and a square, so that cells on a grid look like blocks.
-const TILE = range(32, (n) =>
-  [Math.cos, Math.sin]
-    .map((wave) => wave((n * Math.PI) / 16))
-    .map((part) => Math.sign(part) * Math.abs(part) ** 0.4),
-);
-
-/** The part of a tile around `centre` that is nearer to it than to any other point. */
-function territory(centre, points, radius) {
-  const [cx, cy] = centre;
-  let ring = TILE.map(([x, y]) => [radius * x, radius * y]);
-  for (const other of points) {
-    const [dx, dy] = [other[0] - cx, other[1] - cy];
-    if (other === centre || dx * dx + dy * dy > 8 * radius * radius) continue;
-    const beyond = ([x, y]) => x * dx + y * dy - (dx * dx + dy * dy) / 2;
-    if (ring.every((corner) => beyond(corner) <= 0)) continue;
-    ring = ring.flatMap((from, i) => {
-      const to = ring[(i + 1) % ring.length];
-      const [a, b] = [beyond(from), beyond(to)];
-      const crossing = from.map((part, axis) => part + ((to[axis] - part) * a) / (a - b));
-      return [...(a <= 0 ? [from] : []), ...(a * b < 0 ? [crossing] : [])];
-    });
-  }
-  return ring.map(([x, y]) => [cx + x, cy + y]);
-}
-
-/** Where a cell's name and units go. */
-function centroid(ring) {
-  let [area, x, y] = [0, 0, 0];
-  ring.forEach(([x1, y1], i) => {
-    const [x2, y2] = ring[(i + 1) % ring.length];
-    const cross = x1 * y2 - x2 * y1;
-    [area, x, y] = [area + cross, x + (x1 + x2) * cross, y + (y1 + y2) * cross];
-  });
-  return area ? [x / (3 * area), y / (3 * area)] : ring[0];
-}
-
-function geography(run) {
-  const { points, spacing, onGrid } = spreadOut(run.places.points);
-  const radius = spacing * (!run.places.located ? 0.47 : onGrid ? 0.5 : 0.8);
-  const rings = points.map((centre) => territory(centre, points, radius));
-  const [low, high] = [Math.min, Math.max].map((extreme, side) =>
-    [0, 1].map((axis) => extreme(...points.map((point) => point[axis])) + (2 * side - 1) * radius),
-  );
-  return { points: rings.map(centroid), spacing, onGrid, rings, low, high };
-}
-
-/** How far along its trip a unit is. A breakdown holds it where it stopped. */
-function progress(life, spell, now) {
-  const onTrip = (other) => other?.cell === spell.cell && other.destination === spell.destination;
-  let [first, driven, total] = [firstWhere(life, (other) => other.start >= spell.start), 0, 0];
-  while (onTrip(life[first - 1])) first--;
-  for (let i = first; onTrip(life[i]); i++) {
-    if (life[i].mode !== "transit") continue;
-    driven += clamp(now, life[i].start, life[i].end) - life[i].start;
-    total += life[i].end - life[i].start;
-  }
-  return total ? driven / total : 0;
-}
+const WHOLE_MAP = { zoom: 1, centre: null };
+const MOST_ZOOM = 200;
+const FEW_NAMES = 10; // of cells too small to be all named
+const RULER = document.createElement("canvas").getContext("2d");
 
 function scaleBar(pixelsPerKm, height) {
   const power = 10 ** Math.floor(Math.log10(70 / pixelsPerKm));
@@ -94,17 +18,69 @@ function scaleBar(pixelsPerKm, height) {
   ];
 }
 
-function drawMap(holder, run) {
-  const { points, spacing, onGrid, rings, low, high } = (run.geography ??= geography(run));
-  const picture = svg("svg", { role: "img", "aria-label": "Map of the cells' load and the units" });
-  holder.append(
-    picture,
-    el(
-      "p",
-      ...run.caption(),
-      !run.places.located && el("span.note", " The cells have no locations."),
-    ),
+/** The names that fit without touching, as `[cell, text]`. Cells that matter most go first. */
+function fittingNames(run, centres, room, [width, height]) {
+  RULER.font = FONT;
+  const inSight = (cell) =>
+    centres[cell].every((part, axis) => part > 0 && part < [width, height][axis]);
+  const cells = [...new Set([state.cell, ...run.ranked])].filter(inSight);
+  const boxes = [];
+  return cells.slice(0, room < 28 ? FEW_NAMES : Infinity).flatMap((cell) => {
+    const text = shortened(run.cells[cell], clamp(Math.floor(room / 6), 12, 30));
+    const [[x, y], half] = [centres[cell], RULER.measureText(text).width / 2];
+    const touches = (box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 12;
+    if (boxes.some(touches)) return [];
+    boxes.push({ x, y, half });
+    return [[cell, text]];
+  });
+}
+
+/** The wheel, a double click and the buttons zoom; dragging pans. */
+function mapControls(picture, camera) {
+  const zoomBy = (factor, [x, y] = [0, 0]) => {
+    const { scale, centre } = camera();
+    const zoom = clamp(state.map.zoom * factor, 1, MOST_ZOOM);
+    const shift = (1 - state.map.zoom / zoom) / scale; // keeps the ground at (x, y) in place
+    const moved = [centre[0] + x * shift, centre[1] + y * shift];
+    update({ map: zoom > 1 ? { zoom, centre: moved } : WHOLE_MAP });
+  };
+  const pointer = ({ clientX, clientY }) => {
+    const { left, top, width, height } = picture.getBoundingClientRect();
+    return [clientX - left - width / 2, clientY - top - height / 2];
+  };
+  picture.ondblclick = (event) => zoomBy(2, pointer(event));
+  picture.onwheel = (event) => {
+    if (event.deltaY >= 0 && state.map.zoom === 1) return; // the page scrolls on
+    event.preventDefault();
+    zoomBy(2 ** clamp(-event.deltaY / (event.deltaMode ? 6 : 200), -1, 1), pointer(event));
+  };
+  let held = null;
+  picture.onpointerdown = (event) => (held = { from: pointer(event), ...camera() });
+  picture.onpointermove = (event) => {
+    if (!held || !event.buttons || state.map.zoom === 1) return (held = null);
+    const by = pointer(event).map((part, axis) => part - held.from[axis]);
+    if (Math.hypot(...by) < 4 && !picture.hasPointerCapture(event.pointerId)) return;
+    picture.setPointerCapture(event.pointerId); // so that a drag ends in no click on a cell
+    const centre = held.centre.map((part, axis) => part - by[axis] / held.scale);
+    update({ map: { ...state.map, centre } });
+  };
+  const button = (sign, label, factor) => {
+    const element = setAll(el("button", sign), { "aria-label": label, title: label });
+    element.onclick = () => zoomBy(factor);
+    watch(["map"], () => (element.disabled = factor < 1 && state.map.zoom === 1));
+    return element;
+  };
+  return el(
+    "div.map-zoom",
+    button("+", "Zoom in", 2),
+    button("−", "Zoom out", 0.5),
+    button("⌂", "Show the whole map", 0),
   );
+}
+
+function drawMap(holder, run) {
+  const { points, spacing, rings, low, high } = (run.geography ??= geography(run));
+  const picture = svg("svg", { role: "group", "aria-label": "Map of the load and the trucks" });
   const areas = rings.map((_, cell) => {
     const area = svg("polygon", { "data-cell": cell });
     area.onclick = () => update({ cell });
@@ -115,100 +91,63 @@ function drawMap(holder, run) {
   picture.onmouseout = () => showTip("");
   const chosen = svg("polygon", { class: "chosen" });
   const halo = svg("circle", { class: "halo", r: 19 }); // to find it among hundreds
-  const units = run.lives.map((_, unit) => {
-    const [disc, number, route] = [
-      svg("circle"),
-      svg("text", { y: 4 }, unit),
-      svg("line", { class: "route" }),
-    ];
-    const marker = svg("g", { class: "unit" }, disc, number);
-    marker.onmousemove = ({ clientX, clientY }) =>
-      showTip(`Unit ${unit}: ${run.doing(run.spellAt(unit, state.now))}`, clientX, clientY);
-    return { marker, disc, number, route };
-  });
-  let [centres, labels, size, lift] = [[], [], 0, 0];
+  const [trucks, names, scaleLayer] = [truckMarkers(run), svg("g"), svg("g")];
+  picture.append(
+    ...[...areas, chosen, halo, ...trucks.map(({ route }) => route), names],
+    ...[...trucks.map(({ marker }) => marker), scaleLayer],
+  );
+  let [centres, size] = [[], 0];
+
+  const frame = () => [holder.clientWidth, holder.clientHeight];
+  function camera() {
+    const fits = frame().map((side, axis) => (side - [30, 44][axis]) / (high[axis] - low[axis]));
+    const centre = low.map((least, axis) =>
+      clamp(state.map.centre?.[axis] ?? (least + high[axis]) / 2, least, high[axis]),
+    );
+    return { scale: Math.max(1e-6, Math.min(...fits, 150 / spacing)) * state.map.zoom, centre };
+  }
 
   function layOut() {
-    const [width, height] = [holder.clientWidth, holder.clientHeight];
-    // Room for the scale bar and the caption: beside the cells if the map is wide, else around them.
-    const wide = width > 1.5 * height && run.places.located;
-    const [left, upright] = wide ? [120, 6] : [8, 26];
-    const fits = [
-      (width - left - 8) / (high[0] - low[0]),
-      (height - 2 * upright) / (high[1] - low[1]),
-    ];
-    const scale = Math.max(1e-6, Math.min(...fits, 150 / spacing));
-    const middle = [(width + left - 8) / 2, height / 2];
-    holder.classList.toggle("wide", wide);
+    const [{ scale, centre }, sides] = [camera(), frame()];
     const project = (point) =>
-      point.map((part, axis) => middle[axis] + (part - (low[axis] + high[axis]) / 2) * scale);
-    const room = spacing * scale * (onGrid ? 0.9 : 1.15);
-    const letters = Math.floor(room / (room < 70 ? 4.6 : 5.6));
-    const named = letters >= Math.min(8, Math.max(...run.cells.map((name) => name.length)) + 1);
-    centres = points.map(project);
-    size = clamp(room / 5, 4.5, 10);
-    lift = named ? size + 1 : 0;
-    holder.classList.toggle("tight", room < 70);
+      point.map((part, axis) => sides[axis] / 2 + (part - centre[axis]) * scale);
+    const room = spacing * scale;
+    [centres, size] = [points.map(project), clamp(room / 5, 5.5, 10)];
     holder.classList.toggle("dense", room < 25);
+    holder.classList.toggle("zoomed", state.map.zoom > 1);
     areas.forEach((area, cell) => area.setAttribute("points", rings[cell].map(project).join(" ")));
-    labels = named
-      ? centres.map(([x, y], cell) =>
-          svg("text", { x, y: y - 3 }, shortened(run.cells[cell], letters)),
-        )
-      : [];
-    for (const { disc, number } of units) {
-      disc.setAttribute("r", size);
-      number.setAttribute("display", size < 6.5 ? "none" : "inline");
-    }
-    picture.replaceChildren(
-      ...areas,
-      chosen,
-      halo,
-      ...units.map(({ route }) => route),
-      ...labels,
-      ...units.map(({ marker }) => marker),
-      ...(run.places.located ? scaleBar(scale, height) : []),
+    scaleLayer.replaceChildren(...(run.places.located ? scaleBar(scale, sides[1]) : []));
+    markCells();
+  }
+
+  function markCells() {
+    setAll(halo, { cx: centres[state.cell][0], cy: centres[state.cell][1] });
+    chosen.setAttribute("points", areas[state.cell].getAttribute("points"));
+    names.replaceChildren(
+      ...fittingNames(run, centres, spacing * camera().scale, frame()).map(([cell, text]) =>
+        svg("text", { class: "name", x: centres[cell][0], y: centres[cell][1] - 3 }, text),
+      ),
     );
   }
 
   function paint() {
-    const frame = run.frameAt(state.now);
+    const now = run.frameAt(state.now);
     areas.forEach((area, cell) => {
-      const load = frame === null ? 0 : run.load(cell, frame);
-      const fill = loadColour(load);
+      const fill = loadColour(now === null ? 0 : run.load(cell, now));
       if (area.getAttribute("fill") !== fill) area.setAttribute("fill", fill);
-      labels[cell]?.setAttribute("fill", load > 1 ? "white" : INK);
     });
-    setAll(halo, { cx: centres[state.cell][0], cy: centres[state.cell][1] });
-    chosen.setAttribute("points", areas[state.cell].getAttribute("points"));
-    const spells = units.map((_, unit) => frame !== null && run.spellAt(unit, state.now));
-    units.forEach(({ marker, disc, number, route }, unit) => {
-      const spell = spells[unit];
-      marker.setAttribute("display", spell ? "inline" : "none");
-      route.setAttribute("display", spell && spell.destination >= 0 ? "inline" : "none");
-      if (!spell) return;
-      let [x, y] = centres[spell.cell];
-      if (spell.destination >= 0) {
-        const [[x2, y2], done] = [
-          centres[spell.destination],
-          progress(run.lives[unit], spell, state.now),
-        ];
-        [x, y] = [x + (x2 - x) * done, y + (y2 - y) * done];
-        setAll(route, { x1: x, y1: y + lift, x2, y2: y2 + lift });
-      } else {
-        const parked = spells.filter(
-          (other) => other && other.cell === spell.cell && other.destination < 0,
-        );
-        x +=
-          (parked.indexOf(spell) - (parked.length - 1) / 2) * size * Math.min(2, 6 / parked.length);
-      }
-      marker.setAttribute("transform", `translate(${x} ${y + lift})`);
-      disc.setAttribute("fill", MODE_COLOURS[spell.mode]);
-      number.setAttribute("fill", ["operational", "broken"].includes(spell.mode) ? "white" : INK);
-    });
+    placeTrucks(run, trucks, centres, size);
   }
 
-  layOut();
-  watch(["now", "cell"], paint);
-  onResize(holder, () => (layOut(), paint()));
+  const unplaced = !run.places.located && el("span.note", " The cells have no locations.");
+  holder.append(picture, el("p.clip", ...run.caption(), unplaced), mapControls(picture, camera));
+  const redraw = () => (layOut(), paint());
+  watch(["map"], redraw);
+  watch(["now", "truck"], paint);
+  watch(["cell"], () => {
+    const lost = centres[state.cell].some((part, axis) => part < 0 || part > frame()[axis]);
+    if (lost && state.map.zoom > 1) update({ map: { ...state.map, centre: points[state.cell] } });
+    else markCells();
+  });
+  onResize(holder, redraw);
 }

@@ -76,6 +76,8 @@ const KEYS = {
   "+": () => zoomTo(viewLength() / 2),
   "=": () => zoomTo(viewLength() / 2),
   "-": () => zoomTo(viewLength() * 2),
+  t: stepTruck,
+  escape: () => update({ truck: null }),
   r: () => showRun(RUNS[(RUNS.indexOf(state.run) + 1) % RUNS.length]),
 };
 

@@ -7,6 +7,8 @@ const state = {
   cell: 0,
   view: [0, 1], // the span of time that the charts show
   incident: null,
+  truck: null, // its run and unit
+  map: null, // its zoom and centre
   playing: false,
 };
 let watchers = [];

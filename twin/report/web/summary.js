@@ -1,6 +1,6 @@
 // The answer: the heading, the results, and how two runs differ.
 
-const PARTS = { utility: "utility", cost: "unit costs", penalty: "overload penalty" };
+const PARTS = { utility: "utility", cost: "costs", penalty: "overload penalty" };
 
 function drawHeading({ run, staged }) {
   const title =
@@ -15,16 +15,22 @@ function drawHeading({ run, staged }) {
       (one) =>
         `Incomplete${RUNS.length > 1 ? ` ${one.letter}` : ""}: ${whole(one.summary.steps)} of ${whole(one.plannedSteps)} steps`,
     );
-  const synthetic = RUNS.filter((one) => one.synthetic).map((one) => one.letter);
-  const which = synthetic.length < RUNS.length ? ` in ${synthetic.join(", ")}` : "";
-  const badges = [synthetic.length && `Synthetic demand${which}`, ...unfinished];
-  byId("badges").replaceChildren(...badges.filter(Boolean).map((text) => el("span.badge", text)));
+  const tags = [...new Set(RUNS.flatMap((one) => one.tags))].map((tag) => {
+    const letters = RUNS.filter((one) => one.tags.includes(tag)).map((one) => one.letter);
+    return letters.length < RUNS.length ? `${tag} in ${letters.join(", ")}` : tag;
+  });
+  byId("badges").replaceChildren(...[...tags, ...unfinished].map((text) => el("span.badge", text)));
+  const warnings = staged.flatMap((one) =>
+    one.warnings.map((text) => el("li", RUNS.length > 1 && el("span.tag", one.letter), text)),
+  );
+  byId("warnings").replaceChildren(...warnings);
+  byId("warnings").hidden = !warnings.length;
   const days = new Set([run.start, Math.max(run.start, run.end - 1)].map(run.clock.date));
   byId("period").textContent = [
     [...days].join(" to "),
     `${counted(run.summary.steps, "step")} of ${duration(run.step)}`,
     counted(run.cells.length, "cell"),
-    !run.synthetic && run.credit.split(", doi")[0],
+    run.credit.split(", doi")[0],
   ]
     .filter(Boolean)
     .join(" · ");
@@ -33,9 +39,10 @@ function drawHeading({ run, staged }) {
     [
       `Made by twin from ${sources}`,
       ...new Set(RUNS.map((one) => one.credit)),
-      "Profit leaves out the constant base revenue, so it is negative. Utility is minus the delay. Money and demand are in the scenario's units",
+      ...new Set(RUNS.flatMap((one) => one.caveats).map((text) => text.replace(/\.$/, ""))),
+      "Profit leaves out the constant base revenue, so it is negative. Utility is minus the cost of delay. Costs are those of trucks, upgrades and the cloud",
       run.stride > 1 && `Each point in time shows a cell's most loaded of ${run.stride} steps`,
-      run.unitsShown < run.units && `Only the first ${counted(run.unitsShown, "unit")} are drawn`,
+      run.unitsShown < run.units && `Only the first ${counted(run.unitsShown, "truck")} are drawn`,
     ]
       .filter(Boolean)
       .join(". ") + ".";
@@ -46,7 +53,7 @@ const availability = ({ summary }) =>
   summary.steps
     ? percent(Math.min(summary.availability, summary.violations ? 0.99999 : 1), 3)
     : "–";
-const profit = ({ summary }) => (summary.steps ? cents(summary.mean_profit) : "–");
+const profit = (run) => (run.summary.steps ? run.money(run.summary.mean_profit, cents) : "–");
 const meetsTarget = (run) => run.summary.availability >= run.target;
 
 function drawSummary() {
@@ -63,7 +70,7 @@ function figures(run) {
   const verdict = meetsTarget(run)
     ? el("b.good", `✓ Meets ${target}`)
     : el("b.bad", `✗ Misses ${target}`);
-  const parts = `Utility ${amount(summary.mean_utility)}, units ${amount(-summary.mean_cost)}, penalty ${amount(-summary.mean_penalty)}`;
+  const parts = `Utility ${amount(summary.mean_utility)}, costs ${amount(-summary.mean_cost)}, penalty ${amount(-summary.mean_penalty)}`;
   const broken = summary.downtime ? `, broken ${percent(summary.downtime, 1)}` : "";
   return el(
     "div.figures",
@@ -75,12 +82,12 @@ function figures(run) {
     ),
     figure(
       `Penalty from ${counted(run.incidentCount, "incident")}`,
-      amount(penalty),
+      run.money(penalty),
       cost ? `${percent(cost / penalty)}: ${DATA.causes[cause].toLowerCase()}` : "Nothing was paid",
     ),
     figure(
       "Fleet",
-      counted(run.units, "unit"),
+      counted(run.units, "truck"),
       run.units
         ? `Driving ${percent(summary.driving, 1)} of the time${broken}`
         : "Fixed servers only",
@@ -92,7 +99,7 @@ function runsTable() {
   const columns = {
     "Profit per step": (run) => el("b", profit(run)),
     Utility: (run) => amount(run.summary.mean_utility),
-    "Unit costs": (run) => amount(-run.summary.mean_cost),
+    Costs: (run) => amount(-run.summary.mean_cost),
     Penalty: (run) => amount(-run.summary.mean_penalty),
     Availability: (run) => el("b", availability(run)),
     Target: (run) =>
@@ -102,7 +109,7 @@ function runsTable() {
         `${meetsTarget(run) ? "✓" : "✗"} ${+(100 * run.target).toFixed(4)}%`,
       ),
     Incidents: (run) => whole(run.incidentCount),
-    Units: (run) => whole(run.units),
+    Trucks: (run) => whole(run.units),
     Steps: (run) => whole(run.summary.steps),
   };
   const rows = RUNS.map((run) => {
@@ -140,13 +147,13 @@ function verdict() {
     .map((part) => `${PARTS[part]} ${signed(parts[part])}`)
     .join(", ");
   const gap = total
-    ? `${amount(Math.abs(total))} ${total > 0 ? "more" : "less"} than`
+    ? `${base.money(Math.abs(total))} ${total > 0 ? "more" : "less"} than`
     : "the same as";
   const cost = [
     el("b", `${b} earns ${gap} ${a}`),
     `${shared || " in all"}${total ? ` (${by})` : ""}. `,
   ];
-  if (!parting) return [...cost, "Their units and cells never part."];
+  if (!parting) return [...cost, "Their trucks and cells never part."];
   const when = el("button.link", base.clock.full(parting.moment));
   when.onclick = () => jumpTo({ cell: parting.cell, start: parting.moment });
   return [

@@ -30,7 +30,7 @@ function drawProfit({ run }) {
       .reverse()
       .map((colour) => ({ stroke: colour, fill: colour, width: 0.5 })),
     y: { range: (_, least) => [1.04 * least || -1, 0] },
-    axis: valueAxis("profit so far, scenario units"),
+    axis: valueAxis(run.moneyHeading("profit so far")),
     tip: partsTip(run.edges, columns, amount),
   });
 }
@@ -71,14 +71,14 @@ function drawDifference({ staged: [base, other] }) {
       range: (_, least, most) =>
         least || most ? uPlot.rangeNum(Math.min(least, 0), Math.max(most, 0), 0.15, true) : [-1, 1],
     },
-    axis: valueAxis(`profit so far, ${name}`),
+    axis: valueAxis(base.moneyHeading(`profit so far, ${name}`)),
     hooks: { drawAxes: [marks] },
     tip: partsTip(edges, columns, signed),
   });
   const rows = cells.map(([cell, gain]) =>
     el("tr", el("td.clip", base.cells[cell]), el("td", signed(gain))),
   );
-  const head = el("tr", el("th", "Cells that differ most"), el("th", name));
+  const head = el("tr", el("th", "Cells that differ most"), el("th", base.moneyHeading(name)));
   byId("difference-cells").replaceChildren(rows.length ? el("table", head, ...rows) : "");
 }
 
@@ -88,7 +88,7 @@ function drawCalibration({ run }) {
   if (!leads.length)
     return parent.append(el("p.empty", `This run of ${run.policy} records no forecasts.`));
   const colours = [BLUE, ORANGE, GREEN];
-  const ahead = ({ lead }) => `${duration((lead + 1) * run.step)} ahead`;
+  const ahead = ({ steps }) => `${duration(steps * run.step)} ahead`;
   const shares = {
     splits: () => [0, 0.25, 0.5, 0.75, 1],
     values: (_, ticks) => ticks.map((tick) => percent(tick)),

@@ -100,6 +100,11 @@ const CAUSE_COLOURS = {
   units_unavailable: SKY,
   fleet_too_small: INK,
   policy_choice: GREEN,
+  forecast_too_low: "#882255",
+  horizon_too_short: RED,
+  sudden_outage: "#999933",
+  no_bay: "#332288",
+  outside_driving_hours: BLUE,
 };
 
 // Load darkens steadily up to full, so it reads without hue. An overload is far darker still.

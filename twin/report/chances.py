@@ -1,0 +1,92 @@
+"""The last decision at which a spare truck could still have been sent to a cell in time."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.model import NO_ROAD
+from twin.report.history import History
+
+
+class Chance(NamedTuple):
+    row: int
+    moment: int  # of the decision
+    unit: int
+    place: int  # where the truck was
+    drive: int  # how long it would have driven
+    ready: int  # when it would have been serving
+
+
+class Chances:
+    def __init__(self, history: History) -> None:
+        self._history, world = history, history.world
+        moments, happen = history.edges[:-1], world.disturbances
+        detour, self._lag = np.zeros((2, len(moments)), dtype=np.int64)
+        slowdown = np.ones(len(moments))
+
+        def during(fault: tuple) -> slice:
+            return slice(*moments.searchsorted(fault[:2]))
+
+        for number, closure in enumerate(happen.detours, 1):
+            detour[during(closure)] = number
+        for jam in happen.jams:
+            slowdown[during(jam)] *= jam.factor
+        for lag in happen.lags:
+            self._lag[during(lag)] = np.maximum(self._lag[during(lag)], lag.delay)
+        self._roads, self._road_of = np.unique([detour, slowdown], axis=1, return_inverse=True)
+        self._travel = lru_cache(maxsize=8)(self._measure)
+        free_roads = world.timing.travel_time(world.city.travel, world.timeline.step)
+        longest = int(free_roads[free_roads < NO_ROAD].max())
+        self._usual = longest + world.timing.packup + world.timing.setup + 2 * world.timeline.step
+
+    def last(self, cell: int, before: int, *, any_hour: bool = True) -> Chance | None:
+        """The last chance to have had one more truck serving just `before` a moment.
+
+        A truck is spare if it works and no other cell would be overloaded without it, from the
+        decision until then. Unless `any_hour`, it must start to drive within the driving hours.
+        """
+        history, fleet = self._history, self._history.fleet
+        stop, reach = history.row_at(before - 1) + 1, self._usual
+        there = fleet.serves[stop - 1] == cell
+        while True:
+            rows = slice(max(history.row_at(before - reach), 0), stop)
+            tied = history.needed[rows] & (fleet.post[rows] != cell)
+            tied |= fleet.broken[rows] | ~fleet.present[rows] | there
+            spare = ~np.logical_or.accumulate(tied[::-1])[::-1]
+            if not spare[-1].any():
+                return None
+            drive, leaves, ready = self._journeys(rows, cell)
+            able = spare & fleet.free[rows] & history.decides[rows, None] & (ready < before)
+            if not any_hour and (hours := history.world.timing.driving_hours):
+                able[able] = (drive[able] == 0) | hours.allows(leaves[able])
+            if len(found := np.flatnonzero(able.any(axis=1))):
+                last = found[-1]
+                unit, row = (
+                    int(np.where(able[last], ready[last], before).argmin()),
+                    rows.start + last,
+                )
+                facts = history.edges[row], unit, fleet.place[row, unit], drive[last, unit]
+                return Chance(*map(int, (row, *facts, ready[last, unit])))
+            if not rows.start or not (spare[0] & (drive[0] < NO_ROAD)).any():
+                return None
+            reach *= 4  # one was spare all this while, but never free at the right time
+
+    def _journeys(self, rows: slice, cell: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`[row, unit]`: if sent then, how long it would drive, when it would leave, and serve."""
+        history, timing = self._history, self._history.world.timing
+        place, deployed = history.fleet.place[rows], history.fleet.deployed[rows]
+        roads = self._road_of[rows]
+        drive = np.empty(place.shape, dtype=np.int64)
+        for road in set(roads.tolist()):
+            drive[roads == road] = self._travel(road)[place[roads == road], cell]
+        moments = history.edges[rows, None]
+        leaves = moments + self._lag[rows, None] + timing.packup * deployed
+        stays = deployed & (place == cell)
+        return drive, leaves, np.where(stays, moments, leaves + drive + timing.setup)
+
+    def _measure(self, road: int) -> np.ndarray:
+        world, (detour, slowdown) = self._history.world, self._roads[:, road]
+        travel = (world.disturbances.detours[int(detour) - 1] if detour else world.city).travel
+        slowed = np.where(travel < NO_ROAD, travel * slowdown, NO_ROAD)
+        return world.timing.travel_time(slowed, world.timeline.step)

@@ -1,0 +1,66 @@
+"""When a run's controller was asked, and what it recorded of each answer."""
+
+from bisect import bisect_right
+from functools import lru_cache
+
+import numpy as np
+
+from twin.trace import Decision, Trace
+
+BLOCK_CELL_STEPS = 1_000  # are read at a time, as one step alone costs nearly as much
+WAKE_UPS = {
+    "free": "a truck came free",
+    "breakdown": "a truck broke down",
+    "outage": "an outage began",
+    "surge": "a surge was announced",
+}
+FALLBACKS = {
+    "greedy": "The planner fell back to one truck at a time, so its plan may not be the best.",
+    "work limit": "The planner stopped at its work limit, so its plan may not be the best.",
+}
+LAPSES = ("no road was open", "no bay was free", "it was outside the driving hours")
+
+
+class Decisions:
+    def __init__(self, trace: Trace) -> None:
+        self._timeline = timeline = trace.timeline
+        self.wakes = trace.wakes()
+        starts = timeline.origin + np.array(trace.steps, dtype=np.int64) * timeline.step
+        self.times = np.union1d(starts, np.array(list(self.wakes), dtype=np.int64))
+        """Each step's start, and each wake-up."""
+        self._trace, self._length = trace, max(1, BLOCK_CELL_STEPS // len(trace.cells))
+        self._block = lru_cache(maxsize=8)(self._read)
+
+    def at(self, moment: int) -> Decision:
+        """The last one at or before a moment."""
+        block = self._block(
+            (self._timeline.step_at(moment) - self._trace.steps.start) // self._length
+        )
+        return block[bisect_right(block, moment, key=lambda one: one.now) - 1]
+
+    def behind(self, moment: int) -> Decision:
+        """The one whose plan then held. A controller that is woken may keep the plan it has."""
+        latest = decision = self.at(moment)
+        while decision.plan is None and decision.woken_by:
+            decision = self.at(decision.now - 1)
+        return latest if decision.plan is None else decision
+
+    def highest(self, decided: int, moment: int, cell: int) -> float:
+        """The most demand reckoned with at `decided` for a moment; NaN if no forecast had it."""
+        decision = self.at(decided)
+        grid, ahead = decision.policy.grid, self._timeline.step_at(moment) - decision.step
+        if grid is None or ahead >= grid.leads[-1]:
+            return np.nan
+        return float(highs(decision, cell)[bisect_right(grid.leads, ahead) - 1])
+
+    def _read(self, block: int) -> list[Decision]:
+        return self._trace.decisions_in(self._trace.steps[block * self._length :][: self._length])
+
+
+def highs(decision: Decision, cell: int) -> np.ndarray:
+    """`[lead]`: the forecast's 95% quantile, or the demand that was guarded against if more."""
+    assert decision.policy.grid
+    found = np.full(len(decision.policy.grid.leads) - 1, np.nan)
+    if decision.quantiles is not None:
+        found = decision.quantiles[:, cell, -1]
+    return found if decision.guarded is None else np.fmax(found, decision.guarded[:, cell])

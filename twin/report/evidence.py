@@ -1,0 +1,188 @@
+"""The sentences that back an incident's cause. They quote the figures that it was judged by."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from twin.model import HOUR, OPERATIONAL
+from twin.report.causes import Finding, planned_trip
+from twin.report.decisions import FALLBACKS, LAPSES
+from twin.report.fleet import lapses_of
+from twin.report.history import History, Overload
+from twin.report.words import amount, apart, clock, counted, duration, listed
+
+MOST_TOLD = 2  # of the trucks that left, and of the orders that lapsed
+
+
+class Evidence:
+    def __init__(self, history: History) -> None:
+        self._history, trace = history, history.trace
+        self._names, self._labels = trace.cells.names, trace.scenario.labels
+        stays = history.spells
+        stays = stays[(stays["mode"] == OPERATIONAL) & (stays["end"] < history.edges[-1])]
+        self._stays = stays[np.argsort(stays["end"], kind="stable")]
+        self._lapses = lapses_of(trace)
+
+    def of(self, finding: Finding) -> str:
+        tell = {
+            "fleet_too_small": self._whole_fleet,
+            "no_bay": self._bays,
+            "units_unavailable": self._occupations,
+            "outside_driving_hours": self._hours,
+            "horizon_too_short": self._horizon,
+            "sudden_outage": self._outage,
+            "unit_on_its_way": self._journey,
+        }.get(finding.cause, self._forecast)
+        return " ".join(tell(finding))
+
+    def late_help(self, part: Overload) -> str:
+        """Of the truck that was on its way during an overload with another cause."""
+        moves, move = self._history.moves, self._move(part)
+        sent = self._clock(max(moves.ordered[move], 0) or moves.start[move], part.start)
+        return f"Truck {part.coming} was sent at {sent}, too late."
+
+    def around(self, cell: int, start: int, end: int) -> Iterator[str]:
+        """The trucks that left a cell, and the orders for it that lapsed, just before or during."""
+        history = self._history
+        since, fleet = start - max(HOUR, history.world.timeline.step), history.fleet
+        there = fleet.serves[history.row_at(start)] == cell
+        stays = self._stays[slice(*self._stays["end"].searchsorted((since, end)))]
+        stays = stays[(stays["cell"] == cell) & ((stays["end"] > start) | ~there[stays["unit"]])]
+        nearest = np.sort(np.argsort(abs(stays["end"] - start), kind="stable")[:MOST_TOLD])
+        for unit, left in stays[nearest][["unit", "end"]].tolist():
+            row, when = history.row_at(left), self._clock(left, start)
+            goal = history.moves.cell[fleet.move[row, unit]]
+            name = self._names[goal]
+            if fleet.broken[row, unit]:
+                yield f"Truck {unit} broke down there at {when}."
+            elif goal == cell:
+                yield f"Truck {unit} was told to stop serving there at {when}."
+            else:
+                yield f"Truck {unit} stopped serving there at {when}, and drove away to {name}."
+        lapses = self._lapses[slice(*self._lapses["time"].searchsorted((since, end)))]
+        for lapse in lapses[lapses["destination"] == cell][:1]:
+            when, why = self._clock(lapse["time"], start), LAPSES[int(lapse["value"])]
+            yield f"An order for truck {lapse['unit']} to go there lapsed at {when}: {why}."
+
+    def _whole_fleet(self, finding: Finding) -> Iterator[str]:
+        part = finding.overload
+        size = int(self._history.fleet.present[self._history.row_at(part.start)].sum())
+        trucks = {1: "the only truck", 2: "both trucks"}.get(size, f"all {size} trucks")
+        yield self._beyond(part, f"Even with {trucks}" if size else "There were no trucks, and")
+
+    def _bays(self, finding: Finding) -> Iterator[str]:
+        bays = int(self._history.world.economics.bays[finding.overload.cell])
+        opening = f"It has {counted(bays, 'bay')}. Even with a truck in each"
+        yield self._beyond(finding.overload, opening if bays else "No truck can serve there, and")
+
+    def _beyond(self, part: Overload, opening: str) -> str:
+        ceiling, demand = apart(part.best_ceiling, part.demand)
+        capacity = self._capacity(ceiling, part.cell)
+        return f"{opening} the cell had {capacity}. Demand came to {demand}."
+
+    def _journey(self, finding: Finding) -> Iterator[str]:
+        part, moves = finding.overload, self._history.moves
+        move, origin = self._move(part), self._names[moves.cell[self._move(part) - 1]]
+        ordered, start, end = (int(column[move]) for column in moves[1:4])
+        sent = f"got its order at {self._clock(ordered, part.start)}, at {origin},"
+        if ordered < 0:
+            sent = f"set out from {origin} at {self._clock(start, part.start)}"
+        elif start > ordered:
+            sent += f" for {self._clock(start, part.start)},"
+        done = end < self._history.edges[-1]
+        ready = f"was ready at {self._clock(end, part.start)}" if done else "was not yet serving"
+        yield f"Truck {part.coming} {sent} and {ready}."
+
+    def _occupations(self, finding: Finding) -> Iterator[str]:
+        history, part = self._history, finding.overload
+        fleet, row = history.fleet, history.row_at(part.start)
+        broken = fleet.broken[row]
+        posted = (fleet.post[row] == part.cell) | (fleet.serves[row] == part.cell)
+        if finding.chance:
+            failed = np.flatnonzero(broken & posted & ~fleet.broken[finding.chance.row]).tolist()
+            trucks = f"Truck{'s' * (len(failed) > 1)} {listed(failed)}"
+            yield f"{trucks} broke down too late for a spare truck to take over."
+            return
+        needed = history.needed[row] & ~posted & ~broken
+        groups = {
+            "broken": broken,
+            "already there": posted & ~broken,
+            "needed elsewhere": needed,
+            "free too late or too far away": fleet.present[row] & ~(needed | broken | posted),
+        }
+        counts = [f"{units.sum()} {state}" for state, units in groups.items() if units.any()]
+        yield f"At {self._clock(part.start)} no truck was spare: {', '.join(counts)}."
+        if history.decisions.highest(part.start, part.start, part.cell) <= part.ceiling:
+            yield "Nor did the forecast see it coming."
+
+    def _hours(self, finding: Finding) -> Iterator[str]:
+        yield f"{self._spare(finding)}, but it would have had to leave outside the driving hours."
+
+    def _horizon(self, finding: Finding) -> Iterator[str]:
+        history, (part, _, chance, *_) = self._history, finding
+        assert chance
+        step = history.world.timeline.step_at(chance.moment)
+        grid, began = history.trace.policy_at(step).grid, history.world.timeline.start_of(step)
+        assert grid
+        trip = planned_trip(grid, history.world.timing, chance)
+        reckons = "needed" if trip == chance.ready - chance.moment else "was reckoned to need"
+        yield f"{self._spare(finding)}, and {reckons} {duration(trip)} to be serving here."
+        enough = max(part.start - began, trip) // grid.step + 1
+        yield (
+            f"The policy looks only {duration(grid.slots[-1])} ahead. "
+            f"Raise policy.horizon to {counted(enough, 'step')} or more."
+        )
+
+    def _outage(self, finding: Finding) -> Iterator[str]:
+        part = finding.overload
+        known, demand, left = apart(finding.ceiling, part.demand, part.ceiling)
+        yield f"{self._spare(finding)}, and the cell had {self._capacity(known, part.cell)}."
+        yield f"That was enough for the demand of {demand}, but an outage then cut it to {left}."
+
+    def _forecast(self, finding: Finding) -> Iterator[str]:
+        history, (part, cause, chance, forecast, ceiling) = self._history, finding
+        assert chance
+        if np.isnan(forecast):
+            policy = history.trace.policy_at(history.world.timeline.step_at(chance.moment)).name
+            yield f"{self._spare(finding)}. The policy {policy} records no forecast."
+        else:
+            high, known, demand = apart(forecast, ceiling, part.demand)
+            joint = "and" if cause == "policy_choice" else "but"
+            yield f"{self._spare(finding)}, {joint} the forecast was up to {high}"
+            yield f"against {self._capacity(known, part.cell)}. Demand came to {demand}."
+            if part.ceiling < ceiling:
+                yield f"An outage also cut the capacity to {amount(part.ceiling)}."
+        if cause == "policy_choice":
+            yield from self._excuses(finding)
+
+    def _excuses(self, finding: Finding) -> Iterator[str]:
+        """What may have kept the policy from sending its spare truck."""
+        history, (part, _, chance, *_) = self._history, finding
+        assert chance
+        if fallback := history.decisions.behind(chance.moment).fallback:
+            yield FALLBACKS[fallback]
+        back = part.end + chance.ready - chance.moment  # by when it could have returned
+        rows = slice(history.row_at(part.end - 1), history.row_at(back - 1) + 1)
+        posts = history.fleet.post[rows, chance.unit]
+        if len(soon := np.flatnonzero(history.needed[rows, chance.unit] & (posts != part.cell))):
+            when = self._clock(history.edges[rows.start + soon[0]], part.start)
+            yield f"From {when} that truck was needed for {self._names[posts[soon[0]]]}."
+
+    def _spare(self, finding: Finding) -> str:
+        assert finding.chance
+        part, chance = finding.overload, finding.chance
+        at = f"At {self._clock(chance.moment, part.start)}, the last chance"
+        if chance.place == part.cell and self._history.fleet.deployed[chance.row, chance.unit]:
+            return f"{at} to keep it for {self._clock(part.start)}, truck {chance.unit} was there"
+        spare = f"truck {chance.unit} was spare at {self._names[chance.place]}"
+        return f"{at} to send one for {self._clock(part.start)}, {spare}"
+
+    def _capacity(self, figure: str, cell: int) -> str:
+        cloud = ", the cloud included" * bool(self._history.world.economics.offload_limit[cell])
+        return f"a capacity of {figure} {self._labels.unit or ''}".strip() + cloud
+
+    def _move(self, part: Overload) -> int:
+        return int(self._history.fleet.move[self._history.row_at(part.start), part.coming])
+
+    def _clock(self, moment: int, near: int | None = None) -> str:
+        return clock(self._history.world.timeline, moment, near)
