@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from textwrap import fill
+from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import matplotlib as mpl
@@ -85,7 +86,7 @@ def headed(drawing: Figure, title: str, notes: Iterable[str] = ()) -> Figure:
     room = above + 0.15 * len(note.splitlines()) + 0.06
     drawing.set_size_inches(width, whole := height + room)
     drawing.set_layout_engine("constrained", rect=(0.006, 0, 0.99, height / whole))
-    look = {"va": "top", "parse_math": False}
+    look: dict[str, Any] = {"va": "top", "parse_math": False}
     drawing.text(0.008, 1 - 0.08 / whole, title, size=11, weight="bold", color=INK, **look)
     drawing.text(0.008, 1 - (above + 0.02) / whole, note, size=8.5, color=MUTED, **look)
     return drawing

@@ -51,7 +51,7 @@ def read_moves(trace: Trace) -> Moves:
     events = events[(events["kind"] < len(MODES)) & (events["kind"] != BROKEN)]
     lags = trace.world.disturbances.lags
     found = [
-        _moves_of(*(rows[rows["unit"] == unit] for rows in (events, orders, lapses)), lags)
+        _moves_of(lags, *(rows[rows["unit"] == unit] for rows in (events, orders, lapses)))
         for unit in np.unique(events["unit"])
     ]
     numbers, truths = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
@@ -65,7 +65,7 @@ def lapses_of(trace: Trace) -> np.ndarray:
     return events[events["kind"] == EVENT_KINDS.index("order_lapsed")]
 
 
-def _moves_of(events: np.ndarray, orders: np.ndarray, lapses: np.ndarray, lags: tuple) -> Moves:
+def _moves_of(lags: tuple, events: np.ndarray, orders: np.ndarray, lapses: np.ndarray) -> Moves:
     state = events[["kind", "cell", "destination"]]
     events = events[np.append(True, state[1:] != state[:-1])]  # a repair resumes what went before
     rests = np.isin(events["kind"], (IDLE, OPERATIONAL))

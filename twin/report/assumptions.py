@@ -1,0 +1,146 @@
+"""A scenario in words, for a reader who will not open its file."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from twin.model import NO_ROAD, World
+from twin.report.words import amount, counted, duration, listed
+from twin.scenario import Labels, Scenario, ScenarioSpec
+
+Line = tuple[str, str, tuple[str, ...]]  # what, its value, and the keys that it shows
+HAZARDS = {
+    "surges": "declared surges",
+    "random_surges": "random surges",
+    "breakdowns": "declared breakdowns",
+    "random_breakdowns": "random breakdowns",
+    "outages": "outages",
+    "traffic": "traffic jams",
+    "closures": "closed roads",
+    "telemetry": "late or lost readings",
+    "order_delays": "late orders",
+}
+
+
+def period(scenario: Scenario) -> str:
+    """The days that a run covers."""
+    world = scenario.world()
+    days = (world.timeline.local(moment) for moment in (world.start, world.end - 1))
+    return " to ".join(dict.fromkeys(f"{day.day} {day:%b %Y}" for day in days))
+
+
+def assumptions(
+    scenario: Scenario, labels: Labels, varied: tuple[str, ...] = ()
+) -> list[tuple[str, str, bool]]:
+    """What, its value, and whether that is still made up. The study tried others for `varied`."""
+    spec, world = scenario.spec, scenario.world()
+    lines = [*_city(scenario, world, labels), *_fleet(spec, world), *_prices(spec, labels)]
+    hazards = [words for key, words in HAZARDS.items() if getattr(spec, key)]
+    lines.append(("What goes wrong", listed(hazards, len(HAZARDS)) or "Nothing", tuple(HAZARDS)))
+    target = f"{100 * spec.targets.availability:.10g}% of all cells' steps pass with no overload"
+    lines.append(("Availability target", target, ("targets",)))
+
+    def among(keys: tuple[str, ...], others: tuple[str, ...]) -> bool:
+        return any(f"{other}.".startswith(f"{key}.") for key in keys for other in others)
+
+    return [
+        (
+            what,
+            value[0].upper() + value[1:] + ", unless varied above" * among(keys, varied),
+            among(keys, labels.assumed),
+        )
+        for what, value, keys in lines
+    ]
+
+
+def _city(scenario: Scenario, world: World, labels: Labels) -> Iterator[Line]:
+    spec, timeline, economics = scenario.spec, world.timeline, world.economics
+    cells = counted(len(world.cells), "cell")
+    steps = f"{counted(len(world.steps), 'step')} of {duration(timeline.step)}"
+    yield "Period", f"{period(scenario)} ({timeline.zone}), in {steps}", ("time",)
+    source = "synthetic" if labels.synthetic else "recorded"
+    if labels.drawn:
+        growth = _range(100 * np.array(_values((spec.future and spec.future.growth) or 0)))
+        source = f"drawn from {source} days, growing by {growth}% a year"
+    scaled = f", scaled by {spec.demand.scale:g}" * (spec.demand.scale != 1)
+    yield "Demand", f"{source}{scaled}, in {cells}", ("demand", "future")
+    fixed, unit = economics.capacity(0), f" {labels.unit}" if labels.unit else ""
+    if (limited := np.isfinite(fixed)).any():
+        yield "Fixed capacity", f"{_range(fixed[limited])}{unit} in a cell", ("resources",)
+        if (added := economics.capacity(1)[limited] - fixed[limited]).any():
+            yield "A truck adds", f"{_range(added[added > 0])}{unit}", ("resources",)
+
+
+def _fleet(spec: ScenarioSpec, world: World) -> Iterator[Line]:
+    timing, travel = world.timing, world.city.travel
+    later = len(world.homes) - spec.fleet.size
+    fleet = counted(spec.fleet.size, "truck") + f", and {later} that join later" * bool(later)
+    yield "Fleet", fleet, ("fleet.size",)
+    if len(trips := travel[(travel > 0) & (travel < NO_ROAD)]):
+        lengths = " to ".join(dict.fromkeys(map(duration, (trips.min(), trips.max()))))
+        delay = f", and {timing.delay:.0%} more on average in delays" * bool(timing.delay)
+        yield "Trips", lengths + delay + ", rounded up to whole steps" * timing.slotted, ("travel",)
+    works = {"to set up": timing.setup, "to pack up": timing.packup}
+    times = listed([f"{duration(length)} {work}" for work, length in works.items() if length])
+    yield "Set-up", times or "none: a truck serves as it arrives", ("fleet.setup", "fleet.packup")
+    if hours := spec.fleet.driving_hours:
+        windows = listed([f"{start} to {end}" for start, end in map(_hours, hours)], 24)
+        yield "Driving hours", f"moves start from {windows}", ("fleet.driving_hours",)
+    if spec.cells.bays is not None:
+        bays = np.minimum(world.economics.bays, max(_values(spec.cells.bays)) + 1)
+        limited = world.economics.bays[bays <= max(_values(spec.cells.bays))]
+        where = f"{len(limited):,} of {len(bays):,} cells" if len(limited) < len(bays) else "a cell"
+        yield "Bays", f"room for {_range(limited)} trucks in {where}", ("cells.bays",)
+
+
+def _prices(spec: ScenarioSpec, labels: Labels) -> Iterator[Line]:
+    def price(value: Any) -> str:
+        texts = list(dict.fromkeys(_price(one, labels.currency) for one in _values(value)))
+        return texts[0] if len(texts) == 1 else f"by cell: {listed(texts)}"
+
+    costs, each = spec.costs, f"for each {labels.unit or 'unit of demand'}"
+    owning = f"{price(costs.ownership)}, used or not" if costs.ownership else "not counted"
+    yield "Owning a truck", owning, ("costs.ownership",)
+    modes = {"operational": "serving", "transit": "driving", "idle": "idle"}
+    modes |= {"setup": "setting up", "packup": "packing up", "broken": "broken"}
+    running = [f"{price(cost)} {modes[key]}" for key in modes if (cost := getattr(costs, key))]
+    running += [f"{labels.money(costs.per_km)} a km"] if costs.per_km else []
+    keys = tuple(f"costs.{key}" for key in (*modes, "per_km"))
+    yield "Running a truck", listed(running, len(keys)) or "free", keys
+    if upgrade := spec.upgrade:
+        size = f"a fixed server of {upgrade.size:.0%} of a truck's size"
+        yield "An upgrade", f"{price(upgrade.cost)}, for {size}", ("upgrade",)
+    if offload := spec.offload:
+        limit = "with no limit"
+        if offload.limit is not None:
+            limit = f"up to {_range(np.array(_values(offload.limit)))} {labels.unit or ''}".strip()
+            limit += " in a cell"
+        yield "Offload to the cloud", f"{price(offload.cost)} {each}, {limit}", ("offload",)
+    penalty = f"{price(spec.economics.penalty)} {each} unserved"
+    yield "Overload penalty", penalty, ("economics.penalty",)
+    if any(_values(spec.economics.utility_floor)):
+        floor = f"rises with a cell's load, up to {price(spec.economics.utility_floor)}"
+        yield "Cost of delay", floor, ("economics.utility_floor",)
+
+
+def _values(per_cell: Any) -> list[Any]:
+    if isinstance(per_cell, dict):
+        return list(per_cell.values()) or [0]
+    return per_cell if isinstance(per_cell, list) else [per_cell]
+
+
+def _price(value: float | str, currency: str | None) -> str:
+    money = f" {currency}" if currency else ""
+    if not isinstance(value, str):
+        return f"{value:,.10g}{money} a step"
+    number, _, period = value.replace(" per ", "/").partition("/")
+    return f"{number.strip()}{money}/{period.strip()}"
+
+
+def _hours(window: list[Any]) -> list[str]:
+    return [str(one)[:5] for one in window]
+
+
+def _range(values: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys(map(amount, (values.min(), values.max()))))

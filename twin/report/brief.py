@@ -1,0 +1,125 @@
+"""A brief: one offline page that gives a study's answer to someone who will not run it."""
+
+import base64
+from collections.abc import Collection, Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from twin import paths, style
+from twin.report.markup import asset, security_policy
+
+MOST_ROWS = 60
+
+
+class Table(NamedTuple):
+    """Columns are set to the right, but for those in `left`. The rows in `chosen` stand out."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    left: Collection[int] = (0,)
+    chosen: Collection[int] = ()
+
+
+class Section(NamedTuple):
+    heading: str
+    parts: Sequence[Figure | Table]
+    note: str = ""
+    """How to read it."""
+
+
+class Brief(NamedTuple):
+    """Every field is plain text, and stays text whatever it holds."""
+
+    question: str
+    subject: str
+    """The scenario and its period."""
+    tags: Sequence[str]
+    answer: str
+    details: Sequence[str]
+    cautions: Sequence[str]
+    sections: Sequence[Section]
+    assumptions: Sequence[tuple[str, str, bool]]
+    """What, its value, and whether that is made up."""
+    command: str | None
+    credit: str = ""
+
+    def write(self, path: Path) -> Path:
+        with paths.replacing(path) as scratch:
+            scratch.write_bytes(self.html().encode(errors="replace"))
+        return path
+
+    def html(self) -> str:
+        css, title = asset("brief.css"), f"{self.question} {self.subject}"
+        tags = _each("span", self.tags, ' class="tag"')
+        cautions = self.cautions and f'<ul class="cautions">{_each("li", self.cautions)}</ul>'
+        assumptions = "".join(
+            f"<div><dt>{escape(what)}</dt><dd>{escape(value)}{_MADE_UP * made_up}</dd></div>"
+            for what, value, made_up in self.assumptions
+        )
+        repeat = _each("pre", [self.command]) if self.command else f"<p>{_NO_COMMAND}</p>"
+        return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{security_policy(css)}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}</title>
+<link rel="icon" href="data:,">
+<style>{css}</style>
+</head>
+<body>
+<header><p><b>{escape(self.question)}</b> {escape(self.subject)} {tags}</p>
+<h1>{escape(self.answer)}</h1>
+<p>{escape(" ".join(self.details))}</p>
+{cautions or ""}</header>
+{"".join(map(_section, self.sections))}
+<section><h2>What this rests on</h2><dl>{assumptions}</dl></section>
+<section><h2>To repeat it</h2>{repeat}</section>
+<footer>{escape(" ".join(["Made by twin, from a simulation.", self.credit]))}</footer>
+</body>
+</html>
+"""
+
+
+_MADE_UP = ' <span class="tag">assumed</span>'
+_NO_COMMAND = "This study was given Python objects, so no command repeats it. Run that code again."
+
+
+def _each(tag: str, texts: Iterable[object], attributes: str = "") -> str:
+    return "".join(f"<{tag}{attributes}>{escape(str(text))}</{tag}>" for text in texts)
+
+
+def _section(section: Section) -> str:
+    """The heading stays with the first part when the page is printed."""
+    first, *rest = [
+        _table(part) if isinstance(part, Table) else _picture(part, section.heading)
+        for part in section.parts
+    ]
+    note = _each("p", filter(None, [section.note]), ' class="note"')
+    opening = f'<div class="together">{_each("h2", [section.heading])}{note}{first}</div>'
+    return f"<section>{opening}{''.join(rest)}</section>\n"
+
+
+def _picture(figure: Figure, name: str) -> str:
+    """As an image, an SVG can run nothing and fetch nothing."""
+    svg = base64.b64encode(style.as_svg(figure)).decode()
+    return f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{svg}">'
+
+
+def _table(table: Table) -> str:
+    def line(tag: str, values: Sequence[object], chosen: bool = False) -> str:
+        sides = (' class="left"' * (place in table.left) for place in range(len(values)))
+        cells = "".join(
+            _each(tag, [value], side) for value, side in zip(values, sides, strict=True)
+        )
+        return f"<tr{' aria-current=true' * chosen}>{cells}</tr>"
+
+    shown = [n for n in range(len(table.rows)) if n < MOST_ROWS or n in table.chosen]
+    body = "".join(line("td", table.rows[n], n in table.chosen) for n in shown)
+    more = len(table.rows) - len(shown)
+    rest = f'<p class="note">{more:,} more rows are in the CSV files beside this page.</p>'
+    head = f"<thead>{line('th', table.headings)}</thead>"
+    return f'<div class="table"><table>{head}<tbody>{body}</tbody></table></div>{rest * bool(more)}'

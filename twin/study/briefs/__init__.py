@@ -1,0 +1,89 @@
+"""A study's answer for people: its brief, and the same charts as pictures."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from twin import style
+from twin.report.assumptions import assumptions, period
+from twin.report.brief import Brief, Section, Table
+from twin.report.facts import credit, notes_on
+from twin.report.maps import Placement, placement_map
+from twin.report.words import amount, counted, listed, share
+from twin.study.briefs import compare, invest, size, stress
+from twin.study.briefs.charts import Study
+from twin.study.briefs.story import Story
+
+STORIES = {"compare": compare, "invest": invest, "size": size, "stress": stress}
+MOST_CAUTIONS = 6
+MOST_PLACES = 12  # beyond those that get upgrades, which are all listed
+
+
+def figures(study: Study) -> dict[str, Figure]:
+    """Each chart under its title, by the name of its file."""
+    story: Story = STORIES[study.kind].story(study)
+    notes = [f"{study.scenario}, {period(study.base)}", *notes_on(study.base, study.labels)]
+    titles = [story.answer, *(chart.heading for chart in [*story.charts.values()][1:])]
+    return {
+        name: style.headed(chart.draw(study), title, notes)
+        for (name, chart), title in zip(story.charts.items(), titles, strict=True)
+    }
+
+
+def write_brief(study: Study, path: str | Path) -> Path:
+    """One offline page: the answer, a chart, a map, the assumptions and the command."""
+    story: Story = STORIES[study.kind].story(study)
+    first, *others = (Section(c.heading, [c.draw(study)], c.note) for c in story.charts.values())
+    cautions = list(dict.fromkeys([*_failures(study), *story.cautions, *study.warnings]))
+    if len(cautions) > MOST_CAUTIONS:
+        more = counted(len(cautions) - MOST_CAUTIONS, "more warning")
+        cautions[MOST_CAUTIONS:] = [f"{study.kind}.json holds {more}."]
+    return Brief(
+        story.question,
+        f"{study.scenario}, {period(study.base)}",
+        study.labels.tags,
+        story.answer,
+        story.details,
+        [*cautions, *study.labels.caveats],
+        [first._replace(parts=[*first.parts, story.table]), _where(study, story), *others],
+        assumptions(study.base, study.labels, story.varied),
+        study.command,
+        credit(study.base),
+    ).write(Path(path))
+
+
+def _failures(study: Study) -> list[str]:
+    if not study.failures:
+        return []
+    names = dict.fromkeys(one["policy"] or one["what"] for one in study.failures)
+    error = study.failures[0]["error"].strip().splitlines()[-1:]
+    return [
+        f"{counted(len(study.failures), 'run')} failed ({listed(list(names))}), "
+        f"and the answer leaves that out. The first error: {style.short(''.join(error), 300)}"
+    ]
+
+
+def _where(study: Study, story: Story) -> Section:
+    cells = study.base.city.cells
+    table = story.places.set_index("cell").reindex(cells.names, columns=Placement._fields).fillna(0)
+    placed = Placement(*table.to_numpy(dtype=float).T)
+    ranked = placed.ranked()
+    most_exposed = np.argsort(-placed.overloaded, kind="stable")[:3]
+    shown = [
+        cell
+        for rank, cell in enumerate(ranked)
+        if rank < MOST_PLACES or placed.upgrades[cell] or cell in most_exposed
+    ]
+    columns = {
+        "cell": [cells.names[cell] for cell in shown],
+        "servers added": [f"{n:.0f}" if n else "" for n in placed.upgrades[shown]],
+        "truck-hours a day": [amount(24 * n, 2) if n else "" for n in placed.serving[shown]],
+        "steps overloaded": [share(n) if n else "none" for n in placed.overloaded[shown]],
+    }
+    columns = {name: texts for name, texts in columns.items() if any(texts)}
+    rows = [Table(list(columns), list(zip(*columns.values(), strict=True)))] if shown else []
+    note = f"With {story.mapped}."
+    note += " A truck-hour is one truck serving for one hour." * bool(placed.serving.any())
+    note += f" The table has {len(shown)} of {len(cells):,} cells." * (0 < len(shown) < len(cells))
+    return Section("What goes where", [placement_map(cells, placed), *rows], note)

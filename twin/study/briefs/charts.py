@@ -1,0 +1,257 @@
+"""The charts of `compare`, `size` and `invest`. They get their titles from the briefs."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from twin import style
+from twin.model import DAY
+from twin.report.words import amount, counted, share
+from twin.settings import parse_duration
+
+Study = Any  # a study's result; its class imports this module, and so cannot be named here
+
+WIDTH = 9.0
+MOST_ROWS = 40  # past this a chart of bars cannot be read
+PARTS = {
+    "ownership_cost": ("owning trucks", style.BLUE),
+    "running_cost": ("running trucks", style.SKY),
+    "upgrade_cost": ("upgrades", style.GREEN),
+    "offload_cost": ("the cloud", style.PINK),
+    "delay_cost": ("delay", style.GREY),
+    "penalty_cost": ("overload penalty", style.RED),
+}
+DASHED: dict[str, Any] = {"color": style.INK, "ls": "--", "lw": 1}
+DOTTED: dict[str, Any] = {"color": style.INK, "ls": ":", "lw": 1.2}
+
+
+def daily_cost(study: Study, table: pd.DataFrame, column: str = "mean_profit") -> pd.Series:
+    """A column of profit per step as cost a day, which compares across lengths of step."""
+    swept = table.get("sweep.time.step")
+    step = study.base.city.timeline.step if swept is None else swept.map(parse_duration)
+    return 0 - table[column] * DAY / step
+
+
+def colours(table: pd.DataFrame) -> pd.Series:
+    """Each row's, which is its policy's."""
+    return table["policy"].map(style.policy_colours(table["policy"]))
+
+
+def target_text(target: float) -> str:
+    return f"{100 * target:.10g}%"
+
+
+def label_rows(axes: Axes, labels: Sequence[str]) -> None:
+    texts = [fill(style.short(label, 70), 28) for label in labels]
+    axes.set_yticks(range(len(labels)), texts)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+
+
+def plain_rows(panels: Sequence[Axes]) -> None:
+    for axes in panels:
+        axes.grid(False, axis="y")
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(left=False)
+
+
+def as_amounts(axis: Any, ticks: int = 4) -> None:
+    """Ticks as in 20k and 1.5M."""
+
+    def text(value: float, _: int) -> str:
+        size, letter = next((s, c) for s, c in SIZES if abs(value) >= s * 0.999 or s == 1)
+        return f"{value / size + 0:.6g}{letter}".replace("-", "−")  # noqa: RUF001
+
+    if axis.get_scale() == "linear":
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(text))
+
+
+SIZES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""))
+
+
+def as_shares(axis: Any, ticks: int = 4) -> None:
+    """No tick is put past 100%, however far the axis goes."""
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: target_text(value) if -1e-12 < value < 1 + 1e-12 else "")
+    )
+
+
+def comparison_figure(study: Study) -> Figure:
+    table = study.table.assign(cost=daily_cost(study, study.table))
+    if len(table) > MOST_ROWS:
+        table = table.nsmallest(MOST_ROWS, "cost")
+    paint, rows = colours(table), np.arange(len(table))
+    with style.figure(WIDTH, 1.15 + 0.36 * len(table)) as figure:
+        every = figure.subplots(1, 4, sharey=True, width_ratios=(2.2, 2, 1, 1))
+        cost, availability, driving, deciding = every
+        best = daily_cost(study, table, "bound")
+        _bars(cost, table["cost"], paint, amount)
+        cost.set(title="Cost: lower is better", xlabel=study.labels.money_heading("cost a day"))
+        as_amounts(cost.xaxis)
+        keys = [_availabilities(availability, table, paint, study.base.spec.targets.availability)]
+        if best.notna().any():
+            cost.vlines(best, rows - 0.42, rows + 0.42, style.INK, lw=1.2)
+            name = "no policy could cost less"
+            keys.insert(0, Line2D([], [], color=style.INK, marker="|", ms=10, ls="", label=name))
+        _bars(driving, table["driving"], paint, "{:.1%}".format, room=2)
+        driving.set(title="Driving", xlabel="of the trucks' time", xticks=[])
+        _bars(deciding, table["decision_ms"], paint, amount, room=2)
+        deciding.set(title="Deciding", xlabel="ms a step", xticks=[])
+        plain_rows(every)
+        label_rows(cost, table["label"].tolist())
+        cheapest = f"the {MOST_ROWS} cheapest of {len(study.table):,}"
+        figure.legend(
+            handles=keys,
+            loc="outside lower center",
+            ncols=2,
+            title=cheapest if len(table) < len(study.table) else None,
+        )
+    return figure
+
+
+def investment_figure(study: Study) -> Figure:
+    table, rows = study.table, np.arange(len(study.table))
+    chosen = (table["name"] == study.recommended).to_numpy()
+    high = table["annual_cost_high"].fillna(table["annual_cost"])
+    # Doing nothing can cost a hundred times the rest, which must still be told apart.
+    edge = min(high.max(), 3 * high[chosen].max()) or high.max() or 1
+    with style.figure(WIDTH, 1.2 + 0.5 * len(table)) as figure:
+        every = cost, availability = figure.subplots(1, 2, sharey=True, width_ratios=(5, 2))
+        left = np.zeros(len(table))
+        for column, (name, colour) in PARTS.items():
+            if (part := table[column].fillna(0)).any():
+                length = np.minimum(left + part, edge) - left
+                cost.barh(rows, length, 0.6, left, color=colour, label=name)
+                left = left + length
+        whole = (table["annual_cost"] <= edge).to_numpy()
+        ends = table["annual_cost_low"][whole], np.minimum(high[whole], edge)
+        cost.hlines(rows[whole], *ends, style.INK, lw=1.3)
+        for row, total, end in zip(rows, table["annual_cost"], high, strict=True):
+            text = "failed" if np.isnan(total) else "▸ " * (total > edge) + amount(total)
+            weight = "bold" if chosen[row] else None
+            _beside(cost, text, np.nan_to_num(min(end, edge)), row, weight=weight)
+        heading = study.labels.money_heading("cost a year")
+        cost.set(title="Cost: lower is better", xlabel=heading, xlim=(0, 1.25 * edge))
+        as_amounts(cost.xaxis, 6)
+        _availabilities(availability, table, np.where(chosen, style.BLUE, style.GREY), study.target)
+        plain_rows(every)
+        label_rows(cost, table["what"].tolist())
+        for axes in every:
+            axes.axhspan(*(rows[chosen][0] + np.array([-0.5, 0.5])), color="#E8F3FA", zorder=0)
+        cost.get_yticklabels()[rows[chosen][0]].set_fontweight("bold")
+        figure.legend(loc="outside lower center", ncols=7, columnspacing=1.2, handlelength=1.4)
+    return figure
+
+
+def sizing_figure(study: Study) -> Figure:
+    table, money = study.table, study.labels.money_heading
+    curves = list(table.assign(colour=colours(table)).groupby("label", sort=False))
+    with style.figure(WIDTH, 3.5 + 0.2 * (len(curves) // 3)) as figure:
+        every = cost, availability, worth = figure.subplots(1, 3, sharex=True)
+        markers = {policy: cycle("os^Dv") for policy in table["policy"]}
+        keys = []
+        for label, rows in curves:
+            first, trucks = rows.iloc[0], rows["units"]
+            look = {"color": first["colour"], "marker": next(markers[first["policy"]]), "ms": 4}
+            ends = ("", "_low", "_high")
+            costs = [daily_cost(study, rows, f"mean_profit{end}") for end in ends]
+            shares, worths = ([rows[name + end] for end in ends] for name in SIZED)
+            for axes, (mean, low, high) in zip(every, (costs, shares, worths), strict=True):
+                axes.fill_between(trucks, low, high, color=first["colour"], alpha=0.15, lw=0)
+                axes.plot(trucks, mean, **look)
+            keys.append(Line2D([], [], label=style.short(label, 45), **look))
+            if (advised := trucks == study.recommended_fleet[label]).any():
+                for axes, values in ((cost, costs[0]), (availability, shares[0])):
+                    _recommend(axes, trucks[advised].iloc[0], values[advised].iloc[0], len(curves))
+        bounds = table.assign(least=daily_cost(study, table, "bound")).dropna(subset="least")
+        if len(bounds) and bounds.groupby("units")["least"].nunique().max() == 1:
+            bounds = bounds.drop_duplicates("units")
+            name = "no policy could cost less"
+            keys += cost.plot(bounds["units"], bounds["least"], label=name, **DASHED)
+        for target in table["target"].unique():
+            keys.append(
+                availability.axhline(target, label=f"target {target_text(target)}", **DOTTED)
+            )
+        prices = [price for price in table["ownership_per_day"].unique() if price]
+        owning = [worth.axhline(p, color=style.RED, lw=1, label="owning a truck") for p in prices]
+        keys += owning[:1]
+        if any(fleet is not None for fleet in study.recommended_fleet.values()):
+            keys.append(Line2D([], [], label="recommended", **RING))
+        _amount_axis(cost, daily_cost(study, table), money("cost a day"))
+        _amount_axis(worth, pd.Series([*table["worth_per_day"], *prices]), money("saving a day"))
+        availability.set_ylabel("cells' steps with no overload")
+        as_shares(availability.yaxis, 6)
+        titles = ("Cost: lower is better", "Availability", "What the last truck saves")
+        for axes, title in zip(every, titles, strict=True):
+            axes.set(title=title, xlabel="trucks in the fleet")
+            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+        across = 5 if max(len(key.get_label()) for key in keys) < 27 else 3  # type: ignore[arg-type]
+        figure.legend(handles=keys, loc="outside lower center", ncols=across)
+    return figure
+
+
+SIZED = ("availability", "worth_per_day")
+RING: dict[str, Any] = {"marker": "o", "ms": 12, "mfc": "none", "color": style.INK, "ls": ""}
+
+
+def _recommend(axes: Axes, trucks: int, value: float, curves: int) -> None:
+    axes.plot(trucks, value, **RING)
+    if curves == 1:
+        offset = (0, 11) if value > 1 else (4, -18)
+        text = counted(trucks, "truck")
+        axes.annotate(text, (trucks, value), offset, textcoords="offset points", weight="bold")
+
+
+def _amount_axis(axes: Axes, values: pd.Series, label: str) -> None:
+    """Penalties span orders of magnitude, and would flatten all else on a linear axis."""
+    sizes = values.abs()[lambda size: size > 0]
+    if len(sizes) and sizes.max() > 30 * sizes.min():
+        least = max(sizes.min(), sizes.max() / 1e4)
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5)
+        axes.autoscale_view()
+        label += ", logarithmic"
+    elif not (values < 0).any():
+        axes.set_ylim(bottom=0)
+    axes.set_ylabel(label)
+    as_amounts(axes.yaxis, 6)
+
+
+def _bars(axes: Axes, values: pd.Series, paint: Any, text: Any, room: float = 1.5) -> None:
+    axes.barh(range(len(values)), values.fillna(0), 0.6, color=paint)
+    for row, value in enumerate(values):
+        _beside(axes, "failed" if np.isnan(value) else text(value), np.nan_to_num(value), row)
+    axes.set_xlim(0, room * values.fillna(0).max() or 1)
+
+
+def _availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) -> Line2D:
+    """Dots, since bars that do not start at zero would mislead. Gives the target's line."""
+    values, rows = table["availability"], np.arange(len(table))
+    low = table.get("availability_low", values).fillna(values)
+    high = table.get("availability_high", values).fillna(values)
+    axes.hlines(rows, low, high, paint, lw=1.5)
+    axes.scatter(values, rows, 45, paint, zorder=3)
+    for row in rows[values.notna()]:
+        _beside(axes, share(values.iloc[row], target), high.iloc[row], row, gap=7)
+    span = 1 - np.fmin(low.min(), target) or 0.01
+    axes.set(title="Availability: higher is better", xlabel="cells' steps with no overload")
+    axes.set_xlim(1 - 1.1 * span, 1 + 0.45 * span)
+    axes.spines["bottom"].set_bounds(1 - 1.1 * span, 1)
+    as_shares(axes.xaxis)
+    axes.set_xticks([tick for tick in axes.get_xticks() if 1 - 1.1 * span <= tick <= 1 + 1e-12])
+    return axes.axvline(target, label=f"target {target_text(target)}", zorder=1, **DOTTED)
+
+
+def _beside(axes: Axes, text: str, x: float, row: float, gap: float = 4, **look: Any) -> None:
+    backing = {"facecolor": "white", "alpha": 0.6, "pad": 0.5, "linewidth": 0}
+    look = {"va": "center", "size": 8.5, "bbox": backing} | look
+    axes.annotate(text, (x, row), (gap, 0), textcoords="offset points", **look)

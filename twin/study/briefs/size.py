@@ -1,0 +1,103 @@
+"""How many trucks do we need?"""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from twin.report.brief import Table
+from twin.report.words import counted, listed, share
+from twin.study.briefs.charts import Study, daily_cost, sizing_figure, target_text
+from twin.study.briefs.story import (
+    AVAILABILITY,
+    COST,
+    Chart,
+    Story,
+    availability_of,
+    estimate,
+    places_of,
+    swept_keys,
+)
+
+MOST_OTHERS = 8
+UNPRICED = (
+    "The scenario puts no price on owning a truck, so this is the smallest fleet that meets the "
+    "target. Set costs.ownership to weigh each truck against its price."
+)
+
+
+def story(study: Study) -> Story:
+    labels, table = study.labels, study.table
+    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
+    table = table.assign(**{name: daily_cost(study, table, end) for name, end in ends.items()})
+    ran = table.dropna(subset="cost")
+    advised = ran[ran["units"] == ran["label"].map(study.recommended_fleet)]
+    nearest = ran.sort_values(["availability", "cost"], ascending=[False, True])
+    shown = (advised.sort_values("cost", kind="stable") if len(advised) else nearest).iloc[0]
+    answer, *details = _sentences(study, ran, advised, shown)
+    rows = [
+        (
+            row.label,
+            row.units,
+            estimate(row.cost, row.cost_low, row.cost_high, missing="failed"),
+            estimate(row.worth_per_day),
+            availability_of(row, row.target),
+            "yes" if row.meets_target else "no",
+        )
+        for row in table.itertuples()
+    ]
+    money = map(labels.money_heading, ("cost a day", "the last truck saves a day"))
+    runs = int(ran["runs"].max())
+    spread = f" Each fleet ran {runs} times; bands and brackets are 95% intervals." * (runs > 1)
+    cautions = ["Each fleet ran once, though the scenario is random."] * (
+        study.random and runs == 1
+    )
+    return Story(
+        "How many trucks do we need?",
+        answer,
+        details,
+        {"size": Chart("The fleets tried", sizing_figure, f"{COST} {AVAILABILITY}{spread}")},
+        Table(
+            ("policy", "trucks", *money, "availability", "on target"), rows, chosen=advised.index
+        ),
+        f"{counted(shown['units'], 'truck')} under {shown['label']}",
+        places_of(study, shown.name),
+        ("fleet.size", *swept_keys(table)),
+        cautions + [UNPRICED] * bool(len(advised) and not shown["ownership_per_day"]),
+    )
+
+
+def _sentences(
+    study: Study, ran: pd.DataFrame, advised: pd.DataFrame, shown: pd.Series
+) -> Iterator[str]:
+    label, trucks, money = shown["label"], shown["units"], study.labels.money
+    own, goal = ran[ran["label"] == label], f"{target_text(shown['target'])} availability"
+    fleet, reached = counted(trucks, "truck"), share(shown["availability"], shown["target"])
+    if advised.empty:
+        yield f"No fleet tried meets {goal}: the nearest is {fleet} under {label}, at {reached}."
+        return
+    cases = [key for key in swept_keys(ran) if not key.startswith("policy.")]
+    if cases and advised["units"].nunique() > 1:
+        sizes = f"{advised['units'].min()} to {counted(advised['units'].max(), 'truck')}"
+        yield f"It takes {sizes} to meet the target, depending on {listed(cases)}."
+    which = "cheapest" if shown["ownership_per_day"] else "smallest"
+    if trucks:
+        yield f"Under {label}, the {which} fleet tried that meets {goal} is {fleet}."
+    else:
+        yield f"No truck is needed to meet {goal}" + f" under {label}" * bool(cases) + "."
+    yield f"That costs {money(shown['cost'], 'day')}, and gives an availability of {reached}."
+    if shown["runs"] > 1 and shown["miss_chance"]:
+        missed = round(shown["miss_chance"] * shown["runs"])
+        yield f"That is a mean: {missed} of its {shown['runs']} runs missed the target."
+    if which == "cheapest" and (smallest := study.smallest_fleet[label]) < trucks:
+        yield f"A fleet of {smallest} meets the target too, but costs more in penalty and delay."
+    alike = own["units"][own["near_best"] & (own["units"] != trucks)].tolist()
+    if shown["runs"] > 1 and shown["near_best"] and alike:
+        yield f"Its cost cannot be told apart from that of a fleet of {listed(alike, word='or')}."
+    if which == "cheapest" and trucks == own["units"].max():
+        yield "It is the largest fleet tried, so a larger one may cost less."
+    others = [(name, n) for name, n in study.recommended_fleet.items() if name != label]
+    for name, size in others[:MOST_OTHERS]:
+        needs = (
+            "no fleet tried meets it" if size is None else f"the answer is {counted(size, 'truck')}"
+        )
+        yield f"Under {name}, {needs}."

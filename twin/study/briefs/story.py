@@ -1,0 +1,72 @@
+"""What each study has to say, in the one form that its brief and its pictures are made from."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from twin.report.brief import Table
+from twin.report.words import amount, share
+from twin.study.briefs.charts import Study, target_text
+
+COST = (
+    "Cost counts trucks, upgrades and the cloud, the penalty for overloads, and the cost of delay."
+)
+AVAILABILITY = "Availability is the share of all cells' steps that pass with no overload."
+
+
+class Chart(NamedTuple):
+    heading: str
+    draw: Callable[[Study], Figure]
+    note: str
+
+
+class Story(NamedTuple):
+    question: str
+    answer: str
+    details: Sequence[str]
+    charts: dict[str, Chart]
+    """By the name of the file. The first goes with the answer."""
+    table: Table
+    mapped: str
+    """The choice that the map shows, in words."""
+    places: pd.DataFrame
+    """Its `serving`, `overloaded` and any `upgrades`, by `cell`."""
+    varied: tuple[str, ...] = ()
+    """The scenario's keys for which the study tried other values."""
+    cautions: Sequence[str] = ()
+
+
+def places_of(study: Study, row: int) -> pd.DataFrame:
+    return study.places[study.places["row"] == row]
+
+
+def swept_keys(table: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(name.removeprefix("sweep.") for name in table if name.startswith("sweep."))
+
+
+def estimate(
+    mean: float,
+    low: float = math.nan,
+    high: float = math.nan,
+    text: Any = amount,
+    missing: str = "",
+) -> str:
+    """A figure, with its interval if it has one."""
+    if math.isnan(mean):
+        return missing
+    if math.isnan(low) or text(low) == text(high):
+        return text(mean)
+    return f"{text(mean)} ({text(low)} to {text(high)})"
+
+
+def availability_of(row: Any, target: float) -> str:
+    ends = (getattr(row, f"availability_{end}", math.nan) for end in ("low", "high"))
+    return estimate(row.availability, *ends, text=lambda value: share(value, target))
+
+
+def against_target(availability: float, meets: bool, target: float) -> str:
+    verb = "meets" if meets else "misses"
+    return f"{share(availability, target)} {verb} the target of {target_text(target)}"

@@ -1,0 +1,105 @@
+"""What breaks the fleet?"""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from twin.report.brief import Table
+from twin.report.words import amount, share
+from twin.study.briefs.charts import Study, daily_cost, target_text
+from twin.study.briefs.story import (
+    AVAILABILITY,
+    COST,
+    Chart,
+    Story,
+    availability_of,
+    estimate,
+    places_of,
+    swept_keys,
+)
+from twin.study.briefs.stress_charts import cells_figure, spread_figure
+
+MOST_OTHERS = 5
+RELIEF = "Relief comes when a surge's cells are no longer overloaded."
+BREAKING = (
+    "A cell's breaking point is the smallest surge there that makes the fleet miss the target "
+    "while it lasts. Further right is safer."
+)
+NOT_RANDOM = "Nothing in this scenario is random, so every run met the same events."
+
+
+def story(study: Study) -> Story:
+    labels, table = study.labels, study.table
+    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
+    ends["tail"] = "tail_profit"
+    table = table.assign(**{name: daily_cost(study, table, end) for name, end in ends.items()})
+    ranked = table.dropna(subset="cost").sort_values(["miss_chance", "cost"], kind="stable")
+    answer, *details = _sentences(study, ranked)
+    rows = [
+        (
+            row["label"],
+            estimate(row["cost"], row["cost_low"], row["cost_high"], missing="failed"),
+            estimate(row["tail"]),
+            availability_of(row, study.target),
+            _misses(row) if row["runs"] else "",
+        )
+        for _, row in table.iterrows()
+    ]
+    money = labels.money_heading("cost a day")
+    headings = ("policy", money, "in the worst 5% of runs", "availability", "runs off target")
+    relief = f" {RELIEF}" * bool(table["relief_minutes"].notna().any())
+    breaking = BREAKING * bool(len(study.breaking_points))
+    return Story(
+        "What breaks the fleet?",
+        answer,
+        details,
+        {
+            "stress": Chart("The runs", spread_figure, f"{COST} {AVAILABILITY}{relief}"),
+            "cells": Chart("The weakest cells", cells_figure, breaking),
+        },
+        Table(headings, rows, chosen=ranked.index[:1]),
+        f"the policy {ranked['label'].iloc[0]}",
+        places_of(study, ranked.index[0]),
+        swept_keys(table),
+        [NOT_RANDOM] * (not study.random),
+    )
+
+
+def _sentences(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
+    best, goal = ranked.iloc[0], f"{target_text(study.target)} availability target"
+    label, safest = best["label"], ", the safest tried," * (len(ranked) > 1)
+    if best["miss_chance"]:
+        yield f"Under {label}{safest} the fleet misses the {goal} in {_misses(best)} runs."
+    else:
+        runs = f"all {best['runs']} runs" if best["runs"] > 1 else "its one run"
+        yield f"Under {label}{safest} the fleet meets the {goal} in {runs}."
+    if study.random:
+        low, high = (best[f"miss_chance_{end}"] for end in ("low", "high"))
+        yield f"With 95% confidence, its chance of missing is from {low:.0%} to {high:.0%}."
+    for _, other in ranked.iloc[1 : MOST_OTHERS + 1].iterrows():
+        gap = _gap(study, label, other["label"])
+        yield f"Under {other['label']} it misses in {_misses(other)}{gap}."
+    points = study.breaking_points[study.breaking_points["label"] == label]
+    if len(missed := points[points["status"] == "missed without a surge"]):
+        yield f"At the peak of {missed['cell'].iloc[0]}, the target is missed with no surge at all."
+    elif len(broken := points[points["status"] == "breaks"]):
+        weakest = broken.loc[broken["factor"].idxmin()]
+        surge = f"a surge to {amount(weakest['factor'])} times its demand"
+        yield f"The weakest cell probed is {weakest['cell']}: {surge} misses the target."
+    exposure = study.exposure[study.exposure["label"] == label]
+    if (worst := exposure.loc[exposure["overloaded"].idxmax()])["overloaded"]:
+        yield f"{worst['cell']} is overloaded most, in {share(worst['overloaded'])} of its steps."
+
+
+def _misses(row: pd.Series) -> str:
+    return f"{round(row['miss_chance'] * row['runs'])} of {row['runs']}"
+
+
+def _gap(study: Study, label: str, other: str) -> str:
+    """Whether the paired runs fail to tell two costs apart."""
+    pairs = study.differences
+    pair = pairs[pairs["label"].isin((label, other)) & pairs["against"].isin((label, other))]
+    alike = (
+        len(pair) and (pair["mean_profit_low"] <= 0).all() and (pair["mean_profit_high"] >= 0).all()
+    )
+    return f", at a cost that cannot be told apart from that of {label}" if alike else ""

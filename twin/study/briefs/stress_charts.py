@@ -1,0 +1,131 @@
+"""The charts of `stress`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
+
+from twin import style
+from twin.study.briefs.charts import (
+    DOTTED,
+    MOST_ROWS,
+    WIDTH,
+    Study,
+    as_amounts,
+    as_shares,
+    colours,
+    daily_cost,
+    label_rows,
+    plain_rows,
+    target_text,
+)
+
+MOST_CELLS = 16
+MARKERS = {"breaks": "o", "holds": ">", "missed without a surge": "x"}
+HOLLOW: dict[str, Any] = {"marker": "o", "mfc": "none", "ls": "", "ms": 5}
+GOLDEN = 0.618  # steps of it spread dots evenly, and the same way every time
+
+
+def spread_figure(study: Study) -> Figure:
+    runs, table = study.runs, study.table.head(MOST_ROWS)
+    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
+    table = table.assign(**{name: daily_cost(study, table, end) for name, end in ends.items()})
+    runs = runs.assign(cost=daily_cost(study, runs))
+    panels = {
+        "cost": ("Cost", study.labels.money_heading("cost a day")),
+        "availability": ("Availability", "cells' steps with no overload"),
+        "miss_chance": ("Missing the target", "chance in one run"),
+        "relief_minutes": ("Relief", "minutes from a surge's start"),
+    }
+    panels = {key: names for key, names in panels.items() if table[key].notna().any()}
+    with style.figure(WIDTH, 1.15 + 0.55 * len(table)) as figure:
+        every = dict(zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True))
+        for key, axes in every.items():
+            axes.set(title=panels[key][0], xlabel=panels[key][1])
+            (as_shares if key in ("availability", "miss_chance") else as_amounts)(axes.xaxis, 3)
+            for row, (label, colour) in enumerate(zip(table["label"], colours(table), strict=True)):
+                if key in runs:
+                    values = runs.loc[runs["label"] == label, key]
+                    heights = row + 0.5 * (np.arange(len(values)) * GOLDEN % 1 - 0.5)
+                    axes.scatter(values, heights, 12, colour, alpha=0.6, linewidths=0)
+                ink = style.INK if key in runs else colour
+                axes.hlines(row, table[f"{key}_low"][row], table[f"{key}_high"][row], ink, lw=2)
+                axes.plot(table[key][row], row, "D", color=ink, ms=5)
+        target = f"target {target_text(study.target)}"
+        keys = [
+            Line2D([], [], color=style.GREY, marker="o", ms=3.5, ls="", label="one run"),
+            Line2D([], [], color=style.INK, marker="D", ms=5, label="mean, with its 95% interval"),
+            every["availability"].axvline(study.target, label=target, **DOTTED),
+        ]
+        every["miss_chance"].set(xlim=(-0.06, 1.06), xticks=[0, 0.5, 1])
+        plain_rows(list(every.values()))
+        label_rows(every["cost"], table["label"].tolist())
+        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    return figure
+
+
+def cells_figure(study: Study) -> Figure:
+    exposure, points, table = study.exposure, study.breaking_points, study.table.head(MOST_ROWS)
+    ranked = exposure.groupby("cell", sort=False)["overloaded"].mean()
+    order = ranked.sort_values(ascending=False, kind="stable").index
+    probed = order.isin(points["cell"])
+    cells = [*order[probed], *order[~probed]][:MOST_CELLS]
+    thick, later = 0.75 / len(table), table.groupby("policy").cumcount()
+    shades = 1 - 0.7 * later / table.groupby("policy")["label"].transform("size")  # of a sweep
+    paint = dict(zip(table["label"], map(to_rgba, colours(table), shades), strict=True))
+    height = 1.4 + len(cells) * (0.12 + 0.09 * min(len(paint), 4))
+    with style.figure(WIDTH, height) as figure:
+        left, *right = figure.subplots(1, 1 + bool(len(points)), sharey=True, squeeze=False)[0]
+        for number, (name, colour) in enumerate(paint.items()):
+            rows = np.arange(len(cells)) + (number - (len(paint) - 1) / 2) * thick
+            own = exposure[exposure["label"] == name].set_index("cell").reindex(cells)
+            left.barh(rows, own["overloaded"], thick, color=colour)
+            left.hlines(rows, own["overloaded_low"], own["overloaded_high"], style.INK, lw=0.7)
+            for axes in right:
+                found = points[points["label"] == name].set_index("cell").reindex(cells)
+                _draw_points(axes, found, rows, colour)
+        some = f": {len(cells)} of {len(order):,} cells" * (len(cells) < len(order))
+        left.set(title=f"Exposure{some}", xlabel="steps overloaded, with the 95% interval")
+        left.set_xlim(0, None if exposure["overloaded"].any() else 0.01)
+        as_shares(left.xaxis, 5)
+        label_rows(left, cells)
+        keys = {style.short(name, 45): Line2D([], [], color=c, lw=6) for name, c in paint.items()}
+        marks = _frame_points(right[0], points, len(cells)) if right else {}
+        names, lines = [*keys, *marks], [*keys.values(), *marks.values()]
+        across = 6 if max(map(len, keys)) < 15 else 3
+        figure.legend(lines, names, loc="outside lower center", ncols=across)
+    return figure
+
+
+def _draw_points(axes: Axes, points: pd.DataFrame, rows: np.ndarray, colour: Any) -> None:
+    factors = points["factor"].fillna(points["holds_at"]).to_numpy()
+    for status, marker in MARKERS.items():
+        chosen = (points["status"] == status).to_numpy()
+        axes.plot(factors[chosen], rows[chosen], marker, color=colour, ms=5)
+    axes.plot(points["worse_at"].to_numpy(), rows, color=colour, **HOLLOW)
+
+
+def _frame_points(axes: Axes, points: pd.DataFrame, cells: int) -> dict[str, Line2D]:
+    """Set up the axes of the breaking points, and give the legend of their markers."""
+    axes.set(title="Breaking point", xlabel="surge, as a factor on the cell's demand", xscale="log")
+    axes.grid(False, axis="y")
+    for row in range(cells - 1):
+        axes.axhline(row + 0.5, color="#EBEBEB", lw=0.8)
+    most = max(points[["factor", "holds_at", "worse_at"]].max().fillna(1).max(), 2)
+    ticks = np.geomspace(1, most, 5).round(1) if most > 20 else [1, 1.5, 2, 3, 5, 10, 20]
+    axes.set_xticks(ticks, [f"x{tick:g}" for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(0.95, most * 1.1)
+    marks = {
+        status: Line2D([], [], color=style.INK, marker=marker, ls="", ms=5)
+        for status, marker in MARKERS.items()
+        if (points["status"] == status).any()
+    }
+    if points["worse_at"].notna().any():
+        marks["and worse from here"] = Line2D([], [], color=style.INK, **HOLLOW)
+    return marks
