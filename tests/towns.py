@@ -71,3 +71,22 @@ class Wanderer:
             for unit in observation.units
             if unit.free and random.random() < 0.5
         ]
+
+
+class Restless:
+    """Asks to be woken, and gives random orders for random moments, to busy trucks too."""
+
+    wakes = True
+
+    def __init__(self, seed=0):
+        self.seed = seed
+
+    def step(self, observation):
+        random = np.random.default_rng([self.seed, observation.now])
+        end, orders = observation.timeline.start_of(observation.step + 1), []
+        for unit in observation.units:
+            if unit.ready_at is not None and unit.ready_at < end and random.random() < 0.5:
+                at = int(random.choice(range(unit.ready_at, end, MINUTE)))
+                cell = int(random.integers(len(observation.cells)))
+                orders.append(Order(unit.index, cell, bool(random.random() < 0.7), at))
+        return orders

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import twin
 from tests.chaos import chaotic_town
-from tests.towns import Wanderer, town, when
+from tests.towns import Restless, Wanderer, town, when
 from twin.runs import Divergence
 
 EVENING = {"time.start": "2025-05-30T17:00", "time.end": "2025-05-30T22:00"}
@@ -33,11 +33,11 @@ def wandered():
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 10**6), st.integers(0, 7))
-def test_any_run_replays_and_forks_into_itself(seed, step):
-    summary = twin.run(chaotic_town(seed), Wanderer(seed), seed=seed, out="t.h5", force=True)
+@given(st.integers(0, 10**6), st.integers(0, 7), st.sampled_from([Wanderer, Restless]))
+def test_any_run_replays_and_forks_into_itself(seed, step, controller):
+    summary = twin.run(chaotic_town(seed), controller(seed), seed=seed, out="t.h5", force=True)
     assert twin.replay("t.h5") == summary
-    twin.fork("t.h5", Wanderer(seed), when(10 * step), out="f.h5", force=True)
+    twin.fork("t.h5", controller(seed), when(10 * step), out="f.h5", force=True)
     np.testing.assert_equal(contents("f.h5"), contents("t.h5"))
 
 

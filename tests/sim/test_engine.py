@@ -4,8 +4,6 @@ import pytest
 import twin
 from tests.towns import Script, town, when
 from twin import Order
-from twin.model import Accounts
-from twin.runs import play
 from twin.sim import Engine, OrderError
 
 QUIET = np.zeros((6, 3))
@@ -29,8 +27,8 @@ def spells(scenario, orders, seed=0):
 
 
 def accounts(scenario, orders=None):
-    parts = [batch.records.accounts for batch in play(Engine(scenario.world()), Script(orders))]
-    return Accounts(*map(np.concatenate, zip(*parts, strict=True)))
+    with twin.run(scenario, Script(orders)).open_trace() as trace:
+        return trace.accounts()
 
 
 def watched(scenario, orders=None):

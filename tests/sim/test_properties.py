@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 
 import twin
 from tests.chaos import chaotic_town
-from tests.towns import STEP, Wanderer
+from tests.towns import STEP, Restless, Wanderer
 from twin.model import EVENT_KINDS, MODES
-from twin.runs import play
-from twin.sim import Engine
+from twin.runs import Simulation
 from twin.study.optimum import optimum
 
 seeds = st.integers(0, 10**6)
@@ -20,7 +19,9 @@ COSTS = {"idle": 1, "transit": 2, "operational": 5, "setup": 2, "packup": 2, "br
 
 
 def happenings(world, controller):
-    batches = [batch.records for batch in play(Engine(world), controller)]
+    simulation, batches = Simulation.of(world), []
+    simulation.watch(batches.append)
+    simulation.run(controller)
     events = np.concatenate([records.events for records in batches])
     return events, np.concatenate([records.accounts.profit for records in batches]), batches
 
@@ -28,7 +29,7 @@ def happenings(world, controller):
 @given(seeds)
 def test_units_are_conserved_and_never_teleport(seed):
     world = chaotic_town(seed).world(seed)
-    events, _, batches = happenings(world, Wanderer(seed))
+    events, _, batches = happenings(world, (Wanderer, Restless)[seed % 2](seed))
     counted = np.concatenate([records.accounts.units_in_mode.sum(axis=1) for records in batches])
     assert counted == pytest.approx(
         [sum(join <= step for join in world.joins) for step in world.steps]
@@ -48,7 +49,7 @@ def test_units_are_conserved_and_never_teleport(seed):
 @given(seeds)
 def test_profit_recomputed_from_events_equals_the_accounts(seed):
     world = chaotic_town(seed).world(seed)
-    events, profit, _ = happenings(world, Wanderer(seed))
+    events, profit, _ = happenings(world, (Wanderer, Restless)[seed % 2](seed))
     cells = range(len(world.cells))
     levels = {"demand_factor": {}, "demand_added": {}, "capacity_intact": {}}
     units, expected, pending = {}, np.zeros(len(world.steps)), events.tolist()[::-1]

@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import h5py
@@ -102,3 +103,22 @@ def test_damage_anywhere_is_harmless_or_reported(trace):
         except twin.TwinError:
             reported += 1
     assert reported > 10
+
+
+def test_plain_h5py_may_open_a_trace_before_or_after_twin(trace):
+    with h5py.File("t.h5") as file:
+        assert twin.replay("t.h5").steps == len(file["accounts/cost"]) == len(trace.steps)
+
+
+def test_the_times_that_an_error_offers_are_accepted(trace):
+    with pytest.raises(twin.InputError) as refusal:
+        trace.step_at(when(60))
+    offered = re.search(r"from (\S+) to (\S+),", str(refusal.value)).groups()
+    assert list(map(trace.step_at, offered)) == [0, 5]
+
+
+@pytest.mark.parametrize("name", ["x.png", "x.HTML", "x.csv", "x.json", "x.toml"])
+def test_a_trace_is_not_written_under_another_formats_name(name):
+    with pytest.raises(twin.InputError, match=r"Name it x\.h5"):
+        twin.run(town(DEMAND), "none", out=name, force=True)
+    assert not Path(name).exists()
