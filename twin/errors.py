@@ -2,7 +2,9 @@
 
 import difflib
 import importlib
+import math
 from collections.abc import Iterable
+from numbers import Real
 from types import ModuleType
 
 
@@ -23,6 +25,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if not listed:
         return "There are none to choose from."
     return f"Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}."
+
+
+def whole_number(name: str, value: object) -> int:
+    """3, 3.0 and NumPy's 3 are all 3. Anything else is refused."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
+        raise InputError(f"{name} {value!r}: should be a whole number.")
+    return math.floor(value)
 
 
 def require(module: str, extra: str) -> ModuleType:

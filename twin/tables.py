@@ -1,5 +1,6 @@
 """Write tables for other tools: CSV or Parquet, by the file's ending."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -41,7 +42,8 @@ def _csv(frames: Iterable[pd.DataFrame], path: Path) -> int:
     with path.open("w", encoding="utf-8", newline="") as file:
         for frame in frames:
             texts = pd.DataFrame({name: _for_csv(frame[name]) for name in frame})
-            texts.to_csv(file, index=False, header=not file.tell(), lineterminator="\n")
+            header = not file.tell() and [re.sub(FORMULA, r"'\1", str(name)) for name in frame]
+            texts.to_csv(file, index=False, header=header, lineterminator="\n")
             rows += len(frame)
     return rows
 

@@ -8,7 +8,7 @@ import pytest
 import twin
 from tests.study.villages import moody, untimed, village
 from tests.towns import town
-from twin.study import compare, comparison, size
+from twin.study import compare, replications, size
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 
@@ -67,7 +67,7 @@ def test_a_failed_bound_leaves_the_runs(monkeypatch):
     def too_large(scenario, seed):
         raise MemoryError
 
-    monkeypatch.setattr(comparison, "find_bound", too_large)
+    monkeypatch.setattr(replications, "find_bound", too_large)
     result = compare(town([[1]]), "none", jobs=1)
     assert [one["what"] for one in result.failures] == ["bound"]
     assert len(result.summaries) == 1 and result.table["regret"].isna().all()

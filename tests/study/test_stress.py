@@ -172,19 +172,71 @@ def test_breaking_points_by_hand():
     assert overloaded["worse_at"].tolist() == pytest.approx([math.nan, 5], rel=0.03, nan_ok=True)
 
 
-def test_a_probes_command_misses_the_target_and_a_smaller_surge_does_not(command):
+def whole_run_misses(scenario, policy, point, factor, overrides=()):
+    """Whether the target is missed during a probe's surge, in a run of the whole scenario."""
+    surge = {key: point[key] for key in ("start", "duration", "shape")}
+    surges = [surge | {"cells": [point["cell"]], "factor": factor}]
+    whole = load_scenario(scenario, overrides).changed({"surges": surges, "random_surges": []})
+    cells, start = twin.run(whole, policy).table("cells"), pd.Timestamp(point["start"])
+    during = cells["time"].between(start, start + pd.Timedelta(point["duration"]), "left")
+    return (cells.loc[during, "excess"] > 0).mean() > 1 - whole.spec.targets.availability
+
+
+# It sends one truck to a cell for good, once that cell has been busy for long enough.
+PATIENT = """
+import threading
+from twin import Order
+SEEN = {}
+
+class Patient:
+    def __init__(self):
+        self.seen = %s
+
+    def step(self, observation):
+        self.seen["busy"] = self.seen.get("busy", 0) + (observation.demand[-1, 1] > 5)
+        return [Order(0, 1)] if self.seen["busy"] >= %d else []
+"""
+
+
+@pytest.mark.parametrize("memory", ["{}", "SEEN", "{'lock': threading.Lock()}"])
+@pytest.mark.parametrize(("patience", "edge"), [(20, 20 / 8), (45, 10 / 8)])
+def test_a_probe_starts_from_what_the_controller_had_learnt(memory, patience, edge):
+    Path("patient.py").write_text(PATIENT % (memory, patience))
+    scenario = town([[1, 8]] * 50, history=1)
+    probe = Probe("b", start=when(360), duration="1h", shape="step", most=4)
+    point = stress(scenario, "patient.py", runs=1, probe=probe, jobs=1).breaking_points.iloc[0]
+    assert point["holds_at"] <= edge < point["factor"] <= point["holds_at"] * PRECISION
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [[], ["time.mode=continuous", "fleet.setup=20min", "travel.delay=0.3"]],
+    ids=["slotted", "real"],
+)
+def test_breaking_points_are_those_of_whole_runs(keys):
+    Path("still.toml").write_text(Path(village()).read_text().partition("[random_break")[0])
     keys = [
-        "closures=[{between=[office-1, station-1], duration=5h}]",
-        "outages=[{cells=[station-1], loss=0.9, duration=1h}]",
+        *keys,
         "resources.memory.fixed=7",
+        "outages=[{cells=[office-1], loss=0.9, duration=1h}]",
     ]
-    probe = Probe(["station-1"], start="2025-05-03T11:05", duration="1h")
-    result = stress(village(), "joint", overrides=keys, runs=1, probe=probe, jobs=1)
+    settings = {"overrides": keys, "runs": 1, "probe": Probe(duration="1h"), "jobs": 1}
+    points = stress("still.toml", ["reactive", "joint"], **settings).breaking_points
+    assert (points["status"] == "breaks").sum() >= 4
+    for point in points[points["status"] == "breaks"].to_dict("records"):
+        assert whole_run_misses("still.toml", point["policy"], point, point["factor"], keys)
+        assert not whole_run_misses("still.toml", point["policy"], point, point["holds_at"], keys)
+
+
+def test_a_probes_command_is_the_whole_run_with_that_surge(command):
+    probe = Probe(["station-1"], start="2025-05-03T11:00", duration="1h")
+    keys = ["resources.memory.fixed=7"]
+    result = stress(village(), "reactive", overrides=keys, runs=1, probe=probe, jobs=1)
     point = result.breaking_points.iloc[0]
-    assert point["status"] == "breaks"
     for factor, misses in ((point["factor"], True), (point["holds_at"], False)):
         words = [*shlex.split(point["command"])[1:], "--set", f"surges.0.factor={factor}"]
-        assert (command(*words, "--json")[1]["availability"] < result.target) == misses
+        run = command(*words, "--json")[1]
+        assert (run["steps"], run["downtime"], run["violations"] > 0) == (36, 0, misses)
 
 
 @pytest.mark.parametrize("name", ["bad-day", "stadium-night", "city-peak"])

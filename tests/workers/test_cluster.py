@@ -79,7 +79,7 @@ def test_a_cluster_shares_no_disk_and_survives_a_killed_worker(dask_cluster, own
 
 
 def test_a_worker_with_other_code_refuses():
-    assert "another version" in cluster.unpack_and_execute(b"", "other code").outcome.error
+    assert "another version" in cluster.check_and_execute(b"", "other code").outcome.error
 
 
 def test_a_malformed_address_is_bad_input(own_cache):

@@ -14,7 +14,7 @@ from twin import InputError, Order, store
 from twin.control import load_policy
 from twin.model import limits
 from twin.study import compare, stress
-from twin.study.tasks import summarise
+from twin.study.exposure import replicate
 from twin.workers import Runner, Task, fingerprints
 from twin.workers.jobs import Job, execute
 
@@ -56,7 +56,7 @@ def test_fresh_and_damaged_results_are_run_again(own_cache):
 def test_no_result_outlives_a_change_to_what_determines_it(monkeypatch):
     def task(demand=12, keys=(), policy=(), seed=0):
         chosen = load_policy("reactive", policy)
-        return Task(summarise, (town([[demand, 3]] * 4, keys), chosen, seed))
+        return Task(replicate, (town([[demand, 3]] * 4, keys), chosen, seed))
 
     assert [reused(task()), reused(task())] == [0, 1]
     others = task(demand=13), task(keys=["fleet.size=2"]), task(policy=["threshold=0.5"])
@@ -73,7 +73,7 @@ def test_no_result_outlives_a_change_to_a_users_controller(edited):
 
     def task():
         return Task(
-            summarise, (town([[1]]), load_policy("mine.py", ["options.file=weights.txt"]), 0)
+            replicate, (town([[1]]), load_policy("mine.py", ["options.file=weights.txt"]), 0)
         )
 
     assert [reused(task()), reused(task())] == [0, 1]
@@ -105,7 +105,7 @@ def test_a_worker_prefers_the_drivers_model_to_its_own(own_cache):
 
 def test_limits_are_checked_before_any_work():
     with pytest.raises(InputError, match="past the limit"):
-        stress("no-such-scenario", ["none", "static"], runs=limits.RUNS // 2 + 1)
+        stress(town([[1]]), ["none", "static"], runs=limits.RUNS // 2 + 1)
     with pytest.raises(InputError, match="past the limit"):
         compare(town([[1]]), "none", sweep={"no.key": range(400), "nor.this": range(400)})
 

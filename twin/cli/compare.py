@@ -11,38 +11,23 @@ if TYPE_CHECKING:
 
 
 def _print(result: "Comparison") -> None:
-    table = result.table
+    rows, money = result.table.to_dict("records"), study.money_form(result.table["mean_profit"])
+    heading = result.labels.money_heading
+    columns = {
+        "policy": lambda row: row["label"],
+        heading("profit"): lambda row: number(row["mean_profit"], money, "failed"),
+        heading("regret"): lambda row: study.at_most(row, "regret", money),
+        "violations": lambda row: number(row["violations"], ",.0f"),
+        "availability": lambda row: number(row["availability"], ".3%"),
+        "driving": lambda row: number(row["driving"], ".1%"),
+        "decision ms": lambda row: number(row["decision_ms"], ",.2f"),
+    }
+    if result.table["bound"].isna().all():
+        del columns[heading("regret")]
     say(result.title, "bold")
-    headings = [
-        "policy",
-        "profit",
-        "regret",
-        "violations",
-        "availability",
-        "driving",
-        "decision ms",
-    ]
-    rows = [
-        [
-            row.label,
-            number(row.mean_profit, "z,.2f", "failed"),
-            ("<= " if row.bound_exact is False else "") + number(row.regret, "z,.2f"),
-            number(row.violations, ",.0f"),
-            number(row.availability, ".3%"),
-            number(row.driving, ".1%"),
-            number(row.decision_ms, ",.2f"),
-        ]
-        for row in table.itertuples()
-    ]
-    bounds = table.dropna(subset="bound").drop_duplicates(["bound", "bound_label"])
-    if bounds.empty:
-        headings, *rows = (line[:2] + line[3:] for line in (headings, *rows))
-    print_table(headings, rows)
+    print_table(list(columns), ([show(row) for show in columns.values()] for row in rows))
     say("\nProfit is per step, and closer to zero is better.")
-    if not bounds.empty:
-        value = f", {bounds['bound'].iloc[0]:,.2f}" if len(bounds) == 1 else ""
-        labels = " or ".join(bounds["bound_label"].unique())
-        say(f"Regret is the gap to the best with hindsight: the {labels}{value}.")
+    study.print_hindsight(result.table, "Regret is the gap to")
 
 
 @study.command(_print)

@@ -6,47 +6,69 @@ from typer import Option
 
 from twin.cli import options, study
 from twin.cli.output import print_table, say
-from twin.cli.study import number
+from twin.cli.study import estimate, number
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from twin.study.sizing import Sizing
 
 
 def _print(result: "Sizing") -> None:
-    for policy, table in result.table.groupby("policy", sort=False):
-        say(f"{result.title} under {policy}", "bold")
-        headings = ["units", "profit", "worth per day", "violations", "availability", "bound"]
-        rows = [
-            [
-                row.units,
-                number(row.mean_profit, "z,.2f", "failed"),
-                number(row.worth_per_day, "+z,.0f"),
-                number(row.violations, ",.0f"),
-                number(row.availability, ".3%"),
-                ("<= " if row.bound_exact is False else "") + number(row.bound, "z,.2f"),
-            ]
-            for row in table.itertuples()
-        ]
-        shown = len(headings) - table["bound"].isna().all()
-        print_table(headings[:shown], [row[:shown] for row in rows], left=())
-        tried = table.dropna(subset="mean_profit")["units"].tolist()
-        if tried:
-            _advise(tried, result.smallest_fleet[policy], result.best_fleet[policy], result.target)
+    runs = int((result.table["runs"] + result.table["failed"]).max())
+    for label, table in result.table.groupby("label", sort=False):
+        means = f": means of {runs:,} runs, with 95% intervals" if runs > 1 else ""
+        say(f"{result.title} under {label}{means}", "bold")
+        _print_fleets(result, table)
+        if table["runs"].any():
+            say()
+            _advise(result, label, table[table["runs"] > 0].set_index("units"))
         say()
-    say("Profit is per step. Worth is what the last unit adds, before the price of owning it.")
-    if len(labels := result.table["bound_label"].dropna().unique()):
-        say(f"The bound is the best with hindsight: the {' or '.join(labels)}.")
+    say("Profit is per step. Worth is what the last truck adds, before the price of owning it.")
+    study.print_hindsight(result.table, "The bound is")
 
 
-def _advise(tried: list[int], smallest: int | None, best: int | None, target: float) -> None:
-    goal = f"{100 * target:g}% availability"
-    if smallest is None:
-        say(f"\nNo fleet tried meets {goal}. Try larger ones with --units.")
+def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
+    heading, money = result.labels.money_heading, study.money_form(table["mean_profit"])
+    worth = "+z,.0f" if table["worth_per_day"].abs().max() >= 100 else "+z,.2f"
+    columns = {
+        "trucks": lambda row: row["units"],
+        heading("profit"): lambda row: estimate(row, "mean_profit", money, "failed"),
+        heading("worth per day"): lambda row: estimate(row, "worth_per_day", worth),
+        "violations": lambda row: number(row["violations"], ",.0f" if row["runs"] < 2 else ",.1f"),
+        "availability": lambda row: estimate(row, "availability", ".3%"),
+    }
+    if table["bound"].notna().any():
+        columns[heading("bound")] = lambda row: study.at_most(row, "bound", money)
+    rows = ([show(row) for show in columns.values()] for row in table.to_dict("records"))
+    print_table(list(columns), rows, left=())
+
+
+def _advise(result: "Sizing", label: str, table: "pd.DataFrame") -> None:
+    """`table` holds the fleets that ran, by size."""
+    target, price = table[["target", "ownership_per_day"]].iloc[0]
+    goal, best = f"{100 * target:g}% availability", result.best_fleet[label]
+    if (smallest := result.smallest_fleet[label]) is None:
+        say(f"No fleet tried meets {goal}. Try larger ones with --units.")
     else:
-        doubt = "" if set(range(smallest)) <= set(tried) else " (of the sizes that ran)"
-        say(f"\nSmallest fleet with {goal}: {smallest}{doubt}")
-    more = " (the largest tried)" if best == tried[-1] else ""
+        doubt = "" if set(range(smallest)) <= set(table.index) else " (of the sizes that ran)"
+        say(f"Smallest fleet with {goal}: {smallest}{doubt}")
+        if (row := table.loc[smallest])["runs"] > 1:
+            unsure = row["availability_low"] < target
+            say(
+                f"  It misses the target in {round(row['miss_chance'] * row['runs']):,} of "
+                f"{row['runs']:,} runs{', and its true mean may fall short too' if unsure else ''}."
+            )
+    more = " (the largest tried)" if best == table.index[-1] else ""
     say(f"Most profitable fleet: {best}{more}")
+    rivals = [str(trucks) for trucks in table.index[table["near_best"]] if trucks != best]
+    if rivals and result.random:
+        say(f"  These runs cannot tell it from a fleet of {' or '.join(rivals)}.")
+    if not price:
+        say('  Owning a truck costs nothing here. Set costs.ownership, as in "300/d".')
+    elif (chosen := result.recommended_fleet[label]) is not None:
+        say(f"  Profit counts {result.labels.money(price, 'day')} for owning each truck.")
+        say(f"Recommended: {chosen}, the most profitable fleet that meets the target.", "bold")
 
 
 @study.command(_print)
@@ -57,19 +79,26 @@ def size(
         str | None,
         Option(metavar="SIZES", help="As in 0-6 or 2,4,8. By default up to twice the scenario's."),
     ] = None,
+    runs: Annotated[
+        int | None,
+        Option(metavar="N", help="Seeds for each size. By default 20 if the scenario is random."),
+    ] = None,
     target: study.Target = None,
+    sweep: study.Sweep = None,
     changes: options.Set = None,
-    seed: options.Seed = 0,
+    seed: study.FirstSeed = 0,
     no_bound: study.NoBound = False,
     **workers: Any,
 ) -> "Sizing":
-    """Find how many units are worth having. By default under the policy joint."""
+    """Find how many trucks are worth having. By default under the policy joint."""
     from twin.study import size
 
     return size(
         scenario,
         policies or "joint",
         units=units,
+        runs=runs,
+        sweep=sweep or (),
         overrides=study.with_target(changes, target),
         seed=seed,
         bound=not no_bound,

@@ -7,7 +7,7 @@ from typer import Option
 
 from twin.cli import options, study
 from twin.cli.output import print_table, say
-from twin.cli.study import number
+from twin.cli.study import estimate, number
 
 if TYPE_CHECKING:
     from twin.study.stresstest import Stress
@@ -25,48 +25,54 @@ def _print(result: "Stress") -> None:
         say("\nPaired differences, seed by seed", "bold")
         rows = [
             [
-                f"{row['policy']} - {row['against']}",
+                f"{row['label']} - {row['against']}",
                 row["pairs"],
-                _estimate(row, "mean_profit", "+z,.1f"),
-                _estimate(row, "availability", "+z.2%"),
+                estimate(row, "mean_profit", "+" + _money(result)),
+                estimate(row, "availability", "+z.2%"),
             ]
             for row in result.differences.to_dict("records")
         ]
-        print_table(["", "pairs", "profit per step", "availability"], rows)
+        print_table(
+            ["", "pairs", result.labels.money_heading("profit per step"), "availability"], rows
+        )
     if result.summaries:
         _print_cells(result)
         if len(result.breaking_points):
             _print_points(result)
         say("\nWorst runs: profit, availability, and the command that gives the trace", "bold")
-    for row in result.worst.groupby("policy").head(RUNS_SHOWN if result.random else 1).itertuples():
-        say(f" {row.mean_profit:12,.1f} {row.availability:8.2%}   {row.command}")
+    for row in result.worst.groupby("label").head(RUNS_SHOWN if result.random else 1).itertuples():
+        profit = format(row.mean_profit, _money(result))
+        say(f" {profit:>12} {row.availability:8.2%}   {row.command}")
 
 
 def _print_policies(result: "Stress") -> None:
+    goal = f"{100 * result.target:g}%" if result.table["target"].nunique() == 1 else "the target"
     lines = {
         "runs": lambda r: f"{r['runs']:,}" + (f" ({r['failed']:,} FAILED)" if r["failed"] else ""),
-        "profit per step": lambda r: _estimate(r, "mean_profit", "z,.1f"),
-        "  worst 5%": lambda r: number(r["tail_profit"], "z,.1f"),
-        "availability": lambda r: _estimate(r, "availability", ".2%"),
+        result.labels.money_heading("profit per step"): lambda r: estimate(
+            r, "mean_profit", _money(result)
+        ),
+        "  worst 5%": lambda r: number(r["tail_profit"], _money(result)),
+        "availability": lambda r: estimate(r, "availability", ".2%"),
         "  worst 5% ": lambda r: number(r["tail_availability"], ".2%"),
-        f"  chance under {100 * result.target:g}%": lambda r: _estimate(r, "miss_chance", ".0%"),
+        f"  chance under {goal}": lambda r: estimate(r, "miss_chance", ".0%"),
     }
     if result.table["surges"].any():
         lines |= {
-            "minutes to relief": lambda r: _estimate(r, "relief_minutes", ",.0f"),
+            "minutes to relief": lambda r: estimate(r, "relief_minutes", ",.0f"),
             "  surges that overload": lambda r: f"{r['surges_overloaded']:,} of {r['surges']:,}",
             "  never relieved": lambda r: f"{r['surges_unrelieved']:,}",
         }
     if (result.table["downtime"] > 0).any():
-        lines["units broken"] = lambda r: _estimate(r, "downtime", ".1%")
+        lines["trucks broken"] = lambda r: estimate(r, "downtime", ".1%")
     policies = result.table.to_dict("records")
     rows = [[name, *map(line, policies)] for name, line in lines.items()]
-    print_table(["", *result.table["policy"]], rows)
+    print_table(["", *result.table["label"]], rows)
 
 
 def _print_cells(result: "Stress") -> None:
-    policies = result.table["policy"].tolist()
-    shares = result.exposure.pivot(index="cell", columns="policy", values="overloaded")
+    policies = result.table["label"].tolist()
+    shares = result.exposure.pivot(index="cell", columns="label", values="overloaded")
     cells = shares.mean(axis=1).sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
     say(f"\nExposure: the share of steps overloaded{_some(len(shares), 'most exposed')}", "bold")
     shares = shares.reindex(columns=policies)
@@ -75,17 +81,17 @@ def _print_cells(result: "Stress") -> None:
 
 
 def _print_points(result: "Stress") -> None:
-    policies, points = result.table["policy"].tolist(), result.breaking_points
+    policies, points = result.table["label"].tolist(), result.breaking_points
     weakest = points.groupby("cell")[["factor", "worse_at"]].mean()
     weakest = weakest.sort_values(["factor", "worse_at"], kind="stable").index
     some = _some(len(weakest), "weakest")
     say(f"\nBreaking point: the smallest surge that misses the target{some}", "bold")
-    found = {(row.policy, row.cell): row for row in points.itertuples()}
+    found = {(row.label, row.cell): row for row in points.itertuples()}
     rows = [
         [
             cell,
-            found[policies[0], cell].start[:16].replace("T", " "),
-            *(_point(found[name, cell]) for name in policies),
+            points.loc[points["cell"] == cell, "start"].iloc[0][:16].replace("T", " "),
+            *(_point(found[name, cell]) if (name, cell) in found else "-" for name in policies),
         ]
         for cell in weakest[:CELLS_SHOWN]
     ]
@@ -98,6 +104,10 @@ def _print_points(result: "Stress") -> None:
         say("* Some larger surge held, so smaller ones between those tried may break too.")
     if (cells := result.exposure["cell"].nunique()) * (1 - result.target) >= 1 - 1e-9:
         say(f"One cell of {cells:,} cannot miss this target by itself. Raise --target.")
+
+
+def _money(result: "Stress") -> str:
+    return study.money_form(result.table["mean_profit"])
 
 
 def _some(cells: int, which: str) -> str:
@@ -115,23 +125,15 @@ def _point(row: Any) -> str:
     return "failed" if row.status == "failed" else f"x{row.factor:.2f}{doubt}"
 
 
-def _estimate(row: dict[str, Any], name: str, form: str) -> str:
-    mean, low, high = (row[name + end] for end in ("", "_low", "_high"))
-    if math.isnan(low) or low == high:
-        return number(mean, form)
-    if math.isclose(mean - low, high - mean):
-        return f"{mean:{form}} +/- {high - mean:{form.lstrip('+')}}"
-    return f"{mean:{form}} ({low:{form}} to {high:{form}})"
-
-
 @study.command(_print)
 def stress(
     scenario: options.Scenario,
     policies: options.Policies = None,
     runs: Annotated[int, Option(metavar="N", help="Replications of each policy.")] = 20,
     target: study.Target = None,
+    sweep: study.Sweep = None,
     changes: options.Set = None,
-    seed: Annotated[int, Option(metavar="N", help="The first run's seed. The rest count up.")] = 0,
+    seed: study.FirstSeed = 0,
     no_breaking_point: Annotated[
         bool, Option("--no-breaking-point", help="Skip the search for each cell's.")
     ] = False,
@@ -157,6 +159,7 @@ def stress(
         policies or cases.BASELINES,
         runs=runs,
         probe=None if no_breaking_point else probe,
+        sweep=sweep or (),
         overrides=study.with_target(changes, target),
         seed=seed,
         **workers,

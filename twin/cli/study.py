@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -15,6 +16,8 @@ from twin.cli.output import print_json, say, working
 from twin.errors import InputError, TwinError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from twin.study.results import Study
 
 S = TypeVar("S", bound="Study")
@@ -30,6 +33,7 @@ Target = Annotated[
         metavar="SHARE", help="The availability to meet, as in 0.999. By default the scenario's."
     ),
 ]
+FirstSeed = Annotated[int, Option(metavar="N", help="The first run's seed. The rest count up.")]
 NoBound = Annotated[bool, Option("--no-bound", help="Skip the optimum with hindsight.")]
 
 
@@ -78,8 +82,9 @@ def command(
                 print_json(study.to_json() | {"out": out})
             else:
                 show(study)
+                _print_doubts(study)
                 _print_failures(study)
-                say(f"\nFiles    {out}: {', '.join(file.name for file in files)}")
+                _print_files(out, files)
             if study.failures:
                 raise TwinError(
                     f"{len(study.failures):,} failed, as listed in {files[0]}. The same command "
@@ -103,6 +108,59 @@ def with_target(changes: list[str] | None, target: float | None) -> list[str]:
 
 def number(value: float, form: str, missing: str = "-") -> str:
     return missing if math.isnan(value) else format(value, form)
+
+
+def estimate(row: Mapping[str, Any], name: str, form: str, missing: str = "-") -> str:
+    """A column's value with its interval, if it has one."""
+    mean, low, high = (number(row[name + end], form, missing) for end in ("", "_low", "_high"))
+    return mean if low in (missing, high) else f"{mean} ({low} to {high})"
+
+
+def at_most(row: Mapping[str, Any], name: str, form: str) -> str:
+    """A figure that rests on the bound, marked if that is not exact."""
+    loose = row["bound_exact"] is False and not math.isnan(row[name])
+    return ("<= " if loose else "") + number(row[name], form)
+
+
+def money_form(amounts: Iterable[float]) -> str:
+    """A format with enough decimals to tell a column's amounts apart, in any currency and step."""
+    sizes = [abs(amount) for amount in amounts if abs(amount) > 1e-9]
+    return f"z,.{min(max(4 - math.floor(math.log10(min(sizes, default=1))), 0), 6)}f"
+
+
+def print_hindsight(table: "pd.DataFrame", subject: str) -> None:
+    """Say what kind of bound a table holds. `subject` begins the sentence."""
+    known = table.dropna(subset="bound")
+    if known.empty:
+        return
+    bound, form = known["bound"].iloc[0], money_form([*known["bound"], *known["mean_profit"]])
+    value = f", {bound:{form}}" if known["bound"].nunique() == 1 else ""
+    if known["bound_exact"].all():
+        say(f"{subject} the exact optimum{value}: the best possible with all demand known ahead.")
+        return
+    say(f"{subject} an upper bound{value}, which no policy could beat even with hindsight.")
+    if (gaps := known["bound"] - known["achievable"]).notna().all():
+        say(f"A schedule made with hindsight comes within {gaps.max():{form}} of it.")
+    else:
+        say("The best possible profit may lie well below it.")
+
+
+def _print_doubts(study: "Study") -> None:
+    for caveat in replace(study.labels, synthetic=False).caveats:  # the title says that much
+        say(caveat)
+    if study.warnings:
+        say()
+    for warning in study.warnings:
+        say(f"Warning: {warning}", "yellow")
+
+
+def _print_files(folder: Path, files: list[Path]) -> None:
+    tables = [file.stem for file in files if file.suffix == ".parquet"]
+    others = [file.name for file in files if file.stem not in tables and file.suffix != ".html"]
+    say(f"\nFiles    {folder}: {', '.join(others)}")
+    say(f"Tables   {', '.join(tables)}, each as .csv and .parquet")
+    for brief in (file for file in files if file.suffix == ".html"):
+        say(f"Brief    {brief}")
 
 
 def _print_failures(study: "Study") -> None:

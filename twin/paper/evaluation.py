@@ -96,6 +96,9 @@ class Evaluation:
             levels=levels,
             cuts=design.cuts(),
             reused=self._runner.reused,
+            base=self._scenario,
+            labels=self._scenario.labels,
+            command=None,
         )
 
     def _levels(self, period: str, steps: range) -> Levels:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -56,13 +55,3 @@ class Reproduction(Study):
             "fig9-penalties": figures.penalties(self.penalties, title),
             "fig10-transit": figures.transit_by_penalty(transit[swept], title),
         }
-
-    def save(self, folder: str | Path) -> list[Path]:
-        """As any study, and the tables as CSV too."""
-        from twin.tables import write_table
-
-        written = super().save(folder)
-        for name, table in self.tables().items():
-            written.append(Path(folder) / f"{name}.csv")
-            write_table(table, written[-1])
-        return written

@@ -7,11 +7,10 @@ import numpy as np
 
 from twin.control import Policy
 from twin.forecast import make_forecaster
-from twin.model import DAY, STAGES, TRANSIT, Records, World
+from twin.model import DAY, TRANSIT, Records, World
 from twin.paper.design import LEADS
-from twin.runs import play, start_controller
+from twin.runs import Simulation, start_controller
 from twin.scenario import Scenario
-from twin.sim import Engine
 from twin.study.tasks import simulate
 
 
@@ -38,7 +37,7 @@ def operate(scenario: Scenario, policy: Policy) -> dict[str, Any]:
         driving.extend(modes[:, TRANSIT] / modes.sum(axis=1))
         violations[:] += (records.accounts.excess > 0).sum(axis=0)
 
-    summary = simulate(scenario.name, world, policy, watch).to_json()
+    summary = simulate(scenario, world, policy, watch).to_json()
     by_cell = dict(zip(world.cells.names, violations.tolist(), strict=True))
     return {"summary": summary, "transit": by_hour(world, driving), "violations": by_cell}
 
@@ -49,9 +48,15 @@ def time_decisions(scenario: Scenario, policy: Policy, epochs: int) -> dict[str,
     midday = world.steps[min(len(world.steps) // 2, world.timeline.steps_per_day * 4 // 3) :]
     controller = start_controller(policy, world)
     world = replace(world, steps=midday[: epochs + 1], joins=(midday.start,) * len(world.homes))
-    batches = play(Engine(world), controller)
-    seconds = np.concatenate([batch.decisions["decisions/seconds"] for batch in batches])
-    return dict(zip(STAGES, 1000 * seconds[len(seconds) > 1 :].mean(axis=0), strict=True))
+    simulation = Simulation.of(world)
+    simulation.hand_over(policy, controller)
+    simulation.run_to(midday.start + 1)
+    first, whole = simulation.summary().decision_ms, simulation.run()
+    if (steps := whole.steps) == 1:
+        return first
+    return {
+        stage: (ms * steps - first[stage]) / (steps - 1) for stage, ms in whole.decision_ms.items()
+    }
 
 
 def by_hour(world: World, values: Any) -> list[tuple[int, float]]:

@@ -2,22 +2,26 @@
 
 import json
 import math
+import re
 import shlex
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
+
+import numpy as np
 
 from twin.control import Policy, PolicyLike, load_policy
-from twin.errors import InputError
+from twin.errors import InputError, whole_number
 from twin.runs import ScenarioLike
 from twin.scenario import Scenario, load_scenario
 from twin.settings import Override, Overrides, parse_overrides, split_overrides, split_values
 from twin.workers import check_count
 
-Policies = PolicyLike | Sequence[PolicyLike]
+Policies: TypeAlias = "PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]"
+"""One policy, several, or `{label: policy}`."""
 Sweep = Mapping[str, Iterable[Any]] | Iterable[str]
 """`{"fleet.size": [2, 3]}` or `["fleet.size=2,3"]`."""
 BASELINES = ("static-fit", "reactive", "joint")
@@ -30,17 +34,30 @@ class Case:
     policy: Policy
     sweep: dict[str, Any]
     words: list[str] | None
-    """The arguments of `twin run` for it, unless its scenario or policy was given as an object."""
+    """Its arguments for `twin run`, less the swept values. None if it was given as objects."""
 
     @property
     def label(self) -> str:
-        return " ".join([self.policy.name, *(f"{k}={show(v)}" for k, v in self.sweep.items())])
+        return label_of(self.policy.name, self.sweep)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What tells it apart in a table."""
+        return {"label": self.label, "policy": self.policy.name, **sweep_columns(self.sweep)}
 
     def command(self, seed: int, changes: Mapping[str, Any] | None = None) -> str | None:
         if self.words is None:
             return None
-        more = _flags(parse_overrides(changes or {}))
+        more = _flags([*parse_overrides(self.sweep), *parse_overrides(changes or {})])
         return shlex.join(["twin", "run", *self.words, *more, "--seed", str(seed)])
+
+
+def label_of(policy: str, sweep: Mapping[str, Any]) -> str:
+    return " ".join([policy, *(f"{key}={show(value)}" for key, value in sweep.items())])
+
+
+def sweep_columns(sweep: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"sweep.{key}": value for key, value in sweep.items()}
 
 
 def load_cases(
@@ -49,9 +66,11 @@ def load_cases(
     """Every policy at every combination of the swept values. Bad input is found here."""
     named, changes = listed(policies), parse_overrides(overrides)
     for_scenario, for_policy = split_overrides(changes)
-    loaded = _distinct([_changed(policy, for_policy) for policy in named], named)
+    loaded = [_changed(policy, for_policy) for policy in named]
+    if _is_labelled(policies):
+        loaded = [replace(one, name=str(key)) for one, key in zip(loaded, policies, strict=True)]
     base, cases = load_scenario(scenario, for_scenario), []
-    for given, policy in zip(named, loaded, strict=True):
+    for given, policy in zip(named, _distinct(loaded, named), strict=True):
         words = None
         if isinstance(scenario, str | Path) and isinstance(given, str | Path):
             words = [_word(scenario), "--policy", _word(given), *_flags(changes)]
@@ -74,27 +93,66 @@ def swept(cases: list[Case], sweep: Sweep) -> list[Case]:
             if (which := (case.policy, repr(for_policy))) not in policies:
                 policies[which] = _changed(case.policy, for_policy)
             values = {key: change.value for key, change in zip(axes, changes, strict=True)}
-            words = case.words and case.words + _flags(changes)
-            varied.append(Case(scenarios[where], policies[which], values, words))
+            varied.append(Case(scenarios[where], policies[which], case.sweep | values, case.words))
     except InputError as error:
         raise InputError(str(error).replace("--set ", "--sweep ")) from None
     return varied
 
 
+def command_line(study: str, cases: list[Case], flags: Mapping[str, Any]) -> str | None:
+    """The line that repeats a study, unless it took Python objects.
+
+    A flag is left out if its value is None or False, and repeated if that is a list.
+    """
+    every = {case.policy.name: case.words or [] for case in cases}
+    if not all(every.values()):
+        return None
+    scenario, _, _, *changes = next(iter(every.values()))
+    words = [scenario, *(word for own in every.values() for word in own[1:3]), *changes]
+    for key in cases[0].sweep:
+        values = dict.fromkeys(_typed(case.sweep[key]) for case in cases)
+        words += ["--sweep", f"{key}={','.join(values)}"]
+    for flag, value in flags.items():
+        if isinstance(value, bool):
+            words += [flag] * value
+        elif value is not None:
+            for one in value if isinstance(value, list) else [value]:
+                words += [flag, str(one)]
+    return shlex.join(["twin", study, *words])
+
+
 def listed(policies: Policies) -> list[PolicyLike]:
-    many = isinstance(policies, Sequence) and not isinstance(policies, str)
-    if not (named := list(policies) if many else [policies]):  # type: ignore[arg-type]
+    given: Any = policies
+    if _is_labelled(policies):
+        given = policies.values()
+    elif isinstance(given, str | Mapping) or hasattr(given, "step") or not np.iterable(given):
+        given = [given]
+    if not (named := list(given)):
         raise InputError("There is no policy to run. Name at least one.")
-    return named  # type: ignore[return-value]
+    return named
 
 
-def check_seeds(first: int, count: int = 1) -> None:
-    if not 0 <= first <= 2**62 - count + 1:
+def seeds_from(first: int, runs: int = 1) -> range:
+    """The seeds of a study's runs."""
+    first, runs = whole_number("--seed", first), whole_number("--runs", runs)
+    if runs < 1:
+        raise InputError(f"--runs {runs}: should be at least 1.")
+    check_count(runs)
+    if not 0 <= first <= 2**62 - runs + 1:
         raise InputError(f"--seed {first}: every run's seed should be from 0 to 2^62.")
+    return range(first, first + runs)
+
+
+check_seeds = seeds_from
 
 
 def show(value: Any) -> str:
     return value if isinstance(value, str) else _toml(value)
+
+
+def _is_labelled(policies: Policies) -> TypeGuard[Mapping[str, PolicyLike]]:
+    """A dict with `extends` is the keys of one policy file."""
+    return isinstance(policies, Mapping) and "extends" not in policies
 
 
 def _changed(policy: PolicyLike, changes: list[Override]) -> Policy:
@@ -127,7 +185,9 @@ def _axes(sweep: Sweep) -> dict[str, list[Override]]:
             plain = (value.item() if hasattr(value, "item") else value for value in values)
             pairs.append((key, [parse_overrides({key: value})[0] for value in plain]))
     else:
-        for text in [sweep] if isinstance(sweep, str) else sweep:
+        for text in [sweep] if isinstance(sweep, str) or not np.iterable(sweep) else sweep:
+            if not isinstance(text, str):
+                raise InputError(f"sweep: {text!r} names no key. Write {{'fleet.size': [2, 3]}}.")
             key, _, values = text.partition("=")
             pairs.append((key.strip(), [f"{key}={value}" for value in split_values(values)]))
     axes = {}
@@ -157,6 +217,12 @@ def _flags(changes: Iterable[Override]) -> list[str]:
             text = f"{text.partition('=')[0]}={_toml(change.value)}"
         words += ["--set", text]
     return words
+
+
+def _typed(value: Any) -> str:
+    """As one of the values after --sweep: without quotes, where that reads back the same."""
+    bare = isinstance(value, str) and re.fullmatch(r"[\w./-]+", value)
+    return value if bare and parse_overrides([f"key={value}"])[0].value == value else _toml(value)
 
 
 def _toml(value: Any) -> str:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import html
 import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,12 +14,16 @@ import pandas as pd
 
 from twin import paths
 from twin.errors import InputError
-from twin.study.cases import Case, show
+from twin.scenario import Labels, Scenario
+from twin.study.cases import Case, label_of, show, sweep_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Row = dict[str, Any]
+FILE_ENDINGS = (
+    "csv gif h5 hdf5 htm html jpeg jpg json md parquet pdf png pq svg toml tsv txt xlsx zip"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,16 +37,46 @@ class Study:
     reused: int
     """How many results were kept from an earlier study."""
     table: pd.DataFrame
+    base: Scenario = field(kw_only=True)
+    """The scenario with its overrides. In a sweep, it has the first of each key's values."""
+    labels: Labels = field(kw_only=True)
+    """The currency and the unit of demand, and whether demand or prices are made up."""
+    command: str | None = field(kw_only=True)
+    """The command that repeats the study, unless it was given Python objects."""
+    places: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    """By the table's `row` and `cell`: mean trucks `serving`, and share of steps `overloaded`."""
+    warnings: list[str] = field(kw_only=True, default_factory=list)
+    """What to know before trusting these figures."""
 
     kind: ClassVar[str]
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The columns that a notebook shows, each with its interval. By default all."""
 
     def __repr__(self) -> str:
+        return "\n".join([self._heading(), self._shown().to_string(index=False), *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        table = self._shown().to_html(index=False, na_rep="", float_format=_figure, max_rows=60)
+        remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
+        return f"<p><b>{html.escape(self._heading())}</b></p>{table}{remarks}"
+
+    def _heading(self) -> str:
         failed = f", {len(self.failures)} failed" if self.failures else ""
-        return f"{self.kind} of {self.title}: {len(self.summaries)} runs{failed}\n{self.table}"
+        return f"{self.kind} of {self.title}: {len(self.summaries)} runs{failed}"
+
+    def _shown(self) -> pd.DataFrame:
+        names = [name + end for name in self.headline for end in ("", "_low", "_high")]
+        return self.table.filter(names or self.table.columns).dropna(axis="columns", how="all")
+
+    def _remarks(self) -> list[str]:
+        currency = [f"Money is in {self.labels.currency}."] if self.labels.currency else []
+        failed = [f"The first failure: {one['error']}" for one in self.failures[:1]]
+        return [*currency, *self.labels.caveats, *self.warnings, *failed]
 
     @property
     def title(self) -> str:
-        return f"{self.scenario} (synthetic demand)" if self.synthetic else self.scenario
+        tags = ", ".join(self.labels.tags)
+        return f"{self.scenario} ({tags})" if tags else self.scenario
 
     @property
     def runs(self) -> pd.DataFrame:
@@ -52,7 +87,15 @@ class Study:
         return {"table": self.table}
 
     def figures(self) -> dict[str, Figure]:
-        raise NotImplementedError
+        """The charts, by the names of their files."""
+        from twin.study.briefs import figures
+
+        return figures(self)
+
+    def _write_brief(self, folder: Path) -> list[Path]:
+        from twin.study.briefs import STORIES, write_brief
+
+        return [write_brief(self, folder / "brief.html")] if self.kind in STORIES else []
 
     def facts(self) -> Row:
         """The keys of the JSON that are neither tables nor common to all studies."""
@@ -65,6 +108,9 @@ class Study:
                 "synthetic": self.synthetic,
                 "complete": not self.failures,
                 "reused": self.reused,
+                "labels": self.labels.to_json(),
+                "warnings": self.warnings,
+                "command": self.command,
                 **self.facts(),
                 **{name: table.to_dict("records") for name, table in self.tables().items()},
                 "runs": self.summaries,
@@ -74,19 +120,21 @@ class Study:
         return result
 
     def save(self, folder: str | Path) -> list[Path]:
-        """Write the JSON, the tables as Parquet and the figures into a folder, and name them."""
+        """Write the JSON, tables, figures and brief into a folder, and name the files."""
         from twin import style
         from twin.tables import write_table
 
+        check_folder(folder)
         written = [Path(folder) / f"{self.kind}.json"]
         with paths.replacing(written[0]) as scratch:
             scratch.write_text(json.dumps(self.to_json(), indent=2) + "\n", "utf-8")
         for name, table in (self.tables() | {"runs": self.runs}).items():
-            written.append(Path(folder) / f"{name}.parquet")
-            write_table(table, written[-1])
+            for ending in ("parquet", "csv"):
+                written.append(Path(folder) / f"{name}.{ending}")
+                write_table(table.assign(**_marks(self.labels)), written[-1])
         for name, figure in self.figures().items() if self.summaries else ():
             written.append(style.save(figure, Path(folder) / f"{name}.png"))
-        return written
+        return written + (self._write_brief(Path(folder)) if self.summaries else [])
 
 
 def failure(what: str, case: Case, seed: int, error: str) -> Row:
@@ -99,15 +147,14 @@ def failure(what: str, case: Case, seed: int, error: str) -> Row:
 
 
 def flat(summary: Row) -> Row:
-    """A run as a table's row: a column for each swept key, and the whole decision's time."""
+    """A run as a table's row: a column for each swept key, and one value in each column."""
     row = {key: value for key, value in summary.items() if key not in ("sweep", "trace")}
-    return (
-        row | columns(summary.get("sweep", {})) | {"decision_ms": sum(row["decision_ms"].values())}
-    )
-
-
-def columns(sweep: Row) -> Row:
-    return {f"sweep.{key}": value for key, value in sweep.items()}
+    row |= {f"cost.{part}": cost for part, cost in row.pop("cost_parts").items()}
+    row |= {key: sum(counts.values()) for key, counts in row.items() if isinstance(counts, dict)}
+    row |= {"warnings": " ".join(row["warnings"]), "assumed": ", ".join(row["assumed"])}
+    sweep = summary.get("sweep", {})
+    row["label"] = label_of(row["policy"], sweep)
+    return row | sweep_columns(sweep)
 
 
 def frame(rows: list[Row]) -> pd.DataFrame:
@@ -123,11 +170,29 @@ def check_folder(out: str | Path | None) -> None:
     """Refuse before the runs a folder that could not be written after them."""
     if out is None:
         return
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out={out!r}: should be the path of a folder.")
+    if Path(out).suffix[1:].lower() in FILE_ENDINGS.split() and not Path(out).exists():
+        raise InputError(
+            f"--out {out}: a study writes several files, so name a folder, as in --out "
+            f"{Path(out).with_suffix('')}. The tables, pictures and brief.html go in there."
+        )
     nearest = next(path for path in (Path(out), *Path(out).parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"--out {out}: {nearest} is a file. Name a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"--out {out}: cannot write in {nearest}. Choose another place.")
+
+
+def _marks(labels: Labels) -> dict[str, str]:
+    """Columns that keep a table's meaning once it has left its folder."""
+    marks = {"currency": labels.currency, "demand_unit": labels.unit}
+    marks["rests_on"] = ", ".join(labels.tags)
+    return {name: text for name, text in marks.items() if text}
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) > 1 else f"{value:.5g}"
 
 
 def _plain(value: Any) -> Any:

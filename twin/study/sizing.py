@@ -1,68 +1,79 @@
-"""How many units are worth having."""
+"""How many trucks are worth having."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from twin.errors import InputError
 from twin.model import DAY, limits
 from twin.runs import ScenarioLike
 from twin.settings import Overrides
-from twin.study.cases import Policies, check_seeds, load_cases, swept
-from twin.study.comparison import run_cases
-from twin.study.results import Row, Study, check_folder
-from twin.study.statistics import meets
+from twin.study.cases import Case, Policies, Sweep, command_line, load_cases, seeds_from, swept
+from twin.study.replications import DEFAULT_RUNS, Replications
+from twin.study.results import Row, Study, check_folder, frame
+from twin.study.statistics import Estimate, chance_of, mean_of, meets
 from twin.workers import Runner
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 SPANS = 12  # by default, between the fleet sizes tried
+KEY = "fleet.size"
+AVERAGED = ("violations", "driving", "decision_ms")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sizing(Study):
-    """`table` has a row for each policy and fleet size."""
+    """`table` has a row for each policy, swept value and fleet size.
+
+    Its figures are means over the runs, and columns ending in _low and _high are 95% intervals.
+    The three fleets below are by `label`, which without a sweep is the policy's name.
+    """
 
     target: float
+    random: bool = field(default=False, kw_only=True)
+    """Whether the scenario draws anything from the seed."""
+
     kind = "size"
+    headline = ("label", "units", "runs", "mean_profit", "worth_per_day", "availability")
 
     @property
     def smallest_fleet(self) -> dict[str, int | None]:
-        """For each policy, the fewest units tried that meet the availability target."""
-        met = self.table[self.table["meets_target"]].groupby("policy")["units"].min()
-        return self._by_policy(met)
+        """The fewest trucks tried whose mean availability meets the target."""
+        return self._by_label(self.table[self.table["meets_target"]])
 
     @property
     def best_fleet(self) -> dict[str, int | None]:
-        """For each policy, the fewest units tried that give its highest profit."""
-        profits = self.table.dropna(subset="mean_profit").round({"mean_profit": 6})
-        best = profits.loc[profits.groupby("policy")["mean_profit"].idxmax()]
-        return self._by_policy(best.set_index("policy")["units"])
+        """The fewest trucks tried that give the highest profit, after the cost of owning them."""
+        return self._by_label(_most_profitable(self.table))
+
+    @property
+    def recommended_fleet(self) -> dict[str, int | None]:
+        """The most profitable fleet that meets the target; the smallest, if owning has no price."""
+        enough = self.table[self.table["meets_target"]]
+        priced = enough["ownership_per_day"] > 0
+        return self._by_label(pd.concat([_most_profitable(enough[priced]), enough[~priced]]))
 
     def facts(self) -> Row:
-        return {key: getattr(self, key) for key in ("target", "smallest_fleet", "best_fleet")}
+        names = ("target", "random", "smallest_fleet", "best_fleet", "recommended_fleet")
+        return {name: getattr(self, name) for name in names}
 
-    def figures(self) -> dict[str, Figure]:
-        from twin.study.figures import sizing_figure
-
-        return {"size": sizing_figure(self.table, self.target, self.title)}
-
-    def _by_policy(self, units: pd.Series) -> dict[str, int | None]:
-        return {name: int(units[name]) if name in units else None for name in self.table["policy"]}
+    def _by_label(self, rows: pd.DataFrame) -> dict[str, int | None]:
+        fewest = rows.groupby("label")["units"].min()
+        return {name: int(fewest[name]) if name in fewest else None for name in self.table["label"]}
 
 
 def size(
     scenario: ScenarioLike = "demo",
     policies: Policies = "joint",
     *,
-    units: str | Iterable[int] | None = None,
+    units: str | int | Iterable[int] | None = None,
+    runs: int | None = None,
+    sweep: Sweep = (),
     overrides: Overrides = (),
     seed: int = 0,
     bound: bool = True,
@@ -71,32 +82,84 @@ def size(
     fresh: bool = False,
     out: str | Path | None = None,
 ) -> Sizing:
-    """Run each policy with fleets of several sizes: by default, from none to twice the scenario's.
+    """Run each policy with fleets of several sizes, under `runs` seeds from `seed` up.
 
-    Runs that fail are listed in the result's `failures`. With `out`, save it in that folder.
+    By default the sizes go from none to twice the scenario's, and on for as long as more trucks
+    pay for owning them. `runs` is 20 if the scenario is random, and otherwise 1. Runs that fail
+    are listed in the result's `failures`. With `out`, save it in that folder.
     """
-    check_seeds(seed)
+    seeds = seeds_from(seed, 1 if runs is None else runs)
     check_folder(out)
-    sizes = None if units is None else _sizes(units)
+    given = None if units is None else _sizes(units)
     with Runner(jobs, scheduler, fresh) as runner:
-        cases = load_cases(scenario, policies, overrides)
-        base = cases[0].scenario
-        cases = swept(cases, {"fleet.size": sizes or _around(base.spec.fleet.size)})
-        rows, summaries, failures = run_cases(runner, cases, seed, bound)
-    target = base.spec.targets.availability
-    table = pd.DataFrame(rows).drop(columns="label").rename(columns={"sweep.fleet.size": "units"})
-    table = pd.concat([part for _, part in table.groupby("policy", sort=False)], ignore_index=True)
-    changes = table.groupby("policy")[["units", "mean_profit", "bound"]].diff()
-    per_unit_day = DAY / base.city.timeline.step / changes["units"]
-    table["worth_per_day"] = changes["mean_profit"] * per_unit_day
-    table["bound_worth_per_day"] = changes["bound"] * per_unit_day
-    table["meets_target"] = meets(table["availability"], target)
+        lines = load_cases(scenario, policies, overrides, sweep)
+        if KEY in lines[0].sweep:
+            raise InputError(f"--sweep {KEY}: size varies that itself. Use --units.")
+        if (random := any(line.scenario.random for line in lines)) and runs is None:
+            seeds = seeds_from(seed, DEFAULT_RUNS)
+        done = Replications(runner, seeds)
+        fleets: dict[Case, list[Case]] = {line: [] for line in lines}
+        sizes = given or _around(lines[0].scenario.spec.fleet.size)
+        while sizes:
+            done.run(cases := swept(lines, {KEY: sizes}), bound=bound)
+            for place, line in enumerate(lines):
+                fleets[line] += cases[place :: len(lines)]
+            table = frame([row for line in lines for row in _rows(line, fleets[line], done)])
+            sizes = _beyond(sizes[-1]) if not given and _still_paying(table) else []
+    done.warn_of_few_runs(random)
+    flags = {"--units": given and ",".join(map(str, given)), "--runs": runs, "--seed": seeds[0]}
     result = Sizing(
-        base.name, base.city.synthetic, summaries, failures, runner.reused, table, target
+        table=table,
+        target=lines[0].scenario.spec.targets.availability,
+        random=random,
+        command=command_line("size", lines, flags | {"--no-bound": not bound}),
+        **done.common([case for line in lines for case in fleets[line]], lines[0].scenario),
     )
     if out is not None:
         result.save(out)
     return result
+
+
+def _rows(line: Case, fleets: list[Case], done: Replications) -> list[Row]:
+    """One policy at one combination of swept values, with each of these fleets."""
+    world, target = line.scenario.world(), line.scenario.spec.targets.availability
+    steps_a_day = DAY / world.timeline.step
+    ownership = world.economics.ownership * steps_a_day
+    rows: list[Row] = []
+    for place, case in enumerate(fleets):
+        availability = done.values(case, "availability")
+        row = line.columns | {"units": case.sweep[KEY]} | done.counts(case)
+        row |= mean_of(done.values(case, "mean_profit"), most=0).named("mean_profit")
+        row |= mean_of(availability, 0, 1).named("availability")
+        row |= {name: mean_of(done.values(case, name)).mean for name in AVERAGED}
+        row |= done.regret(case)
+        worth, bound_worth = Estimate(), math.nan
+        if place:
+            per_truck = steps_a_day / (row["units"] - rows[-1]["units"])
+            worth = mean_of(done.gains(case, fleets[place - 1]) * per_truck + ownership)
+            bound_worth = (row["bound"] - rows[-1]["bound"]) * per_truck + ownership
+        row |= worth.named("worth_per_day") | {"bound_worth_per_day": bound_worth}
+        row |= {"ownership_per_day": ownership, "target": target}
+        missed = ~meets(availability, target)
+        chance = chance_of(missed) if len(missed) > 1 else mean_of(missed.astype(float))
+        row |= chance.named("miss_chance") | {"meets_target": meets(row["availability"], target)}
+        rows.append(row)
+    best = fleets[int(np.argmax(np.nan_to_num([row["mean_profit"] for row in rows], nan=-np.inf)))]
+    for row, case in zip(rows, fleets, strict=True):
+        gap = mean_of(done.gains(case, best))
+        row["near_best"] = gap.mean > -1e-6 or gap.high >= 0
+    return rows
+
+
+def _most_profitable(table: pd.DataFrame) -> pd.DataFrame:
+    profits = table["mean_profit"].round(6)
+    return table[profits == profits.groupby(table["label"]).transform("max")]
+
+
+def _still_paying(table: pd.DataFrame) -> bool:
+    """Whether the last truck tried earned more than the price of owning it, if there is one."""
+    last = table[table["units"] == table["units"].max()]
+    return bool(last["ownership_per_day"].between(0, last["worth_per_day"], "neither").any())
 
 
 def _around(fleet: int) -> list[int]:
@@ -104,14 +167,20 @@ def _around(fleet: int) -> list[int]:
     return sorted({fleet, most, *range(0, most, -(-most // SPANS))})
 
 
-def _sizes(units: str | Iterable[int]) -> list[int]:
-    text = units if isinstance(units, str) else ",".join(map(str, units))
+def _beyond(largest: int) -> list[int]:
+    stride = -(-largest // SPANS)
+    return sorted({min(largest + more * stride, limits.UNITS) for more in (1, 2, 3)} - {largest})
+
+
+def _sizes(units: str | int | Iterable[int]) -> list[int]:
+    many = isinstance(units, Iterable) and not isinstance(units, str)
+    text = ",".join(map(str, units)) if many else str(units)  # type: ignore[arg-type]
     sizes: set[int] = set()
     for part in text.split(","):
         found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:-|\.\.)\s*(\d{1,9})\s*)?", part)
         if not found or (last := int(found[2] or found[1])) < int(found[1]):
             raise InputError(f"--units {text}: write fleet sizes as in 0-6 or 2,4,8.")
         if last > limits.UNITS:
-            raise InputError(f"--units {text}: past the limit of {limits.UNITS} units. Use fewer.")
+            raise InputError(f"--units {text}: past the limit of {limits.UNITS} trucks. Use fewer.")
         sizes.update(range(int(found[1]), last + 1))
     return sorted(sizes)

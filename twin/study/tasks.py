@@ -2,43 +2,32 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from twin import progress
-from twin.control import Controller, Policy
-from twin.model import Records, Summary, Tally, World
-from twin.runs import play, start_controller
+from twin.control import Policy
+from twin.model import Records, Summary, World
+from twin.runs import Simulation
 from twin.scenario import Scenario
-from twin.sim import Engine
 from twin.study.optimum import optimum
+from twin.workers import holds_objects
 
 
-def new_controller(policy: Policy, world: World) -> Controller:
-    """A controller given as an object is copied, so that no run sees what another left in it."""
-    if policy.instance is not None:
-        policy = replace(policy, instance=copy.deepcopy(policy.instance))
-    return start_controller(policy, world)
+def untouched(policy: Policy) -> Policy:
+    """Python objects in a policy are copied, so that no run sees what another left in them."""
+    return copy.deepcopy(policy) if holds_objects(policy) else policy
 
 
 def simulate(
-    name: str, world: World, policy: Policy, *watchers: Callable[[Records], None]
+    scenario: Scenario | str, world: World, policy: Policy, *watchers: Callable[[Records], None]
 ) -> Summary:
     """One run. Each watcher is given its records as they come, to take measures of its own."""
-    tally, controller = Tally(), new_controller(policy, world)
-    with progress.track(f"{name} under {policy.name}", len(world.steps)) as advance:
-        for batch in play(Engine(world), controller):
-            tally.add(batch.records.accounts, batch.decisions["decisions/seconds"])
-            for watch in watchers:
-                watch(batch.records)
-            advance(len(batch.records.steps))
-    return tally.summary(name, policy.name, world.seed, complete=True)
-
-
-def summarise(scenario: Scenario, policy: Policy, seed: int) -> dict[str, Any]:
-    return simulate(scenario.name, scenario.world(seed), policy).to_json()
+    simulation = Simulation.of(world, scenario)
+    for watcher in watchers:
+        simulation.watch(watcher)
+    return simulation.run(untouched(policy))
 
 
 def find_bound(scenario: Scenario, seed: int) -> dict[str, Any]:
     best = optimum(scenario.world(seed))
-    return {"mean_profit": best.mean_profit, "exact": best.exact, "label": best.label}
+    found = {"mean_profit": best.mean_profit, "exact": best.exact, "label": best.label}
+    return found | {"achievable": best.mean_profit if best.exact else None}

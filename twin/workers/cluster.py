@@ -1,6 +1,5 @@
 """Workers on a Dask cluster."""
 
-import pickle
 import threading
 import time
 from collections import deque
@@ -9,13 +8,10 @@ from concurrent.futures import CancelledError
 from queue import Empty, SimpleQueue
 from typing import Any
 
-import cloudpickle
-
 from twin import progress
 from twin.errors import InputError, TwinError, require
 from twin.workers.fingerprints import own_code
-from twin.workers.jobs import LOST, Job, Report, execute, failed
-from twin.workers.processes import unsendable
+from twin.workers.jobs import LOST, Job, Report, failed, pack, unpack_and_execute, unsendable
 
 PATIENCE = 10  # seconds to wait for the scheduler to answer
 RECOUNT = 2.0  # seconds between looks for workers that have joined
@@ -65,10 +61,12 @@ class Cluster:
             while waiting and len(busy) < (width or max(1, 2 * workers)):
                 place, job = waiting.popleft()
                 try:
-                    busy[future := self._submit(job)] = place
-                    future.add_done_callback(done.put)
-                except (pickle.PicklingError, TypeError) as error:
+                    packed = pack(job)
+                except Exception as error:
                     yield place, unsendable(error)
+                else:
+                    busy[future := self._submit(packed)] = place
+                    future.add_done_callback(done.put)
             try:
                 future = done.get(timeout=RECOUNT if busy else 0)
             except Empty:
@@ -81,23 +79,20 @@ class Cluster:
                 report = failed(f"Install twin on every worker. One says: {error}.")
             yield busy.pop(future), report
 
-    def _submit(self, job: Job) -> Any:
+    def _submit(self, packed: bytes) -> Any:
         import dask
 
         def work(packed: bytes, code: str) -> Any:  # sent whole, so the scheduler needs no twin
-            from twin.workers.cluster import unpack_and_execute
+            from twin.workers.cluster import check_and_execute
 
-            return unpack_and_execute(packed, code)
+            return check_and_execute(packed, code)
 
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-            return self._client.submit(work, cloudpickle.dumps(job), own_code(), pure=False)
+            return self._client.submit(work, packed, own_code(), pure=False)
 
 
-def unpack_and_execute(packed: bytes, code: str) -> Report:
+def check_and_execute(packed: bytes, code: str) -> Report:
     if code != own_code():
         return failed("A worker has another version of twin. Install the same everywhere.")
     with _one_at_a_time:  # threads would share thread limits and the libraries' random states
-        try:
-            return execute(pickle.loads(packed))
-        except Exception as error:
-            return unsendable(error)
+        return unpack_and_execute(packed)

@@ -7,6 +7,7 @@ import platform
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -17,7 +18,7 @@ import numpy as np
 
 from twin import paths, store
 from twin.control import Policy
-from twin.model import City
+from twin.model import Cells, City, Timeline
 from twin.scenario import Scenario
 from twin.workers.inputs import digest
 
@@ -58,7 +59,9 @@ def _describe(thing: Any) -> object:
             _known[thing] = fingerprint(*_parts(thing))
         return _known[thing]
     if isinstance(thing, Policy):
-        return thing.name, thing.to_json(), thing.source
+        return thing.name, thing.to_json(), thing.source, getattr(thing, "sources", None)
+    if isinstance(thing, Cells | Timeline):
+        return [getattr(thing, part.name) for part in fields(thing)]
     if isinstance(thing, np.ndarray):
         return store.fingerprint({}, thing)
     if isinstance(thing, np.generic):
@@ -71,15 +74,7 @@ def _describe(thing: Any) -> object:
 def _parts(thing: Scenario | City) -> tuple[object, ...]:
     if isinstance(thing, Scenario):
         return thing.name, thing.to_json(), thing.city
-    cells = thing.cells
-    return (
-        cells.names,
-        cells.centres,
-        vars(thing.timeline),
-        thing.demand,
-        thing.travel,
-        thing.detours,
-    )
+    return ({part.name: getattr(thing, part.name) for part in fields(thing)},)
 
 
 @cache

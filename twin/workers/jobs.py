@@ -1,17 +1,23 @@
 """A task as it travels to a worker, and what the worker does with it."""
 
 import json
+import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
+import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 from twin import paths, store
+from twin.control import Policy
 from twin.errors import TwinError
 from twin.plugins import describe_failure
-from twin.workers.inputs import Digests, watched
+from twin.workers.inputs import Digests, holds_objects, watched
 
 
 class Job(NamedTuple):
@@ -44,6 +50,40 @@ def failed(error: str) -> Report:
 LOST = failed("Its worker died, more than once. It may have run out of memory.")
 
 
+def pack(job: Job) -> bytes:
+    """A user's objects take their classes along, since a worker may lack the file or see another.
+
+    cloudpickle does that by itself only for the classes of a script or a notebook.
+    """
+    live = any(isinstance(arg, Policy) and holds_objects(arg) for arg in job.args)
+    theirs = cloudpickle.list_registry_pickle_by_value()
+    modules = (
+        [module for module in _users_modules() if module.__name__ not in theirs] if live else []
+    )
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        with suppress(Exception):  # then the worker's own import of them will have to do
+            return bytes(cloudpickle.dumps(job))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    return bytes(cloudpickle.dumps(job))
+
+
+def unpack_and_execute(packed: bytes) -> Report:
+    try:
+        job = pickle.loads(packed)
+    except Exception as error:
+        return unsendable(error)
+    return execute(job)
+
+
+def unsendable(error: BaseException) -> Report:
+    reason = describe_failure(error) if error.__traceback__ else repr(error)
+    return failed(f"It could not be sent to a worker; try --jobs 1. {reason}")
+
+
 def execute(job: Job) -> Report:
     try:
         for name, weights in job.models.items():
@@ -56,6 +96,14 @@ def execute(job: Job) -> Report:
         return failed(str(error))
     except (Exception, SystemExit) as error:
         return failed(describe_failure(error))
+
+
+def _users_modules() -> Iterator[ModuleType]:
+    for name, module in list(sys.modules.items()):
+        keys = vars(module) if type(module) is ModuleType else {}
+        file = Path(keys.get("__file__") or "")
+        if keys.get("__name__") == name and file.suffix == ".py" and not paths.is_library(file):
+            yield module
 
 
 @lru_cache(maxsize=1)

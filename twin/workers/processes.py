@@ -13,8 +13,7 @@ from multiprocessing import resource_tracker
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
-from twin.plugins import describe_failure
-from twin.workers.jobs import LOST, Job, Report, execute, failed
+from twin.workers.jobs import LOST, Job, Report, pack, unpack_and_execute, unsendable
 
 ONE_THREAD = {
     f"{library}_THREADS": "1"
@@ -33,7 +32,13 @@ class Processes:
         waiting = deque(jobs.items())
         while waiting or self._busy:
             while waiting and len(self._busy) < (width or 1):
-                self._start(*waiting.popleft())
+                place, job = waiting.popleft()
+                try:
+                    packed = pack(job)
+                except Exception as error:
+                    yield place, unsendable(error)
+                else:
+                    self._start(place, packed)
             for future in wait(self._busy, return_when=FIRST_COMPLETED).done:
                 place, worker = self._busy.pop(future)
                 if (error := future.exception()) is None:
@@ -49,20 +54,15 @@ class Processes:
             worker.shutdown(kill_workers=True)
         self._idle, self._busy = [], {}
 
-    def _start(self, place: int, job: Job) -> None:
+    def _start(self, place: int, packed: bytes) -> None:
         while True:
             worker = self._idle.pop() if self._idle else _hire()
             try:
                 with _ctrl_c_held():
-                    self._busy[worker.submit(execute, job)] = place, worker
+                    self._busy[worker.submit(unpack_and_execute, packed)] = place, worker
                 return
             except TerminatedWorkerError:  # it died while idle
                 worker.shutdown(kill_workers=True)
-
-
-def unsendable(error: BaseException) -> Report:
-    reason = describe_failure(error) if error.__traceback__ else repr(error)
-    return failed(f"It could not be sent to a worker; try --jobs 1. {reason}")
 
 
 def _hire() -> ProcessPoolExecutor:

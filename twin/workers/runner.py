@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from twin import paths, progress, store
 from twin.control import Policy, build_controller
-from twin.errors import InputError
+from twin.errors import InputError, whole_number
 from twin.model import limits
 from twin.runs import start_controller
 from twin.scenario import Scenario
@@ -57,10 +57,15 @@ class Runner:
     def __init__(
         self, jobs: int | None = None, scheduler: str | None = None, fresh: bool = False
     ) -> None:
-        if jobs is not None and not 1 <= jobs <= MOST_JOBS:
-            raise InputError(f"--jobs {jobs}: should be from 1 to {MOST_JOBS:,}.")
-        if scheduler is not None and not scheduler.strip():
-            raise InputError("--scheduler is empty. Write it as tcp://HOST:PORT.")
+        if jobs is not None and not 1 <= (jobs := whole_number("--jobs", jobs)) <= MOST_JOBS:
+            raise InputError(
+                f"--jobs {jobs}: should be from 1 to {MOST_JOBS:,}. Leave it out to use every core."
+            )
+        if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+            raise InputError(
+                f"--scheduler {scheduler!r}: write its address, as in tcp://HOST:PORT. "
+                "A Dask client has it in client.scheduler.address."
+            )
         self._jobs, self._scheduler, self._fresh = jobs, scheduler, fresh
         self._pool: Processes | Cluster | None = None
         self._kits: dict[tuple[object, ...], _Kit] = {}
@@ -144,10 +149,9 @@ class Runner:
 
 
 def _rests_on(policy: Policy, models: list[Path]) -> str | None:
-    """Nothing tells whether a Python object has changed."""
-    if policy.instance is not None or (files := inputs.named_by(policy)) is None:
+    if inputs.holds_objects(policy) or (files := inputs.named_by(policy)) is None:
         return None
-    packages = [] if policy.built_in else fingerprints.installed()
+    packages = fingerprints.installed() if inputs.has_own_code(policy) else []
     return fingerprints.fingerprint([inputs.digest(file) for file in (*models, *files)], packages)
 
 

@@ -5,35 +5,33 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from twin import progress
 from twin.errors import InputError
 from twin.runs import ScenarioLike
-from twin.scenario import ScenarioSpec
+from twin.scenario import Scenario
 from twin.settings import Overrides
-from twin.study.cases import BASELINES, Case, Policies, check_seeds, listed, load_cases
+from twin.study.cases import BASELINES, Case, Policies, Sweep, command_line, load_cases, seeds_from
+from twin.study.replications import DEFAULT_RUNS, Replications
 from twin.study.results import Row, Study, check_folder, failure
 from twin.study.stresstest import tables
-from twin.study.stresstest.breaking import breaking_point
-from twin.study.stresstest.probes import Probe, Trial, plan_trials
-from twin.study.stresstest.replications import replicate
+from twin.study.stresstest.breaking import breaking_points
+from twin.study.stresstest.probes import Probe, batches, calming, plan_surges
 from twin.workers import Runner, Task, check_count
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points")
 FOUND = ("factor", "holds_at", "worse_at", "calm_availability")
+NOT_FOUND = {"status": "failed", **dict.fromkeys(FOUND, math.nan), "monotonic": True}
+SURGE = ("start", "duration", "shape")
 MANY_SEARCHES = 100
 EVERY_CELL = Probe()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stress(Study):
-    """`table` has a row for each policy. Columns ending in _low and _high are 95% intervals."""
+    """`table` has a row for each policy and swept value. _low and _high mark 95% intervals."""
 
     target: float
     random: bool
@@ -45,6 +43,7 @@ class Stress(Study):
     breaking_points: pd.DataFrame
 
     kind = "stress"
+    headline = ("label", "runs", "mean_profit", "availability", "miss_chance")
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in TABLES}
@@ -52,21 +51,14 @@ class Stress(Study):
     def facts(self) -> Row:
         return {"target": self.target, "random": self.random}
 
-    def figures(self) -> dict[str, Figure]:
-        from twin.study.stress_figures import cells_figure, spread_figure
-
-        return {
-            "stress": spread_figure(self.runs, self.table, self.target, self.title),
-            "cells": cells_figure(self.exposure, self.breaking_points, self.title),
-        }
-
 
 def stress(
     scenario: ScenarioLike = "demo",
     policies: Policies = BASELINES,
     *,
-    runs: int = 20,
+    runs: int = DEFAULT_RUNS,
     probe: Probe | None = EVERY_CELL,
+    sweep: Sweep = (),
     overrides: Overrides = (),
     seed: int = 0,
     jobs: int | None = None,
@@ -79,89 +71,76 @@ def stress(
     `probe=None` skips those. Runs that fail are listed in the result's `failures`. With `out`,
     save it in that folder.
     """
-    if runs < 1:
-        raise InputError(f"--runs {runs}: should be at least 1.")
-    check_count(runs * len(listed(policies)))
-    check_seeds(seed, runs)
+    seeds = seeds_from(seed, runs)
     check_folder(out)
+    if probe and not isinstance(probe, Probe):
+        raise InputError(f"probe={probe!r}: give a twin.Probe, or None for no breaking points.")
     with Runner(jobs, scheduler, fresh) as runner:
-        cases = load_cases(scenario, policies, overrides)
-        base = cases[0].scenario
-        trials = plan_trials(base, probe) if probe else {}
-        check_count(len(cases) * len(trials))
-        if not (random := _is_random(base.spec)):
+        cases = load_cases(scenario, policies, overrides, sweep)
+        scenarios = dict.fromkeys(case.scenario for case in cases)
+        surges = {one: plan_surges(one, probe, seeds[0]) for one in scenarios} if probe else {}
+        check_count(sum(len(surges.get(case.scenario, ())) for case in cases))
+        if not (random := any(one.random for one in scenarios)):
             progress.note(
-                f"Nothing in {base.name} is random, so every run meets the same events. "
-                "Add [[random_surges]] or [random_breakdowns], or try the scenario bad-day."
+                f"Nothing in {cases[0].scenario.name} is random, so every run meets the same "
+                "events. Add [[random_surges]] or [random_breakdowns], or try the scenario bad-day."
             )
-        pairs = [(case, one) for one in range(seed, seed + runs) for case in cases]
-        outcomes = runner.run([Task(replicate, (base, case.policy, one)) for case, one in pairs])
-        finished: tables.Finished = {case: {} for case in cases}
-        failures = []
-        for (case, one), (result, error) in zip(pairs, outcomes, strict=True):
-            if error is None:
-                finished[case][one] = result
-            else:
-                failures.append(failure("run", case, one, error))
-        points = _breaking_points(runner, cases, trials, seed, probe or EVERY_CELL, failures)
-    target = base.spec.targets.availability
+        done = Replications(runner, seeds)
+        done.run(cases)
+        points = _breaking_points(done, surges, float((probe or EVERY_CELL).most))
+    done.warn_of_few_runs(random)
+    flags = {"--runs": len(seeds), "--seed": seeds[0]}
+    flags |= probe.flags() if probe else {"--no-breaking-point": True}
     result = Stress(
-        base.name,
-        base.city.synthetic,
-        [run["summary"] for by_seed in finished.values() for run in by_seed.values()],
-        failures,
-        runner.reused,
-        tables.by_policy(finished, runs, target),
-        target,
-        random,
-        tables.differences(finished),
-        tables.worst(finished),
-        tables.exposure(finished),
-        tables.surges(finished),
-        points,
+        table=tables.by_policy(done),
+        target=cases[0].scenario.spec.targets.availability,
+        random=random,
+        differences=tables.differences(done),
+        worst=tables.worst(done),
+        exposure=tables.exposure(done),
+        surges=tables.surges(done),
+        breaking_points=points,
+        command=command_line("stress", cases, flags),
+        **done.common(cases),
     )
     if out is not None:
         result.save(out)
     return result
 
 
-def _is_random(spec: ScenarioSpec) -> bool:
-    surges = any(source.per_day for source in spec.random_surges)
-    delays = spec.travel.delay and spec.time.mode == "continuous"
-    return bool(surges or spec.random_breakdowns or delays)
-
-
 def _breaking_points(
-    runner: Runner,
-    cases: list[Case],
-    trials: dict[str, Trial],
-    seed: int,
-    probe: Probe,
-    failures: list[Row],
+    done: Replications, surges: dict[Scenario, list[Row]], most: float
 ) -> pd.DataFrame:
-    """A row for each policy and cell. Searches that fail are added to `failures`."""
-    places = [(case, cell, trial) for case in cases for cell, trial in trials.items()]
-    tasks = [
-        Task(breaking_point, (trial.scenario, case.policy, seed, trial.surge, float(probe.most)))
-        for case, _, trial in places
-    ]
-    if len(tasks) > MANY_SEARCHES:
+    """A row for each case and cell. Searches that fail are added to the failures."""
+    seed, cases = done.seeds[0], list(done.finished) if surges else []
+    calm = {scenario: scenario.changed(calming(scenario)) for scenario in surges}
+    grouped = {scenario: batches(scenario, planned) for scenario, planned in surges.items()}
+    work = [(case, batch) for case in cases for batch in grouped[case.scenario]]
+    if (searches := sum(len(batch) for _, batch in work)) > MANY_SEARCHES:
         progress.note(
-            f"Seeking {len(tasks):,} breaking points. "
+            f"Seeking {searches:,} breaking points. "
             "--probe-cell names fewer, and --no-breaking-point skips them."
         )
+    tasks = [
+        Task(breaking_points, (calm[case.scenario], case.policy, seed, batch, most))
+        for case, batch in work
+    ]
+    found: dict[tuple[Case, str], Row] = {}
+    outcomes = done.runner.run(tasks, "Breaking points")
+    for (case, batch), (points, error) in zip(work, outcomes, strict=True):
+        for place, (cell,) in enumerate(surge["cells"] for surge in batch):
+            if error is None:
+                found[case, cell] = points[place]
+            else:
+                done.failures.append(failure(f"breaking point at {cell}", case, seed, error))
     rows = []
-    outcomes = runner.run(tasks, "Breaking points")
-    for (case, cell, trial), (found, error) in zip(places, outcomes, strict=True):
-        row: Row = {"policy": case.label, "cell": cell, "status": "failed", "command": None}
-        row |= dict.fromkeys(FOUND, math.nan) | {"monotonic": True}
-        row |= trial.surge | (found or {})
-        if error is not None:
-            failures.append(failure(f"breaking point at {cell}", case, seed, error))
-        elif "factor" in found:
-            surges = [trial.surge | {"factor": found["factor"]}]
-            row["command"] = case.command(seed, trial.changes | {"surges": surges})
-        rows.append(row)
-    surge = ("start", "duration", "shape")
-    names = ["policy", "cell", "status", *FOUND, "monotonic", *surge, "command"]
-    return pd.DataFrame(rows, columns=names)
+    for case in cases:
+        for surge in surges[case.scenario]:
+            (cell,) = surge["cells"]
+            row = case.columns | {"cell": cell} | NOT_FOUND | found.get((case, cell), {})
+            row |= {key: surge[key] for key in SURGE} | {"command": None}
+            if not math.isnan(row["factor"]):
+                changes = calming(case.scenario) | {"surges": [surge | {"factor": row["factor"]}]}
+                row["command"] = case.command(seed, changes)
+            rows.append(row)
+    return tables.frame_of(rows, "cell", *NOT_FOUND, *SURGE, "command")

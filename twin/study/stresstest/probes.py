@@ -1,18 +1,19 @@
 """The surge with which a cell's breaking point is sought: when it comes, and in what scenario."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from twin.errors import InputError, suggest
 from twin.model import HOUR, NO_ROAD, World
-from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
-from twin.settings import Document, format_duration, parse_duration, parse_moment, parse_overrides
+from twin.scenario import Scenario
+from twin.settings import format_duration, parse_duration, parse_moment
 
 SHAPES = ("ramp", "step", "spike")
-WINDOWS = ("breakdowns", "outages", "closures", "telemetry", "order_delays")
+PROBES = 6  # whole surges' worth of steps that a search takes, roughly
 LARGEST = 1e6
 
 
@@ -30,67 +31,55 @@ class Probe:
     most: float = 10.0
     """The largest factor tried."""
 
+    def flags(self) -> dict[str, Any]:
+        """Those of `twin stress` for what differs from the defaults."""
+        flags = {
+            "--probe-cell": self.names() or None,
+            "--probe-start": self.start,
+            "--probe-duration": self.duration,
+        }
+        flags["--probe-shape"] = self.shape if self.shape != Probe.shape else None
+        return flags | {"--probe-max": self.most if self.most != Probe.most else None}
 
-class Trial(NamedTuple):
-    """A short run for one cell: the fleet takes up its positions, and then the surge comes."""
-
-    scenario: Scenario
-    changes: dict[str, Any]  # which make that scenario of the user's
-    surge: dict[str, Any]  # its keys, all but the factor
+    def names(self) -> list[str]:
+        one = isinstance(self.cells, str | int)
+        return [str(name) for name in ([self.cells] if one else self.cells or ())]
 
 
-def plan_trials(scenario: Scenario, probe: Probe) -> dict[str, Trial]:
-    """A trial for each cell of the probe, by name."""
-    world, timeline = scenario.world(), scenario.city.timeline
+def plan_surges(scenario: Scenario, probe: Probe, seed: int) -> list[dict[str, Any]]:
+    """The keys of a surge for each cell of the probe, all but its factor."""
+    world, timeline = scenario.world(seed), scenario.city.timeline
     if probe.shape not in SHAPES:
         raise InputError(f"--probe-shape {probe.shape}: unknown. {suggest(probe.shape, SHAPES)}")
-    if not 1 < probe.most <= LARGEST:
-        raise InputError(f"--probe-max {probe.most:g}: should be above 1, up to {LARGEST:,.0f}.")
-    length, warm_up, trials = _length(probe, world), _warm_up(world), {}
-    for name in [probe.cells] if isinstance(probe.cells, str) else probe.cells or world.cells.names:
+    if not (isinstance(probe.most, Real) and 1 < float(probe.most) <= LARGEST):
+        raise InputError(f"--probe-max {probe.most!r}: should be above 1, up to {LARGEST:,.0f}.")
+    length, warm_up, surges = _length(probe, world), _warm_up(world), []
+    for name in dict.fromkeys(probe.names() or world.cells.names):
         try:
             cell = world.cells.index(name)
         except ValueError as error:
             raise InputError(f"--probe-cell {name}: {error}") from None
-        start = _start(probe, world, cell, length, warm_up)
-        first = max(timeline.step_at(start) - warm_up, world.steps.start)
-        stop = timeline.step_at(start + length - 1) + 1
-        changes = _calm(scenario, world, first, stop)
-        surge = {"cells": [name], "start": timeline.iso(start), "duration": format_duration(length)}
-        trials[name] = Trial(shortened(scenario, changes), changes, surge | {"shape": probe.shape})
-    return trials
+        start = timeline.iso(_start(probe, world, cell, length, warm_up))
+        duration = format_duration(length)
+        surges.append({"cells": [name], "start": start, "duration": duration, "shape": probe.shape})
+    return surges
 
 
-def shortened(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
-    """As `Scenario.changed`, for changes that keep to a part of the run. It reads no file."""
-    document = Document(SCENARIOS, scenario.name, scenario.to_json())
-    spec, city = document.overridden(parse_overrides(changes)).checked(ScenarioSpec), scenario.city
-    assert spec.time.end
-    start, end = city.timeline.moment(spec.time.start), city.timeline.moment(spec.time.end)
-    inside = [one for one in city.detours if one.start < end and one.end > start]
-    detours = tuple(one._replace(start=max(one.start, start)) for one in inside)
-    return Scenario(scenario.name, spec, replace(city, detours=detours) if city.detours else city)
-
-
-def _calm(scenario: Scenario, world: World, first: int, stop: int) -> dict[str, Any]:
-    """Keep to these steps, with the same trained models and declared faults, and no surges."""
-    spec, timeline = scenario.spec, world.timeline
-    steps = {"start": first, "end": stop}
-    for key in ("train_end", "tune_end"):  # by default they too would move with the start
-        if (given := getattr(spec.time, key)) is None or timeline.moment(given) > world.start:
-            steps[key] = getattr(world, key)
-    changes: dict[str, Any] = {
-        f"time.{key}": timeline.iso(timeline.start_of(step)) for key, step in steps.items()
-    }
-    if spec.random_surges:
-        changes["random_surges"] = []
-    if spec.random_breakdowns:  # --set cannot remove a table, and a century is as good as never
+def calming(scenario: Scenario) -> dict[str, Any]:
+    """The changes that switch off a scenario's surges and random breakdowns."""
+    changes: dict[str, Any] = {"random_surges": []} if scenario.spec.random_surges else {}
+    if scenario.spec.random_breakdowns:  # --set cannot remove a table; a century is as good
         changes["random_breakdowns.time_to_failure"] = "36500d"
-    for key in WINDOWS:
-        for place, fault in enumerate(getattr(spec, key)):
-            if fault.start is None and fault.duration:  # it would move with the run's start
-                changes[f"{key}.{place}.start"] = timeline.iso(world.start)
     return changes | {"surges": []}
+
+
+def batches(scenario: Scenario, surges: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:
+    """In order of time, and so many together that their searches outweigh the run up to them."""
+    world = scenario.world()
+    ordered = sorted(surges, key=lambda surge: world.timeline.moment(parse_moment(surge["start"])))
+    length = -(-parse_duration(surges[0]["duration"]) // world.timeline.step)
+    together = -(-len(world.steps) // (PROBES * length))
+    return [ordered[first : first + together] for first in range(0, len(ordered), together)]
 
 
 def _length(probe: Probe, world: World) -> int:
@@ -106,7 +95,7 @@ def _length(probe: Probe, world: World) -> int:
 
 
 def _warm_up(world: World) -> int:
-    """Steps in which a unit can get from its depot to any cell and set up: an hour's at least."""
+    """Steps in which a truck can get from its depot to any cell and set up: an hour's at least."""
     travel, timing = world.city.travel, world.timing
     longest = int(travel[travel < NO_ROAD].max()) + timing.setup + timing.packup
     return max(-(-HOUR // world.timeline.step), longest // world.timeline.step + 2)

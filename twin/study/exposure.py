@@ -14,20 +14,21 @@ NOTICEABLE = 0.1  # a fading surge is not blamed for cells where it is weaker th
 
 def replicate(scenario: Scenario, policy: Policy, seed: int) -> dict[str, Any]:
     exposure = Exposure(scenario.world(seed))
-    summary = simulate(scenario.name, exposure.world, policy, exposure.watch)
+    summary = simulate(scenario, exposure.world, policy, exposure.watch)
     return {"summary": summary.to_json(), "cells": exposure.cells, "surges": exposure.surges()}
 
 
 class Exposure:
     def __init__(self, world: World) -> None:
         self.world = world
-        self.cells = np.zeros((3, len(world.cells)))  # violations, excess demand, penalty
+        self.cells = np.zeros((4, len(world.cells)))  # violations, excess, penalty, trucks serving
         self._overloaded_until: dict[int, int] = {}  # by surge: the end of its last such step
 
     def watch(self, records: Records) -> None:
         accounts, steps, timeline = records.accounts, records.steps, self.world.timeline
         overloaded = accounts.excess > 0
-        rows = np.stack([overloaded, accounts.excess, accounts.penalty], axis=1)
+        measures = overloaded, accounts.excess, accounts.penalty, accounts.operational_units
+        rows = np.stack(measures, axis=1)
         # Step by step, so that the batches' sizes never change a last digit.
         self.cells = np.concatenate([self.cells[None], rows]).cumsum(axis=0)[-1]
         for number, surge in enumerate(self.world.disturbances.surges):
