@@ -1,66 +1,91 @@
 """Progress bars and notes on stderr. Silent unless the caller is inside `shown()`."""
 
+from __future__ import annotations
+
+import re
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
-_bars: ContextVar[Progress | None] = ContextVar("bars", default=None)
 LOG_EVERY = 15.0  # seconds between lines when stderr is a log file
+
+
+class _Screen:
+    """rich is slow to import, so it is loaded only for a bar on a terminal."""
+
+    def __init__(self) -> None:
+        self.live = sys.stderr.isatty()
+
+    @cached_property
+    def bars(self) -> Progress:
+        from rich import progress
+        from rich.console import Console
+
+        return progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        )
+
+
+_screen: ContextVar[_Screen | None] = ContextVar("screen", default=None)
 
 
 @contextmanager
 def shown(visible: bool = True) -> Iterator[None]:
     """Show the progress of everything in the block, or hide it."""
-    bars = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    )
-    token = _bars.set(bars if visible else None)
+    token = _screen.set(_Screen() if visible else None)
     try:
         yield
     finally:
-        _bars.reset(token)
+        _screen.reset(token)
 
 
 def note(text: str) -> None:
     """Tell the user something worth knowing about work in progress."""
-    if (bars := _bars.get()) is not None:
-        bars.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if (screen := _screen.get()) and screen.live:
+        screen.bars.console.out(plain(text), highlight=False)  # above any bars
+    elif screen:
+        print(plain(text), file=sys.stderr, flush=True)
+
+
+def plain(text: object) -> str:
+    """With control characters spelt out, so that a name cannot steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda c: repr(c[0])[1:-1], str(text))
 
 
 @contextmanager
 def track(description: str, total: int, done: int = 0) -> Iterator[Callable[..., None]]:
     """A bar of `total` pieces of work. Call what it yields after each one, or with a count."""
-    bars = _bars.get()
-    if bars is None:
-        yield lambda count=1: None
-        return
-    task = bars.add_task(description, total=total, completed=done)
-    live, logged = bars.console.is_terminal, time.monotonic()
+    screen, logged = _screen.get(), time.monotonic()
 
-    def advance(count: int = 1) -> None:
+    def log(count: int = 1) -> None:
         nonlocal done, logged
         done += count
-        if live:
-            bars.advance(task, count)
-        elif time.monotonic() - logged > LOG_EVERY:
+        if time.monotonic() - logged > LOG_EVERY:
             logged = time.monotonic()
             note(f"{description}: {done}/{total}")
 
-    if live:
-        bars.start()
+    if screen is None or not screen.live:
+        yield log
+        return
+    bars = screen.bars
+    task = bars.add_task(plain(description), total=total, completed=done)
+    bars.start()
     try:
-        yield advance
+        yield lambda count=1: bars.advance(task, count)
     finally:
         bars.remove_task(task)
-        if live and not bars.tasks:
+        if not bars.tasks:
             bars.stop()

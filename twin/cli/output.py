@@ -1,36 +1,39 @@
 """Printing. Nothing is read as markup, so names from users' files show as typed."""
 
+import gc
 import json
 import math
-import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from twin import progress
+from twin.progress import plain as plain
 
 UNWRAPPED = 10_000  # columns, when the output is no terminal
+USUAL_GC = gc.get_threshold()
+
+
+def starting() -> None:
+    """Imports make many objects and no garbage, so hold the collector back until `working`."""
+    gc.set_threshold(200_000)
 
 
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress, and keep stdout for the result whatever a controller prints."""
+    if gc.get_threshold() != USUAL_GC and not gc.get_freeze_count():
+        gc.freeze()  # nor need it search the libraries again at the exit
+    gc.set_threshold(*USUAL_GC)
     with progress.shown(), redirect_stdout(sys.stderr):
         yield
 
 
-def plain(text: object) -> str:
-    """With control characters spelt out, so that a name cannot steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda c: repr(c[0])[1:-1], str(text))
-
-
 def say(text: str = "", style: str = "") -> None:
+    from rich.console import Console  # which --json can do without
+    from rich.text import Text
+
     Console().print(Text(plain(text), style), soft_wrap=True)
 
 
@@ -42,6 +45,11 @@ def print_table(
     headings: Sequence[str] | None, rows: Iterable[Sequence[object]], left: Sequence[int] = (0,)
 ) -> None:
     """Columns are set to the right, but for those in `left`."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD if headings else None, show_header=bool(headings))
     table.show_edge = False

@@ -2,7 +2,6 @@
 
 import tokenize
 import traceback
-from importlib.metadata import entry_points
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,6 +45,8 @@ def load_part(reference: str, source: str | None, options: dict[str, Any], part:
     """Build the class that `reference` names, with `options` as its keyword arguments."""
     try:
         if source is None:
+            from importlib.metadata import entry_points  # slow to import
+
             entry = entry_points(group=part.group)[reference]
             build = attrgetter(entry.attr)(Importer().module(entry.module))
         else:
