@@ -1,13 +1,18 @@
 """A small city, and ways to save and read it."""
 
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.ingest.exports import lengthened, synthetic_town
 from twin.demand.read import read_demand
+from twin.errors import InputError
 from twin.ingest.options import ReadOptions
+from twin.settings import parse_duration
 
 
 @pytest.fixture
@@ -19,8 +24,13 @@ def wide():
 
 
 @pytest.fixture
+def town():
+    return synthetic_town()
+
+
+@pytest.fixture
 def long(wide):
-    return wide.stack().rename_axis(["time", "cell"]).rename("traffic").reset_index()
+    return lengthened(wide)
 
 
 @pytest.fixture
@@ -44,12 +54,37 @@ def read():
 def same(wide):
     """Check a reading against the city, on the local clock."""
 
-    def same(demand, expected=wide):
+    def same(demand, expected=wide, rtol=0):
         assert demand.names == tuple(expected.columns)
         start = demand.timeline.local(demand.timeline.origin).replace(tzinfo=None)
         assert start == expected.index[0]
         assert demand.timeline.step == (expected.index[1] - expected.index[0]).total_seconds() * 1e3
-        np.testing.assert_array_equal(demand.values, expected.to_numpy())
+        np.testing.assert_allclose(demand.values, expected.to_numpy(), rtol)
         assert demand.values.flags.c_contiguous
 
     return same
+
+
+@pytest.fixture
+def follow(read):
+    """Expect a stop that offers `flag`, and read again with the flags offered from there on."""
+
+    def follow(content, flag, **options):
+        with pytest.raises(InputError, match=re.escape(flag)) as stop:
+            read(content, **options)
+        advice = re.sub(r" \(\w+\.\w+\)", "", str(stop.value))
+        one = r"--[a-z-]+(?: '(?:[^']|'\\'')*'| (?!and|for|to)[\w:-]+)?"
+        offered = re.match(rf"{one}(?:(?: and)? {one})*", advice[advice.index(flag) :])[0]
+        for part in re.findall(one, offered):
+            key, *value = shlex.split(part.removeprefix("--"))
+            if key == "where":
+                options["where"] = dict([value[0].split("=", 1)])
+            elif key == "step":
+                options["step"] = parse_duration(value[0])
+            else:
+                options[key.removeprefix("no-").replace("-", "_")] = (
+                    value[0] if value else not key.startswith("no-")
+                )
+        return read(content, **options)
+
+    return follow

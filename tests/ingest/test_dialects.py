@@ -124,11 +124,6 @@ def test_a_bad_row_is_named(long, read, old, new, message):
         read(long.to_csv(index=False).replace(old, new, 1))
 
 
-def test_mixed_units_are_refused(wide, read):
-    with pytest.raises(InputError, match="another unit"):
-        read(wide.map(lambda v: f"{v} MB" if v < 1000 else f"{v / 1000} GB"))
-
-
 def test_containers(wide, long, read, same):
     text = long.to_csv(index=False).encode()
     same(read(gzip.compress(text)))

@@ -17,8 +17,8 @@ from twin.errors import InputError
 from twin.ingest.options import ReadOptions
 from twin.model import HOUR, Timeline
 from twin.scenario import load_scenario
+from twin.scenario.sizing import size, split
 from twin.starter import init, picture
-from twin.starter.sizing import size, split
 
 HOURLY = Timeline(0, HOUR, "UTC")
 

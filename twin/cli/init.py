@@ -10,6 +10,8 @@ from twin.cli import options
 from twin.cli.output import print_json, say, working
 from twin.errors import InputError
 
+LONGEST_NOTE = 2000  # characters
+
 
 def _flag(metavar: str, explanation: str) -> Any:
     return Option(metavar=metavar, help=explanation, show_default=False)
@@ -43,8 +45,15 @@ def init(
     layout: Annotated[Text, _flag("long|wide", "A column of cells, or one for each.")] = None,
     time_column: Annotated[Texts, _flag("NAME", "Twice for a date and an hour.")] = None,
     cell_column: Annotated[Texts, _flag("NAME", "Twice for a site and a cell.")] = None,
+    label: Annotated[Text, _flag("NAME", "Prometheus: the label that holds the cell.")] = None,
     value_column: Annotated[Texts, _flag("NAME", "The demand. Several are added up.")] = None,
     where: Annotated[Texts, _flag("COLUMN=VALUE", "Keep only such rows. Repeatable.")] = None,
+    counter: Annotated[
+        bool | None, Option("--counter/--no-counter", help="The values are running counters.")
+    ] = None,
+    count: Annotated[bool, Option("--count", help="Count the rows of a log of events.")] = False,
+    totals: Annotated[Text, _flag("drop|keep", "Cells that add up other cells.")] = None,
+    unit: Annotated[Text, _flag("NAME", "Such as Mbit/s. Values in another are converted.")] = None,
     date_order: Annotated[Text, _flag("dmy|mdy|ymd", "How to read 01/02/03.")] = None,
     file_zone: Annotated[Text, _flag("NAME", "The file's zone, if not the city's.")] = None,
     stamps: Annotated[Text, _flag("start|end", "What of its step a time marks.")] = None,
@@ -79,18 +88,30 @@ def init(
     }
     if wrong := [pair for pair in where or () if "=" not in pair]:
         raise InputError(f"--where {wrong[0]}: give a column and a value, as in Technology=4G.")
+    kept: dict[str, list[str]] = {}
+    for column, value in (pair.split("=", 1) for pair in where or ()):
+        kept.setdefault(column, []).append(value)
     with working():
-        made = starter.init(**given, where=dict(pair.split("=", 1) for pair in where or ()))
+        made = starter.init(**given, where=kept)
     if as_json:
         print_json(made.to_json())
         return
     first, start, end = (time[:16].replace("T", " ") for time in (made.first, made.start, made.end))
     counted = f"{made.cells:,} cell{'s' * (made.cells > 1)}, {made.steps:,} steps of {made.step}"
+    counted += f" in {made.unit}" if made.unit else ""
     say(f"{counted}, from {first} to {end} ({made.zone})", "bold")
     run = f"The run starts at {start}; the data before it is for training."
-    for title, lines in (("Understood", made.notes), ("Assumed", [run, *made.assumptions])):
+    parts = {
+        "Understood": [note for note in made.notes if note not in made.warnings],
+        "Assumed": [run, *made.assumptions],
+        "Warnings": made.warnings,
+    }
+    for title, lines in filter(lambda part: part[1], parts.items()):
         say(f"\n{title}", "bold")
         for line in lines:
-            say(f"- {line}")
+            say(
+                f"- {line[:LONGEST_NOTE]}"
+                + "... (all in init-notes.md)" * (len(line) > LONGEST_NOTE)
+            )
     say(f"\nScenario {made.scenario}\nPicture  {made.picture}")
     say(f"Next     twin run {shlex.quote(str(made.scenario))} --policy joint")

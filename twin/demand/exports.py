@@ -9,21 +9,20 @@ from pydantic import ValidationError
 from twin.demand.read import read_demand
 from twin.errors import InputError
 from twin.ingest import words
+from twin.ingest.doubts.places import check_places
 from twin.ingest.locations import Places, cell_names, read_cells
 from twin.ingest.options import ReadOptions, Source
 from twin.ingest.readings import DemandTable
 from twin.ingest.values.names import numbered
-from twin.model import Cells, great_circle_km
-from twin.settings import Length, Zone
-from twin.settings.complaints import complaints
-
-FAR_KM = 200
+from twin.model import Cells
+from twin.settings import Length, Zone, problems_in
 
 
 class InitOptions(ReadOptions):
     zone: Zone | None = None
     step: Length | None = None
     unit: str | None = None
+    label: str | None = None  # what Prometheus calls a cell_column
 
 
 def read_export(
@@ -31,6 +30,8 @@ def read_export(
 ) -> tuple[DemandTable, Cells]:
     """`options` are `zone`, `step`, `unit` and the reader's keys."""
     chosen = _checked(options)
+    if chosen.label:
+        chosen = chosen.model_copy(update={"cell_column": [chosen.label, *chosen.cell_column]})
     located = [] if cells is None else cell_names(cells)
     table = read_demand(demand, chosen, chosen.zone, chosen.step, located, chosen.unit)
     return table, _locate(table, cells, located)
@@ -54,7 +55,7 @@ def _checked(options: dict[str, Any]) -> InitOptions:
     try:
         return InitOptions.model_validate(options)
     except ValidationError as error:
-        found = complaints(error, InitOptions, options)
+        found = problems_in(error, InitOptions, options)
         lines = (
             f"--{str(one.key[0]).replace('_', '-')}{str(one).removeprefix(str(one.key[0]))}"
             for one in found
@@ -68,11 +69,5 @@ def _locate(table: DemandTable, file: "Places | None", located: list[str]) -> Ce
     if len(located) > len(names):
         unused = words.count(len(located) - len(names), "cell")
         table.notes.append(f"The locations are of {unused} more than the demand has.")
-    if cells.centres is not None:
-        away = great_circle_km(cells.centres, np.median(cells.centres, axis=0))
-        if len(far := np.flatnonzero(away > FAR_KM)):
-            table.notes.append(
-                f"Check the location of {words.listed(names[cell] for cell in far)}: "
-                f"up to {away.max():,.0f} km from the other cells."
-            )
+    check_places(table, cells)
     return cells

@@ -10,6 +10,8 @@ from twin.ingest import words
 from twin.ingest.options import ReadOptions, Source, setting
 from twin.ingest.read import read
 from twin.ingest.readings import DemandTable
+from twin.ingest.values.quantities import conversion
+from twin.ingest.values.units import merging_rule
 from twin.ingest.values.zones import utc_offsets
 from twin.model import DAY
 from twin.settings import format_duration
@@ -31,8 +33,17 @@ def read_demand(
     converted to `unit` if the file states another.
     """
     demand = read(source, options, zone, step, located)
-    demand = resample(demand, step or demand.timeline.step, options.resample)
-    values = np.ascontiguousarray(demand.values) + 0.0  # no negative zero
+    rule = options.resample or ("sum" if options.counter or "events" in demand.counts else None)
+    demand = resample(demand, step or demand.timeline.step, rule)
+    factor = conversion(demand.unit, unit or "")
+    if factor not in (None, 1):
+        demand.notes.append(f"Converted all values from {demand.unit} to {unit}.")
+    elif factor is None and unit and demand.unit not in ("", unit):
+        demand.warn(
+            f"the file is in {demand.unit}, which does not convert to {unit}. "
+            "The values are used as they are."
+        )
+    values = np.ascontiguousarray(demand.values) * (factor or 1) + 0.0  # no negative zero
     return replace(demand, values=values, recorded=None, unit=unit or demand.unit)
 
 
@@ -47,18 +58,12 @@ def resample(demand: DemandTable, step: int, rule: str | None) -> DemandTable:
             f"{source} has steps of {own}, which cannot make steps of {wanted}. "
             f"Choose a multiple of {own} for --step (time.step)."
         )
-    if rule is None:
-        # An average volume is still a level, so that vocabulary goes first.
-        if demand.quantity in words.LEVEL:
-            rule = "mean"
-        elif demand.quantity in words.AMOUNT:
-            rule = "sum"
-        else:
-            raise InputError(
-                f"{source}: to make steps of {wanted} from {own}, say what the values are: "
-                f"{setting('resample', 'sum')} for amounts such as bytes or visits, "
-                "--resample mean for levels such as Mbit/s or users, or --resample max."
-            )
+    if (rule := rule or merging_rule(demand.quantity, demand.unit)) is None:
+        raise InputError(
+            f"{source}: to make steps of {wanted} from {own}, say what the values are: "
+            f"{setting('resample', 'sum')} for amounts such as bytes or visits, "
+            "--resample mean for levels such as Mbit/s or users, or --resample max."
+        )
     size = step // timeline.step
     local = timeline.origin + utc_offsets(np.array([timeline.origin]), timeline.zone)[0]
     skipped = int(-local % step // timeline.step) if DAY % step == 0 else 0

@@ -15,11 +15,12 @@ from twin.ingest.read import read_tables
 from twin.ingest.sources.frames import read_frame
 from twin.ingest.sources.geojson import read_geojson
 from twin.ingest.table import JOINER, Column, Table, texts
-from twin.ingest.values.coordinates import read_degrees
+from twin.ingest.values.coordinates import read_degrees, split_point
 from twin.ingest.values.names import loose, rank
 from twin.ingest.values.numbers import is_numeric
 from twin.model import Cells
 
+_AXES = (("latitude", 90, "ns"), ("longitude", 180, "ew"))
 Places: TypeAlias = "Source | Mapping[str, Sequence[float]]"
 """A file, a DataFrame, or `{name: (latitude, longitude)}`."""
 
@@ -83,6 +84,7 @@ def _from_pairs(places: Mapping[str, Sequence[float]]) -> Table:
 
 def _label_columns(table: Table) -> list[Column]:
     columns = [c for c in table.columns if c.sample and c.name not in words.AXIS]
+    columns = [column for column in columns if not _holds_points(column)]
     if not columns:
         raise InputError(f"{table.source} has no column of names. Add one headed 'cell'.")
     return sorted(columns, key=lambda c: (rank(c), is_numeric(c)))
@@ -117,6 +119,7 @@ def match(names: Sequence[str], candidates: Sequence[list[str]], source: str) ->
                 free = [row for row in index.get(same(name), []) if row not in taken]
                 # A site's place will do for each of its cells.
                 site = index.get(same(name.rpartition(JOINER)[0]) or "\0", [])
+                site = site or index.get(same(name.rpartition("=")[2]), [])  # of a 3GPP name
                 found[place] = found[place] or free or (site if same is loose else [])
             if all(found):
                 break
@@ -145,12 +148,23 @@ def match(names: Sequence[str], candidates: Sequence[list[str]], source: str) ->
     return rows
 
 
+def _holds_points(column: Column) -> bool:
+    return bool(column.sample) and all(map(split_point, column.sample[:5]))
+
+
 def _axes(table: Table) -> list[Column]:
+    """The latitudes and the longitudes, from two columns or from one."""
     axes = []
     for vocabulary in (words.LATITUDE, words.LONGITUDE):
         found = [c for c in table.columns if c.name in vocabulary and c.sample]
         found = [c for c in found if re.search(r"\d", "".join(c.sample)) and rank(c) == 3]
+        found = [_with_hemisphere(table, c) for c in found if not _holds_points(c)]
         axes += sorted(found, key=lambda c: (words.fold(c.name)[-1] in "xy", c.name))[:1]
+    if len(axes) < 2 and (points := next(filter(_holds_points, table.columns), None)):
+        pairs = [split_point(text) or (text, text) for text in points.texts()]
+        axes = [Column(points.name, texts(half)) for half in zip(*pairs, strict=True)]
+        if re.search(r"(?i)\b(lon|lng).*lat", points.name):
+            axes.reverse()
     if len(axes) < 2:
         raise InputError(
             f"{table.source}: found no latitude and longitude among "
@@ -159,16 +173,26 @@ def _axes(table: Table) -> list[Column]:
     return axes
 
 
+def _with_hemisphere(table: Table, column: Column) -> Column:
+    """With the N or S, or the E or W, that stands in the next column."""
+    for after in table.columns[table.columns.index(column) + 1 :][:1]:
+        if set(after.labels) <= set("NS" if column.name in words.LATITUDE else "EW"):
+            joined = map(" ".join, zip(column.texts(), after.texts(), strict=True))
+            return Column(column.name, texts(list(joined)))
+    return column
+
+
 def _centre(table: Table, axes: list[Column], row: int) -> list[float]:
-    centre = []
-    for column, axis, limit in zip(axes, ("latitude", "longitude"), (90, 180), strict=True):
-        text = column.at(row)
-        if not abs(degrees := read_degrees(text)) <= limit:
+    angles = [(column, *read_degrees(column.at(row))) for column in axes]
+    if angles[0][2] in ("e", "w") and angles[1][2] in ("n", "s"):  # the letters outrank the headers
+        angles.reverse()
+    for (column, degrees, side), (axis, limit, sides) in zip(angles, _AXES, strict=True):
+        if not abs(degrees) <= limit or side not in sides:
             raise InputError(
-                f"{table.place(row, column)}: {words.quote(text)} is not a {axis}. Give degrees "
-                f"from -{limit} to {limit} (WGS 84), and check that the two are not swapped."
+                f"{table.place(row, column)}: {words.quote(column.at(row))} is not a {axis}. Give "
+                f"degrees from -{limit} to {limit} (WGS 84), and check that they are not swapped."
             )
-        centre.append(degrees)
+    centre = [degrees for _, degrees, _ in angles]
     if not any(centre):
         raise InputError(
             f"{table.place(row)}: 0, 0 stands for an unknown place. Give the real one."

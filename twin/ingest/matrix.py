@@ -12,6 +12,7 @@ from twin.ingest.options import ReadOptions
 from twin.ingest.read import read_tables
 from twin.ingest.table import Column, Table
 from twin.ingest.values.numbers import is_numeric, read_numbers
+from twin.ingest.values.quantities import conversion
 
 _FROM = words.Vocabulary(r"\b(from|origin|source|src|start|von)\b", whole=False)
 _TO = words.Vocabulary(r"\b(to|destination|dest|target|dst|end|nach)\b", whole=False)
@@ -51,6 +52,19 @@ def read_matrix(path: Path, names: Sequence[str]) -> np.ndarray:
     return minutes
 
 
+def _minutes(table: Table, columns: list[Column]) -> np.ndarray:
+    values, suffixes = read_numbers(table, columns, small=True)
+    for place, units in suffixes.items():
+        factors = [conversion(label, "min") for label in units.labels]
+        if None in factors:
+            raise InputError(
+                f"{table.source}, column {words.quote(columns[place].name)}: "
+                f"{words.quote(units.labels[factors.index(None)])} is no time. Give minutes."
+            )
+        values[:, place] *= np.nan_to_num(units.by_row(np.array(factors, dtype=float)), nan=1)
+    return values
+
+
 def _one_each(names: Sequence[str], spelt: list[str], source: str) -> list[int]:
     found = match(names, [spelt], source)
     for name, rows in zip(names, found, strict=True):
@@ -66,7 +80,7 @@ def _from_square(table: Table, names: Sequence[str]) -> np.ndarray:
     body = [column for column in table.columns if column is not edge]
     rows = _one_each(names, edge.texts(), f"{table.source}, first column")
     columns = _one_each(names, [column.name for column in body], f"{table.source}, header")
-    return read_numbers(table, [body[place] for place in columns], small=True)[rows]
+    return _minutes(table, [body[place] for place in columns])[rows]
 
 
 def _from_pairs(table: Table, start: Column, end: Column, names: Sequence[str]) -> np.ndarray:
@@ -76,7 +90,7 @@ def _from_pairs(table: Table, start: Column, end: Column, names: Sequence[str]) 
     ]
     if len(numbers) != 1:
         raise InputError(f"{table.source}: give the travel times in one column headed 'minutes'.")
-    values = read_numbers(table, numbers, small=True)[:, 0]
+    values = _minutes(table, numbers)[:, 0]
     spelt = list(dict.fromkeys(start.labels + end.labels))
     found = match(names, [spelt], table.source)
     cell_of = {spelt[row]: cell for cell, rows in enumerate(found) for row in rows}

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -17,6 +18,7 @@ from twin.settings import Duration, Length, Moment, Name, Names, Settings, Zone
 if TYPE_CHECKING:
     import pandas as pd
 
+ENDINGS = "csv|tsv|txt|dat|tab|xlsx|xlsm|xlsb|xls|ods|parquet|pq|xml|json|gz|bz2|xz|zip"
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 
@@ -57,7 +59,12 @@ class ReadOptions(Settings):
     time_column: Names = []
     cell_column: Names = []
     value_column: Names = []
-    where: dict[str, Name] = {}
+    where: dict[str, Name | list[Name]] = {}
+
+    # Its values
+    counter: bool | None = None
+    count: bool = False
+    totals: Literal["drop", "keep"] = "drop"
 
     # Its times
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -93,12 +100,17 @@ def setting(key: str, value: str = "") -> str:
     return f"--{key.replace('_', '-')} {value}".rstrip() + f" (demand.{key})"
 
 
+def stem(file: str) -> str:
+    """A file's name without the endings that tell its format. Other dots belong to the name."""
+    return re.sub(rf"(?i)(?<=.)(\.({ENDINGS}|tar|tgz))+$", "", file)
+
+
 def matching(names: Sequence[str], patterns: Sequence[str], source: str) -> list[str]:
     """The names that the option `sheet` asks for."""
     found: list[str] = []
     for pattern in patterns:
-        forms = (pattern.casefold().strip("/ "), pattern.casefold().split(".")[0])
-        fitting = [n for n in names if n.casefold().strip() == forms[0]]
+        forms = (pattern.casefold().strip("/ "), stem(pattern.casefold()))
+        fitting = [n for n in names if n.casefold().strip() in forms]
         fitting = fitting or [n for n in names if any(fnmatchcase(n.casefold(), f) for f in forms)]
         if not fitting:
             raise InputError(

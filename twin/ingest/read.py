@@ -25,7 +25,7 @@ def read(
         found = table_readings(found, options, located)
     elif isinstance(found, Array):
         found = array_readings(found, options, step, located)
-    demand = repair(found, options, zone)
+    demand = repair(found, options, zone, step)
     doubts.check(demand, options)
     return demand
 

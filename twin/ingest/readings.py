@@ -9,14 +9,35 @@ from numpy.typing import ArrayLike
 from twin.ingest.words import listed
 from twin.model import Timeline
 
+WARNING = "Check: "  # opens a note on something that may have been misread
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a doubt needs in order to give advice, without knowing the file."""
+
+    headers: dict[str, str] = field(default_factory=dict)  # of cells named without their unit
+    pieces: tuple[tuple[str, float], ...] = ()  # joined files, and the clock time of their start
+    # If the "cells" might be KPIs: for each, the flag that keeps it alone.
+    keep_one: dict[str, str] = field(default_factory=dict)
+    keep_all: str = ""  # the flag which says that they are cells
+    clean: bool = False  # written by twin itself, and so taken as it is
+
 
 class Noted:
     notes: list[str]
     counts: dict[str, int]
 
+    @property
+    def warnings(self) -> list[str]:
+        return [note for note in self.notes if note.startswith(WARNING)]
+
+    def warn(self, doubt: str) -> None:
+        self.notes.append(WARNING + doubt)
+
     def repaired(self, kind: str, count: int | np.integer, note: str) -> None:
         if count:
-            self.counts[kind] = int(count)
+            self.counts[kind] = self.counts.get(kind, 0) + int(count)
             self.notes.append(note)
 
 
@@ -39,6 +60,10 @@ class Readings(Noted):
     bare: bool = False  # the names are made up, and the cells keep their order
     counted: bool = False  # only the first time is given, and the rest follow at equal steps
     counts: dict[str, int] = field(default_factory=dict)  # of each kind of repair
+    unit: str = ""
+    days: np.ndarray | None = None  # the midnight of the date that each time is written under
+    events: bool = False  # a log, whose rows are to be added up in steps
+    origin: Origin = Origin()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +80,7 @@ class DemandTable(Noted):
     zoneless: bool = False  # clock times of an unknown zone, taken as UTC
     source: str = ""
     unit: str = ""  # such as "Mbit/s", if it is known
+    origin: Origin = Origin()
     recorded: "DemandTable | None" = None  # as it was before its gaps were closed
 
     def part(self, steps: slice = slice(0, None), cells: np.ndarray | None = None) -> Self:
@@ -66,8 +92,15 @@ class DemandTable(Noted):
         centres = None if self.centres is None else self.centres[cells]
         return replace(part, names=names, values=part.values[:, cells], centres=centres)
 
+    def as_headed(self, mentions: str) -> Self:
+        """With units back in the cells' names, if a scenario mentions one as "north (MB)"."""
+        headers = self.origin.headers
+        if not self.names or not any(header in mentions for header in headers.values()):
+            return self
+        return replace(self, names=tuple(headers.get(name, name) for name in self.names))
+
     def named(self, cells: np.ndarray) -> str:
-        return listed(self.names[c] if self.names else f"number {c + 1}" for c in cells)
+        return listed((self.names[c] if self.names else f"number {c + 1}" for c in cells), None)
 
     def span(self, first: int, stop: int) -> str:
         ends = (self.timeline.local(self.timeline.start_of(int(step))) for step in (first, stop))
@@ -83,3 +116,28 @@ def longest_run(flags: ArrayLike) -> tuple[int, int]:
     """The longest run, and of equals the latest."""
     found = runs(flags)[::-1]
     return tuple(found[np.diff(found).argmax()].tolist()) if len(found) else (0, 0)
+
+
+def in_runs(flags: np.ndarray, shortest: float = 1, longest: float = np.inf) -> np.ndarray:
+    """Those of `flags[step, cell]` that lie in a run of such a length."""
+    found = np.zeros_like(flags)
+    for cell in np.flatnonzero(flags.any(axis=0)):
+        spans = runs(flags[:, cell])
+        lengths = np.diff(spans)[:, 0]
+        found[flags[:, cell], cell] = np.repeat(
+            (shortest <= lengths) & (lengths <= longest), lengths
+        )
+    return found
+
+
+def recurring(flags: np.ndarray, day: int) -> np.ndarray:
+    """The cells whose `flags[step, cell]` come back each day or week, too often for chance."""
+    found = np.zeros(flags.shape[1], dtype=bool)
+    for period in (day, 7 * day):
+        if day > 1 and len(flags) >= 3 * period - day:
+            again = flags[period:] & flags[:-period]
+            share = again.sum(axis=0) / np.maximum(flags[:-period].sum(axis=0), 1)
+            days = np.add.reduceat(again, np.arange(0, len(again), day)).astype(bool).sum(axis=0)
+            often = (days >= 7) & (share >= np.maximum(0.35, 2.5 * flags.mean(axis=0)))
+            found |= often | ((days >= 2) & (share >= 0.7))
+    return found

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from twin.errors import InputError, suggest
 from twin.ingest.options import setting
@@ -28,6 +27,7 @@ class Column:
     data: pa.Array  # text with null for blank, or numbers
     exact: np.ndarray | None = None  # beside text, the cells that a workbook holds as numbers
     zone: str | None = None  # the time zone that its file declares for it
+    unit: str = ""  # as a row of units spells it
 
     @property
     def typed(self) -> bool:
@@ -88,10 +88,13 @@ class Table:
     columns: list[Column]
     lines: np.ndarray  # [row]: its number in the file
     name: str = ""  # of the sheet, or of the file in an archive or folder
+    alias: str = ""  # a sheet's own name, where it goes by its workbook's
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
-    parts: tuple[str, ...] = ()  # the sources of a stack
+    parts: tuple[tuple[str, str], ...] = ()  # the source and name of each table in a stack
     part: np.ndarray | None = None  # [row]: its place in `parts`
+    demand: str = ""  # the column of values, if the format fixes it
+    titles: tuple[str, ...] = ()  # the lines above the header
     headed: bool = True  # else the header, if there is one, is still among the rows
     fields: np.ndarray | None = None  # [row]: how many each line of such text has
 
@@ -104,7 +107,7 @@ class Table:
         return len(self.lines)
 
     def place(self, row: int, column: Column | None = None) -> str:
-        source = self.source if self.part is None else self.parts[self.part[row]]
+        source = self.source if self.part is None else self.parts[self.part[row]][0]
         place = f"{source}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
         return place if column is None else f"{place}, column {quote(column.name)}"
 
@@ -138,45 +141,3 @@ class Array(NamedTuple):
     source: str
     values: np.ndarray  # of two dimensions
     beside: list[Column]  # lists as long as one of its sides, which may be its times or names
-
-
-def stack(tables: Sequence[Table], source: str) -> Table:
-    """The rows of all the tables, with columns matched by name."""
-    by_name: dict[tuple[str, int], dict[int, Column]] = {}
-    for index, table in enumerate(tables):
-        for column in table.columns:
-            key = (column.name.casefold(), 0)
-            while index in by_name.setdefault(key, {}):
-                key = (key[0], key[1] + 1)
-            by_name[key][index] = column
-    lengths = [len(table) for table in tables]
-    columns = [_joined(pieces, lengths) for pieces in by_name.values()]
-    part = np.repeat(np.arange(len(tables)), lengths)
-    if (SHEET, 0) not in by_name:
-        columns.append(Column(SHEET, texts([table.name for table in tables]).take(part)))
-    return Table(
-        source,
-        columns,
-        np.concatenate([table.lines for table in tables]),
-        delimiter=tables[0].delimiter,
-        notes=list(dict.fromkeys(note for table in tables for note in table.notes)),
-        parts=tuple(table.source for table in tables),
-        part=part,
-    )
-
-
-def _joined(pieces: dict[int, Column], lengths: list[int]) -> Column:
-    first = next(iter(pieces.values()))
-    alike = len({piece.data.type for piece in pieces.values()}) == 1
-    kind = first.data.type if alike else pa.string()
-    data, exact = [], np.full(sum(lengths), np.nan)
-    for index, length in enumerate(lengths):
-        piece, start = pieces.get(index), sum(lengths[:index])
-        data.append(pa.nulls(length, kind) if piece is None else pc.cast(piece.data, kind))
-        if piece is not None and piece.exact is not None:
-            exact[start : start + length] = piece.exact
-        elif piece is not None and piece.typed and not alike:
-            exact[start : start + length] = piece.data.to_numpy(zero_copy_only=False)
-    return replace(
-        first, data=pa.concat_arrays(data), exact=None if np.isnan(exact).all() else exact
-    )

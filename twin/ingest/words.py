@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import SupportsIndex
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
@@ -22,8 +22,11 @@ def tidy(text: str) -> str:
 @lru_cache(maxsize=65536)
 def fold(text: str) -> str:
     """Lower-case words without accents or punctuation: "Cell_ID (4G)" gives "cell id 4g"."""
-    bare = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", "".join(bare).casefold()))
+    return " ".join(re.findall(r"[^\W_]+", _bare(text).casefold()))
+
+
+def _bare(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 def squash(header: str) -> str:
@@ -43,7 +46,11 @@ class Vocabulary:
 
     def __init__(self, *patterns: "str | Vocabulary", whole: bool = True) -> None:
         self._text: str = "|".join(p if isinstance(p, str) else p._text for p in patterns)
-        self._pattern, self._whole = re.compile(self._text.replace("\n", "|")), whole
+        self._whole = whole
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        return re.compile(_bare(self._text).replace("\n", "|"))
 
     def __contains__(self, header: str) -> bool:
         if self._whole:
@@ -58,7 +65,8 @@ CELL = Vocabulary(
     rf"""{_OF}(local|global|lte|nr|eutran|utran|serving|[2-5]g)?(cell|sector|cella|cellule|celda)(fdd|tdd|cu|du)?{_ID}
 {_OF}(zelle|zellen|funkzelle|celula|lncel|wcel|square|grid|block|station|stop|stazione|estacion){_ID}
 e?ci|[en]?cgi|nci|cid|lcr?id|(ap|sensor|detector|hotspot|antenna|object|tile|location|place){_ID}
-.*(小区|扇区|站点|车站|网格)(名称|名|id|编号|标识|号)?|(ячеика|сота|сектор)"""
+.*(小区|扇区|站点|车站|网格)(名称|名|id|编号|标识|号)?|(ячеика|сота|сектор)
+measobjldn|セル(名|id)?|셀(명|id)?"""
 )
 SITE = Vocabulary(
     rf"""{_OF}(site|sito|sitio|standort|enodeb|gnodeb|nodeb|enb|gnb|bts|mrbts|lnbts|bs|basestation){_ID}
@@ -67,24 +75,32 @@ SITE = Vocabulary(
 LABEL = Vocabulary(
     rf"id|name|label|code|nome?|nombre|名称|(zone|area|district|region|ward|borough|cluster){_ID}"
 )
-LATITUDE = Vocabulary(r"\blat\b|latit|breite|纬度|широта|^(y|point y|y coord\w*)$", whole=False)
+LATITUDE = Vocabulary(
+    r"\blat\b|latit|breite|纬度|緯度|위도|широта|^(y|point y|y coord\w*)$", whole=False
+)
 LONGITUDE = Vocabulary(
-    r"\b(lon|lng|long)\b|longit|\blange|\blaenge|经度|долгота|^(x|point x|x coord\w*)$", whole=False
+    r"\b(lon|lng|long)\b|longit|\blange|\blaenge|经度|経度|經度|경도|долгота|^(x|point x|x coord\w*)$",
+    whole=False,
 )
 AXIS = Vocabulary(LATITUDE, LONGITUDE, whole=False)
 TIME = Vocabulary(
     r"time|date|datum|zeit|fecha|\b(ts|t|dt|day|tag|dia|data|giorno|jour|epoch|start|end|when)\b"
-    r"|\b(period|hour|hora|ora|heure)\b|时间|日期|время|дата",
+    r"|\b(period|hour|hora|ora|heure|czas|tijd|tid|tarih|zaman)\b|时间|日期|время"
+    r"|дата|日時|時刻|日付|시간|일시|날짜",
     whole=False,
 )
-END = Vocabulary(r"\b(end|ending|ende|endtime|stop|fin|fine|until|to|bis)\b|结束", whole=False)
-UTC = Vocabulary(r"\b(utc|gmt)\b(?! [0-9])", whole=False)
+END = Vocabulary(
+    r"\b(end|ending|ende|endtime|endzeit|stop|fin|fine|fim|einde?|until|to|bis|hasta|koniec)\b"
+    r"|结束|終了|종료|конец|окончани",
+    whole=False,
+)
+ZONE = Vocabulary(r"time ?zone|zeitzone|\b(tz|fuso|fuseau|huso)\b|offset|时区", whole=False)
 YEAR = Vocabulary("year|yr|yyyy|jahr|anno|ano|annee|年")
 MONTH = Vocabulary("month|mon|monat|mese|mes|mois|月")
 DAY_OF_MONTH = Vocabulary("day|dayofmonth|dd|tag|giorno|dia|jour|日")
 HOUR_OF_DAY = Vocabulary(
     """(start|local)?(hour|hr|hh|h)(s|ofday|id|no|ending|beginning|start)?|he|time|timeofday|hhmm
-stunde|uhrzeit|zeit|ora|hora|heure|uur|小时|时|时间|时段|час"""
+stunde|uhrzeit|zeit|ora|hora|heure|uur|小时|时|时间|时段|час|時|時間|時刻|時間帯|시|시간|시간대"""
 )
 MINUTE_OF_HOUR = Vocabulary("minute|min|minuto|minuteofhour|分|分钟")
 SLOT = Vocabulary("(time|settlement)?(slot|interval|period|quarter|halfhour)(id|no|index|ofday)?")
@@ -118,11 +134,13 @@ LEVEL = Vocabulary(
 AMOUNT = Vocabulary(
     r"volum|byte|\b[kmgt]i?b\b|\bcount|ridership|entries|requests|calls|payload|流量", whole=False
 )
+DIRECTION = Vocabulary("(dl|ul|up|down)(link|load|stream)?|(in|out)(bound|going|coming)?|rx|tx")
 BLANKS = (
     *("", "-", "--", "---", "\u2013", "\u2014", "?", ".", "/", "*", "nan", "-nan", "nat", "na"),
     *("n/a", "n.a.", "n.a", "n/d", "n.d.", "k.a.", "null", "(null)", "<null>", "none", "nil"),
     *("\\n", "<na>", "missing", "no data", "(blank)", "undefined", "/0", "无", "#n/a", "#nv"),
     *("#div/0", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"),
+    *("inf", "+inf", "-inf", "infinity", "\u221e"),
 )
 
 
@@ -136,7 +154,14 @@ def quote(text: str) -> str:
     return f"'{shown}{'...' if len(text) > 80 else ''}'"
 
 
-def listed(names: Iterable[str], most: int = 8) -> str:
+def argument(text: str) -> str:
+    """A user's text after a flag: whole, and quoted so that it can be pasted into a shell."""
+    return "'" + "".join(c if c.isprintable() else "?" for c in text).replace("'", "'\\''") + "'"
+
+
+def listed(names: Iterable[str], most: int | None = 8) -> str:
+    """With no `most` for what is left out, since every such name must be told."""
     names = list(names)
+    most = most or len(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(quote, names[:most])) + more

@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from twin import style
 from twin.demand.read import DemandTable
 from twin.model import DAY, HOUR, Cells
-from twin.starter.sizing import Sizing
+from twin.scenario.sizing import Sizing
 
 ROWS, COLUMNS = 24, 800  # of the chart of loads
 
@@ -27,7 +27,8 @@ def draw(path: Path, demand: DemandTable, cells: Cells, sizing: Sizing, start: i
         total = axes["total"]
         total.plot(days[:-1], values.sum(axis=1), linewidth=0.7)
         total.axvspan(days[start], days[-1], color=style.ORANGE, alpha=0.15, linewidth=0)
-        total.set(xlim=(days[0], days[-1]), ylim=(0, None), ylabel=demand.quantity[:40] or "demand")
+        label = demand.unit or demand.quantity[:40] or "demand"
+        total.set(xlim=(days[0], days[-1]), ylim=(0, None), ylabel=label)
         total.set_title("All cells together; the run is shaded, and the rest is its history")
         _loads(axes["load"], load, days, cells, values.sum(axis=0))
         for timed in (total, axes["load"]):

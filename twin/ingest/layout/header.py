@@ -1,7 +1,8 @@
-"""Find the header among title rows, rows of units and empty rows."""
+"""Find the header, which may take several rows, among titles, units and empty rows."""
 
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow.compute as pc
@@ -9,8 +10,9 @@ import pyarrow.compute as pc
 from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.options import setting
-from twin.ingest.table import Table
+from twin.ingest.table import JOINER, Table
 from twin.ingest.values import FIGURES, kind
+from twin.ingest.values.units import are_units, read_unit, split_unit
 
 SEARCHED = 120  # rows
 COMPARED = 60  # columns
@@ -30,41 +32,105 @@ def with_header(grid: Table, header_row: int | None) -> Table:
     if not len(grid):
         return replace(grid, columns=[])
     if header_row is None:
-        header, first = _find(grid)
+        header, start, figures = _find(grid)
     elif header_row == 0:
-        header, first = None, 0
+        header, start, figures = None, 0, {}
     elif header_row in grid.lines:
         header = int(np.searchsorted(grid.lines, header_row))
-        first = header + 1
+        start, figures = header + 1, {}
     else:
         raise InputError(
             f"{grid.source}: row {header_row} is empty. Check {setting('header_row')}."
         )
 
-    body = np.arange(len(grid)) >= first
-    names = [f"column {place + 1}" for place in range(len(grid.columns))]
     if header is None:
         grid.notes.append(
             "Found no header, so columns are called 'column 1', 'column 2' and so on."
         )
-    else:
-        names = [column.at(header) for column in grid.columns]
-        names[0] = names[0].removeprefix("# ")
-        body &= ~_repeats(grid, header)
-        if fields is not None:
-            _check_lengths(grid, body & (fields > fields[header]), int(fields[header]))
-        if first > 1:
-            grid.notes.append(
-                f"The header is row {grid.lines[header]}; skipped "
-                f"{words.count(first - 1, 'row')} of titles or units (--header-row)."
-            )
+        table = grid.keep(np.arange(len(grid)) >= start)
+        named = [replace(c, name=f"column {place}") for place, c in enumerate(table.columns, 1)]
+        return replace(table, columns=named)
+
+    near = range(max(0, header - 2), min(start, header + 4)) if header_row is None else [header]
+    rows = {row: [column.at(row) for column in grid.columns] for row in near}
+    names, units, used = _names(grid, rows, header, start)
+    names[0] = names[0].removeprefix("# ")
+    first = max(used) + 1
+    while first < start and not any(kind(grid.columns[p].at(first)) == figures[p] for p in figures):
+        first += 1
+    body = np.arange(len(grid)) >= first
+    for row in used:
+        body &= ~_repeats(grid, row)
+    if fields is not None:
+        _check_lengths(grid, body & (fields > fields[used].max()), int(fields[used].max()))
+    if first > 1:
+        lines = " and ".join(str(grid.lines[row]) for row in used)
+        skipped = f"; skipped {words.count(first - len(used), 'row')} of titles" * (
+            first > len(used)
+        )
+        grid.notes.append(f"The header is row {lines}{skipped} (--header-row).")
+    above = range(min(min(used), SEARCHED))
+    titles = tuple(" ".join(column.at(row) for column in grid.columns[:8]) for row in above)
     table = grid.keep(body)
-    named = (replace(c, name=name) for c, name in zip(table.columns, names, strict=True))
-    return replace(table, columns=[c for c in named if c.name or c.data.null_count < len(table)])
+    named = [
+        replace(column, name=name, unit=unit)
+        for column, name, unit in zip(table.columns, names, units, strict=True)
+        if name or column.data.null_count < len(table)
+    ]
+    return replace(table, columns=named, titles=titles)
 
 
-def _find(grid: Table) -> tuple[int | None, int]:
-    """The header, if there is one, and the first row of data."""
+def _names(
+    grid: Table, rows: dict[int, list[str]], header: int, start: int
+) -> tuple[list[str], list[str], list[int]]:
+    """Each column's name and unit, and the rows that give them. `rows` are near the header."""
+    names, units, used = rows.pop(header), [""] * len(grid.columns), [header]
+    if not rows or start >= len(grid):
+        return names, units, used
+    numeric = [
+        place
+        for place, column in enumerate(grid.columns)
+        if kind(column.at(start)) in ("number", "blank")
+        and column.data[start:].null_count < len(grid) - start
+    ]
+    levels = {header: names}
+    for row in sorted(rows, key=lambda row: (abs(row - header), row)):
+        spelt = [split_unit(text)[1] or text for text in rows[row]]
+        distinct = len({names[place] for place in numeric if names[place] or not place})
+        if row > header and not any(units) and are_units(spelt[place] for place in numeric):
+            units, used = [text if read_unit(text) else "" for text in spelt], [*used, row]
+        if distinct < len(numeric) and len({rows[row][place] for place in numeric} - {""}) > 1:
+            joined = _joined(
+                [texts for _, texts in sorted((levels | {row: rows[row]}).items())], numeric
+            )
+            if len({joined[place] for place in numeric}) > distinct:
+                names, levels[row], used = joined, rows[row], [*used, row]
+    # The time's header may stand in a row below, beside the units or by itself.
+    for row in (row for row in rows if row > header):
+        labels = [
+            text if kind(text) == "word" and p not in numeric else ""
+            for p, text in enumerate(rows[row])
+        ]
+        names = [name or label for name, label in zip(names, labels, strict=True)]
+    return names, units, sorted(set(used))
+
+
+def _joined(levels: list[list[str]], numeric: list[int]) -> list[str]:
+    """A site over its sectors, or a date over its hours, spans the blanks to its right."""
+    spanned = [list(level) for level in levels]
+    for level in spanned[:-1]:
+        for before, place in pairwise(numeric):
+            level[place] = level[place] or level[before]
+    of_numbers, names = set(numeric), []
+    for place, parts in enumerate(zip(*spanned, strict=True)):
+        filled = list(filter(None, parts))
+        joiner = " " if filled and kind(filled[0]) == "time" else JOINER
+        names.append(joiner.join(filled if place in of_numbers else filled[-1:]))
+    return names
+
+
+def _find(grid: Table) -> tuple[int | None, int, dict[int, str]]:
+    """The header if there is one, the first row that is surely data, and its kinds of figure."""
     head = [column.data[:SEARCHED].to_pylist() for column in grid.columns[:COMPARED]]
     rows = [[words.tidy(text or "") for text in row] for row in zip(*head, strict=True)]
     kinds = [[kind(text) for text in row] for row in rows]
@@ -90,13 +156,14 @@ def _find(grid: Table) -> tuple[int | None, int]:
     def known(row: int) -> int:
         return sum(any(text in known for known in _KNOWN) for text in rows[row] if text)
 
-    def merit(row: int) -> tuple[int, int]:
+    def merit(row: int) -> tuple[bool, int, int]:
         named = {rows[row][place] for place in usual if rows[row][place][:1] not in "(["}
-        return len(named) + known(row) + misfits(row), row
+        units = are_units(rows[row][place] for place, held in figures.items() if held == "number")
+        return not units, len(named) + known(row) + misfits(row), row
 
     if not figures:
         best = max(filter(covers, range(min(len(rows), 10))), key=known, default=0)
-        return (best, best + 1) if known(best) else (None, 0)
+        return (best, best + 1, {}) if known(best) else (None, 0, {})
     fits = [covers(row) and not misfits(row) for row in range(len(rows))]
     # Cells named by numbers, or hours, make a header that looks like data but for one word.
     names_columns = [
@@ -109,11 +176,8 @@ def _find(grid: Table) -> tuple[int | None, int]:
     start = next((r for r, fit in enumerate(fits) if fit and not names_columns[r]), len(rows))
     header = max(filter(covers, range(start)), key=merit, default=None)
     if header is None:
-        return None, next((r for r in range(start) if not misfits(r)), start)
-    first = header + 1
-    while first < start and not any(kinds[first][p] == held for p, held in figures.items()):
-        first += 1
-    return header, first
+        start = next((r for r in range(start) if not misfits(r)), start)
+    return header, start, figures
 
 
 def _repeats(grid: Table, header: int) -> np.ndarray:

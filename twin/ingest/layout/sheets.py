@@ -6,8 +6,9 @@ from itertools import pairwise
 from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.layout.header import with_header
+from twin.ingest.layout.stacking import header_keys, stack
 from twin.ingest.options import ReadOptions, matching, setting
-from twin.ingest.table import Table, stack
+from twin.ingest.table import SHEET, Table
 from twin.ingest.values import kind
 from twin.ingest.values.numbers import is_numeric
 from twin.ingest.values.times import LIKELY, read_times
@@ -23,8 +24,10 @@ def headed(tables: list[Table], header_row: int | None, source: str) -> list[Tab
 
 def demand_sheet(tables: list[Table], options: ReadOptions, source: str) -> Table:
     if options.sheet:
-        wanted = matching([table.name for table in tables], options.sheet, source)
-        chosen = [table for table in tables if table.name in wanted]
+        wanted = matching(
+            [n for t in tables for n in (t.name, t.alias) if n], options.sheet, source
+        )
+        chosen = [table for table in tables if table.name in wanted or table.alias in wanted]
     elif len(tables) == 1:
         chosen = tables
     else:
@@ -33,22 +36,22 @@ def demand_sheet(tables: list[Table], options: ReadOptions, source: str) -> Tabl
         chosen = [table for table in tables if len(dates[table]) > 1]
         chosen = [t for t in chosen if len(t) > 10 or 20 * len(t) * len(t.columns) > most]
         chosen = chosen or [table for table in tables if dates[table]]
-        headers = {frozenset(c.name.casefold() for c in table.columns) for table in chosen}
+        headers = {frozenset(header_keys(table)) for table in chosen}
         consecutive = len(headers) == 1 and all(
             2 * len(dates[a] & dates[b]) < len(dates[a]) for a, b in pairwise(chosen)
         )
-        if not consecutive:
+        if not consecutive and not (chosen and SHEET in options.cell_column):
             names = [table.name for table in chosen or tables]
+            one = f"Choose one with {setting('sheet', words.argument(names[0]))}."
+            every = "If each holds other cells, or another period, join them with --sheet '*'."
             raise InputError(
                 f"{source}: which sheet or file holds the demand? It may be "
-                f"{words.listed(names, 20)}. "
-                f"Choose with {setting('sheet', words.quote(names[0]))}. "
-                "To join several, repeat it or give a pattern such as '*'."
+                f"{words.listed(names, 20)}. {every} {one}"
             )
-        if others := [table.name for table in tables if table not in chosen]:
-            read = words.listed(table.name for table in chosen)
-            note = f"Read {read}, and not {words.listed(others)} (--sheet)."
-            chosen[0] = replace(chosen[0], notes=[note, *chosen[0].notes])
+    if others := [table.name for table in tables if table not in chosen]:
+        read = words.listed(table.name for table in chosen)
+        note = f"Read {read}, and not {words.listed(others, None)} (--sheet)."
+        chosen[0] = replace(chosen[0], notes=[note, *chosen[0].notes])
     if len(chosen) == 1:
         return chosen[0]
     table = stack(chosen, source)

@@ -1,154 +1,261 @@
-"""From a table to its readings, whether it is long, wide or has times for columns."""
+"""From a table to its readings, whether it is long, wide, a log or has times for columns."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import words
-from twin.ingest.layout.cell_columns import cell_columns, name_cells
+from twin.ingest.layout.cell_columns import cell_columns, combined, name_cells
+from twin.ingest.layout.events import is_log, log_amounts, log_cells
+from twin.ingest.layout.rows import data_rows, filled_down, filtered, without_footer
 from twin.ingest.layout.time_columns import counted_times, times_across, times_down
-from twin.ingest.layout.value_columns import cell_centres, one_kpi, value_columns, wide_columns
+from twin.ingest.layout.value_columns import (
+    cell_centres,
+    check_not_kpis,
+    holds_units,
+    one_kpi,
+    unit_columns,
+    value_columns,
+    wide_columns,
+)
 from twin.ingest.options import ReadOptions, setting
-from twin.ingest.readings import Readings
-from twin.ingest.table import Column, Table
-from twin.ingest.values.numbers import is_number, read_numbers
+from twin.ingest.readings import Origin, Readings
+from twin.ingest.table import SHEET, Column, Table
+from twin.ingest.values.names import rank
+from twin.ingest.values.numbers import read_numbers
+from twin.ingest.values.quantities import Quantities, headed_units, read_quantities
 from twin.ingest.values.times import Times, numbers_in
+from twin.ingest.values.units import split_unit
 from twin.model import MINUTE
 
-FOOTER = 20  # rows
+MOST_UNPLACED = 0.1  # of a log's events may lack a cell
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The part that each column plays."""
+
+    down: Times | None  # the time of each row
+    across: Times | None  # the time, or time of day, of each of `values`
+    keys: list[Column]  # which name each row's cell; without any, `values` are cells or times
+    values: list[Column]
+    free: list[Column]  # all but the times
+    events: bool = False
+    counted: bool = False
+
+    @property
+    def times(self) -> Times:
+        times = self.down or self.across
+        assert times is not None
+        return times
+
+    @property
+    def wide(self) -> bool:
+        return not (self.keys or self.across or self.events)
 
 
 def table_readings(table: Table, options: ReadOptions, located: Sequence[str]) -> Readings:
-    table = _filtered(table, options)
+    table = filtered(filled_down(table), options)
+    # Which rows are readings shows only once their times and cells are known.
+    while isinstance(layout := _lay_out(table, options, located), np.ndarray):
+        table = table.keep(layout)
+    down, across, keys = layout.down, layout.across, layout.keys
+    names, cells, centres = ["cell"], np.zeros((1, 1), dtype=int), None
+    if keys:
+        names, cells = name_cells(table, keys, None if layout.events else _numbered(table, down))
+        centres = cell_centres(table, [c for c in layout.free if c not in keys], cells)
+        cells = cells[:, None]
+    wide = layout.wide
+    # What twin wrote itself is taken as it is, so that no later rule changes a stored scenario.
+    clean = wide and options.missing == [] and bool(options.time_column and options.layout)
+    clean = clean and all(column.typed for column in layout.values)
+    beside = unit_columns(layout.free, layout.values)
+    if clean:
+        values, unit = read_numbers(table, layout.values).values, ""
+    elif layout.values:
+        values, unit = read_quantities(table, layout.values, options.decimal, beside)
+    else:
+        values, unit = Quantities(np.ones((len(table), 1)), "")
+    quantity = ""
+    if wide:
+        names = [c.name for c in layout.values] if clean else _without_units(layout.values)
+        cells = np.arange(len(names))[None]
+    elif across is None:
+        values, quantity = _added(values), " + ".join(column.name for column in layout.values)
+
+    times = layout.times
+    wall, offsets, days = _times(table, layout)
+    told = _understood(table, layout, names, quantity, [*beside.values()], centres is not None)
+    return Readings(
+        table.source,
+        names,
+        cells,
+        wall,
+        offsets,
+        values,
+        table.notes if clean else [*told, *table.notes],
+        quantity,
+        times.zone or next((column.zone for column in times.columns if column.zone), None),
+        ends=(across or times).ends and not layout.events,
+        centres=centres,
+        counted=layout.counted,
+        unit=unit,
+        days=days,
+        events=layout.events,
+        origin=replace(_origin(table, layout, names, options), clean=clean),
+    )
+
+
+def _lay_out(table: Table, options: ReadOptions, located: Sequence[str]) -> Layout | np.ndarray:
+    """The layout, or else the rows to keep before trying again."""
     down, spent = times_down(table, options)
-    if down is not None and not (keep := _data_rows(table, down)).all():
-        table = table.keep(keep)
-        down, spent = times_down(table, options)
-    spent += [table.column(name, "where") for name in options.where]
+    if down is not None and not (keep := data_rows(table, down)).all():
+        return keep
     free = [column for column in table.columns if column not in spent]
     across, headed = times_across(table, down, free, options) or (None, [])
     counted = across is None and down is None
     if across is None or (down and not across.dated):
-        times = down = down or _counted(table, options)
+        down = down or _counted(table, options)
+        free = [column for column in free if column not in down.columns]
     else:
-        times, down = across, None
-        if not (keep := _with_numbers(table, headed)).all():
-            return table_readings(table.keep(keep), options, located)
-    free = [column for column in free if column not in headed and column not in times.columns]
-    when = np.zeros(len(table)) if down is None else down.wall - np.nan_to_num(down.offset)
-    when = np.unique(np.round(when / min(MINUTE, _finest(when))), return_inverse=True)[1]
-
-    chosen = table.columns_called(options.value_column)
+        down = None
+        if not (keep := without_footer(table, headed)).all():
+            return keep
+    wanted = options.value_column or [table.demand] * bool(table.demand)
+    chosen = headed or table.columns_called(wanted)
+    filters = [table.column(name, "where") for name in options.where]
+    others = [column for column in free if column not in chosen and not holds_units(column)]
     keys = [table.column(name, "cell_column") for name in options.cell_column]
+
+    if (
+        down
+        and not (across or counted or table.demand)
+        and is_log(table, down, others + chosen, options)
+    ):
+        keys = keys or log_cells(table, others, located)
+        if not (placed := _placed(table, keys)).all():
+            return placed
+        others = [column for column in others if column not in keys + filters]
+        chosen = [table.column(name, "value_column") for name in wanted]
+        chosen = chosen or ([] if options.count else log_amounts(table, others))
+        return Layout(down, None, keys, chosen, free, events=True)
+
     if not keys and options.layout != "wide":
         required = options.layout == "long" or (across is not None and across.dated)
-        others = [column for column in free if column not in chosen]
-        keys = cell_columns(table, others, when, options, located, required)
+        keys = cell_columns(table, others, _numbered(table, down), options, located, required)
         if required and not keys and len(table) > 1:
             raise InputError(
                 f"{table.source}: found no column of cells. Name it with {setting('cell_column')}."
             )
-    free = [column for column in free if column not in keys]
+    others = [column for column in others if column not in keys + filters]
+    if across is None and keys:
+        chosen = [table.column(name, "value_column") for name in wanted]
+        chosen = chosen or value_columns(table, others, combined(_numbered(table, None), keys))
+    elif across is None and down:
+        chosen = one_kpi(table, chosen or wide_columns(table, others, down.wall, options), options)
+        if not (options.layout or wanted):
+            check_not_kpis(table, chosen)
+        if len(chosen) == 1 and len(filters) == 1 and not options.layout:
+            keys = [c for c in filters if rank(c) < 3 or chosen[0].name in words.LOAD]
+    return Layout(down, across, keys, chosen, free, counted=counted)
 
-    names, cells, quantity, centres = ["cell"], np.zeros((1, 1), dtype=int), "", None
-    if keys:
-        names, cells = name_cells(table, keys, when)
-        centres, cells = cell_centres(table, free, cells), cells[:, None]
-    cells_from = f"cells from {words.listed(c.name for c in keys)}" if keys else "one cell"
-    if across is not None:
-        values = read_numbers(table, headed, options.decimal)
-        layout = f"A column for each {'time' if across.dated else 'time of day'}; {cells_from}"
-    elif keys:
-        chosen = [table.column(name, "value_column") for name in options.value_column]
-        chosen = chosen or value_columns(table, free, cells[:, 0])
-        values = _added(read_numbers(table, chosen, options.decimal))
-        quantity = " + ".join(column.name for column in chosen)
-        layout = f"A row for each time and cell; {cells_from}; demand from {words.quote(quantity)}"
-    else:
-        chosen = one_kpi(table, chosen or wide_columns(table, free, times.wall, options), options)
-        values = read_numbers(table, chosen, options.decimal)
-        names, cells = [column.name for column in chosen], np.arange(len(chosen))[None]
-        layout = f"A column for each cell: {words.listed(names, 4)}"
-    told = words.listed(column.name for column in times.columns) if down else "the header"
-    how = f" ({times.how})" if times.how else ""
-    notes = [f"{layout}; times from {told or 'the order of the rows'}{how}.", *table.notes]
-    notes = table.notes if options.layout == "wide" and options.time_column else notes
 
-    if down is None:
-        wall, offsets = times.wall[None], times.offset[None]
-    else:
-        wall, offsets = down.wall[:, None], down.offset[:, None]
-        wall = wall if across is None else wall + across.wall
-    if np.isnan(wall).any():
-        bad = headed[int(np.isnan(wall).any(axis=0).argmax())].name
+def _numbered(table: Table, times: Times | None) -> np.ndarray:
+    """A number for each row, equal for those of one time."""
+    when = np.zeros(len(table)) if times is None else times.wall - np.nan_to_num(times.offset)
+    # To the second if the step is under a minute, so that rounding never joins two steps.
+    finest = MINUTE if len(np.unique(when)) < 1.5 * (np.ptp(when) / MINUTE + 1) else 1000
+    return np.unique(np.round(when / finest), return_inverse=True)[1]
+
+
+def _placed(table: Table, keys: list[Column]) -> np.ndarray:
+    """The events that have a cell, if those are nearly all."""
+    keep = np.ones(len(table), dtype=bool)
+    for key in keys[-1:]:
+        blanks = [code for code, label in enumerate(key.labels) if label.lower() in words.BLANKS]
+        keep = ~np.isin(key.codes, [-1, *blanks])
+        first, lost = table.place(int(keep.argmin()), key), words.count((~keep).sum(), "event")
+        if keep.mean() < 1 - MOST_UNPLACED:
+            raise InputError(
+                f"{first}: the cell is missing, in one of {lost}. Fill them in or delete them."
+            )
+        if not keep.all():
+            table.notes.append(f"Left out {lost} without a cell; the first is at {first}.")
+    return keep
+
+
+def _times(table: Table, layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The clock times, offsets and dates, shaped to broadcast against the values."""
+    down, across = layout.down, layout.across
+    if across is not None and np.isnan(across.wall).any():
+        bad = layout.values[int(np.isnan(across.wall).argmax())].name
         raise InputError(f"{table.source}: the header {words.quote(bad)} is no time. Correct it.")
-    zone = next((column.zone for column in times.columns if column.zone), None)
-    readings = Readings(table.source, names, cells, wall, offsets, values, notes, quantity, zone)
-    return replace(readings, ends=(across or times).ends, centres=centres, counted=counted)
+    if down and across:
+        return down.wall[:, None] + across.wall, down.offset[:, None], down.wall[:, None]
+    times, shape = layout.times, (-1, 1) if down else (1, -1)
+    days = None if times.days is None else times.days.reshape(shape)
+    return times.wall.reshape(shape), times.offset.reshape(shape), days
 
 
-def _finest(when: np.ndarray) -> float:
-    """A second if the step is under a minute, so that rounding never joins two steps."""
-    return MINUTE if len(np.unique(when)) < 1.5 * (np.ptp(when) / MINUTE + 1) else 1000
+def _without_units(columns: list[Column]) -> list[str]:
+    units = zip(columns, headed_units(columns), strict=True)
+    names = [split_unit(c.name)[0] if unit and not c.unit else c.name for c, unit in units]
+    return names if all(names) and len(set(names)) == len(names) > 1 else [c.name for c in columns]
+
+
+def _origin(table: Table, layout: Layout, names: list[str], options: ReadOptions) -> Origin:
+    origin, keys = Origin(), layout.keys
+    if layout.wide:
+        headers = {name: column.name for name, column in zip(names, layout.values, strict=True)}
+        origin = Origin({name: header for name, header in headers.items() if name != header})
+        if not (options.layout or options.value_column):
+            flags = {name: f"--value-column {words.argument(h)}" for name, h in headers.items()}
+            origin = replace(origin, keep_one=flags, keep_all="--layout wide")
+    elif len(keys) == 1 and rank(keys[0]) > 1 and not (options.cell_column or layout.events):
+        flags = {name: f"--where {words.argument(f'{keys[0].name}={name}')}" for name in names}
+        origin = Origin(keep_one=flags, keep_all=f"--cell-column {words.argument(keys[0].name)}")
+    if table.part is None or layout.down is None or any(key.name == SHEET for key in keys):
+        return origin
+    firsts = np.full(len(table.parts), np.inf)
+    np.minimum.at(firsts, table.part, layout.down.wall)
+    pieces = ((table.parts[p][1], firsts[p]) for p in np.argsort(firsts) if firsts[p] < np.inf)
+    return replace(origin, pieces=tuple(pieces))
+
+
+def _understood(
+    table: Table, layout: Layout, names: list[str], quantity: str, units: list[Column], placed: bool
+) -> list[str]:
+    keys, across = layout.keys, layout.across
+    cells = f"cells from {words.listed(c.name for c in keys)}" if keys else "one cell"
+    if across is not None:
+        shape = f"A column for each {'time' if across.dated else 'time of day'}; {cells}"
+    elif layout.wide:
+        shape = f"A column for each cell: {words.listed(names, 4)}"
+    else:
+        row = "event" if layout.events else "time and cell"
+        demand = words.quote(quantity) if quantity or not layout.events else "their number"
+        shape = f"A row for each {row}; {cells}; demand from {demand}"
+    times = layout.times
+    told = words.listed(column.name for column in times.columns) if layout.down else "the header"
+    how = f" ({times.how})" if times.how else ""
+    notes = [f"{shape}; times from {told or 'the order of the rows'}{how}."]
+    used = {id(column.data) for column in (*times.columns, *keys, *layout.values, *units)}
+    left = [
+        column.name or f"column {place}"
+        for place, column in enumerate(table.columns, 1)
+        if id(column.data) not in used
+        and column.name != SHEET
+        and not (placed and column.name in words.AXIS)
+    ]
+    return notes + [f"Left out the columns {words.listed(left, None)}."] * bool(left)
 
 
 def _added(values: np.ndarray) -> np.ndarray:
     """The sum of the columns. A negative part stands for the whole, so that it is noticed."""
     lowest = values.min(axis=1, keepdims=True)
     return np.where(lowest < 0, lowest, values.sum(axis=1, keepdims=True))
-
-
-def _filtered(table: Table, options: ReadOptions) -> Table:
-    for name, wanted in options.where.items():
-        column = table.column(name, "where")
-        text = words.tidy(wanted).casefold()
-        fitting = [n for n, label in enumerate(column.labels) if label.casefold() == text]
-        if not fitting:
-            raise InputError(
-                f"{table.source}: no row has {words.quote(wanted)} in {words.quote(column.name)} "
-                f"for {setting('where')}. It holds {words.listed(sorted(column.labels))}."
-            )
-        table = table.keep(np.isin(column.codes, fitting))
-    return table
-
-
-def _with_numbers(table: Table, columns: list[Column]) -> np.ndarray:
-    """All rows but the last few, if those are empty in these columns."""
-    keep = np.ones(len(table), dtype=bool)
-    for row in reversed(range(max(1, len(table) - FOOTER), len(table))):
-        if any(c.at(row) for c in columns) or len(table.columns[0].at(row).split()) < 3:
-            break
-        keep[row] = False
-    return keep
-
-
-def _data_rows(table: Table, times: Times) -> np.ndarray:
-    """The rows with a time. Others may be totals or remarks, but not readings."""
-    keep = ~np.isnan(times.wall)
-    odd = np.flatnonzero(~keep)
-    last = np.flatnonzero(keep).max(initial=0)
-    for row in odd[:2000]:
-        cells = [column.at(row) for column in table.columns[:200]]
-        written = " ".join(filter(None, (column.at(row) for column in times.columns)))
-        total = any(words.fold(text).split(" ")[0] in words.TOTAL for text in cells[:4] if text)
-        remark = (
-            row > last and not written[:1].isdigit() and 2 * sum(map(bool, cells)) <= len(cells) + 1
-        )
-        if any(map(is_number, cells)) and not (total or remark):
-            problem = f"{words.quote(written)} is not a time" if written else "the time is missing"
-            like = " ".join(column.at(last) for column in times.columns)
-            raise InputError(
-                f"{table.place(row, times.columns[0])}: {problem}. "
-                f"Write it like {words.quote(like)}, or delete the row."
-            )
-    if len(odd):
-        table.notes.append(
-            f"Skipped {words.count(len(odd), 'row')} of totals or remarks without a time, "
-            f"from row {table.lines[odd[0]]}."
-        )
-    return keep
 
 
 def _counted(table: Table, options: ReadOptions) -> Times:

@@ -1,6 +1,5 @@
 """Where a table keeps its times: in a column, in several, or in its header."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC
@@ -9,15 +8,35 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import words
+from twin.ingest.layout.clock_columns import (
+    half_day_column,
+    with_half_days,
+    with_late_midnight,
+    with_zone,
+)
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.table import SHEET, Column, Table, texts
 from twin.ingest.values import kind
-from twin.ingest.values.names import rank
-from twin.ingest.values.times import LIKELY, SURE, Times, numbers_in, read_clock, read_times
+from twin.ingest.values.clocks import read_clock, wording
+from twin.ingest.values.names import likeliest_demand, rank
+from twin.ingest.values.times import LIKELY, SURE, Times, numbers_in, read_times
 from twin.model import DAY, HOUR, MINUTE, to_moment
 
-_HOUR_HEADER = re.compile(r"(\D*?)(\d\d?)(?:\.0)?(?: ?[-\u2013] ?\d\d?)?(\D*)")
-_HOUR_WORDS = ("", "h", "hr", "he", "hour", "stunde", "ora", "hora", "uhr", "时", "点")
+_HOUR_WORDS = (
+    "",
+    "h",
+    "hr",
+    "he",
+    "hour",
+    "stunde",
+    "ora",
+    "hora",
+    "heure",
+    "uhr",
+    "时",
+    "点",
+    "時",
+)
 
 
 def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[Column]]:
@@ -43,8 +62,11 @@ def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[C
     belief = min(times.belief for times in dated)
     trusted = next(times for times in dated if times.belief == belief)
     dated = [t for t in dated if t.belief == belief or _apart(t, trusted) < 2 * DAY]
-    if all(t.whole_days for t in dated) and (clock := _clock(usable, rest, bool(named))):
+    half = half_day_column(table)
+    if all(t.whole_days for t in dated) and (clock := _clock(usable, rest, bool(named), half)):
         dated = [times.at(clock) for times in dated]
+    dated = [with_late_midnight(with_half_days(times, half, table)) for times in dated]
+    dated = [with_zone(table, times, options) for times in dated]
     times = _choose(table, dated, options)
     spent = [t for t in found if t.belief == SURE or _apart(t, times) < 2 * DAY] + dated
     # An id such as 10-1-22 reads as a date, too.
@@ -72,7 +94,9 @@ def _from_parts(columns: list[Column]) -> list[Times]:
     return [replace(times, columns=tuple(present), how="")] if times else []
 
 
-def _clock(found: list[Times], rest: list[Column], named: bool) -> Times | None:
+def _clock(
+    found: list[Times], rest: list[Column], named: bool, half: Column | None
+) -> Times | None:
     """The time of day that goes with a column of dates."""
     clocks = [times for times in found if not times.dated and len(times.distinct) > 1]
     headed = [c for c in rest if c.name in words.HOUR_OF_DAY or c.name in words.SLOT]
@@ -80,7 +104,9 @@ def _clock(found: list[Times], rest: list[Column], named: bool) -> Times | None:
     if not clocks and (named or len(rest) < 24):
         others = [c for c in rest if c.name not in words.CELL and c.name not in words.SITE]
         others = [c for c in others if named or c.name not in words.LABEL]
-        clocks = [t for column in others if (t := read_clock(column, named))][:1]
+        clocks = [
+            t for column in others if (t := read_clock(column, named or _has_hours(column, half)))
+        ][:1]
     if not clocks:
         return None
     clock = min(
@@ -94,6 +120,10 @@ def _clock(found: list[Times], rest: list[Column], named: bool) -> Times | None:
     return clock
 
 
+def _has_hours(column: Column, half: Column | None) -> bool:
+    return half is not None and len(column.labels) == 12
+
+
 def _choose(table: Table, found: list[Times], options: ReadOptions) -> Times:
     """Of redundant times, the one that says most and marks the start of its step."""
     found = [t for t in found if len(t.distinct) > 1] or found
@@ -103,17 +133,13 @@ def _choose(table: Table, found: list[Times], options: ReadOptions) -> Times:
     found = [t for t in found if t.doubt is None] or found
     if doubt := found[0].doubt:
         raise InputError(f"{table.source}, column {words.quote(found[0].columns[0].name)}: {doubt}")
-    if options.file_zone is None:
-        for place, times in enumerate(found):
-            if not times.absolute and any(column.name in words.UTC for column in times.columns):
-                found[place] = replace(times, offset=np.zeros(len(table)), how="UTC, as headed")
     starts = [t for t in found if not any(column.name in words.END for column in t.columns)]
     found = starts or [replace(times, ends=True) for times in found]
     local = [times for times in found if not times.absolute]
     found = [times for times in found if times.absolute] or found
     best = min(found, key=lambda t: (np.nanmin(_utc(t)), not np.nansum(t.offset), t.how))
     step = np.median(np.diff(best.distinct)) if len(best.distinct) > 1 else 0
-    for other in found:
+    for other in found if best.regular else ():  # an event may last any time
         if np.nanmedian(np.abs(_utc(other) - _utc(best))) > step:
             names = words.listed(times.columns[0].name for times in (best, other))
             raise InputError(
@@ -124,7 +150,7 @@ def _choose(table: Table, found: list[Times], options: ReadOptions) -> Times:
         # A local clock beside a universal one tells the offset.
         offset = np.round((other.wall - best.wall) / (15 * MINUTE)) * 15 * MINUTE
         if np.abs(offset).max() <= 14 * HOUR and offset.any() and np.ptp(offset) <= HOUR:
-            return replace(best, wall=best.wall + offset, offset=offset)
+            return replace(best, wall=best.wall + offset, offset=offset, days=None)
     return best
 
 
@@ -143,36 +169,45 @@ def times_across(
         headed = [column for column in free if kind(column.name) == "number"]
     if len(headed) >= 2:
         times = read_times(Column("", texts([c.name for c in headed])), options.date_order)
-        if times and times.belief <= LIKELY:
+        if (
+            times
+            and times.belief <= LIKELY
+            and (times.dated or len(times.distinct) > 0.9 * len(headed))
+        ):
             if times.doubt:
                 raise InputError(f"{table.source}, header: {times.doubt}")
-            if times.dated or (down and down.whole_days):
+            if times.dated or (down and down.whole_days and not np.isnan(times.wall).any()):
                 return times, headed
     if down is None or not down.whole_days:
         return None
-    groups: dict[tuple[str, str], dict[int, Column]] = {}
+    groups: dict[str, list[Column]] = {}
     for column in free:
-        if parts := _HOUR_HEADER.fullmatch(column.name):
-            groups.setdefault((parts[1], parts[3]), {})[int(parts[2])] = column
+        groups.setdefault(wording(column.name), []).append(column)
     several_cells = len(down.distinct) < 0.7 * len(table)
-    fitting = [
-        hours
-        for around, hours in groups.items()
-        if max(hours) <= 24
-        and len(hours) == max(hours) - min(hours) + 1 >= (12 if several_cells else 24)
-        and (several_cells or words.fold(" ".join(around)) in _HOUR_WORDS)
-    ]
-    if not fitting:
-        return None
-    if len(fitting) > 1:
-        raise InputError(
-            f"{table.source} has {len(fitting)} sets of hourly columns, which start with "
-            f"{words.listed(next(iter(hours.values())).name for hours in fitting)}. "
-            "Delete all but the demand's."
+    fitting = []
+    for around, columns in groups.items():
+        # With a row for each day, numbered columns may as well be cells.
+        numbered = around.count("#") == 1 and ":" not in columns[0].name
+        plausible = (
+            several_cells
+            or not numbered
+            or (words.fold(around) in _HOUR_WORDS and len(columns) >= 24)
         )
-    (hours,) = fitting
-    wall, ends = np.array(list(hours), dtype=float) * HOUR, max(hours) == 24 and min(hours) > 0
-    return Times((), wall, wall * np.nan, dated=False, ends=ends), list(hours.values())
+        if plausible and len(columns) >= (12 if numbered else 3):
+            hours = read_clock(Column("", texts([c.name for c in columns])), named=numbered)
+            if hours and hours.regular and not np.isnan(hours.wall).any():
+                fitting.append((hours, columns))
+    if len(fitting) > 1:
+        wanted = [words.fold(name) for name in options.value_column]
+        kinds = [words.fold(wording(columns[0].name)) for _, columns in fitting]
+        if len(wanted) != 1 or wanted[0] not in kinds:
+            likeliest = words.argument(likeliest_demand(kinds)[0])
+            raise InputError(
+                f"{table.source} has a set of hourly columns for each of {words.listed(kinds)}. "
+                f"Choose one with {setting('value_column', likeliest)}."
+            )
+        return fitting[kinds.index(wanted[0])]
+    return fitting[0] if fitting else None
 
 
 def counted_times(steps: np.ndarray, options: ReadOptions, step: int | None) -> Times | None:

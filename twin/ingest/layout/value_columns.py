@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,17 +11,23 @@ from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.table import SHEET, Column, Table
-from twin.ingest.values.names import rank
+from twin.ingest.values.names import likeliest_demand, rank
 from twin.ingest.values.numbers import is_numeric
+from twin.ingest.values.quantities import headed_units
 from twin.ingest.values.times import numbers_in
+from twin.ingest.values.units import COUNT, are_units, read_unit, split_unit
 from twin.model import DAY
 
-_KPI_AND_CELL = (
-    r"(?P<cell>.+?)[ _.:|/-]+(?P<kpi>.+)",
-    r"(?P<cell>.+)[ _.:|/-]+(?P<kpi>[^(].*)",
-    r"(?P<kpi>.+?)[ _.:|/-]+(?P<cell>.+)",
-    r"(?P<kpi>.+)[ _.:|/-]+(?P<cell>.+)",
-)
+_KPI_AND_CELL = [  # how a header may join the two, with the clearest marks first
+    order.format(rf"(?:{mark})")
+    for mark in ("/", r" ?[:|] ?| - ", "_", "[ _.:|/-]+")
+    for order in (
+        "(?P<cell>.+?){}(?P<kpi>.+)",
+        "(?P<cell>.+){}(?P<kpi>[^(].*)",
+        "(?P<kpi>.+?){}(?P<cell>.+)",
+        "(?P<kpi>.+){}(?P<cell>.+)",
+    )
+]
 
 
 def _follows(column: Column, groups: np.ndarray) -> bool:
@@ -53,18 +60,37 @@ def value_columns(table: Table, free: list[Column], cells: np.ndarray) -> list[C
     if len(varying) == 1:
         return varying
     if len(chosen := plain or loads) == 1 and chosen[0].name in words.LOAD:
-        table.notes.append(
-            f"Took {words.quote(chosen[0].name)} as the demand, and not "
-            f"{words.listed(c.name for c in varying if c not in chosen)} (--value-column)."
-        )
         return chosen
-    varying.sort(key=lambda c: (c.name not in words.LOAD, c.name in words.QUALITY))
+    names = _ranked(varying)
     raise InputError(
         f"{table.source}: which column is the demand? It may be "
-        f"{words.listed((c.name for c in varying), 30)}. Choose with "
-        f"{setting('value_column', words.quote(varying[0].name))}; repeat it to add columns up."
+        f"{words.listed(names, 30)}. Choose with "
+        f"{setting('value_column', words.argument(names[0]))}; repeat it to add columns up."
         + (" If each column is a cell, give --layout wide." if not cells.any() else "")
     )
+
+
+def _sampled(column: Column) -> np.ndarray:
+    rows = np.linspace(0, len(column.data) - 1, min(len(column.data), 200)).astype(int)
+    return numbers_in(column.take(rows))
+
+
+def _ranked(columns: list[Column]) -> list[str]:
+    return likeliest_demand([column.name for column in columns], list(map(_sampled, columns)))
+
+
+def unit_columns(free: list[Column], values: list[Column]) -> dict[Column, Column]:
+    """For columns of values, the column that holds their units: the only one, or the next."""
+    found = [c for c in free if holds_units(c)]
+    if len(found) == 1 and not any(split_unit(c.name)[1] for c in values):
+        return dict.fromkeys(values, found[0])
+    return {
+        before: after for before, after in pairwise(free) if after in found and before in values
+    }
+
+
+def holds_units(column: Column) -> bool:
+    return not column.typed and rank(column) == 3 and are_units(column.sample)
 
 
 def wide_columns(
@@ -85,8 +111,6 @@ def wide_columns(
         return not (counts and np.ptp(numbers_in(column)) < 2 * len(table))
 
     cells = [column for column in free if is_cell(column)]
-    if left := [c.name for c in free if c not in cells and c.name != SHEET]:
-        table.notes.append(f"Left out the columns {words.listed(left)}, which are not cells.")
     if not cells:
         raise InputError(
             f"{table.source}: found no column of numbers beside the times. "
@@ -98,13 +122,44 @@ def wide_columns(
             f"{table.source}: {times} columns are called {words.quote(name)}. Give each cell its "
             f"own name, or say which row has the names with {setting('header_row')}."
         )
-    kinds = {(c.name in words.LOAD, c.name in words.QUALITY) for c in cells}
-    if not sure and (False, True) in kinds and len(kinds) > 1 and (False, False) not in kinds:
-        raise InputError(
-            f"{table.source}: the columns {words.listed(c.name for c in cells)} look like KPIs, "
-            f"not cells. Choose with {setting('value_column')}, or give --layout wide."
+    if sure:
+        return cells
+    kinds = [_kind(column, unit) for column, unit in zip(cells, headed_units(cells), strict=True)]
+    usual, alike = Counter(kinds).most_common(1)[0]
+    if alike < max(3, 0.7 * len(cells)):
+        return cells
+    # Among cells, a column of something else, such as availability in percent.
+    loads = ("", usual) if usual else ("", "data", "data/s")
+    return [column for column, own in zip(cells, kinds, strict=True) if own in loads]
+
+
+def _kind(column: Column, headed: str) -> str:
+    """What a column measures, by the unit over it or after its values."""
+    after = re.search(r"\D*$", column.sample[0] if column.sample else "")
+    unit = read_unit(headed) or read_unit(after[0] if after else "")
+    return unit.kind if unit and unit.kind != COUNT else ""
+
+
+def check_not_kpis(table: Table, cells: list[Column]) -> None:
+    """By their headers and units. The numbers are left to `doubts`."""
+    kinds = {_kind(c, unit) for c, unit in zip(cells, headed_units(cells), strict=True)} - {""}
+    known = (words.LOAD, words.QUALITY, words.DIRECTION)
+
+    def only_kpi(name: str) -> bool:
+        parts = words.fold(split_unit(name)[0]).split()
+        return all(
+            any(part in vocabulary for vocabulary in known) or part == "data" for part in parts
         )
-    return cells
+
+    named = {(c.name in words.LOAD, c.name in words.QUALITY) for c in cells}
+    mixed = (False, True) in named and len(named) > 1 and (False, False) not in named
+    if len(cells) > 1 and (len(kinds) > 1 or mixed or all(only_kpi(c.name) for c in cells)):
+        names = _ranked(cells)
+        raise InputError(
+            f"{table.source}: the columns {words.listed(names)} look like KPIs, not cells. "
+            f"Choose with {setting('value_column', words.argument(names[0]))}."
+            + (" If each is a cell, give --layout wide." if len(kinds) < 2 else "")
+        )
 
 
 def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> list[Column]:
@@ -114,19 +169,30 @@ def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> list[C
         for column in columns:
             parts = re.fullmatch(pattern, column.name)
             kpi, cell = parts.group("kpi", "cell") if parts else ("", column.name)
-            kpis.setdefault(kpi.casefold(), {})[cell] = column
+            kpis.setdefault(kpi, {})[cell] = column
         cells = {frozenset(by_cell) for by_cell in kpis.values()}
-        known = any(kpi in words.LOAD or kpi in ("dl", "ul") for kpi in kpis)
-        if len(kpis) < 2 or len(cells) > 1 or len(cells.pop()) < 2 or not known:
+        if len(kpis) < 2 or len(cells) > 1 or len(cells.pop()) < 2 or all(map(read_unit, kpis)):
             continue
         wanted = [name.casefold() for name in options.value_column]
-        if len(wanted) == 1 and wanted[0] in kpis:
-            return [replace(column, name=cell) for cell, column in kpis[wanted[0]].items()]
-        if not wanted and options.layout is None:
+        for kpi, by_cell in kpis.items():
+            if wanted == [kpi.casefold()]:
+                unit = split_unit(kpi)[1]
+                return [replace(c, name=cell, unit=c.unit or unit) for cell, c in by_cell.items()]
+        if wanted or options.layout:
+            continue
+        # Sites and sectors make such pairs too, but no sector is ten times another at every site.
+        samples = np.array([[_sampled(own[cell]) for cell in sorted(own)] for own in kpis.values()])
+        sizes = np.nansum(samples, axis=2)
+        apart = sizes.shape[1] > 2 and (sizes[:, None] > 10 * sizes).all(axis=2).any()
+        known = any(k in words.LOAD or k in words.DIRECTION or split_unit(k)[1][1:] for k in kpis)
+        if known or (
+            apart and sizes.all() and len(kpis) <= sizes.shape[1] and min(map(len, kpis)) > 2
+        ):
+            likeliest = words.argument(likeliest_demand(list(kpis), list(samples[:, 0]))[0])
             raise InputError(
                 f"{table.source}: each cell has a column for each of {words.listed(kpis)}. "
-                f"Choose one with {setting('value_column')}, or give --layout wide if every "
-                "column is a cell."
+                f"Choose one with {setting('value_column', likeliest)}, or give --layout wide if "
+                "every column is a cell."
             )
     return [table.column(name, "value_column") for name in options.value_column] or columns
 

@@ -10,28 +10,41 @@ from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.readings import DemandTable, Readings
 from twin.ingest.repair.clock_changes import infer_zone, to_utc
+from twin.ingest.repair.counters import from_counters
+from twin.ingest.repair.events import add_up, event_step, with_quiet_ends
 from twin.ingest.repair.gaps import close_gaps
 from twin.ingest.repair.grid import Grid
-from twin.model import Timeline, limits, to_moment
+from twin.ingest.repair.totals import find_totals
+from twin.model import DAY, Timeline, limits, to_moment
 from twin.settings import format_duration
 
 
-def repair(readings: Readings, options: ReadOptions, zone: str | None) -> DemandTable:
-    demand = _on_steps(readings, options, zone or infer_zone(readings, options))
+def repair(
+    readings: Readings, options: ReadOptions, zone: str | None, step: int | None
+) -> DemandTable:
+    """`step` serves a log of events, which has none of its own."""
+    demand = _on_steps(readings, options, zone or infer_zone(readings, options), step)
+    if readings.events and not (options.since or options.until):
+        demand = with_quiet_ends(demand)
+    if options.counter:
+        demand = from_counters(demand)
+    totals = {} if options.totals == "keep" or demand.origin.clean else find_totals(demand)
     if names := demand.names:
         order = sorted(range(len(names)), key=lambda cell: words.natural(names[cell]))
         demand = demand.part(cells=np.array(order))
-    demand = _live_cells(demand, options)
+    demand = _live_cells(demand, totals, options)
     return replace(close_gaps(demand, options), recorded=demand)
 
 
-def _on_steps(readings: Readings, options: ReadOptions, zone: str) -> DemandTable:
-    grid = Grid(readings, to_utc(readings, options.file_zone or zone, options), zone)
-    step = readings.step or options.file_step or grid.find_step()
-    if options.stamps == "end" or (options.stamps is None and readings.ends):
-        grid.moments, length = grid.moments - step, format_duration(step)
-        note = f"Each time marks the end of its step, so it starts {length} earlier (--stamps)."
-        readings.notes.append(note)
+def _on_steps(readings: Readings, options: ReadOptions, zone: str, step: int | None) -> DemandTable:
+    grid = Grid(
+        readings, to_utc(readings, options.file_zone or readings.zone or zone, options), zone
+    )
+    if readings.events:
+        step = event_step(readings, options.file_step or step)
+    else:
+        step = readings.step or options.file_step or grid.find_step()
+        _to_starts(grid, readings, options, step)
     for key, when, side in (("since", options.since, 1), ("until", options.until, -1)):
         if when is not None:
             grid.keep(side * (grid.moments - _moment(when, zone, key) + 0.5) > 0)
@@ -39,11 +52,44 @@ def _on_steps(readings: Readings, options: ReadOptions, zone: str) -> DemandTabl
         limited = f" between {setting('since')} and --until" * bool(options.since or options.until)
         raise InputError(f"{readings.source} has no readings{limited}. Check the export.")
     grid.blank_sentinels(options.missing)
-    origin, slots = grid.snap(step, forced=options.file_step is not None)
+    origin, slots = grid.snap(step, options.file_step is not None, readings.events)
     names = None if readings.bare else tuple(readings.names)
-    table = names, Timeline(origin, step, zone), grid.table(slots, options), readings.centres
-    zoneless = zone == "UTC" and not options.file_zone and np.isnan(readings.offsets).all().item()
-    return DemandTable(*table, grid.notes, readings.quantity, grid.counts, zoneless, grid.source)
+    values = (
+        add_up(grid, slots, readings, options) if readings.events else grid.table(slots, options)
+    )
+    return DemandTable(
+        names,
+        Timeline(origin, step, zone),
+        values,
+        readings.centres,
+        readings.notes,
+        readings.quantity,
+        readings.counts,
+        zoneless=zone == "UTC"
+        and not (options.file_zone or readings.zone)
+        and np.isnan(readings.offsets).all().item(),
+        source=readings.source,
+        unit=readings.unit,
+        origin=readings.origin,
+    )
+
+
+def _to_starts(grid: Grid, readings: Readings, options: ReadOptions, step: int) -> None:
+    """Move times that mark the end of their step to its start."""
+    given = options.stamps or ("start" if readings.origin.clean or readings.counted else None)
+    short = 0 if given == "start" else grid.short_of_end(step)
+    # A running counter is read at an instant, whatever the header calls it.
+    if given == "end" or (given is None and (readings.ends or short) and not options.counter):
+        grid.moments, length = grid.moments + short - step, format_duration(step)
+        note = f"Each time marks the end of its step, so it starts {length} earlier (--stamps)."
+        readings.notes.append(note)
+    elif given is None and step < DAY and not options.counter:
+        first, last = (readings.times.min() - step, readings.times.max())
+        if first % DAY == last % DAY == 0 and last - first >= 2 * DAY:
+            readings.warn(
+                "the times start one step after a midnight and end on a midnight, as if each "
+                "marked the end of its step. If so, give --stamps end."
+            )
 
 
 def _moment(when: datetime, zone: str, key: str) -> int:
@@ -53,7 +99,7 @@ def _moment(when: datetime, zone: str, key: str) -> int:
         raise InputError(f"{setting(key)}: {error}.") from None
 
 
-def _live_cells(demand: DemandTable, options: ReadOptions) -> DemandTable:
+def _live_cells(demand: DemandTable, totals: dict[str, str], options: ReadOptions) -> DemandTable:
     """Without totals, cells that never report and, if asked, dead or quiet ones."""
     present = ~np.isnan(demand.values)
     total = np.nansum(demand.values, axis=0)
@@ -71,9 +117,8 @@ def _live_cells(demand: DemandTable, options: ReadOptions) -> DemandTable:
     if demand.names is None:  # known by their places, so none can go
         demand.values[:, ~present.any(axis=0)] = 0
     else:
-        totals = np.array([name in words.TOTAL for name in demand.names])
-        if total[~totals].any():
-            leave_out(totals, "totals", "named as a total of the others")
+        for why in dict.fromkeys(totals.values()):
+            leave_out(np.array([totals.get(name) == why for name in demand.names]), "totals", why)
         leave_out(~present.any(axis=0), "empty_cells", "without any reading")
         if options.dead_cells == "drop":
             leave_out(dead, "dead_cells", "whose demand is always zero (--dead-cells)")

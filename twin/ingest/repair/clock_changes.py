@@ -1,14 +1,14 @@
 """From the file's clock to moments, through the clock changes of a zone."""
 
 from collections.abc import Iterable
-from zoneinfo import available_timezones
 
 import numpy as np
 
+from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.options import ReadOptions
 from twin.ingest.readings import Readings
-from twin.ingest.values.zones import utc_offsets
+from twin.ingest.values.zones import utc_offsets, wall_offsets, zone_names
 from twin.model import DAY, HOUR
 
 _FAMILIAR = (
@@ -19,7 +19,7 @@ _FAMILIAR = (
 
 def infer_zone(readings: Readings, options: ReadOptions) -> str:
     """The city's zone as far as the file tells it, and a note of what was assumed."""
-    if readings.zone in available_timezones() - {"UTC", "Etc/UTC"}:
+    if readings.zone and readings.zone.removeprefix("Etc/") != "UTC":
         readings.notes.append(f"The time zone is {readings.zone}, as the file says (--zone).")
         return readings.zone
     if options.file_zone:
@@ -49,15 +49,17 @@ def _candidates(offsets: np.ndarray) -> Iterable[str]:
         return [f"Etc/GMT{-int(offsets[0] / HOUR):+}"]
     if len(np.unique(offsets)) > 2:
         return []
-    return _FAMILIAR.split() + sorted(zone for zone in available_timezones() if "/" in zone)
+    return _FAMILIAR.split() + sorted(zone for zone in zone_names().values() if "/" in zone)
 
 
 def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
     """The moment of each reading; NaN for those that a clock change makes unusable."""
     times, offsets = np.broadcast_arrays(readings.times, readings.offsets)
+    if np.isnan(offsets).any() and readings.days is not None and not readings.events:
+        times, offsets = _numbered_hours(readings, readings.days, zone)
     if not (local := np.isnan(offsets)).any():
         return times - offsets
-    distinct, inverse = np.unique(times, return_inverse=True)
+    distinct, inverse = np.unique(np.nan_to_num(times), return_inverse=True)
     early, late = (distinct - utc_offsets(distinct + shift, zone) for shift in (-DAY, DAY))
     early_fits, late_fits = (m + utc_offsets(m, zone) == distinct for m in (early, late))
     moments = np.where(early_fits, early, np.where(late_fits, late, np.nan))[inverse]
@@ -67,7 +69,7 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
 
     shape = readings.values.shape
     present = ~np.isnan(readings.values)
-    if skipped := int((np.isnan(moments) & present).sum()):
+    if skipped := int((np.isnan(moments) & present & local).sum()):
         readings.counts["skipped_hour"] = skipped
         readings.notes.append(
             f"Left out {words.count(skipped, 'reading')} in an hour that the clocks of {zone} "
@@ -85,6 +87,10 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
     )
     second = (np.arange(len(pair)) != first[pair.ravel()])[:: direction or 1]
     repeated = (size[pair.ravel()] > 1)[:: direction or 1]
+    if readings.events:  # the second hour begins where the log goes back in time
+        back = np.diff(times[twice][:: direction or 1], prepend=-np.inf) < -HOUR / 4
+        second = np.maximum.accumulate(back)[:: direction or 1] & (direction != 0)
+        repeated = np.zeros_like(second)
     placed = np.where(second, np.broadcast_to(late[inverse], shape)[twice], moments[twice])
     rule = "the first of a cell's two is summer time"
     if options.repeated_hour == "gap" or (not direction and repeated.any()):
@@ -96,6 +102,60 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
         f"{rule} (--repeated-hour)."
     )
     return moments
+
+
+def _numbered_hours(
+    readings: Readings, days: np.ndarray, zone: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times and offsets, where a day with a clock change numbers its hours 1 to 23 or 25.
+
+    Systems differ on which number is skipped or added, so a whole day is laid out in its order.
+    """
+    dates = np.unique(days)
+    starts, ends = (dates + n - wall_offsets(dates + n, zone) for n in (0, DAY))
+    beyond = readings.times - days >= DAY + readings.ends
+    if (ends - starts == DAY).all() and not beyond.any():
+        times, offsets = np.broadcast_arrays(readings.times, readings.offsets)
+        return times, offsets
+    arrays = (readings.times, readings.offsets, days, readings.cells, readings.values, beyond)
+    times, offsets, days, cells, values, beyond = (
+        a.flatten() for a in np.broadcast_arrays(*arrays)
+    )
+    step = np.median(np.diff(np.unique(readings.times)))
+    for date, start, end in zip(dates, starts, ends, strict=True):
+        rows = np.flatnonzero((days == date) & np.isnan(offsets)) if end - start != DAY else []
+        if not len(rows) or (end - start) % step:
+            continue
+        clock = times[rows][~np.isnan(values[rows])]
+        shown = clock - wall_offsets(clock, zone)
+        skipped = (shown + utc_offsets(shown, zone) != clock).any()
+        if not (readings.ends or beyond[rows].any() or skipped):
+            continue
+        rows = rows[np.argsort(cells[rows], kind="stable")]
+        for own in np.split(rows, np.flatnonzero(np.diff(cells[rows])) + 1):
+            # A grid of 24 or 25 hours holds a blank or a zero for the hour that the day lacks.
+            choices = (own, own[~np.isnan(values[own])], own[values[own] > 0])
+            whole = next((c for c in choices if len(c) * step == end - start), None)
+            if whole is None:
+                if (values[own][beyond[own]] > 0).any():
+                    offsets[own] = date - start
+                continue
+            if (np.diff(times[whole]) < 0).sum() > 1 or times[whole[0]] > times[whole].min():
+                whole = whole[np.argsort(times[whole], kind="stable")]
+            spare, first = np.setdiff1d(own, whole), times[whole[0]]
+            times[whole], offsets[own] = first + step * np.arange(len(whole)), date - start
+            times[spare] = np.nan
+    left = beyond & np.isnan(offsets)
+    used = left & (values > 0)
+    if 0 < len(np.unique(days[used])) < len(dates) / 2 and np.isin(times[used], times[~left]).any():
+        raise InputError(
+            f"{readings.source}: {np.datetime64(int(days[used][0] // DAY), 'D')} has more "
+            f"than 24 hours, but the clocks of {zone} do not go back that day. Give the city's "
+            "zone with --zone, or the file's with --file-zone."
+        )
+    if len(np.unique(days[used])) < len(dates) / 2:
+        times[left & ~used], offsets[left & ~used] = np.nan, 0
+    return times.reshape(readings.values.shape), offsets.reshape(readings.values.shape)
 
 
 def _direction(cells: np.ndarray, times: np.ndarray, ignored: np.ndarray) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
-from twin.ingest.readings import DemandTable, longest_run, runs
+from twin.ingest.readings import DemandTable, in_runs, longest_run, recurring, runs
 from twin.settings import format_duration
 
 WORTH_DROPPING = 1.1  # cells are left out only to keep a tenth more values
@@ -25,11 +25,11 @@ def close_gaps(demand: DemandTable, options: ReadOptions) -> DemandTable:
             f"Fill them in, or change {setting('gaps')}."
         )
     longest = options.longest_gap(demand.timeline.step)
-    long = np.zeros_like(missing)
-    for cell in np.flatnonzero(missing.any(axis=0)):
-        found = runs(missing[:, cell])
-        for first, stop in found[np.diff(found)[:, 0] * demand.timeline.step > longest]:
-            long[first:stop, cell] = True
+    day, brief = demand.timeline.steps_per_day, longest // demand.timeline.step
+    long = in_runs(missing, shortest=brief + 1)
+    if options.gaps and options.max_gap is None:  # the rule holds for nights, however long
+        nights = in_runs(missing, longest=day - 1)
+        long &= ~(nights & recurring(nights, day))
     values, short = demand.values.copy(), missing & ~long
     if options.gaps == "zero":
         values[short] = 0

@@ -82,18 +82,28 @@ class Grid(Noted):
             )
         return int(step)
 
-    def snap(self, step: int, forced: bool) -> tuple[int, np.ndarray]:
+    def _on_the_hour(self, step: int) -> float:
+        """The phase of steps that start on the local clock's round times."""
+        return -utc_offsets(self.moments[:1], self.clock.zone)[0] % step
+
+    def short_of_end(self, step: int) -> float:
+        """By how much, if the times are the last second or minute of their steps, as 00:59:59."""
+        short = (self._on_the_hour(step) - self.moments) % step
+        usual = np.median(short)
+        last = usual in (1, 10, 1000) or (usual == MINUTE and step >= 5 * MINUTE)
+        return float(usual) if last and step > 2 * usual and (short == usual).mean() > 0.9 else 0
+
+    def snap(self, step: int, forced: bool, events: bool) -> tuple[int, np.ndarray]:
         """The start of the first step, and each reading's step."""
         moments = self.moments
-        if step > HOUR:  # such steps follow the local clock when it changes
+        if step > HOUR and not events:  # such steps follow the local clock when it changes
             offsets = utc_offsets(moments, self.clock.zone)
             local = moments + offsets - offsets[moments.argmin()]
             moments = min(moments, local, key=lambda m: len(np.unique(m % step)))
         phases, times = np.unique(moments % step, return_counts=True)
         phase = phases[times.argmax()]
-        scattered = times.max() < len(moments) / 2
-        on_the_hour = -utc_offsets(moments[:1], self.clock.zone)[0] % step
-        if forced and scattered:  # a log of events, to be binned
+        scattered, on_the_hour = times.max() < len(moments) / 2, self._on_the_hour(step)
+        if events or (forced and scattered):
             phase, slots = on_the_hour, (moments - on_the_hour) // step
         else:
             if scattered and (np.abs((phases - on_the_hour) / step % 1 - 0.5) >= 0.25).all():
@@ -144,8 +154,8 @@ class Grid(Noted):
                 f"{self.source}: {self._place(present[order[starts[group]]])} has several readings "
                 f"({values[starts[group]]:g}, {values[ends[group]]:g}), one of "
                 f"{words.count(extra, 'duplicate')}. If another column tells cells or times apart, "
-                "name it too with --cell-column or --time-column. Otherwise give "
-                f"{setting('duplicates', 'sum')}, or mean, max, first or last."
+                "name it too with --cell-column or --time-column. If they are parts of the demand, "
+                f"give {setting('duplicates', 'sum')}; else mean, max, first or last."
             )
         total = np.add.reduceat(values, starts)
         mean = np.where(differ, total / (ends - starts + 1), values[starts])

@@ -46,7 +46,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table | Array:
         if len(names) != 1:
             raise InputError(
                 f"{path}: which dataset holds the demand? It may be {words.listed(names, 20)}. "
-                f"Choose with {setting('sheet', words.quote(names[0]))}."
+                f"Choose with {setting('sheet', words.argument(names[0]))}."
                 if names
                 else f"{path} has no table or array. Save the demand as a dataset [step, cell]."
             )

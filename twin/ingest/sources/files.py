@@ -4,9 +4,11 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import tarfile
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,11 +16,13 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from twin.errors import InputError
-from twin.ingest.options import ReadOptions
+from twin.ingest.options import ENDINGS, ReadOptions, stem
+from twin.ingest.sources.measurements import Measurements, is_measurement_file
+from twin.ingest.sources.prometheus import is_reply, read_reply
 from twin.ingest.sources.text import read_text
 from twin.ingest.sources.typed import read_parquet, read_workbook
 from twin.ingest.table import Table
-from twin.ingest.words import natural
+from twin.ingest.words import listed, natural
 
 MOST_BYTES = 1_000_000_000  # of all the tables in a file or folder, unpacked
 MOST_FILES = 5_000
@@ -27,7 +31,19 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_ENDINGS = ".csv .tsv .txt .dat .tab .xlsx .xlsm .xlsb .xls .ods .parquet .pq .gz .bz2 .xz .zip"
+_FOREIGN = {
+    b"7z\xbc\xaf": "a 7z archive. Unpack it first",
+    b"Rar!": "a RAR archive. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first",
+    b"ARROW1": "an Arrow or Feather file. Save the table as Parquet",
+    b"SQLite format": "an SQLite database. Export the table as CSV",
+    b"MATLAB": "a MATLAB file. Save the table as CSV",
+    b"\x80\x04\x95": "a pickle, which twin never loads. Save the table as Parquet",
+    b"\x80\x05\x95": "a pickle, which twin never loads. Save the table as Parquet",
+    b"\x93NUMPY": "an array inside an NPZ file or another archive. Save the demand's array alone, "
+    "with numpy.save('demand.npy', numpy.load(path)[name])",
+    b"\x89HDF": "an HDF5 file inside an archive. Unpack it first",
+}
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
 
@@ -47,7 +63,7 @@ def is_data(name: str) -> bool:
     """Whether a file in a folder or archive may hold a table."""
     path = PurePosixPath(name)
     hidden = path.name.startswith((".", "~$", "_")) or "__MACOSX" in path.parts
-    return not hidden and path.suffix.lower() in _ENDINGS.split()
+    return not hidden and path.suffix[1:].lower() in ENDINGS.split("|")
 
 
 def data_files(path: Path) -> list[Path]:
@@ -93,13 +109,30 @@ def unpack(path: Path, options: ReadOptions) -> list[Table]:
         tables: list[Table] = []
         for file in files:
             with file.open("rb") as stream:
-                tables += unpacker.tables(stream, str(file), file.name.split(".")[0])
+                tables += unpacker.tables(stream, str(file), stem(file.name), path.is_dir())
+    if unpacker.measurements:
+        tables.append(unpacker.measurements.table(str(path)))
+    if tables and (skipped := unpacker.skipped):
+        tables[0].notes.append(f"Left out {listed(skipped, None)}: no tables of demand.")
+    return _shortly_named(tables)
+
+
+def _shortly_named(tables: list[Table]) -> list[Table]:
+    """Sheets and files go by their own names, unless only what holds them tells them apart."""
+    tables = [table for table in tables if len(table)]
+    short = Counter(PurePosixPath(table.name).name for table in tables)
+    if max(short.values(), default=0) == 1:
+        return [replace(table, name=PurePosixPath(table.name).name) for table in tables]
+    if len(short) == 1:
+        return [replace(t, name=PurePosixPath(t.name).parent.name or t.name) for t in tables]
     return tables
 
 
 class _Unpacker:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options, self.spent = path, options, 0
+        self.measurements = Measurements()  # a file for each period, which make one table
+        self.skipped: list[str] = []
 
     def check(self, size: int) -> None:
         if self.spent + size > MOST_BYTES:
@@ -122,10 +155,13 @@ class _Unpacker:
         self.spent += data.tell()
         return data.getvalue()
 
-    def tables(self, stream: IO[bytes], source: str, name: str, depth: int = 0) -> Iterator[Table]:
+    def tables(self, stream: IO[bytes], source: str, name: str, depth: int) -> Iterator[Table]:
         data = self._read(stream)
-        if depth > 2:
+        if depth > 3:
             raise InputError(f"{source} is an archive in an archive. Unpack it first.")
+        for magic, what in _FOREIGN.items():
+            if data.startswith(magic):
+                raise InputError(f"{source} is {what}.")
         workbook = data.startswith(b"\xd0\xcf\x11\xe0")
         if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = zipfile.ZipFile(io.BytesIO(data))
@@ -136,7 +172,12 @@ class _Unpacker:
                     yield from self._member(archive.open(member), source, member.filename, depth)
                 return
         if workbook:
-            yield from read_workbook(data, source)
+            for sheet in read_workbook(data, source):
+                yield (
+                    replace(sheet, name=f"{name}/{sheet.name}", alias=sheet.name)
+                    if depth
+                    else sheet
+                )
         elif data[257:262] == b"ustar":
             with tarfile.open(fileobj=io.BytesIO(data)) as tar:
                 for entry in tar.getmembers()[:MOST_FILES]:
@@ -144,9 +185,14 @@ class _Unpacker:
                         yield from self._member(inner, source, entry.name, depth)
         elif data.startswith(b"PAR1"):
             yield replace(read_parquet(data, source), name=name)
+        elif is_measurement_file(data):
+            self.measurements.add(data, source)
+        elif is_reply(data):
+            yield replace(read_reply(data, source), name=name)
+        elif depth and re.search(r"(?i)\.(xml|json)(\.\w+)?$", source):
+            self.skipped.append(PurePosixPath(source.rpartition(", ")[2]).name)
         else:
             yield replace(read_text(data, source, self.options), name=name)
 
     def _member(self, stream: IO[bytes], source: str, name: str, depth: int) -> Iterator[Table]:
-        stem = PurePosixPath(name).name.split(".")[0]
-        return self.tables(stream, f"{source}, {name}", stem, depth + 1)
+        return self.tables(stream, f"{source}, {name}", stem(name), depth + 1)

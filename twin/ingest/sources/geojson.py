@@ -8,8 +8,8 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import words
+from twin.ingest.sources.encodings import decode
 from twin.ingest.sources.files import reading
-from twin.ingest.sources.text import decode
 from twin.ingest.table import Column, Table, spell_number, texts
 
 MOST_BYTES = 200_000_000

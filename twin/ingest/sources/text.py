@@ -1,6 +1,5 @@
-"""Delimited text in any encoding."""
+"""Delimited text."""
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -11,88 +10,13 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from twin.errors import InputError
-from twin.ingest.options import ReadOptions, setting
+from twin.ingest.options import ReadOptions
+from twin.ingest.sources.encodings import decode
 from twin.ingest.table import Column, Table, texts
 from twin.ingest.values import FIGURES, kind
-from twin.ingest.words import quote
+from twin.ingest.values.coordinates import split_point
 
 MOST_COLUMNS = 50_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_STRAY = re.compile("[\udc80-\udcff]")  # bytes that are not UTF-8
-_LATIN = ["cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman"]
-_SCRIPTS = ["gb18030", "cp1251", "big5", "cp932", "cp949", "cp1253", "cp1255", "cp1256", "cp874"]
-
-
-def decode(data: bytes, source: str, encoding: str | None, notes: list[str]) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    head = data[:4096]
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        if encoding is not None or b"\0" in head:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(
-                f"{source}, line {line}: not {encoding or 'readable'} text. Save it as CSV in "
-                f"UTF-8, or name its encoding with {setting('encoding')}."
-            ) from None
-        text = _decode_legacy(data, source, notes)
-    text = text.rstrip("\0\x1a")
-    if "\0" in text and re.search(r"[\x01-\x08\x0e-\x19]", text[:10_000]):
-        raise InputError(f"{source} is not a table. Export it as CSV, XLSX or Parquet.")
-    return text.replace("\0", "")  # fixed-width fields are padded with it
-
-
-def _decode_legacy(data: bytes, source: str, notes: list[str]) -> str:
-    from charset_normalizer import from_bytes
-
-    mixed = data.decode("utf-8", "surrogateescape")
-    head = mixed[:2_000_000]
-    strays = len(_STRAY.findall(head))
-    if 3 * strays < len(re.findall(r"[^\0-\x7f]", head)) - strays:
-        notes.append("Read as UTF-8, with a few stray bytes taken as cp1252 (--encoding).")
-        return _STRAY.sub(lambda b: bytes([ord(b[0]) & 255]).decode("cp1252", "replace"), mixed)
-    # Only the words with unusual bytes say anything about the code page.
-    start = max(0, next(re.finditer(rb"[\x80-\xff]", data)).start() - 100)
-    fields = dict.fromkeys(
-        re.split(rb"[\r\n\t,;\"]", data[start : start + 2_000_000])[:-1] or [data]
-    )
-    odd = [field for field in fields if not field.isascii()][:300]
-    sample = b" ".join(odd)
-    high = len(re.findall(rb"[\x80-\xff]", sample))
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{2,}", sample)))
-    in_words = sum(map(len, re.findall(rb"(?<=[a-z])[\x80-\xff]{2}(?=[a-z])", sample)))
-    usual = _SCRIPTS if in_runs - in_words > 0.6 * high else _LATIN
-    guesses = from_bytes(sample, cp_isolation=usual, threshold=0.5)
-    ranked = [match.encoding for match in guesses]
-    # A few names are too little for statistics, so the commonest page wins wherever it fits.
-    if usual is _LATIN and not re.search(
-        rb"[a-z][\x80-\x99\x9b-\x9f\xa5\xb3\xb9\xbf][a-z]", sample
-    ):
-        ranked.insert(0, "cp1252")
-    elif usual is _SCRIPTS and re.fullmatch(
-        rb"(?:[\0-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*", sample
-    ):
-        ranked.insert(0, "gb18030")
-    for encoding in [*ranked, *usual, *_LATIN]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        example = odd[-1].decode(encoding, "replace").strip() if odd else ""
-        notes.append(
-            f"Assumed the encoding {encoding}, in which the file says {quote(example)}; "
-            "if that looks wrong, give --encoding."
-        )
-        return text
-    raise InputError(f"{source}: unknown encoding. Name it with {setting('encoding')}.")
 
 
 def read_text(data: bytes, source: str, options: ReadOptions) -> Table:
@@ -138,7 +62,8 @@ def _fitness(lines: list[str], delimiter: str) -> tuple[bool, int, int]:
     """The right delimiter splits most lines, and leaves whole numbers and dates."""
     rows = _split(lines[-20:], delimiter)
     split = sum(len(row) > 1 for row in rows)
-    figures = sum(kind(field) in FIGURES for row in rows for field in row[:50])
+    fields = [field for row in rows for field in row[:50]]
+    figures = sum(kind(field) in FIGURES or bool(split_point(field)) for field in fields)
     return 2 * split >= len(rows) > 0, figures, split
 
 

@@ -124,4 +124,6 @@ def typed_column(name: str, array: pa.Array) -> Column:
         value.decode(errors="replace") if isinstance(value, bytes) else _spell(value)
         for value in encoded.dictionary.to_pylist()
     ]
-    return Column(name, texts(spelt).take(encoded.indices), zone=zone)
+    return Column(
+        name, texts(spelt).take(encoded.indices), zone=None if zone and zone[0] in "+-" else zone
+    )

@@ -1,10 +1,16 @@
 """The names of cells, and the headers over them."""
 
 import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
 
 from twin.ingest import words
 from twin.ingest.table import Column
+from twin.ingest.values.units import read_unit, split_unit
 
+SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
 _VOCABULARIES = (words.CELL, words.SITE, words.LABEL)
 
 
@@ -23,8 +29,34 @@ def as_ids(labels: list[str]) -> list[str]:
 
 def loose(name: str) -> str:
     """Without what a spreadsheet does to an id: lost leading zeros, an added decimal."""
-    return re.sub(r"\b0+(?=\d)", "", words.fold(re.sub(r"^(\d+)\.0$", r"\1", name)))
+    if SCIENTIFIC.fullmatch(name):
+        name = f"{Decimal(name.replace(',', '.')):f}"
+    return re.sub(r"(?<!\d)0+(?=\d)", "", words.fold(re.sub(r"^(\d+)\.0$", r"\1", name)))
 
 
 def numbered(cells: int) -> list[str]:
     return [f"cell-{n + 1}" for n in range(cells)]
+
+
+def likeliest_demand(names: Sequence[str], samples: Sequence[np.ndarray] = ()) -> list[str]:
+    """KPIs with the likeliest first: data volume, other loads, then large values that vary."""
+
+    def merit(place: int) -> tuple[object, ...]:
+        name, values = names[place], samples[place] if len(samples) else np.empty(0)
+        values = values[~np.isnan(values)]
+        unit = read_unit(split_unit(name)[1])
+        kind, text = unit.kind if unit else "", words.fold(name)
+        quality = name in words.QUALITY or kind in ("share", "time", "signal", "temperature")
+        aside = kind == "voice" or bool(
+            re.search(r"voice|volte|\bsms|\b(user|ue) (\w+ )?thr", text)
+        )
+        mean = values.mean() if len(values) else 0
+        varies = len(values) > 0 and values.std() > 0.2 * mean
+        load = kind == "data/s" or name in words.LOAD
+        return quality, aside, kind != "data", not load, not varies, -mean
+
+    return [names[place] for place in sorted(range(len(names)), key=merit)]
+
+
+def leading_zeros(name: str) -> int:
+    return len("".join(re.findall(r"(?<![\d.])0+(?=\d)", name)))

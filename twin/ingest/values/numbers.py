@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,17 +13,21 @@ import pyarrow.compute as pc
 from twin.errors import InputError
 from twin.ingest.options import setting
 from twin.ingest.table import Column, Table, texts
-from twin.ingest.words import BLANKS, listed, quote
+from twin.ingest.values.units import read_unit
+from twin.ingest.words import BLANKS, quote
 
-_UNIT = r"(?:%|[kmgtp]?i?(?:b|bytes?|bits?|bps)(?:/s)?|erl|min)"
-_NUMBER = re.compile(rf"[-+\u2212]?[.,]?\d[\d.,'\u2019 ]*(?:e[-+]?\d+)? ?{_UNIT}?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019 ]*(?:[eE][-+]?\d+)?(?P<unit>\D{0,16})")
+_SUFFIX = r"[\d.](?P<unit>[^\d.,]\D*)$"
 _FILLER = r"""[\s\pZ\p{Cf}'\x{2019}\x1a]|^="|"$"""
 _OTHER = {".": ",", ",": "."}
 _MARK_NAME = {".": "point", ",": "comma"}
 
 
 def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(unicodedata.normalize("NFKC", text)))
+    parts = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text))
+    if parts is None or re.fullmatch(r"\d[GgT]", text):  # 4G is a technology
+        return False
+    return not parts["unit"] or read_unit(parts["unit"]) is not None
 
 
 def is_numeric(column: Column) -> bool:
@@ -31,21 +36,31 @@ def is_numeric(column: Column) -> bool:
     return column.typed or 2 * sum(map(is_number, filled)) >= len(filled)
 
 
+class Numbers(NamedTuple):
+    values: np.ndarray  # [row, column], with NaN for blanks
+    suffixes: dict[int, Column]  # by column, the unit written after each value
+
+
 def read_numbers(
     table: Table, columns: Sequence[Column], decimal: str | None = None, small: bool = False
-) -> np.ndarray:
-    """`[row, column]`, with NaN for blanks. `small` numbers never have thousands separators."""
+) -> Numbers:
+    """`small` numbers never have thousands separators."""
+    suffixes = {}
     values = np.full((len(columns), len(table)), np.nan)
     written = [place for place, column in enumerate(columns) if not column.typed]
     if written:
         numbers = _Written(table, [columns[place] for place in written])
         values[written] = numbers.parse(decimal, small).reshape(len(written), -1)
+        if (units := numbers.units) is not None:
+            for index, place in enumerate(written):
+                own = units.slice(index * len(table), len(table))
+                suffixes[place] = Column("", own.combine_chunks())
     for place, column in enumerate(columns):
         if column.typed:
             values[place] = column.data.to_numpy(zero_copy_only=False)
         elif column.exact is not None:
             values[place] = np.where(np.isnan(column.exact), values[place], column.exact)
-    return values.T
+    return Numbers(values.T, suffixes)
 
 
 def _matches(text: pa.ChunkedArray, pattern: str) -> np.ndarray:
@@ -70,6 +85,7 @@ class _Written:
 
     def __init__(self, table: Table, columns: Sequence[Column]) -> None:
         self.table, self.columns = table, columns
+        self.units: pa.ChunkedArray | None = None
         self.text = pa.chunked_array(
             c.data if c.exact is None else pc.if_else(np.isnan(c.exact), c.data, None)
             for c in columns
@@ -102,20 +118,17 @@ class _Written:
         return pc.cast(text, pa.float64()).to_numpy()
 
     def _scrub(self) -> None:
-        text = pc.utf8_lower(pc.utf8_normalize(self.text, "NFKC"))
+        text = pc.utf8_normalize(self.text, "NFKC")
         text = pc.replace_substring_regex(pc.replace_substring(text, "\u2212", "-"), _FILLER, "")
-        blank = pc.is_in(text, texts([word.replace(" ", "") for word in BLANKS]))
+        blank = pc.is_in(pc.utf8_lower(text), texts([word.replace(" ", "") for word in BLANKS]))
         self.text = text = pc.if_else(blank, None, text)
-        if not _matches(text, rf"\d{_UNIT}$").any():
+        if not _matches(text, r"[^\d.,]$").any():
             return
-        units = pc.struct_field(pc.extract_regex(text, rf"\d(?P<unit>{_UNIT})$"), "unit")
-        kinds = pc.unique(units).drop_null().to_pylist()
-        if len(kinds) > 1:
-            raise InputError(
-                f"{self._quoted(pc.index(units, kinds[1]).as_py())} is in another unit than "
-                f"the values before it ({listed(kinds)}). Export plain numbers in one unit."
-            )
-        self.text = pc.replace_substring_regex(text, f"{_UNIT}$", "")
+        units = pc.struct_field(pc.extract_regex(text, _SUFFIX), "unit")
+        known = [unit for unit in pc.unique(units).drop_null().to_pylist() if read_unit(unit)]
+        has_unit = pc.is_in(units, texts(known))
+        self.units = pc.if_else(has_unit, units, None)
+        self.text = pc.if_else(has_unit, pc.replace_substring_regex(text, r"\D+$", ""), text)
 
     def _decimal_mark(self) -> str:
         marked = _matches(self.text, "[.,]")

@@ -5,30 +5,43 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from twin.ingest.values.zones import OFFSETS
 from twin.ingest.words import fold
 from twin.model import DAY, HOUR, MINUTE
 
 _MONTHS = (
-    "jan gen ene|feb fev|mar mrz maer mrt|apr avr abr|may mai mag mei|jun giu juin|jul lug juil|"
-    "aug ago aou|sep set|oct okt ott out|nov|dec dez dic"
+    "jan gen ene sty oca янв|feb fev lut sub фев|mar mrz maer mrt мар|apr avr abr kwi nis апр|"
+    "may mai mag mei maj мая маи|jun giu juin cze haz июн|jul lug juil lip tem июл|"
+    "aug ago aou sie agu авг|sep set wrz eyl сен|oct okt ott out paz eki окт|nov lis kas ноя|"
+    "dec dez dic gru ara дек"
 )
 _MONTH = {word: n for n, words in enumerate(_MONTHS.split("|"), 1) for word in words.split()}
-_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eest": 3}
-_WEEKDAY = re.compile(r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]?|(星期|周).")
-_PART = r"(\d{1,4}|[^\W\d_年月日]{3,10})(?:st|nd|rd|th)?"
-_GAP = r"(?:[-/.,_ 年月]+(?:de )?|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
-_DATE = re.compile(rf"{_PART}({_GAP}){_PART}{_GAP}{_PART}(?!\d)[日.]?")
+_ENGLISH = "january february march april june july august september october november december"
+_MORNING = r"a\.? ?m\b\.?|上午|凌晨|午前|오전|vorm\.?"
+_AFTERNOON = r"p\.? ?m\b\.?|下午|晚上|午後|오후|nachm\.?"
+_HALF = f"{_MORNING}|{_AFTERNOON}"
+LATEST = 36 * HOUR  # timetables count on past midnight, and a day with a clock change has hour 25
+_WEEKDAY = re.compile(
+    r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]?|(星期|周).|\([月火水木金土日월화수목금토일]\)"
+)
+_PART = r"(\d{1,4}|[^\W\d_年月日년월일]{3,12})(?:st|nd|rd|th)?"
+_GAP = r"(?:[-/.,_ 年月년월]+(?:de )?|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
+_DATE = re.compile(rf"{_PART}({_GAP}){_PART}{_GAP}{_PART}(?!\d)(?:[日일.]| ?[r\u0433]\.)?")
 _PACKED = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?=\D|$|(\d\d){1,3}(\D|$))")
 _CLOCK = re.compile(
-    r"(?P<before>上午|下午)? ?(?P<hour>\d{1,2})"
-    r"(?:[:.h时点]?(?P<minute>\d\d)(?:[:.分]?(?P<second>\d\d)(?:[.,:](?P<part>\d+))?)?)?"
-    r" ?(?:h|uhr|[时点分秒])? ?(?:(?P<after>[ap])\.? ?m\b\.?)?"
+    rf"(?P<before>{_HALF})? ?(?P<hour>\d{{1,2}})"
+    r"(?:(?:[:.h]|[时点時시] ?)?(?P<minute>\d\d)"
+    r"(?:(?:[:.]|[分분] ?)?(?P<second>\d\d)(?:[.,:](?P<part>\d+))?)?)?"
+    rf" ?(?:(?:hours|hrs?|h|uhr|uur)\b\.?|[时点時시分분秒초])? ?(?P<after>{_HALF})?"
 )
 _ZONE = re.compile(
     r"(?P<name>[a-z]{1,5})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
     r" ?(?:[\[(].*[\])]|[a-z]{3,5})?"
 )
-_UNTIL = re.compile(r"(?:[-~\u2013]|to) ?(.+)")
+_UNTIL = re.compile(  # the end of a range, after a dash or a word in any language
+    r"(?P<zone>z|[-+]\d\d:\d\d(?=[/ ]))?\D{1,16}?"
+    r"(?P<end>\d{1,4}\D*|\d.*?(?<=\d)[:.h时時시] ?\d\d.*)"
+)
 
 
 class Stamp(NamedTuple):
@@ -42,6 +55,7 @@ class Stamp(NamedTuple):
 def read_stamp(text: str) -> Stamp | None:
     """A date, a time of day or both; None for other text. Of a range, the start."""
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text[:80]).lower()).strip(" ,[]")
+    text = text.removesuffix(")") if "(" not in text else text
     text = re.sub(r"^([a-z]{3} +\d+) (\d+:\S+(?: [a-z]+)?) (\d{4})$", r"\1 \3 \2", text)  # ctime
     text = re.sub(r"^(\d+:[\d:]+(?: ?[ap]m)?),? (\d+[-/.]\w+[-/.]\d+)$", r"\2 \1", text)
     text = re.sub(r"(?<=\d[ _t]\d\d)-(\d\d)-(\d\d)$", r":\1:\2", text)  # as in file names
@@ -53,7 +67,7 @@ def read_stamp(text: str) -> Stamp | None:
         stamp, rest = Stamp((year, month, day), "ymd", None, None), text[packed.end() :]
     elif (found := _DATE.match(text)) and (dated := _date(*found.groups())):
         stamp, rest = dated, text[found.end() :]
-    elif re.search(r"\d:\d\d|\d ?[ap]\.?m\b|\d[时点]|\dh\d\d", text):
+    elif re.search(rf"\d:\d\d|\d ?({_HALF})|\d[时点時시]|\dh\d\d", text):
         stamp, rest = Stamp(None, None, None, None), text
     else:
         return None
@@ -86,17 +100,36 @@ def _clock(text: str) -> tuple[int, int | None] | None:
     if not (found := _CLOCK.match(text)):
         return None
     hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
-    if half := found["before"] or found["after"]:
-        hour = hour % 12 + 12 * (half in ("p", "下午"))
+    half, rest = found["before"] or found["after"], text[found.end() :].strip()
+    if half:
+        hour = hour % 12 + 12 * bool(is_afternoon(half))
     clock = hour * HOUR + minute * MINUTE + round(float(f"{second}.{found['part'] or 0}") * 1000)
-    if clock > DAY or minute > 59 or second > 60:
+    if clock > LATEST or minute > 59 or second > 60:
         return None
-    rest = text[found.end() :].strip()
     if (zone := _ZONE.fullmatch(rest)) is None:
-        until = _UNTIL.fullmatch(rest)
-        return (clock, None) if until and read_stamp(until[1]) else None
+        if (until := _UNTIL.fullmatch(rest)) is None:
+            return None
+        end = read_stamp(until["end"]) or Stamp(None, None, None, None)
+        if not half and end.clock is not None and re.search(_HALF, until["end"]):
+            clock = (end.clock - (end.clock - clock) % (12 * HOUR)) % DAY  # "1-2 pm"
+        if (zone := _ZONE.fullmatch(until["zone"] or "?")) is None:
+            return clock, end.offset
     if zone["sign"]:
         offset = int(zone["hours"]) * HOUR + int(zone["minutes"] or 0) * MINUTE
         return clock, offset if zone["sign"] == "+" else -offset
     # Other abbreviations, such as IST and CST, mean several zones: the local clock will do.
-    return clock, _OFFSETS[zone["name"]] * HOUR if zone["name"] in _OFFSETS else None
+    return clock, OFFSETS.get(zone["name"])
+
+
+def is_afternoon(text: str) -> bool | None:
+    """None unless the text is AM or PM, in one of their spellings."""
+    return bool(re.fullmatch(_AFTERNOON, text)) if re.fullmatch(_HALF, text) else None
+
+
+def names_a_period(name: str) -> bool:
+    """Whether a file's name holds a date, a month or a week, as 2025-03 and "week 12" do."""
+    text = fold(name)
+    months = any(
+        word in _MONTH or word in _ENGLISH.split() for word in re.findall(r"[^\W\d]+", text)
+    )
+    return months or bool(re.search(r"(?<!\d)20\d\d ?[01]\d|\b(week|kw|w|q|day) ?\d", text))

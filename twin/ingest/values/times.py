@@ -38,6 +38,8 @@ class Times:
     belief: int = SURE
     ends: bool = False
     doubt: str | None = None  # why it cannot be used without an option
+    days: np.ndarray | None = None  # [row]: the midnight of the date that it is written under
+    zone: str | None = None  # of the clock, if the table names it
 
     @cached_property
     def distinct(self) -> np.ndarray:
@@ -66,14 +68,15 @@ class Times:
             wall=self.wall + clock.wall,
             offset=offset,
             ends=clock.ends,
+            days=self.wall,
         )
 
 
-def _by_row(column: Column, wall: np.ndarray, offset: np.ndarray | float = np.nan) -> Times:
+def times_by_label(column: Column, wall: np.ndarray, offset: np.ndarray | float = np.nan) -> Times:
     return Times((column,), column.by_row(wall), column.by_row(np.broadcast_to(offset, wall.shape)))
 
 
-def _number(text: str) -> float:
+def plain_number(text: str) -> float:
     if re.fullmatch(r"\d{1,3}([., ']\d{3}){2,}", text):
         text = re.sub(r"\D", "", text)
     try:
@@ -83,7 +86,7 @@ def _number(text: str) -> float:
 
 
 def numbers_in(column: Column) -> np.ndarray:
-    return column.by_row(np.array([_number(label) for label in column.labels]))
+    return column.by_row(np.array([plain_number(label) for label in column.labels]))
 
 
 def read_times(column: Column, date_order: str | None, named: bool = False) -> Times | None:
@@ -93,7 +96,7 @@ def read_times(column: Column, date_order: str | None, named: bool = False) -> T
         return None
     if not column.typed and 2 * sum(kind(text) == "time" for text in sample) > len(sample):
         return _written(column, date_order)
-    numbers = np.array([_number(text) for text in sample])
+    numbers = np.array([plain_number(text) for text in sample])
 
     def within(low: float, high: float) -> bool:
         return ((numbers >= low) & (numbers < high)).mean() > 0.8
@@ -124,23 +127,46 @@ def read_times(column: Column, date_order: str | None, named: bool = False) -> T
 def _written(column: Column, date_order: str | None) -> Times:
     stamps = [read_stamp(label) for label in column.labels]
     dated = 2 * sum(bool(s and s.date) for s in stamps) >= sum(map(bool, stamps))
+    if not dated:
+        stamps = [_past_midnight(s, label) for s, label in zip(stamps, column.labels, strict=True)]
     known = [s if s and bool(s.date) == dated else None for s in stamps]
+    # Beside that day's 00:00, a date alone heads the day or its subtotal.
+    midnights = {s.date for s in known if s and s.clock == 0}
+    known = [None if s and s.clock is None and s.date in midnights else s for s in known]
     clock = np.array([(s.clock or 0) if s else np.nan for s in known], dtype=float)
     offset = np.array([np.nan if not s or s.offset is None else s.offset for s in known], float)
-    if (clock < -offset).sum() > 0 and len(np.unique(offset[offset < 0])) > 4:
+    lengths = ((-offset - clock) % DAY)[~np.isnan(offset)]
+    distinct = len(np.unique(offset[offset < 0]))
+    if distinct > 4 or (distinct > 1 and np.ptp(lengths) <= MINUTE):
         offset[:] = np.nan  # "08:00-09:00" is a range, and no offset
-    ends = bool((clock == DAY).any() and not (clock == 0).any())
+    late = (clock >= DAY - MINUTE) & (clock < DAY)
+    if not late.all() and not (clock[~late] % (5 * MINUTE) > 0).any():
+        clock[late] = DAY  # 23:59 among round times stands for 24:00
+    ends = marks_ends(clock)
     if not dated:
-        return replace(_by_row(column, clock, offset), dated=False, ends=ends)
+        return replace(times_by_label(column, clock, offset), dated=False, ends=ends)
     dates = list(dict.fromkeys(s._replace(clock=None, offset=None) for s in known if s))
     order, doubt = _settle_order(dates, date_order, column)
     days = {stamp[:2]: _day(stamp, order) for stamp in dates}
     wall = np.array([days[s[:2]] if s else np.nan for s in known]) * DAY + clock
     for place in np.flatnonzero(np.isnan(wall)):  # a spreadsheet may leave some as serial numbers
-        if 30_000 < (serial := _number(column.labels[place])) < 73_000:
+        if 30_000 < (serial := plain_number(column.labels[place])) < 73_000:
             wall[place] = round((serial - _EXCEL_1970) * DAY, -3)
     how = _ORDERS[order] if any(stamp.order is None for stamp in dates) else ""
-    return replace(_by_row(column, wall, offset), how=how, ends=ends, doubt=doubt)
+    times = times_by_label(column, wall, offset)
+    return replace(times, how=how, ends=ends, doubt=doubt, days=column.by_row(wall - clock))
+
+
+def marks_ends(clock: np.ndarray) -> bool:
+    """Times of day that run from the first step's end to 24:00, or to 25:00 on a long day."""
+    return bool((clock == DAY).any() and not ((clock == 0) | (clock > DAY + HOUR)).any())
+
+
+def _past_midnight(stamp: Stamp | None, label: str) -> Stamp | None:
+    """A spreadsheet shows 24:00 as the first day of its calendar."""
+    if stamp and re.match(r"1900-01-01|0?1[/.]0?1[/.]1900", label):
+        return Stamp(None, None, DAY + (stamp.clock or 0), None)
+    return stamp
 
 
 def _day(stamp: Stamp, order: str) -> float:
@@ -180,33 +206,3 @@ def _settle_order(dates: list[Stamp], given: str | None, column: Column) -> tupl
 
 def _iso(day: float) -> str:
     return str(np.datetime64(int(day), "D"))
-
-
-def read_clock(column: Column, named: bool) -> Times | None:
-    """Numbers as times of day: hours, HHMM, fractions of a day or numbered slots."""
-    if len(column.labels) > 1500 or len(column.labels) < 2:
-        return None
-    hours = [re.fullmatch(r"(?i)h?(\d\d?) ?(?:h|uhr|-\s?\d\d?h?)?", s) for s in column.labels]
-    labels = [_number(h[1] if h else s) for h, s in zip(hours, column.labels, strict=True)]
-    seen = np.unique([label for label in labels if label == label])
-    if len(seen) < 2 or seen[0] < 0:
-        return None
-    whole, counted = not (seen % 1).any(), len(seen) == seen[-1] - seen[0] + 1 and seen[0] <= 1
-    value, ends = np.array(labels), False
-    if whole and counted and len(seen) in (48, 96, 144, 288) and named:
-        clock = (value - seen[0]) * DAY / len(seen)
-    elif not (named or (whole and counted and len(seen) == 24)):
-        return None
-    elif not whole and seen[-1] <= 1:
-        clock = np.round(value * DAY / MINUTE) * MINUTE
-    elif seen[-1] <= 24:
-        clock, ends = np.round(value * 60) * MINUTE, seen[-1] == 24 and seen[0] > 0
-        if not whole and set(np.round(seen % 1, 2)) in ({0, 0.3}, {0, 0.15, 0.3, 0.45}):
-            clock = value // 1 * HOUR + np.round(value % 1 * 100) * MINUTE  # 8.30 is 08:30
-    elif whole and seen[-1] <= 2400 and (seen % 100 < 60).all():
-        clock, ends = value // 100 * HOUR + value % 100 * MINUTE, seen[-1] == 2400 and seen[0] > 0
-    elif whole and seen[-1] < 1440 and np.gcd.reduce(seen.astype(int)) * len(seen) == 1440:
-        clock = value * MINUTE
-    else:
-        return None
-    return replace(_by_row(column, clock), dated=False, ends=bool(ends))

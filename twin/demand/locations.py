@@ -1,1 +1,0 @@
-from twin.ingest.locations import read_cells as read_cells

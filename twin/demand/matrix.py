@@ -1,1 +1,0 @@
-from twin.ingest.matrix import read_matrix as read_matrix

@@ -1,1 +1,0 @@
-from twin.ingest.options import ReadOptions as ReadOptions
