@@ -79,7 +79,8 @@ LATITUDE = Vocabulary(
     r"\blat\b|latit|breite|纬度|緯度|위도|широта|^(y|point y|y coord\w*)$", whole=False
 )
 LONGITUDE = Vocabulary(
-    r"\b(lon|lng|long)\b|longit|\blange|\blaenge|经度|経度|經度|경도|долгота|^(x|point x|x coord\w*)$",
+    r"\b(lon|lng|long)\b|longit|\blange|\blaenge|^(x|point x|x coord\w*)$"
+    r"|经度|経度|經度|경도|долгота",
     whole=False,
 )
 AXIS = Vocabulary(LATITUDE, LONGITUDE, whole=False)

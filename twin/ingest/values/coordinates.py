@@ -46,7 +46,8 @@ def split_point(text: str) -> tuple[str, str] | None:
     """The latitude and longitude in "45.5, 9.2", or in "POINT (9.2 45.5)"."""
     if point := re.fullmatch(r"(?i)(?:srid=4326;)?point ?z? ?\( ?(\S+) ([^ )]+)[^)]*\)", text):
         return point[2], point[1]
-    text = text.strip("()[] ")
+    if re.match(r"\d{4}", text := text.strip("()[] ")):  # such as a date
+        return None
     for gap in re.finditer(r" ?[;/,] ?| ", text[:100]):
         halves = text[: gap.start()], text[gap.end() :]
         (first, side), (second, other_side) = map(read_degrees, halves)

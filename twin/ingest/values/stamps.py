@@ -27,6 +27,7 @@ _WEEKDAY = re.compile(
 _PART = r"(\d{1,4}|[^\W\d_年月日년월일]{3,12})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/.,_ 年月년월]+(?:de )?|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _DATE = re.compile(rf"{_PART}({_GAP}){_PART}{_GAP}{_PART}(?!\d)(?:[日일.]| ?[r\u0433]\.)?")
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)[ T](\d\d:[\d:.+Z]+)", re.ASCII)  # a fast path
 _PACKED = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?=\D|$|(\d\d){1,3}(\D|$))")
 _CLOCK = re.compile(
     rf"(?P<before>{_HALF})? ?(?P<hour>\d{{1,2}})"
@@ -54,6 +55,9 @@ class Stamp(NamedTuple):
 
 def read_stamp(text: str) -> Stamp | None:
     """A date, a time of day or both; None for other text. Of a range, the start."""
+    if (iso := _ISO.fullmatch(text)) and (dated := _date(iso[1], "-", iso[2], iso[3])):
+        clock = _clock(iso[4].lower())
+        return clock and Stamp(dated.date, dated.order, *clock)
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text[:80]).lower()).strip(" ,[]")
     text = text.removesuffix(")") if "(" not in text else text
     text = re.sub(r"^([a-z]{3} +\d+) (\d+:\S+(?: [a-z]+)?) (\d{4})$", r"\1 \3 \2", text)  # ctime
