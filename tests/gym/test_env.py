@@ -1,5 +1,7 @@
+import copy
 import subprocess
 import sys
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -9,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 import twin
 from tests.towns import town, when
 from twin.errors import InputError, TwinError
-from twin.gym import AgentController, Features, MovingEdgeEnv
+from twin.gym import Actions, AgentController, Features, MovingEdgeEnv
 
 DEMAND = np.random.default_rng(0).uniform(0, 18, (60, 3))
 TROUBLE = {
@@ -132,7 +134,7 @@ def test_an_agent_earns_as_a_policy_what_it_earned_in_the_environment():
 
 @pytest.mark.parametrize(
     ("scenario", "message"),
-    [(town(DEMAND[:, :2]), "cells"), (town(DEMAND, {"fleet.size": 2}), "has 2 units")],
+    [(town(DEMAND[:, :2]), "cells"), (town(DEMAND, {"fleet.size": 2}), "has 2 trucks")],
 )
 def test_an_agent_is_refused_a_scenario_that_it_does_not_fit(scenario, message):
     controller = AgentController(lambda seen: [0], MovingEdgeEnv(town(DEMAND)))
@@ -146,6 +148,120 @@ def test_an_action_outside_the_space_is_refused(action):
     env.reset()
     with pytest.raises(InputError, match="not in MultiDiscrete"):
         env.step(action)
+
+
+def test_a_copy_meets_the_same_future_and_leaves_the_original_and_its_trace_alone():
+    features = Features({"kind": "persistence", "recalibrate": True}, horizon=2)
+    env, actions = troubled(features=features), np.random.default_rng(0).integers(4, size=(40, 3))
+    env.reset(seed=4, options={"trace": "episode.h5"})
+    rewards = [env.step(action)[1] for action in actions[:7]]
+    same, stray = copy.deepcopy(env), copy.deepcopy(env)
+    for action in actions[7:]:
+        stray.step(3 - action)
+        (seen, reward, *_), (copied, repeated, *_) = env.step(action), same.step(action)
+        assert np.array_equal(seen, copied) and reward == repeated
+        rewards.append(reward)
+    assert twin.replay("episode.h5").mean_profit == pytest.approx(np.mean(rewards))
+    assert env.reset()[1]["seed"] == same.reset()[1]["seed"]
+
+
+def test_frames_show_an_overload_only_while_there_is_one():
+    env = gymnasium.make(
+        "twin.gym:MovingEdge-v0", scenario=town([[5, 15]] * 3), render_mode="rgb_array"
+    )
+    env.reset()
+    red = []
+    for _ in range(2):  # the truck drives, then serves
+        env.step([1])
+        frame = env.render()
+        assert (frame.shape, frame.dtype) == ((480, 640, 3), np.uint8)
+        red.append((frame[:430] == (0xD5, 0x5E, 0)).all(axis=2).sum())  # above the legend
+    assert red[0] > 100 and red[1] == 0
+    assert MovingEdgeEnv(town(DEMAND), render_mode=None).render() is None
+
+
+def test_masks_worked_out_by_hand():
+    limits = {"fleet.size": 2, "cells.bays": {"a": 2, "b": 1, "c": 0}}
+    env = MovingEdgeEnv(town(DEMAND, limits | {"fleet.depots": ["a"]}))
+    _, info = env.reset()
+    assert np.array(info["action_mask"]).tolist() == [[1, 1, 0, 1]] * 2
+    assert np.array(env.step([1, 3])[4]["action_mask"]).tolist() == [[1, 1, 0, 1], [1, 0, 0, 1]]
+    assert env.action_masks().tolist() == [True, True, False, True, True, False, False, True]
+
+
+@pytest.mark.parametrize("timing", [{}, TROUBLE | {"fleet.packup": "14min"}])
+def test_a_choice_is_masked_just_when_the_truck_would_not_get_to_serve(timing):
+    limits = {"fleet.size": 1, "cells.bays": {"b": 0}, "fleet.driving_hours": "00:40-02:00"}
+    calm = {"breakdowns": [], "fleet.reinforcements": [], "travel.delay": 0.0}
+    env = MovingEdgeEnv(town(DEMAND[:24], timing | limits | calm))
+    _, info = env.reset()
+    env.action_space.seed(0)
+    seen = set()
+    for _ in range(18):
+        for cell, allowed in enumerate(info["action_mask"][0][:-1]):
+            trial = copy.deepcopy(env._simulation)
+            trial.step(Actions().orders(np.array([cell]), before := trial.observe()))
+            for _ in range(5):
+                trial.step()
+            (truck,) = trial.observe().units
+            served = before.units[0].free and (truck.cell, truck.mode) == (cell, "operational")
+            assert served == allowed
+            seen.add((cell, served))
+        info = env.step(env.action_space.sample(info["action_mask"]))[4]
+    assert len(seen) == 5
+
+
+def test_actions_of_ones_own_are_not_masked_by_our_rules():
+    class Together(Actions):
+        def choices(self, cells, units):
+            return [cells]
+
+        def orders(self, action, observation):
+            return [twin.Order(unit.index, int(action[0])) for unit in observation.units]
+
+    env = troubled(actions=Together())
+    env.reset()
+    assert env.action_masks().tolist() == [True] * 3
+
+
+def test_an_agent_that_takes_masks_is_given_them_in_a_run():
+    class Last:
+        def predict(self, seen, deterministic, action_masks):
+            return np.flatnonzero(action_masks[:-1])[-1:] if action_masks[:-1].any() else [3], None
+
+    env = MovingEdgeEnv(town([[0, 15, 0]] * 4, {"cells.bays": {"c": 0}}))
+    assert twin.run(env.scenario, AgentController(Last(), env)).violations == 1
+
+
+@pytest.mark.parametrize("library", ["gymnasium", "stable-baselines3"])
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_environments_in_other_processes_meet_their_own_seeds(library):
+    makers, action = [partial(MovingEdgeEnv, troubled().scenario)] * 2, np.array([2, 1, 0])
+    if library == "gymnasium":
+        envs = gymnasium.vector.AsyncVectorEnv(makers)
+        envs.reset(seed=7)
+    else:
+        from stable_baselines3.common.vec_env import SubprocVecEnv
+
+        envs = SubprocVecEnv(makers, start_method="fork")
+        envs.seed(7)
+        envs.reset()
+    try:
+        rewards = np.array([envs.step(np.array([action] * 2))[1] for _ in range(45)])
+    finally:
+        envs.close()
+    alone = [episode(troubled(), lambda _: action, seed=seed)[1] for seed in (7, 8)]
+    np.testing.assert_allclose(rewards[:40].T, alone, rtol=1e-6)
+    assert not np.array_equal(*alone) and not np.array_equal(*rewards[41:].T)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [{"features": "ridge"}, {"actions": Actions}, {"reward": "profit"}, {"render_mode": "human"}],
+)
+def test_a_mistaken_argument_is_told_what_is_accepted(mistake):
+    with pytest.raises(InputError, match=f"{next(iter(mistake))} should be"):
+        MovingEdgeEnv(town(DEMAND), **mistake)
 
 
 def test_misuse_is_explained():

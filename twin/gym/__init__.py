@@ -3,23 +3,17 @@
 Only the environment and training need the `rl` extra. A trained `a2c` agent runs without it.
 """
 
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from twin.errors import TwinError, require
 from twin.gym.actions import Actions
 from twin.gym.adapter import AgentController
 from twin.gym.features import Features
+from twin.gym.registration import ID as ID
 
 if TYPE_CHECKING:
     from twin.gym.env import MovingEdgeEnv
 
 __all__ = ["Actions", "AgentController", "Features", "MovingEdgeEnv"]
-
-ID = "MovingEdge-v0"
-
-with suppress(TwinError):
-    require("gymnasium", "rl").register(ID, "twin.gym.env:MovingEdgeEnv")
 
 
 def __getattr__(name: str) -> Any:

@@ -4,37 +4,47 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import lru_cache
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from twin.control import Policy, outlook
-from twin.forecast import Forecaster, make_forecaster
+from twin.errors import InputError
+from twin.forecast import Forecaster, OwnForecaster, make_forecaster, own_forecaster
 from twin.model import MODES, Briefing, Economics, Observation
 
 LIMIT = 10.0  # no built-in feature is further from zero
 
 
 class Features:
-    """The last step's demand, the clock and the units; with `forecast`, the coming steps too.
+    """The last step's demand, the clock and the trucks; with `forecast`, the coming steps too.
 
-    `forecast` is a forecaster's kind, or a policy's [forecast] table as a dictionary.
+    `forecast` is a forecaster's kind, a policy's [forecast] table as a dictionary, or your own
+    forecaster.
     """
 
     limit = LIMIT
 
-    def __init__(self, forecast: str | Mapping[str, Any] | None = None, horizon: int = 12) -> None:
-        table: dict[str, Any] = {"controller": "none", "horizon": horizon}
-        if forecast is not None:
+    def __init__(
+        self, forecast: str | Mapping[str, Any] | OwnForecaster | None = None, horizon: int = 12
+    ) -> None:
+        if not isinstance(horizon, Integral):
+            raise InputError(f"horizon should be a whole number of steps, not {horizon!r:.60}.")
+        table: dict[str, Any] = {"controller": "none", "horizon": int(horizon)}
+        if isinstance(forecast, str | Mapping):
             table["forecast"] = {"kind": forecast} if isinstance(forecast, str) else dict(forecast)
-        self._spec = Policy.from_json("Features", table).spec
+        self._horizon = int(horizon)
+        self._settings = Policy.from_json("Features", table).spec.forecast
+        if not isinstance(forecast, str | Mapping | None):
+            self._settings = own_forecaster(forecast)
         self._trained: Forecaster | None = None
 
     def start(self, briefing: Briefing, units: int) -> None:
-        """Prepare for a scenario, and for an agent of so many units."""
+        """Prepare for a scenario, and for an agent of so many trucks."""
         self._units = units
-        if self._spec.forecast:
-            self._trained = make_forecaster(self._spec.forecast, briefing, self._spec.horizon)
+        if self._settings:
+            self._trained = make_forecaster(self._settings, briefing, self._horizon)
         self.reset()
 
     def reset(self) -> None:
@@ -42,6 +52,7 @@ class Features:
         self._forecaster = deepcopy(self._trained)
 
     def __call__(self, observation: Observation) -> np.ndarray:
+        """What the agent sees, within `limit` of zero."""
         economics, time = observation.economics, observation.time
         latest = observation.demand[-1] if observation.step else np.zeros(len(observation.cells))
         day = (time.hour + time.minute / 60) / 24
@@ -54,13 +65,13 @@ class Features:
             unit_features(observation, self._units),
         ]
         if self._forecaster:
-            forecast = outlook(self._forecaster, observation, self._spec.horizon)
+            forecast = outlook(self._forecaster, observation, self._horizon)
             parts.append(forecast_features(forecast.mean, forecast.sigma, economics))
         return np.concatenate(parts, dtype=np.float32)
 
 
 def shortfall(demand: np.ndarray, economics: Economics) -> np.ndarray:
-    """Demand past a cell's fixed capacity, in units needed. So demand's own unit never matters."""
+    """Demand past a cell's fixed capacity, in trucks needed. So demand's own unit never matters."""
     fixed, per_unit = _capacities(economics)
     return _squashed((demand - fixed) / per_unit)
 
@@ -72,7 +83,7 @@ def forecast_features(mean: np.ndarray, sigma: np.ndarray, economics: Economics)
 
 
 def unit_features(observation: Observation, units: int) -> np.ndarray:
-    """Each unit's cell and mode, one-hot, and how busy it is. All zero until it joins."""
+    """Each truck's cell and mode, one-hot, and how busy it is. All zero until it joins."""
     cells = len(observation.cells)
     rows = np.zeros((units, cells + len(MODES) + 1), dtype=np.float32)
     for index, mode, cell, ready_in in observation.units:

@@ -16,7 +16,7 @@ from twin.gym.actor import act, standardised
 from twin.gym.training_data import TrainingData
 from twin.gym.training_env import StoredFeatures, TrainingEnv, holding_time
 from twin.model import World
-from twin.sim import Engine
+from twin.runs import Simulation
 
 PARAMETERS, NARROWEST = 9_155, 12  # the paper's actor and critic together; a layer's least width
 LANES, ROLLOUT = 64, 2  # an update learns from two actions in each of so many episodes
@@ -107,13 +107,12 @@ def _scales(coming: np.ndarray, horizon: int) -> store.Weights:
 
 def _mean_profit(agent: store.Weights, world: World, features: StoredFeatures, units: int) -> float:
     """As in a run: deciding at every step, and scored on the raw profit."""
-    engine = Engine(replace(world, homes=(0,) * units, joins=(world.steps.start,) * units))
-    while not engine.done:
-        observation = engine.observe()
-        engine.advance(Actions().orders(act(agent, features(observation), units), observation))
-    records = engine.settle()
-    assert records
-    return float(records.accounts.profit.mean())
+    fleet = replace(world, homes=(0,) * units, joins=(world.steps.start,) * units)
+    simulation = Simulation.of(fleet)
+    while not simulation.done:
+        observation = simulation.observe()
+        simulation.step(Actions().orders(act(agent, features(observation), units), observation))
+    return simulation.summary().mean_profit
 
 
 @contextmanager

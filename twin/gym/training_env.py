@@ -9,7 +9,7 @@ from twin.gym.actions import Actions
 from twin.gym.env import WorldEnv
 from twin.gym.features import Features, unit_features
 from twin.model import Accounts, Economics, Observation, Order, World
-from twin.sim import Engine
+from twin.runs import Simulation
 from twin.sim.roads import Roads
 
 ACTIONS = 12  # in an episode
@@ -31,7 +31,7 @@ class StoredFeatures(Features):
 class TrainingEnv(WorldEnv):
     """An action holds for `hold` steps.
 
-    Else an exploring unit drives on as soon as it arrives, and never learns what serving pays.
+    Else an exploring truck drives on as soon as it arrives, and never learns what serving pays.
     """
 
     def __init__(self, period: World, features: StoredFeatures, units: int, hold: int) -> None:
@@ -39,9 +39,10 @@ class TrainingEnv(WorldEnv):
         super().__init__(draw, features, Actions(), partial(shaped, period.economics))
         self._hold = hold
 
-    def _advance(self, engine: Engine, orders: list[Order]) -> None:
-        for held in range(min(self._hold, self.world.steps.stop - engine.step)):
-            engine.advance([] if held else orders)
+    def _advance(self, simulation: Simulation, orders: list[Order]) -> None:
+        for held in range(self._hold):
+            if not simulation.done:
+                simulation.step([] if held else orders)
 
 
 def holding_time(period: World) -> int:
@@ -51,7 +52,7 @@ def holding_time(period: World) -> int:
 
 
 def episode(period: World, units: int, length: int, seed: int) -> World:
-    """A random stretch of the period, with units at random cells."""
+    """A random stretch of the period, with trucks at random cells."""
     draw = np.random.default_rng(seed)
     first = int(draw.integers(1 - length, len(period.steps)))  # so that the ends come up as often
     steps = period.steps[max(first, 0) : first + length]
@@ -60,9 +61,9 @@ def episode(period: World, units: int, length: int, seed: int) -> World:
 
 
 def shaped(economics: Economics, accounts: Accounts) -> float:
-    """What the units added to the profit, with a root drawing in the penalty's heavy tail.
+    """What the trucks added to the profit, with a root drawing in the penalty's heavy tail.
 
-    What would have been earned without units depends on no action, so it is only noise.
+    What would have been earned without trucks depends on no action, so it is only noise.
     """
     demand, scale = accounts.demand, economics.utility_floor.mean() or 1.0
     gain = (accounts.utility - economics.utility(demand, 0)).sum() - accounts.cost.sum()
