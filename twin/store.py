@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 from safetensors import SafetensorError
 from safetensors.numpy import load_file, save_file
 
@@ -39,6 +38,8 @@ def trained(kind: str, key: str, train: Callable[[Path], Weights]) -> Weights:
 
     `train` is given a path where it may keep a checkpoint to resume from.
     """
+    from filelock import FileLock  # slow to load, and most commands need no model
+
     name = f"{kind}-{key}.safetensors"
     cached = paths.cache("models") / name
     redone = _afresh.get()

@@ -1,7 +1,6 @@
 """The [forecast] table of a policy file."""
 
 from collections.abc import Callable
-from importlib.metadata import entry_points
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, PrivateAttr, Tag
@@ -102,6 +101,8 @@ def _kind(table: Any) -> str | None:
     kind = str(table["kind"])
     if kind in ("blstm", "lstm", "ridge", "gp", "persistence", "yesterday"):
         return kind
+    from importlib.metadata import entry_points  # slow to load
+
     return OWN if ".py" in kind or kind in entry_points(group=ENTRY_POINTS).names else kind
 
 
