@@ -4,12 +4,14 @@ from twin import Observation, Order
 
 
 class FollowLoad:
-    """Send each free unit to the nearest of the cells that were busiest in the last step."""
+    """Send each free truck to the nearest of the cells that were busiest in the last step."""
 
     def __init__(self, busy: float = 0.75) -> None:
         self.busy = busy  # change it with --set policy.options.busy=0.9
 
     def step(self, observation: Observation) -> list[Order]:
+        if not observation.step:  # no reading has come yet
+            return []
         load = observation.demand[-1] / observation.economics.capacity(0)
         busiest = load.argsort()[::-1][: len(observation.units)]
         wanted = {int(cell) for cell in busiest if load[cell] > self.busy}

@@ -58,7 +58,7 @@ def test_the_example_controller_beats_doing_nothing():
     ("line", "message"),
     [
         ("return 1 / 0", r"at 2025-05-30T00:50.*ZeroDivisionError.*mine\.py, line 5"),
-        ("return [Order(7, 0)]", "At 2025-05-30T00:50.*no unit 7"),
+        ("return [Order(7, 0)]", "At 2025-05-30T00:50.*no truck 7"),
         ("return 5", "at 2025-05-30T00:50.*should return a list"),
         ("raise SystemExit(0)", "at 2025-05-30T00:50.*SystemExit"),
         ("seen.economics.fixed[0] = 999", "read-only"),

@@ -8,8 +8,6 @@ from pydantic import TypeAdapter
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Dispatch
 from twin.plan import PlanSettings, joint, make_planner, options
 from twin.plan.joint import solve
-from twin.plan.rewards import rewards
-from twin.plan.routes import starts
 
 MILAN = Costs(idle=0, transit=10, operational=50)
 PLANNERS = [{"kind": "greedy"}, {"kind": "greedy", "order": "best-first"}, {"kind": "joint"}]
@@ -155,8 +153,7 @@ def test_work_limit_gives_a_plan_no_worse_than_greedy_and_a_true_gap():
     gaps = []
     for seed in range(25):
         dispatch = random_dispatch(seed, cells=6, horizon=6, units=4)
-        problem = rewards(dispatch), dispatch.travel, starts(dispatch)
-        cut, full = solve(*problem, work_limit=0), solve(*problem, work_limit=10**9)
+        cut, full = solve(dispatch, work_limit=0), solve(dispatch, work_limit=10**9)
         assert_possible(dispatch, cut.plan)
         got, best = worth(dispatch, *cut.plan), worth(dispatch, *full.plan)
         greedy = max(worth(dispatch, *plan(dispatch, **each)) for each in PLANNERS[:2])
@@ -235,7 +232,7 @@ def test_each_option_is_worth_the_best_path_that_begins_with_it():
             value = worth(dispatch, *np.array(path).T[:, None])
             best[path[0]] = max(value, best.get(path[0], -np.inf))
         gain = dispatch.values[..., 1]
-        found = options(gain, dispatch.costs, dispatch.travel, dispatch.cell[0], dispatch.discount)
+        found = options(dispatch, 0, gain)
         assert {(o.cell, o.mode): o.value for o in found} == pytest.approx(best)
         assert found[0].value == pytest.approx(max(best.values()))
         for option in found:

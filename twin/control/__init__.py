@@ -1,10 +1,20 @@
 """Controllers, and the policy files that compose them."""
 
+import pkgutil
+
 from twin.control.base import Controller, Forecasting
 from twin.control.custom import describe_failure, load_controller
+from twin.control.horizon import horizon_steps
 from twin.control.outlook import outlook
 from twin.control.planning import Planning
-from twin.control.policy import POLICIES, Policy, PolicyLike, PolicySpec, load_policy
+from twin.control.policy import (
+    POLICIES,
+    Policy,
+    PolicyLike,
+    PolicySpec,
+    load_policy,
+    runs_users_code,
+)
 from twin.control.reactive import Reactive
 from twin.control.static import Idle, Static
 from twin.model import Briefing
@@ -18,8 +28,10 @@ __all__ = [
     "PolicySpec",
     "build_controller",
     "describe_failure",
+    "horizon_steps",
     "load_policy",
     "outlook",
+    "runs_users_code",
 ]
 
 
@@ -35,6 +47,8 @@ def build_controller(policy: Policy, briefing: Briefing) -> Controller:
             from twin.control.parking import Greedy, StaticFit  # loads scipy
 
             return Greedy(spec, briefing) if spec.controller == "greedy" else StaticFit(briefing)
+        case "a2c":  # it trains in the engine, which lies above this layer
+            return pkgutil.resolve_name("twin.gym.a2c:A2c")(spec, briefing)
         case "static":
             return Static(spec, briefing)
         case "reactive":

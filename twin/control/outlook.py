@@ -1,16 +1,24 @@
 """A forecaster's view of the coming steps, with announced surges taken into account."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from twin.forecast import Forecaster
 from twin.model import Forecast, Observation
 
 
-def outlook(forecaster: Forecaster, observation: Observation, horizon: int) -> Forecast:
-    """Announced surges are taken out of the past and put into the future, so none counts twice."""
+def outlook(
+    forecaster: Forecaster, observation: Observation, leads: int | Sequence[int]
+) -> Forecast:
+    """Announced surges are taken out of the past and put into the future, so none counts twice.
+
+    `leads` is a horizon, or the edges of leads that may span several steps.
+    """
     if not observation.announced:
         return forecaster.predict(observation.demand)
-    now, timeline = observation.step, observation.timeline
+    edges = np.arange(leads + 1) if isinstance(leads, int) else np.array(leads)
+    now, timeline, horizon = observation.step, observation.timeline, int(edges[-1])
     first = min(now, *(timeline.step_at(surge.start) for surge in observation.announced))
     shape = (now + horizon - first, len(observation.cells))
     factor, added = np.ones(shape), np.zeros(shape)
@@ -27,4 +35,8 @@ def outlook(forecaster: Forecaster, observation: Observation, horizon: int) -> F
     for cell in np.flatnonzero(observation.age):  # a stale reading holds the surge of its own time
         last = max(now - 1 - observation.age[cell], 0)
         history[last:, cell] = history[last, cell]
-    return Forecast(forecaster.predict(history).samples * factor[coming] + added[coming])
+    factor, added = (
+        np.add.reduceat(each[coming], edges[:-1]) / np.diff(edges)[:, None]
+        for each in (factor, added)
+    )
+    return Forecast(forecaster.predict(history).samples * factor + added)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from twin.control.base import Forecasting
+from twin.control.horizon import horizon_steps
 from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
 from twin.control.static import some_history
@@ -47,8 +48,8 @@ class Greedy(Forecasting):
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast
-        self.horizon = spec.horizon
-        self._forecaster = make_forecaster(spec.forecast, briefing, spec.horizon)
+        self.horizon = horizon_steps(spec, briefing)
+        self._forecaster = make_forecaster(spec.forecast, briefing, self.horizon)
 
     def step(self, observation: Observation) -> list[Order]:
         began = perf_counter()

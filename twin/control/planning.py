@@ -1,63 +1,95 @@
 """Forecast, risk and plan, composed. URANUS and `joint` are both this controller."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from time import perf_counter
 
-import numpy as np
-
-from twin import progress
+from twin import progress, store
 from twin.control.base import Forecasting
+from twin.control.horizon import grid_for, short_sighted
 from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
 from twin.errors import InputError
 from twin.forecast import ForecastSettings, make_forecaster
 from twin.model import (
     Briefing,
-    Dispatch,
     Forecast,
     Observation,
     Order,
     Reasoning,
 )
-from twin.plan import make_planner
-from twin.risk import Tuning, make_risk
+from twin.model.decision import Grid
+from twin.plan import PLANNER, CheckedPlanner, Itineraries, Planner, dispatch_for, make_planner
+from twin.plugins import Part
+from twin.plugins.checks import blamed
+from twin.plugins.settings import OwnSettings
+from twin.risk import RISK, CheckedRisk, Risk, Tuning, make_risk
 
-NEVER = 10**6  # a broken unit's repair cannot be foreseen, so it is left out of the plan
 TUNING_HORIZON = 12  # shorter horizons share what was learnt from the paper's
 
 
 class Planning(Forecasting):
+    grid: Grid
+    _risk: Risk
+    _planner: Planner
+
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast and spec.risk and spec.plan
-        self.horizon, self._discount = spec.horizon, spec.discount
-        self._forecaster = make_forecaster(spec.forecast, briefing, spec.horizon)
-        self._risk = make_risk(spec.risk, _tuning(spec.forecast, briefing, spec.horizon))
-        self._planner = make_planner(spec.plan)
+        self._spec = spec
+        if isinstance(spec.plan, OwnSettings):
+            self._planner = CheckedPlanner(_started(spec.plan, PLANNER, briefing))
+        else:
+            self._planner = make_planner(spec.plan)
+        grid = self.grid = grid_for(spec, briefing, getattr(self._planner, "timed", False))
+        self.horizon, self.warnings = len(grid.ahead), short_sighted(spec, grid, briefing)
+        self.wakes = grid.timed and not briefing.timing.slotted
+        steps = grid.leads[-1]
+        coarse = grid.ahead if steps > self.horizon else None
+        self._forecaster = make_forecaster(spec.forecast, briefing, steps, coarse)
+        if isinstance(spec.risk, OwnSettings):
+            self._risk = CheckedRisk(_started(spec.risk, RISK, briefing))
+        else:
+            self._risk = make_risk(spec.risk, _tuning(spec, briefing, steps))
+        self._itineraries: Itineraries | None = None
 
     def step(self, observation: Observation) -> list[Order]:
-        units, economics = observation.units, observation.economics
+        if self._itineraries and observation.woken_by == ("free",):  # as was planned
+            self.reasoning = None
+            return self._itineraries.due(observation)
+        units, grid = observation.units, self.grid
         began = perf_counter()
-        forecast = outlook(self._forecaster, observation, self.horizon)
+        forecast = outlook(self._forecaster, observation, grid.leads)
         foreseen = perf_counter()
-        assessment = self._risk.assess(forecast, economics, len(units))
+        with _watched(self._spec.risk, RISK, observation):
+            assessment = self._risk.assess(forecast, observation.economics, len(units))
         assessed = perf_counter()
-        plan = self._planner.plan(
-            Dispatch(
-                assessment.values,
-                economics.costs,
-                observation.travel,
-                cell=np.array([unit.cell for unit in units], dtype=int),
-                ready_in=np.array(
-                    [NEVER if u.ready_in is None else u.ready_in for u in units], int
-                ),
-                discount=self._discount,
-            )
-        )
-        orders = [plan.order(unit, observation.travel) for unit in units if unit.free]
+        dispatch = dispatch_for(observation, grid, assessment.values[grid.lead_of])
+        with _watched(self._spec.plan, PLANNER, observation):
+            plan = self._planner.plan(dispatch)
+        if grid.timed:
+            self._itineraries = Itineraries(plan, dispatch, observation, grid.slot)
+            orders = self._itineraries.due(observation)
+        else:
+            orders = [plan.order(unit, observation.travel) for unit in units if unit.free]
         seconds = (foreseen - began, assessed - foreseen, perf_counter() - assessed)
-        self.reasoning = Reasoning(seconds, forecast, assessment, plan)
+        fallback = getattr(self._planner, "fallback", None)
+        self.reasoning = Reasoning(seconds, forecast, assessment, plan, fallback)
         return orders
+
+
+def _started(settings: OwnSettings, part: Part, briefing: Briefing) -> object:
+    with blamed(part, settings.name, briefing.timeline, len(briefing.history)):
+        own = settings.build()
+        if start := getattr(own, "start", None):
+            start(briefing)
+    return own
+
+
+def _watched(settings: object, part: Part, seen: Observation) -> AbstractContextManager[None]:
+    if isinstance(settings, OwnSettings):
+        return blamed(part, settings.name, seen.timeline, seen.step)
+    return nullcontext()
 
 
 def tuning_forecasts(
@@ -78,9 +110,14 @@ def tuning_forecasts(
             advance()
 
 
-def _tuning(settings: ForecastSettings, briefing: Briefing, horizon: int) -> Tuning:
-    horizon = max(horizon, TUNING_HORIZON)
+def _tuning(spec: PolicySpec, briefing: Briefing, horizon: int) -> Tuning:
+    assert spec.forecast
+    settings, horizon = spec.forecast, max(horizon, TUNING_HORIZON)
     forecast = settings.model_dump(mode="json", exclude={"cache"})
+    if "forecast" in spec.own_parts and getattr(spec.risk, "solver", None) == "mlp":
+        # A user's code may change under one name, so it is known by what it forecasts.
+        first = next(tuning_forecasts(settings, briefing, horizon))
+        forecast["first"] = store.fingerprint({}, first.samples)
     return Tuning(
         briefing.history[: briefing.tune_end],
         {"forecast": forecast, "train_end": briefing.train_end, "horizon": horizon},

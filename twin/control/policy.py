@@ -1,19 +1,22 @@
 """Policy files: how the fleet is controlled. docs/policies.md describes each key."""
 
-from dataclasses import dataclass
-from importlib.metadata import entry_points
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from twin.control.base import Controller
-from twin.control.custom import ENTRY_POINTS, read_source
+from twin.control.custom import ENTRY_POINTS
 from twin.errors import InputError, suggest
-from twin.forecast import ForecastSettings
+from twin.forecast import FORECASTER, ForecastSettings, OwnForecastSettings
 from twin.model import limits
-from twin.plan import PlanSettings
-from twin.risk import RiskSettings
+from twin.plan import PLANNER, PlanSettings
+from twin.plugins import load_part, read_source
+from twin.plugins.settings import OWN, OwnSettings
+from twin.risk import RISK, RiskSettings
 from twin.settings import (
     Dialect,
     Document,
@@ -24,8 +27,14 @@ from twin.settings import (
     Settings,
     parse_overrides,
 )
+from twin.settings.fields import parse_duration
 
-POLICIES = Dialect("policy", "policies", paths={("controller",): ".py"})
+PARTS = {"forecast": FORECASTER, "risk": RISK, "plan": PLANNER}
+"""The tables in which a user's class can stand in for one of twin's."""
+_CODE = [("controller",), *((table, "kind") for table in PARTS)]
+POLICIES = Dialect("policy", "policies", paths=dict.fromkeys(_CODE, ".py"))
+
+AUTO = "auto"
 
 BUILT_IN: dict[str, tuple[str, ...]] = {
     "planning": ("forecast", "risk", "plan"),
@@ -47,11 +56,28 @@ class A2cSettings(Settings):
     entropy: float = Field(0.12, ge=0, le=100)
 
 
+def _horizon(value: Any) -> Any:
+    if type(value) is int and 1 <= value <= limits.HORIZON:
+        return value
+    with suppress(ValueError):
+        if value == AUTO or (isinstance(value, str) and parse_duration(value)):
+            return value
+    raise ValueError(
+        f'should be from 1 to {limits.HORIZON} steps, a duration such as "4h", or "{AUTO}"'
+    )
+
+
+def _discount(value: Any) -> Any:
+    if value == AUTO or (type(value) in (int, float) and 0 < value <= 1):
+        return value
+    raise ValueError(f'should be above 0 and at most 1, or "{AUTO}"')
+
+
 class PolicySpec(Settings):
     description: str = ""
     controller: str = "planning"
-    horizon: int = Field(12, ge=1, le=limits.HORIZON)
-    discount: float = Field(1.0, gt=0, le=1)
+    horizon: Annotated[int | str, BeforeValidator(_horizon)] = 12
+    discount: Annotated[float | str, BeforeValidator(_discount)] = 1.0
     forecast: ForecastSettings | None = None
     risk: RiskSettings | None = None
     plan: PlanSettings | None = None
@@ -60,19 +86,36 @@ class PolicySpec(Settings):
     threshold: float = Field(0.9, gt=0)
     options: dict[str, Any] = {}
 
+    @property
+    def own_parts(self) -> dict[str, Any]:
+        """The tables that name a user's class."""
+        tables = {table: getattr(self, table) for table in PARTS}
+        return {key: one for key, one in tables.items() if hasattr(one, "built_by")}
+
+
+POLICIES.register(PolicySpec)
+
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """A policy file, checked. It needs no file after that."""
+    """A policy, checked. It needs no file after that. `twin.policy` makes one."""
 
     name: str
     spec: PolicySpec
     source: str | None = None  # the Python file of a user's controller
     instance: Controller | None = None  # or the controller itself
+    sources: dict[str, str | None] = field(default_factory=dict)  # of parts loaded by name
 
     @property
     def built_in(self) -> bool:
-        return self.spec.controller in BUILT_IN and self.instance is None
+        """Whether it runs none of the user's code."""
+        own = self.instance is not None or self.spec.own_parts
+        return self.spec.controller in BUILT_IN and not own
+
+    @property
+    def holds_objects(self) -> bool:
+        """Whether it was given a Python object, whose code and state no file records."""
+        return self.instance is not None or bool(self.spec.own_parts.keys() - self.sources.keys())
 
     def to_json(self) -> dict[str, Any]:
         return self.spec.model_dump(mode="json", exclude_none=True)
@@ -81,36 +124,124 @@ class Policy:
     def from_json(cls, name: str, table: dict[str, Any], overrides: Overrides = ()) -> Self:
         return cls._checked(name, Document(POLICIES, name, table), parse_overrides(overrides))
 
+    def changed(self, overrides: list[Override]) -> Self:
+        """With other values for some keys. Objects stay, unless their table's kind is set."""
+        if self.instance is not None:
+            raise InputError(
+                f"--set {overrides[0].text}: {self.name} is an object, so it has no policy keys. "
+                "Set its attributes, or give the file of its class and use policy.options."
+            )
+        table, keys = self.to_json(), {one.key for one in overrides}
+        objects = {
+            key: part
+            for key, part in self.spec.own_parts.items()
+            if key not in self.sources and not keys & {(key,), (key, "kind")}
+        }
+        for override in overrides:
+            if override.key[0] in objects and override.key[1:2] == ("options",):
+                part = objects[override.key[0]].name
+                raise InputError(f"--set {override.text}: {part} is an object. Set it there.")
+        for key in self.spec.own_parts.keys() - self.sources.keys():
+            table[key]["kind"] = OWN
+        return self._checked(self.name, Document(POLICIES, self.name, table), overrides, objects)
+
     @classmethod
-    def _checked(cls, name: str, document: Document, overrides: list[Override]) -> Self:
+    def _checked(
+        cls,
+        name: str,
+        document: Document,
+        overrides: list[Override],
+        objects: dict[str, Any] | None = None,
+    ) -> Self:
         document = document.overridden(overrides)
         spec = document.checked(PolicySpec)
+        sources, parts = {}, {}
+        for table, own in spec.own_parts.items():
+            if given := (objects or {}).get(table):
+                parts[table] = own.model_copy(update={"kind": given.kind}).built_by(given.build)
+                continue
+            source = sources[table] = read_source(own.kind) if ".py" in own.kind else None
+            build = partial(load_part, own.kind, source, own.options, PARTS[table])
+            parts[table] = own.built_by(build)
+        spec = spec.model_copy(update=parts)
         with document.blamed():
             for table in BUILT_IN.get(spec.controller, ()):
                 if getattr(spec, table) is None:
                     raise SettingError((table,), 'is missing. Add it, or extends = "uranus"')
             if ".py" in spec.controller:
-                return cls(name, spec, read_source(spec.controller))
-            if spec.controller not in (known := [*BUILT_IN, *_installed()]):
-                hint = suggest(spec.controller, known)
+                return cls(name, spec, read_source(spec.controller), sources=sources)
+            if spec.controller not in BUILT_IN and spec.controller not in _installed():
+                hint = suggest(spec.controller, [*BUILT_IN, *_installed()])
                 raise SettingError(("controller",), f"there is no '{spec.controller}'. {hint}")
-        return cls(name, spec)
+        return cls(name, spec, sources=sources)
 
 
 PolicyLike = str | Path | Policy | Controller
+
+
+def runs_users_code(table: dict[str, Any]) -> bool:
+    """Whether a recorded policy names anything but twin's own parts. It loads none of them."""
+    try:
+        spec = PolicySpec.model_validate(table)
+    except ValueError:
+        return True  # as the name of an object's class is no kind
+    return spec.controller not in BUILT_IN or bool(spec.own_parts)
+
+
+def policy(
+    base: PolicyLike = "joint",
+    *,
+    forecaster: Any = None,
+    risk: Any = None,
+    planner: Any = None,
+    overrides: Overrides = (),
+    name: str | None = None,
+) -> Policy:
+    """A policy like `base`, with your own forecaster, risk measure or planner in it.
+
+    Each part is an object, a class, `"file.py:Class"`, or a built-in kind such as `"gp"`. Every
+    run gets a copy of an object. `overrides` change the policy's keys, such as `horizon`.
+    """
+    loaded = load_policy(base)
+    given = {"forecast": forecaster, "risk": risk, "plan": planner}
+    given = {table: part for table, part in given.items() if part is not None}
+    for table in given.keys() - set(BUILT_IN.get(loaded.spec.controller, ())):
+        raise InputError(f'{loaded.name} uses no {PARTS[table].noun}. Start from "joint" instead.')
+    named = {table: str(part) for table, part in given.items() if isinstance(part, str | Path)}
+    objects = {
+        table: (OwnForecastSettings if table == "forecast" else OwnSettings).of(part, PARTS[table])
+        for table, part in given.items()
+        if table not in named
+    }
+    labels = [Path(named[t]).name if t in named else objects[t].name for t in given]
+    loaded = replace(
+        loaded,
+        name=name or "+".join([loaded.name, *(label.rpartition(":")[2] for label in labels)]),
+        spec=loaded.spec.model_copy(update=objects),
+        sources={table: text for table, text in loaded.sources.items() if table not in objects},
+    )
+    changes = parse_overrides({f"{table}.kind": kind for table, kind in named.items()})
+    changes += [
+        one._replace(key=one.key[1:]) if one.key[0] == "policy" else one
+        for one in parse_overrides(overrides)
+    ]
+    return load_policy(loaded, changes)
 
 
 def load_policy(policy: PolicyLike = "uranus", overrides: Overrides = ()) -> Policy:
     """A bundled name, a TOML file, `file.py[:Class]`, an entry point's name, or a controller."""
     changes = parse_overrides(overrides)
     if isinstance(policy, Policy):
-        return Policy.from_json(policy.name, policy.to_json(), changes) if changes else policy
+        return policy.changed(changes) if changes else policy
     if not isinstance(policy, str | Path):
         if not callable(getattr(policy, "step", None)):
-            raise InputError(f"{policy!r} is no policy. A controller needs step(observation).")
+            raise InputError(
+                f"{policy!r:.60} is no policy. Give a name, a file, a controller with a method "
+                'step(observation), or twin.policy("joint", forecaster=, risk=, planner=).'
+            )
         controller = policy() if isinstance(policy, type) else policy
         name = type(controller).__name__
-        return Policy(name, PolicySpec(controller=name), instance=controller)
+        return load_policy(Policy(name, PolicySpec(controller=name), instance=controller), changes)
     file, suffix, chosen = str(policy).rpartition(".py")
     is_python = suffix and chosen[:1] in ("", ":")
     if is_python or (policy not in POLICIES.bundled() and policy in _installed()):
@@ -122,4 +253,6 @@ def load_policy(policy: PolicyLike = "uranus", overrides: Overrides = ()) -> Pol
 
 
 def _installed() -> set[str]:
+    from importlib.metadata import entry_points  # slow to load
+
     return set(entry_points(group=ENTRY_POINTS).names)

@@ -97,21 +97,42 @@ class Assessment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """All that a planner knows."""
+    """All that a planner knows. It counts time in slots, which are steps unless it is `timed`."""
 
-    values: np.ndarray  # the value table
+    values: np.ndarray
+    """`[slot, cell, trucks serving]`: the value table."""
     costs: Costs
-    travel: np.ndarray  # [from, to] in whole steps: 0 on the diagonal, else at least 1
-    cell: np.ndarray  # [unit]: where it is, or will be when ready
-    ready_in: np.ndarray  # [unit]: the first lead it can be planned for; may be past the horizon
-    discount: float = 1.0
+    travel: np.ndarray
+    """`[from, to]` in whole slots: 0 on the diagonal, else at least 1."""
+    cell: np.ndarray
+    """`[truck]`: where it is, or will be when ready."""
+    ready_in: np.ndarray
+    """`[truck]`: the first slot it can be planned for, which may be past the horizon."""
+    discount: float | np.ndarray = 1.0
+    """How much less each slot counts than the one before, or else each slot's weight."""
+    setup: int = 0
+    packup: int = 0
+    serving: np.ndarray | bool = False
+    """`[truck]`: whether it is set up when ready."""
+    fares: np.ndarray | None = None
+    """`[from, to]`: what a trip costs beyond its time. It has its first slot's weight."""
+    may_drive: np.ndarray | None = None
+    """`[slot]`: whether a trip may start."""
+    bays: np.ndarray | None = None
+    """`[cell]`: how many trucks can serve at once. The value table is level from there on."""
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """`[slot]`: how much its values and costs count."""
+        if isinstance(self.discount, np.ndarray):
+            return self.discount
+        return self.discount ** np.arange(len(self.values))
 
 
 class Plan(NamedTuple):
-    """Each unit's `mode[unit, lead]` and `cell[unit, lead]`.
+    """Each truck's `cell[truck, slot]` and `mode[truck, slot]`, a place in `MODES`.
 
-    A mode is IDLE, TRANSIT or OPERATIONAL. In transit, the cell is the destination. Before a unit
-    is ready it counts as in transit.
+    In transit, the cell is the destination. Before a truck is ready it counts as in transit.
     """
 
     cell: np.ndarray

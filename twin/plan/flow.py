@@ -1,8 +1,8 @@
-"""The best flow of units through the time-expanded network, when rewards are concave.
+"""The best flow of trucks through the time-expanded network, when rewards are concave.
 
 This is min-cost flow by successive shortest paths. One run of Dijkstra's algorithm, backwards from
-the horizon, prices every node. Each unit whose best path is still free then takes it, and may undo
-parts of earlier units' paths on the way.
+the horizon, prices every node. Each truck whose best path is still free then takes it, and may undo
+parts of earlier trucks' paths on the way.
 """
 
 from copy import copy
@@ -18,16 +18,17 @@ from twin.plan.routes import Moves, Route
 
 
 class Network:
-    """Every move at every lead, as arcs from `tail` to `head`, sorted by tail."""
+    """The moves at every slot, or those `offered[slot, move]`, as arcs from `tail` to `head`."""
 
-    def __init__(self, roads: Moves) -> None:
-        self.cells = cells = roads.cells
-        self.nodes = (roads.horizon + 1) * cells
-        self.end = roads.horizon * cells  # the first node of the horizon
-        lead, move = np.nonzero(np.arange(roads.horizon)[:, None] + roads.steps <= roads.horizon)
-        self.tail = lead * cells + roads.origin[move]
-        self.head = lead * cells + roads.head[move]
-        self.stay = np.flatnonzero(self.head - self.tail == cells)  # [node]: its staying arc
+    def __init__(self, roads: Moves, offered: np.ndarray | bool = True) -> None:
+        self.places = places = roads.places
+        self.nodes = (roads.horizon + 1) * places
+        self.end = roads.horizon * places  # the first node of the horizon
+        self.offered = offered & (roads.slots <= np.arange(roads.horizon, 0, -1)[:, None])
+        slot, move = np.nonzero(self.offered)
+        self.tail = slot * places + roads.origin[move]
+        self.head = slot * places + roads.head[move]
+        self.stay = np.flatnonzero(move == roads.first[roads.origin][move])  # [node]: its arc
         # The residual graph has each arc both ways. Its rows are where a step leads to, since the
         # search runs backwards.
         source, target = np.append(self.tail, self.head), np.append(self.head, self.tail)
@@ -39,8 +40,7 @@ class Network:
         entry = np.empty_like(order)
         entry[order] = np.arange(len(order))
         self.forward, self.backward = entry.reshape(2, -1)  # [arc]: its two entries
-        self.trips = np.where(order < len(self.tail), 0, np.inf)  # [entry]: cost with no flow
-        self._graph = csr_array((self.trips, self.source, rows), shape=(self.nodes, self.nodes))
+        self._graph = csr_array((np.zeros(len(order)), self.source, rows), (self.nodes, self.nodes))
         self._degree = np.diff(rows)
 
     def residual(self, cost: np.ndarray, price: np.ndarray) -> csr_array:
@@ -73,22 +73,23 @@ _remembered = lru_cache(maxsize=1)(Network)
 
 class Flow(NamedTuple):
     units: np.ndarray  # [arc]
-    price: np.ndarray  # [node]: the dual solution, which is what one more unit there would earn
-    cost: np.ndarray  # [entry]: of one more unit along the residual graph
+    price: np.ndarray  # [node]: the dual solution, which is what one more truck there would earn
+    cost: np.ndarray  # [entry]: of one more truck along the residual graph
 
 
-def best_flow(net: Network, stay: np.ndarray, origins: list[int]) -> Flow:
-    """`stay[node, units already there]` is in whole ticks and never rises along a row.
+def best_flow(net: Network, stay: np.ndarray, fees: np.ndarray, origins: list[int]) -> Flow:
+    """`stay[node, trucks already there]` is in whole ticks and never rises along a row.
 
-    Its last column holds for all further units.
+    Its last column holds for all further trucks. No `fees[arc]` is negative.
     """
     last = stay.shape[1] - 1
     flow = np.zeros(len(net.tail), dtype=np.int64)
-    cost = net.trips.copy()
+    cost = np.full(len(net.arc), np.inf)
+    cost[net.forward] = fees
     cost[net.forward[net.stay]] = -stay[:, 0]
-    # To begin with, any prices will do that no unit can beat.
-    most = np.maximum(stay[:, 0].reshape(-1, net.cells).max(axis=1), 0)
-    price = np.append(most[::-1].cumsum()[::-1], 0).repeat(net.cells)
+    # To begin with, any prices will do that no truck can beat.
+    most = np.maximum(stay[:, 0].reshape(-1, net.places).max(axis=1), 0)
+    price = np.append(most[::-1].cumsum()[::-1], 0).repeat(net.places)
     horizon = np.arange(net.end, net.nodes)
     waiting = [node for node in origins if node < net.end]
     while waiting:
@@ -107,11 +108,11 @@ def best_flow(net: Network, stay: np.ndarray, origins: list[int]) -> Flow:
                 blocked.append(origin)
                 continue
             arcs = net.arc[entries]
-            flow[arcs] += np.sign(nodes[1:] - nodes[:-1])
+            flow[arcs] += np.where(net.forward[arcs] == entries, 1, -1)
             units, tails = flow[arcs], net.tail[arcs]
             stays = net.stay[tails] == arcs
-            cost[net.forward[arcs]] = -stay[tails, np.minimum(units, last)] * stays
-            undo = stay[tails, np.minimum(units - 1, last)] * stays
+            cost[net.forward[arcs]] = fees[arcs] - stay[tails, np.minimum(units, last)] * stays
+            undo = stay[tails, np.minimum(units - 1, last)] * stays - fees[arcs]
             cost[net.backward[arcs]] = np.where(units > 0, undo, np.inf)
         waiting = blocked
     return Flow(flow, price, cost)

@@ -1,4 +1,4 @@
-"""The integer programme, for when a later unit in a cell can add more than an earlier one.
+"""The integer programme, for when a later truck in a cell can add more than an earlier one.
 
 It starts from the best flow under the rewards' concave hull. At that flow's prices, any plan falls
 short of what the hull promises by a sum of regrets, one for each arc, and none is negative. A plan
@@ -20,7 +20,7 @@ ROOT = 100  # solving the root counts as this many branch-and-bound nodes
 
 
 class _Choices(NamedTuple):
-    """A trip moves one unit, any number of times. A staying arc takes one choice of head count."""
+    """A trip moves one truck, any number of times. A staying arc takes one choice of head count."""
 
     arc: np.ndarray
     units: np.ndarray
@@ -32,6 +32,7 @@ def improve(
     net: Network,
     stay: np.ndarray,
     hull: np.ndarray,
+    fees: np.ndarray,
     relaxed: Flow,
     routes: list[Route],
     gap: float,
@@ -41,7 +42,7 @@ def improve(
 
     Work is counted as variables times branch-and-bound nodes, so a machine's speed changes no plan.
     """
-    choices = _choices(net, stay, hull, relaxed, gap, len(routes))
+    choices = _choices(net, stay, hull, fees, relaxed, gap, len(routes))
     if (nodes := work_limit // len(choices.arc) - ROOT + 1) < 1:
         return routes, gap
     scale = 1e4 / max(gap, 1)  # HiGHS's tolerances are absolute
@@ -73,9 +74,15 @@ def improve(
 
 
 def _choices(
-    net: Network, stay: np.ndarray, hull: np.ndarray, relaxed: Flow, gap: float, fleet: int
+    net: Network,
+    stay: np.ndarray,
+    hull: np.ndarray,
+    fees: np.ndarray,
+    relaxed: Flow,
+    gap: float,
+    fleet: int,
 ) -> _Choices:
-    toll = relaxed.price[net.tail] - relaxed.price[net.head]
+    toll = relaxed.price[net.tail] - relaxed.price[net.head] + fees
     columns = np.minimum(np.arange(fleet), stay.shape[1] - 1)
     profit = np.zeros((net.end, fleet + 1))
     profit[:, 1:] = (stay[:, columns] - toll[net.stay, None]).cumsum(axis=1)
@@ -112,7 +119,7 @@ def _distance(graph: csr_array, sources: np.ndarray, end: int, limit: float) -> 
 
 
 def _constraints(net: Network, choices: _Choices, flow: np.ndarray) -> tuple[csc_array, np.ndarray]:
-    """Each node sends on as many units as under `flow`, and its staying arc takes one choice."""
+    """Each node sends on as many trucks as under `flow`, and its staying arc takes one choice."""
     tail, head = net.tail[choices.arc], net.head[choices.arc]
     column = np.arange(len(tail))
     inner, stays = column[head < net.end], column[net.stay[tail] == choices.arc]

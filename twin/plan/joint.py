@@ -1,4 +1,4 @@
-"""All units at once, exactly: a flow where that is provably optimal, else an integer programme."""
+"""All trucks at once, exactly: a flow where that is provably optimal, else an integer programme."""
 
 import math
 from dataclasses import dataclass
@@ -11,46 +11,58 @@ from twin.model import Dispatch, Plan
 from twin.plan.flow import best_flow, network
 from twin.plan.greedy import Greedy
 from twin.plan.rewards import Rewards, rewards
-from twin.plan.routes import ARCS, Route, moves, starts, stays, to_plan
+from twin.plan.routes import ARCS, Route, starts, stays, to_plan
 
 
 class Solution(NamedTuple):
     plan: Plan
     gap: float
     """The most by which another plan could be better: 0 when this one is proven optimal."""
+    tick: float
+    """The amount to which each truck's earnings in each slot were rounded."""
+
+    @property
+    def fallback(self) -> str | None:
+        return "greedy" if self.gap == math.inf else "work limit" if self.gap else None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Joint:
     work_limit: int
+    timed = True
+    fallback: str | None = None  # why the last plan may not be the best
 
     def plan(self, dispatch: Dispatch) -> Plan:
-        return solve(rewards(dispatch), dispatch.travel, starts(dispatch), self.work_limit).plan
+        solution = solve(dispatch, self.work_limit)
+        self.fallback = solution.fallback
+        return solution.plan
 
 
-def solve(earn: Rewards, travel: np.ndarray, origins: list[int], work_limit: int) -> Solution:
-    """The best plan for units at `origins`. Past the work limit, the best one found."""
-    horizon, cells = earn.serve.shape[:2]
-    roads = moves(travel, horizon)
-    stay = _staying(earn)
-    worth = partial(_worth, stay=stay, cells=cells)
+def solve(dispatch: Dispatch, work_limit: int, drive_late: bool = True) -> Solution:
+    """The best plan. Past the work limit, the best one found."""
+    earn, origins = rewards(dispatch, drive_late), starts(dispatch)
+    roads, stay = earn.roads, _staying(earn)
+    worth = partial(_worth, stay=stay, earn=earn)
 
     def greedy() -> list[list[Route]]:
-        return [Greedy(order).routes(earn, roads, origins)[0] for order in (False, True)]
+        return [Greedy(order).routes(earn, origins)[0] for order in (False, True)]
 
-    if len(roads.head) * horizon > ARCS:
+    if earn.fees.size > ARCS:
         routes, gap = max(greedy(), key=worth), math.inf
     else:
         net, hull = network(roads), concave_hull(stay)
-        flow = best_flow(net, hull, origins)
+        fees = earn.fees[net.offered]
+        flow = best_flow(net, hull, fees, origins)
         routes, gap = net.routes(flow.units, origins), 0.0
         # The hull never understates. So if it does not overstate this flow, nothing is better.
-        if hull is not stay and (most := _worth(routes, hull, cells)) > worth(routes):
+        if hull is not stay and (most := _worth(routes, hull, earn)) > worth(routes):
             from twin.plan.integer import improve  # loads HiGHS
 
             routes = max(routes, *greedy(), key=worth)
-            routes, gap = improve(net, stay, hull, flow, routes, most - worth(routes), work_limit)
-    return Solution(to_plan(routes, _serving(routes, earn), travel, horizon), gap * earn.tick)
+            short = most - worth(routes)
+            routes, gap = improve(net, stay, hull, fees, flow, routes, short, work_limit)
+    plan = to_plan(routes, _serving(routes, earn), dispatch.travel, roads)
+    return Solution(plan, gap * earn.tick, earn.tick)
 
 
 def concave_hull(gains: np.ndarray) -> np.ndarray:
@@ -71,7 +83,10 @@ def concave_hull(gains: np.ndarray) -> np.ndarray:
 
 
 def _staying(earn: Rewards) -> np.ndarray:
-    """`[node, units already there]`: what one more adds, if just the best number of them serve."""
+    """`[node, trucks already there]`: what one more adds, if just the best number of them serve."""
+    if earn.sets_up:  # a truck that is set up serves, and a packed one idles
+        serve, idle = earn.by_node()
+        return np.maximum(serve, idle[:, None])
     idle = earn.idle[:, None, None]
     total = np.maximum.accumulate(np.maximum((earn.serve - idle).cumsum(axis=2), 0), axis=2)
     stay = total + idle
@@ -79,16 +94,21 @@ def _staying(earn: Rewards) -> np.ndarray:
     return stay.reshape(-1, stay.shape[2])
 
 
-def _worth(routes: list[Route], stay: np.ndarray, cells: int) -> int:
+def _worth(routes: list[Route], stay: np.ndarray, earn: Rewards) -> int:
     """In ticks."""
-    nodes = np.sort([node for route in routes for node in stays(route, cells)]).astype(int)
+    nodes = np.sort([node for route in routes for node in stays(route, earn.roads.places)]).astype(
+        int
+    )
     before = np.arange(len(nodes)) - nodes.searchsorted(nodes)
-    return sum(map(int, stay[nodes, np.minimum(before, stay.shape[1] - 1)]))
+    earned = sum(map(int, stay[nodes, np.minimum(before, stay.shape[1] - 1)]))
+    return earned - sum(earn.roads.paid(route, earn.fees) for route in routes)
 
 
 def _serving(routes: list[Route], earn: Rewards) -> list[list[int]]:
-    """For each unit, the nodes where it serves. Of units that stay together, the first do."""
+    """For each truck, the nodes where it serves. Of trucks that stay together, the first do."""
     cells, columns = earn.serve.shape[1:]
+    if earn.sets_up:
+        return [[node for node in route if node // cells % 2] for route in routes]
     together: dict[int, list[int]] = {}
     for unit, route in enumerate(routes):
         for node in stays(route, cells):

@@ -1,50 +1,60 @@
-"""What one free unit could do next, and what each choice is worth. For explanations."""
+"""What one truck could do next, and what each choice is worth. For explanations."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Dispatch, Plan
+from twin.model import IDLE, OPERATIONAL, TRANSIT, Dispatch, Plan
 from twin.plan.rewards import rewards
-from twin.plan.routes import moves, stays, to_plan
+from twin.plan.routes import starts, stays, to_plan
 
 
 class Option(NamedTuple):
     """A first action, followed by the best that can be done after it."""
 
-    mode: int  # OPERATIONAL, IDLE or TRANSIT
+    mode: int  # OPERATIONAL or IDLE to stay, TRANSIT to go
     cell: int  # in transit, the destination
-    value: float  # over the horizon: discounted gains less the unit's costs
-    path: Plan  # of this unit alone: `cell[lead]` and `mode[lead]`
+    value: float  # over the horizon: discounted gains less the truck's costs
+    path: Plan  # of this truck alone: `cell[slot]` and `mode[slot]`
 
 
-def options(
-    gain: np.ndarray, costs: Costs, travel: np.ndarray, cell: int, discount: float = 1.0
-) -> list[Option]:
-    """Every first action of a free unit at `cell`, best first; of equals, staying comes first.
+def worth(dispatch: Dispatch, unit: int, gain: np.ndarray, path: Plan) -> float:
+    """What a truck's `path` earns, if its serving adds `gain[slot, cell]` before costs."""
+    served = np.where(path.mode == OPERATIONAL, gain[np.arange(len(gain)), path.cell], 0)
+    earned = served - np.take(dispatch.costs, path.mode)
+    if dispatch.fares is not None:
+        earned -= dispatch.fares[np.append(dispatch.cell[unit], path.cell[:-1]), path.cell]
+    return float(earned @ dispatch.weights)
 
-    `gain[lead, cell]` is what its serving adds, before costs. Trips past the horizon are left out.
+
+def options(dispatch: Dispatch, unit: int, gain: np.ndarray) -> list[Option]:
+    """What a truck could do once it is ready, best first; of equals, staying comes first.
+
+    It can idle, serve, or leave at once for any cell that it would reach within the horizon.
+    `gain[slot, cell]` is what its serving adds, before costs.
     """
-    horizon, cells = gain.shape
-    values = np.stack([np.zeros_like(gain), gain], axis=-1)
-    earn = rewards(Dispatch(values, costs, travel, np.array([cell]), np.array([0]), discount))
-    serve, idle = earn.serve[..., 0], earn.idle[:, None]
-    stay, pays = np.maximum(serve, idle), (serve > idle).ravel()
-    roads = moves(travel, horizon)
-    prospects = roads.prospects(stay)
-    leads = np.arange(horizon)
+    earn = rewards(replace(dispatch, values=np.stack([np.zeros_like(gain), gain], axis=-1)))
+    roads, (serve, idle) = earn.roads, earn.by_node()
+    places, horizon, cells = roads.places, *gain.shape
+    stay, pays = np.maximum(serve[:, 0], idle), serve[:, 0] > idle
+    prospects = roads.prospects(stay.reshape(-1, places), earn.fees)
+    start, cell = starts(dispatch)[unit], int(dispatch.cell[unit])
+    deployed = start % places >= cells
+    packed = start + dispatch.packup * places - cells if deployed else start
+    serving = start + dispatch.setup * places + cells if earn.sets_up and not deployed else start
 
-    def option(mode: int, target: int, steps: int, reward: float) -> tuple[float, Option]:
-        route = roads.best_route(steps * cells + target, stay, prospects)
-        serves = [node for node in stays(route, cells) if pays[node]]
-        places, modes = (row[0] for row in to_plan([route], [serves], travel, horizon))
-        modes[0] = mode
-        earned = np.where(modes == OPERATIONAL, gain[leads, places], 0) - np.take(costs, modes)
-        value = float(earned @ discount**leads)
-        return reward + prospects[route[0]], Option(mode, target, value, Plan(places, modes))
-
-    found = [option(IDLE, cell, 1, idle[0, 0]), option(OPERATIONAL, cell, 1, serve[0, cell])]
-    for target, steps in enumerate(travel[cell].tolist()):
-        if 0 < steps <= horizon:
-            found.append(option(TRANSIT, target, steps, 0))
-    return [choice for _, choice in sorted(found, key=lambda pair: -pair[0])]
+    begun = [(IDLE, cell, packed, packed + places), (OPERATIONAL, cell, serving, serving + places)]
+    if packed < len(stay) and (dispatch.may_drive is None or dispatch.may_drive[packed // places]):
+        trips = enumerate(dispatch.travel[cell].tolist())
+        begun += [(TRANSIT, to, packed, packed + n * places - cell + to) for to, n in trips if n]
+    found = []
+    for mode, target, before, node in begun:
+        if node // places <= horizon:
+            onward = roads.best_route(node, stay, earn.fees, prospects)
+            serves = [each for each in stays(onward, places) if pays[each]]
+            serves += [before] * (mode == OPERATIONAL)
+            route = [*dict.fromkeys([start, before]), *onward]
+            path = Plan(*(row[0] for row in to_plan([route], [serves], dispatch.travel, roads)))
+            found.append(Option(mode, target, worth(dispatch, unit, gain, path), path))
+    return sorted(found, key=lambda option: -round(option.value / earn.tick / 4 / horizon))

@@ -1,112 +1,159 @@
-"""Routes through the time-expanded network, whose node `lead * cells + cell` is a place in time."""
+"""Routes through the time-expanded network, whose node `slot * places + place` is a place in time.
+
+Where setting up and packing up take no time, the places are the cells. Otherwise each cell is two
+places: `cell` for a packed truck, and `cells + cell` for one that is set up and serving.
+"""
 
 from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from twin.model import IDLE, OPERATIONAL, TRANSIT, Dispatch, Plan
+from twin.model import IDLE, OPERATIONAL, PACKUP, SETUP, TRANSIT, Dispatch, Plan
 
 ARCS = 6_000_000  # the largest network that is built in full; it takes about 1 GB
+WHOLE_TRIPS = 500_000  # the most arcs for which trips are not made up of legs
 
 Route = list[int]
-"""The nodes a unit passes, from where it is ready to the horizon."""
+"""The nodes a truck passes, from where it is ready to the horizon."""
 
 
 class Moves:
-    """What a unit can do from each cell: stay for a step, which comes first, or drive a leg.
+    """What a truck can do from each place. The first move of each is to stay for a slot."""
 
-    A trip that takes just as long by way of another cell is left out, as its legs make it up.
-    That leaves few of a large city's trips.
-    """
+    def __init__(
+        self, origin: np.ndarray, target: np.ndarray, slots: np.ndarray, horizon: int
+    ) -> None:
+        order = np.argsort(origin, kind="stable")
+        self.origin, self.target, self.slots = origin[order], target[order], slots[order]
+        self.places, self.horizon = int(origin.max()) + 1, horizon
+        self.first = np.searchsorted(self.origin, np.arange(self.places + 1))  # [place]
+        self.head = self.slots * self.places + self.target  # the node it leads to from slot 0
 
-    def __init__(self, travel: np.ndarray, horizon: int) -> None:
-        self.cells, self.horizon = len(travel), horizon
-        targets = []
-        for origin, trips in enumerate(travel):
-            near = np.flatnonzero((trips > 0) & (trips <= horizon))
-            for shortest_only in (True, False):  # the first pass is quick, and leaves few
-                first = near[trips[near] == 1] if shortest_only else near
-                onward = travel[first[:, None], near]
-                near = near[~((trips[first, None] + onward == trips[near]) & (onward > 0)).any(0)]
-            targets.append(np.append(origin, near))
-        counts = [len(each) for each in targets]
-        self.origin = np.repeat(np.arange(self.cells), counts)
-        self.first = np.cumsum([0, *counts])  # [cell]: where its moves begin
-        target = np.concatenate(targets)
-        self.steps = np.maximum(travel[self.origin, target], 1).astype(np.int64)
-        self.head = self.steps * self.cells + target  # the node a move leads to from lead 0
-
-    def prospects(self, stay: np.ndarray) -> np.ndarray:
-        """For each node, the most a unit can earn from there, given `stay[lead, cell]`."""
-        cells, stays = self.cells, self.first[:-1]
-        best = np.full((2 * self.horizon + 1) * cells, -np.inf)  # no trip may pass the horizon
-        rows = best.reshape(-1, cells)
+    def prospects(self, stay: np.ndarray, fees: np.ndarray) -> np.ndarray:
+        """For each node, the most to earn from there, by `stay[slot, place]` less `fees`."""
+        places, stays = self.places, self.first[:-1]
+        best = np.full((2 * self.horizon + 1) * places, -np.inf)  # no move may pass the horizon
+        rows = best.reshape(-1, places)
         rows[self.horizon] = 0
-        for lead in reversed(range(self.horizon)):
-            onward = best[lead * cells :].take(self.head)
-            onward[stays] += stay[lead]
-            np.maximum.reduceat(onward, stays, out=rows[lead])
+        passes = 1 if self.slots.all() else 2  # an instant move leads into its own slot
+        for slot in reversed(range(self.horizon)):
+            for _ in range(passes):
+                onward = best[slot * places :].take(self.head) - fees[slot]
+                onward[stays] += stay[slot]
+                np.maximum.reduceat(onward, stays, out=rows[slot])
         return best
 
-    def best_route(self, node: int, stay: np.ndarray, prospects: np.ndarray) -> Route:
+    def best_route(
+        self, node: int, stay: np.ndarray, fees: np.ndarray, prospects: np.ndarray
+    ) -> Route:
         """The route from `node` that earns its prospects. On a tie it stays."""
-        route, cells, stay = [node], self.cells, stay.ravel()
+        route, places, stay = [node], self.places, stay.ravel()
         while node < len(stay):
-            if prospects[node] == stay[node] + prospects[node + cells]:
-                node += cells
+            if prospects[node] == stay[node] + prospects[node + places]:
+                node += places
             else:
-                cell = node % cells
-                heads = node - cell + self.head[self.first[cell] + 1 : self.first[cell + 1]]
-                node = int(heads[prospects[heads].argmax()])
+                slot, place = divmod(node, places)
+                others = slice(self.first[place] + 1, self.first[place + 1])
+                heads = node - place + self.head[others]
+                node = int(heads[(prospects[heads] - fees[slot, others]).argmax()])
             route.append(node)
         return route
 
+    def paid(self, route: Route, fees: np.ndarray) -> int:
+        """The fees along a route."""
+        total = 0
+        for node, after in pairwise(route):
+            if after - node != self.places:
+                slot, place = divmod(node, self.places)
+                own = slice(self.first[place], self.first[place + 1])
+                total += int(fees[slot, own][self.target[own] == after % self.places][0])
+        return total
 
-def moves(travel: np.ndarray, horizon: int) -> Moves:
+
+def moves(dispatch: Dispatch) -> Moves:
     """The moves on these roads. They seldom change, so the last few are remembered."""
-    longest = np.min_scalar_type(2 * horizon + 2)
-    trips = np.minimum(travel, horizon + 1).astype(longest)
-    return _moves(trips.tobytes(), longest, len(travel), horizon)
+    horizon, cells = dispatch.values.shape[:2]
+    trips = np.minimum(dispatch.travel, horizon + 1).astype(np.min_scalar_type(2 * horizon + 2))
+    # Legs cost more fare than their trip, and the later ones may not be allowed to start. A
+    # network of whole trips is exact then, but soon too large.
+    whole = dispatch.fares is not None or dispatch.may_drive is not None
+    whole &= cells**2 * horizon <= WHOLE_TRIPS
+    return _moves(trips.tobytes(), trips.dtype, horizon, dispatch.setup, dispatch.packup, whole)
 
 
 @lru_cache(maxsize=8)
-def _moves(travel: bytes, dtype: np.dtype, cells: int, horizon: int) -> Moves:
-    return Moves(np.frombuffer(travel, dtype).reshape(cells, cells), horizon)
+def _moves(
+    raw: bytes, dtype: np.dtype, horizon: int, setup: int, packup: int, whole: bool
+) -> Moves:
+    travel = np.frombuffer(raw, dtype)
+    travel = travel.reshape(round(len(travel) ** 0.5), -1)
+    cells = np.arange(len(travel))
+    near = (travel > 0) & (travel <= horizon)
+    origin, target = np.nonzero(near if whole else _legs(travel, near))
+    kinds = [(cells, cells, 1), (origin, target, travel[origin, target])]
+    if setup or packup:
+        serving = cells + len(cells)
+        kinds += [(serving, serving, 1), (cells, serving, setup), (serving, cells, packup)]
+    parts = [np.broadcast_arrays(*kind) for kind in kinds if np.all(kind[2] <= horizon)]
+    origin, target, slots = np.concatenate(parts, axis=1).astype(np.int64)
+    return Moves(origin, target, slots, horizon)
+
+
+def _legs(travel: np.ndarray, offered: np.ndarray) -> np.ndarray:
+    """`[from, to]`: the offered trips that take longer by way of any other cell.
+
+    The rest are made up of these, which leaves few of a large city's trips.
+    """
+    legs = np.zeros(travel.shape, dtype=bool)
+    for origin, trips in enumerate(travel):
+        near = np.flatnonzero(offered[origin])
+        for shortest_only in (True, False):  # the first pass is quick, and leaves few
+            first = near[trips[near] == 1] if shortest_only else near
+            onward = travel[first[:, None], near]
+            near = near[~((trips[first, None] + onward == trips[near]) & (onward > 0)).any(0)]
+        legs[origin, near] = True
+    return legs
 
 
 def starts(dispatch: Dispatch) -> list[int]:
-    """The node where each unit is ready, or the horizon if that comes first."""
+    """The node where each truck is ready, or the horizon if that comes first."""
     horizon, cells = dispatch.values.shape[:2]
-    ready = zip(dispatch.ready_in.tolist(), dispatch.cell.tolist(), strict=True)
-    return [int(min(lead, horizon) * cells + cell) for lead, cell in ready]
+    places, place = cells, dispatch.cell
+    if dispatch.setup or dispatch.packup:
+        places, place = 2 * cells, place + cells * dispatch.serving
+    return (np.minimum(dispatch.ready_in, horizon) * places + place).astype(int).tolist()
 
 
-def stays(route: Route, cells: int) -> list[int]:
-    """The nodes at which the route stays for a step."""
-    return [node for node, after in pairwise(route) if after - node == cells]
+def stays(route: Route, places: int) -> list[int]:
+    """The nodes at which the route stays for a slot."""
+    return [node for node, after in pairwise(route) if after - node == places]
 
 
-def to_plan(routes: list[Route], serves: list[list[int]], travel: np.ndarray, horizon: int) -> Plan:
-    """Each unit follows its route and serves at the nodes listed for it.
+def to_plan(routes: list[Route], serves: list[list[int]], travel: np.ndarray, roads: Moves) -> Plan:
+    """Each truck follows its route and serves at the nodes listed for it.
 
     Legs driven without a pause become one trip, where that takes just as long.
     """
-    cells = len(travel)
-    place = np.empty((len(routes), horizon), dtype=np.int64)
-    mode = np.empty((len(routes), horizon), dtype=np.int8)
+    cells, places = len(travel), roads.places
+    cell = np.empty((len(routes), roads.horizon), dtype=np.int64)
+    mode = np.empty((len(routes), roads.horizon), dtype=np.int8)
     for unit, route in enumerate(routes):
-        left, origin = divmod(route[0], cells)  # where the trip under way began
-        places, modes, serving = [origin] * left, [TRANSIT] * left, set(serves[unit])
+        left, origin = route[0] // places, route[0] % cells  # where the trip under way began
+        where, modes, serving = [origin] * left, [TRANSIT] * left, set(serves[unit])
         for node, after in pairwise(route):
-            arrival, target = divmod(after, cells)
-            if after - node == cells:
-                places.append(target)
-                modes.append(OPERATIONAL if node in serving else IDLE)
+            arrival, target = after // places, after % cells
+            if target == node % cells:
+                if after - node == places:
+                    doing = OPERATIONAL if node in serving else IDLE
+                else:
+                    doing = SETUP if after % places >= cells else PACKUP
+                where += [target] * (arrival - len(modes))
+                modes += [doing] * (arrival - len(modes))
                 left, origin = arrival, target
                 continue
             if travel[origin, target] != arrival - left:
-                left, origin = divmod(node, cells)
-            places[left:], modes[left:] = [target] * (arrival - left), [TRANSIT] * (arrival - left)
-        place[unit], mode[unit] = places, modes
-    return Plan(place, mode)
+                left, origin = node // places, node % cells
+            where[left:], modes[left:] = [target] * (arrival - left), [TRANSIT] * (arrival - left)
+        cell[unit], mode[unit] = where, modes
+    return Plan(cell, mode)

@@ -2,33 +2,46 @@
 
 from typing import Annotated, Literal, Protocol
 
-from pydantic import Field
+from pydantic import Field, Tag
 
 from twin.model import Dispatch, Plan
 from twin.plan.greedy import Greedy
+from twin.plan.own import PLANNER
+from twin.plugins.settings import OWN, OwnSettings, by_kind
 from twin.settings import Settings
 
 
 class Planner(Protocol):
+    """From a value table to a plan. It may also have `start(briefing)`.
+
+    Its slots are whole steps, and a trip lasts from the order until the truck can serve. With
+    the attribute `timed = True` it gets finer slots instead, and plans packing and setting up.
+    """
+
     def plan(self, dispatch: Dispatch) -> Plan:
-        """What every unit does at every lead of the value table."""
+        """What every truck does in every slot of the value table."""
 
 
 class GreedySettings(Settings):
-    """One unit after another, each on its best path given those before it."""
+    """One truck after another, each on its best path given those before it."""
 
     kind: Literal["greedy"] = "greedy"
     order: Literal["fixed", "best-first"] = "fixed"
 
 
 class JointSettings(Settings):
-    """All units at once, exactly."""
+    """All trucks at once, exactly."""
 
     kind: Literal["joint"] = "joint"
     work_limit: Annotated[int, Field(ge=0, le=10**12)] = 500_000
 
 
-PlanSettings = Annotated[GreedySettings | JointSettings, Field(discriminator="kind")]
+PlanSettings = Annotated[
+    Annotated[GreedySettings, Tag("greedy")]
+    | Annotated[JointSettings, Tag("joint")]
+    | Annotated[OwnSettings, Tag(OWN)],
+    by_kind(("greedy", "joint"), PLANNER),
+]
 
 
 def make_planner(settings: PlanSettings) -> Planner:
@@ -36,4 +49,5 @@ def make_planner(settings: PlanSettings) -> Planner:
         return Greedy(best_first=settings.order == "best-first")
     from twin.plan.joint import Joint  # loads scipy
 
+    assert isinstance(settings, JointSettings)
     return Joint(settings.work_limit)

@@ -11,8 +11,13 @@ from twin.model import Assessment, Economics, Forecast
 
 
 class Risk(Protocol):
+    """From a forecast to a value table. It may also have `start(briefing)`."""
+
     def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
-        """What each cell is worth at each lead with up to `units` units serving it."""
+        """What each cell is worth at each lead with up to `units` trucks serving it.
+
+        Your own may return just the demand `[lead, cell]` on which to charge the penalty.
+        """
 
 
 class Expected:
@@ -59,9 +64,9 @@ def sample_cvar(samples: np.ndarray, epsilon: float) -> np.ndarray:
 def value_table(
     demand: np.ndarray, charged: np.ndarray, economics: Economics, units: int
 ) -> np.ndarray:
-    """Mean utility over `demand` less mean penalty over `charged`, both `[sample, lead, cell]`.
+    """Mean utility over `demand` less the mean charge over `charged`, both `[sample, lead, cell]`.
 
-    No value is above zero. So once a cell loses less than serving costs, no further unit can pay
+    No value is above zero. So once a cell loses less than serving costs, no further truck can pay
     there: its values stay level from then on, and the table ends when all cells' do.
     """
     price = max(economics.costs.operational - economics.costs.idle, 0)
@@ -69,7 +74,7 @@ def value_table(
     column, cells = np.empty(demand.shape[1:]), np.arange(demand.shape[2])
     for serving in range(units + 1):
         value = economics.utility(demand, serving).sum(axis=0) / len(demand)
-        value -= economics.excess(charged, serving).sum(axis=0) * (economics.penalty / len(charged))
+        value -= economics.charge(charged, serving).sum(axis=0) / len(charged)
         column[:, cells] = value
         columns.append(column.copy())
         wanting = value.min(axis=0) < -price

@@ -5,10 +5,12 @@ from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, Tag
 
+from twin.plugins.settings import OWN, OwnSettings, by_kind
 from twin.risk import mlp
 from twin.risk.measures import Expected, Guarded, Point, Risk, closed_form, sample_cvar
+from twin.risk.own import RISK
 from twin.settings import Settings
 
 Epsilon = Annotated[float, Field(ge=1e-4, lt=1)]
@@ -42,19 +44,24 @@ class PointSettings(Settings):
 
 
 RiskSettings = Annotated[
-    WorstCaseSettings | CvarSettings | ExpectedSettings | PointSettings,
-    Field(discriminator="kind"),
+    Annotated[WorstCaseSettings, Tag("wc-cvar")]
+    | Annotated[CvarSettings, Tag("cvar")]
+    | Annotated[ExpectedSettings, Tag("expected")]
+    | Annotated[PointSettings, Tag("point")]
+    | Annotated[OwnSettings, Tag(OWN)],
+    by_kind(("wc-cvar", "cvar", "expected", "point"), RISK),
 ]
 
 
 def make_risk(settings: RiskSettings, tuning: mlp.Tuning) -> Risk:
-    """The risk measure that `settings` describe. Only the MLP looks at `tuning`."""
+    """The built-in risk measure that `settings` describe. Only the MLP looks at `tuning`."""
     if isinstance(settings, ExpectedSettings):
         return Expected()
     if isinstance(settings, PointSettings):
         return Point()
     if isinstance(settings, CvarSettings):
         return Guarded(lambda forecast: sample_cvar(forecast.samples, settings.epsilon))
+    assert isinstance(settings, WorstCaseSettings)
     worst_case = _solver(settings, tuning)
     return Guarded(lambda forecast: worst_case(forecast.mean, forecast.sigma))
 

@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 
 import twin
 from twin.cli import app
+from twin.hindsight import bound, optimum, schedule
+from twin.hindsight.ceiling import ceiling, without_travel
 from twin.model import (
     NO_ROAD,
     OPERATIONAL,
@@ -27,9 +29,8 @@ from twin.model import (
     Timing,
     World,
 )
+from twin.model.hours import DrivingHours
 from twin.sim import Engine
-from twin.study import optimum as module
-from twin.study.optimum import bound, optimum
 
 STEP = 600_000
 
@@ -62,7 +63,7 @@ def earned(world, wishes):
         units = engine.observe().units
         engine.advance([Order(u.index, *wishes[u.index][step]) for u in units if u.free])
     accounts = engine.settle().accounts
-    return ((accounts.utility - accounts.penalty).sum() - accounts.cost.sum()) / len(world.steps)
+    return accounts.profit.mean()
 
 
 def wishes_of(schedule):
@@ -117,7 +118,8 @@ def test_a_search_for_good_orders_does_not_beat_the_upper_bound(trouble):
     for seed in range(4):
         rng, world = np.random.default_rng(seed), troubled(small_world(seed), trouble)
         upper = optimum(world)
-        assert (upper.exact, upper.label) == (False, f"upper bound ({trouble})")
+        assert upper.label == ("exact optimum" if upper.exact else f"upper bound ({trouble})")
+        assert upper.achievable <= upper.mean_profit
         wishes = wishes_of(optimum(small_world(seed)).schedule)
         best = earned(world, wishes)
         for _ in range(40):
@@ -125,7 +127,7 @@ def test_a_search_for_good_orders_does_not_beat_the_upper_bound(trouble):
             other[rng.integers(2)][rng.integers(12)] = int(rng.integers(3)), rng.random() < 0.8
             best, wishes = max((best, wishes), (earned(world, other), other))
         assert best <= upper.mean_profit + 1e-6
-        assert upper.mean_profit <= module._without_travel(world)
+        assert upper.mean_profit <= without_travel(world) + 1e-9
 
 
 def test_a_fleet_broken_throughout_is_bounded_exactly():
@@ -138,12 +140,11 @@ def test_a_fleet_broken_throughout_is_bounded_exactly():
 def test_past_a_limit_the_bound_is_labelled_and_still_valid(limit, why, monkeypatch):
     worlds = [small_world(seed, units=3) for seed in range(8)]
     exact = [optimum(world) for world in worlds]
-    monkeypatch.setattr(module, limit, 0)
+    monkeypatch.setattr(schedule, limit, 0)
     cut = [optimum(world) for world in worlds]
     assert any(why in each.label for each in cut)
     for upper, best in zip(cut, exact, strict=True):
-        assert upper.exact == (upper.schedule is not None)
-        assert upper.mean_profit >= best.mean_profit - 1e-6
+        assert upper.mean_profit + 1e-6 >= best.mean_profit >= upper.achievable - 1e-6
 
 
 @pytest.mark.parametrize(
@@ -169,12 +170,81 @@ def test_the_command_writes_a_trace_that_earns_the_bound():
         bound("demo", out="best.h5")
 
 
-def test_the_command_says_when_it_has_only_an_upper_bound(tmp_path):
-    command = ["bound", "demo", "--set", "time.mode=continuous", "--out", "best.h5"]
-    printed = CliRunner().invoke(app, command).output
-    assert "upper bound (continuous timing)" in printed
-    assert "no schedule" in printed
-    assert not (tmp_path / "best.h5").exists()
+@pytest.mark.parametrize("more", [[], ["travel.delay=0.3"]])
+def test_with_set_up_times_the_trace_earns_what_is_called_achievable(more):
+    keys = ["time.mode=continuous", "fleet.setup=30min", "fleet.packup=20min", *more]
+    command = ["bound", "demo", *(f"--set={key}" for key in keys), "--out", "best.h5", "--json"]
+    result = json.loads(CliRunner().invoke(app, command).stdout)
+    assert result["label"] == "upper bound (continuous timing)"
+    assert twin.replay("best.h5").mean_profit == pytest.approx(result["achievable"], rel=1e-12)
+    regret = result["mean_profit"] - twin.run("demo", "joint", overrides=keys).mean_profit
+    assert 0 <= result["mean_profit"] - result["achievable"] <= regret / 10
+
+
+def real_world(seed):
+    """Set-up times, fares, bays and driving hours, each in some of the seeds."""
+    rng, world = np.random.default_rng(seed), small_world(seed, steps=16)
+    setup, packup = rng.choice([0, 3, 10, 17], 2) * 60_000
+    hours = DrivingHours(((0, 45 * 60_000), (95 * 60_000, 120 * 60_000)), "UTC")
+    fares = rng.uniform(0, 30, (3, 3)) * (1 - np.eye(3))
+    economics = replace(
+        world.economics,
+        trip_cost=fares if rng.random() < 0.5 else None,
+        bays=rng.choice([0, 1, 1, 500], 3) if rng.random() < 0.5 else 500,
+        ownership=3.0,
+    )
+    timing = Timing(False, int(setup), int(packup), 0, hours if seed % 3 == 0 else None)
+    return replace(world, economics=economics, timing=timing)
+
+
+def played(world, orders):
+    """The mean profit when each truck takes its `(at, cell, serve)` in turn, as soon as it can."""
+    engine, left = Engine(world, wakes=True), [sorted(own) for own in orders]
+    while not engine.done:
+        seen, due = engine.observe(), []
+        for unit in seen.units:
+            own = left[unit.index]
+            if unit.free and not unit.waiting and own and own[0][0] < (seen.step + 1) * STEP:
+                at, cell, serve = own.pop(0)
+                due.append(Order(unit.index, cell, serve, max(at, seen.now)))
+        engine.advance(due)
+    return engine.settle().accounts.profit.mean()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_orders_at_any_moments_beat_the_ceiling(seed):
+    rng, world = np.random.default_rng(seed), real_world(seed)
+    found = optimum(world)
+    orders = [[], []]
+    for now, given in found.timetable.orders.items():
+        for order in given:
+            orders[order.unit].append((order.at or now, order.cell, order.serve))
+    best = found.achievable
+    for _ in range(60):
+        other = [list(own) for own in orders]
+        own = other[rng.integers(2)]
+        at, cell, serve = own.pop(rng.integers(len(own))) if own else (STEP, 0, True)
+        own.append((int(at + rng.normal(0, STEP / 3)), cell, serve))
+        if rng.random() < 0.3:
+            own.append((int(rng.integers(STEP, world.end)), int(rng.integers(3)), True))
+        best, orders = max((best, orders), (played(world, other), other))
+    assert found.achievable <= best <= ceiling(world) + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_slotted_optimum_keeps_to_fares_bays_and_hours(seed):
+    world = real_world(seed)
+    world = replace(world, timing=Timing(driving_hours=world.timing.driving_hours))
+    best = optimum(world)
+    assert best.exact
+    assert earned(world, wishes_of(best.schedule)) == pytest.approx(best.mean_profit, rel=1e-9)
+    assert schedule.rolling(world).mean_profit - 1e-6 <= best.mean_profit <= ceiling(world) + 1e-6
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e13, 1e20])
+def test_a_vast_penalty_does_not_change_an_optimum_without_overloads(real_data, penalty):
+    best = bound("milan", overrides={"fleet.size": 4, "economics.penalty": penalty})
+    assert best.exact and best.mean_profit == pytest.approx(-933.38, abs=0.005)
 
 
 def test_policy_keys_are_refused():

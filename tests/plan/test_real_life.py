@@ -1,0 +1,132 @@
+"""Plans with packing up, setting up, fares, bays and driving hours."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from tests.towns import town
+from twin.hindsight.values import mean_values
+from twin.model import IDLE, MINUTE, OPERATIONAL, PACKUP, SETUP, TRANSIT, Costs, Dispatch, Plan
+from twin.model.decision import Grid
+from twin.plan import Itineraries, dispatch_for, options, worth
+from twin.plan.greedy import Greedy
+from twin.plan.joint import solve
+from twin.sim import Engine
+
+
+def random_dispatch(seed, cells=2, horizon=5, units=2):
+    rng = np.random.default_rng(seed)
+    gains = rng.exponential(150, (horizon, cells, units)) * (rng.random((horizon, cells, 1)) < 0.6)
+    bays = rng.integers(0, 3, cells) if seed % 5 == 0 else None
+    if bays is not None:
+        gains *= np.arange(units) < bays[:, None]
+    off_diagonal = 1 - np.eye(cells, dtype=int)
+    setup, packup = [(1, 1), (2, 1), (1, 0), (0, 1), (0, 0)][rng.integers(5)]
+    return Dispatch(
+        np.pad(gains.cumsum(axis=2), [(0, 0), (0, 0), (1, 0)]),
+        Costs(*rng.uniform(0, 60, 6)) if seed % 2 else Costs(0, 10, 50, 10, 10),
+        rng.choice([1, 1, 2, 3], (cells, cells)) * off_diagonal,
+        rng.integers(cells, size=units),
+        rng.choice([0, 0, 0, 1], units),
+        rng.choice([1.0, 0.8]),
+        setup,
+        packup,
+        (rng.random(units) < 0.5) & (bays is None),
+        rng.uniform(0, 80, (cells, cells)) * off_diagonal if seed % 3 == 0 else None,
+        rng.random(horizon) < 0.6 if seed % 4 == 0 else None,
+        bays,
+    )
+
+
+def lives(dispatch, unit):
+    """Everything a truck could do, each as its `(cell, mode)` by slot, and what that costs."""
+    horizon, weights, found = len(dispatch.values), dispatch.weights, {}
+
+    def extend(path, cell, set_up, paid, switched=False):
+        if len(path) >= horizon:
+            if len(path) == horizon:
+                spent = paid + sum(dispatch.costs[m] * weights[n] for n, (_, m) in enumerate(path))
+                found[path] = min(spent, found.get(path, np.inf))
+            return
+        extend((*path, (cell, OPERATIONAL if set_up else IDLE)), cell, set_up, paid)
+        stage = ((cell, PACKUP),) * dispatch.packup if set_up else ((cell, SETUP),) * dispatch.setup
+        if stage or not switched:
+            extend(path + stage, cell, not set_up, paid, switched=not stage)
+        if not set_up and (dispatch.may_drive is None or dispatch.may_drive[len(path)]):
+            for to, slots in enumerate(dispatch.travel[cell]):
+                fare = 0 if dispatch.fares is None else dispatch.fares[cell, to]
+                if slots:
+                    trip = ((to, TRANSIT),) * slots
+                    extend(path + trip, to, False, paid + fare * weights[len(path)])
+
+    cell = int(dispatch.cell[unit])
+    extend(((cell, TRANSIT),) * dispatch.ready_in[unit], cell, dispatch.serving[unit], 0.0)
+    return found
+
+
+def earnings(dispatch, each):
+    """`[life of the first truck, life of the second]`."""
+    horizon, cells, _ = dispatch.values.shape
+    paths = [np.array(list(own)) for own in each]
+    serves = [(p[..., :1] == np.arange(cells)) & (p[..., 1:] == OPERATIONAL) for p in paths]
+    serving = serves[0][:, None].astype(int) + serves[1]
+    value = dispatch.values[*np.indices((horizon, cells)), serving].sum(-1) @ dispatch.weights
+    if dispatch.bays is not None:
+        value[(serving > dispatch.bays).any(axis=(2, 3))] = -np.inf
+    return value - np.add.outer(*(list(own.values()) for own in each))
+
+
+def as_life(plan, unit):
+    return tuple(zip(plan.cell[unit].tolist(), plan.mode[unit].tolist(), strict=True))
+
+
+def test_joint_equals_brute_force():
+    for seed in range(150):
+        dispatch = random_dispatch(seed, *[(2, 5), (3, 4)][seed % 7 < 3])
+        each, found = [lives(dispatch, unit) for unit in range(2)], solve(dispatch, 10**9)
+        chosen = [{(life := as_life(found.plan, u)): each[u][life]} for u in range(2)]
+        best = earnings(dispatch, each).max()
+        assert earnings(dispatch, chosen).item() == pytest.approx(best, abs=1e-4), seed
+
+
+def test_greedy_and_the_best_option_equal_brute_force_for_one_truck():
+    for seed in range(60):
+        dispatch = replace(random_dispatch(seed, 3, 5, units=1), bays=None)
+        gain, each = dispatch.values[..., 1], lives(dispatch, 0)
+        value = {
+            life: sum(gain[n, c] * dispatch.weights[n] for n, (c, m) in enumerate(life) if m == 2)
+            - spent
+            for life, spent in each.items()
+        }
+        plan, best = Greedy().plan(dispatch), max(value.values())
+        assert value[as_life(plan, 0)] == pytest.approx(best, abs=1e-4), seed
+        assert worth(dispatch, 0, gain, Plan(plan.cell[0], plan.mode[0])) == pytest.approx(best)
+        choices = options(dispatch, 0, gain)
+        assert choices[0].value <= best + 1e-4
+        for choice in choices:
+            life = as_life(Plan(*(row[None] for row in choice.path)), 0)
+            assert choice.value == pytest.approx(value[life]), seed
+
+
+@pytest.mark.parametrize(("setup", "packup", "slot"), list(product([0, 6], [0, 4], [2, 1])))
+def test_the_engine_earns_what_a_plan_promises(setup, packup, slot):
+    """Trips take 8 and 16 minutes, so nothing is rounded."""
+    keys = {"time.mode": "continuous", "fleet.setup": f"{setup}min", "fleet.size": 2}
+    keys |= {"fleet.packup": f"{packup}min", "costs.setup": 3, "costs.packup": 4}
+    for seed in range(6):
+        demand = np.random.default_rng(seed).choice([2, 4, 9, 15, 25], (10, 3))
+        world, length = town(demand, keys).world(), slot * MINUTE
+        grid = Grid(10 * MINUTE, (0, 10), tuple(range(0, 100 * MINUTE + 1, length)), timed=True)
+        engine, values = Engine(world, wakes=True), mean_values(world, length)
+        dispatch = dispatch_for(engine.observe(), grid, values)
+        plan = solve(dispatch, 10**9).plan
+        serving = ((plan.cell[..., None] == range(3)) & (plan.mode[..., None] == 2)).sum(axis=0)
+        promised = np.take_along_axis(values, serving.clip(max=values.shape[2] - 1)[..., None], 2)
+        promised = promised.sum() - np.take(dispatch.costs, plan.mode).sum()
+        itineraries = Itineraries(plan, dispatch, engine.observe(), length)
+        while not engine.done:
+            engine.advance(itineraries.due(engine.observe()))
+        earned = engine.settle().accounts.profit.sum()
+        assert earned == pytest.approx(promised * slot / 10, rel=1e-4), seed

@@ -1,0 +1,104 @@
+"""The bound: what no policy can beat, and a schedule that comes close to it."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from twin import runs
+from twin.errors import InputError
+from twin.hindsight.ceiling import ceiling, without_travel
+from twin.hindsight.schedule import PRECISION, Hindsight, Timetable, at_once, rolling
+from twin.model import Plan, World
+from twin.scenario import load_scenario
+from twin.settings import Overrides, split_overrides
+from twin.trace import refuse_existing
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """The best mean profit possible with hindsight lies from `achievable` to `mean_profit`."""
+
+    mean_profit: float
+    """No policy's mean profit is above this."""
+    exact: bool
+    """Whether a schedule earns it. If not, it is only an upper bound."""
+    label: str
+    """Says "exact optimum", or "upper bound" and why."""
+    schedule: Plan | None = None
+    """The optimal schedule, where the whole run could be planned in whole steps."""
+    trace: str | None = None
+    achievable: float | None = None
+    """What the best schedule found earns in the engine."""
+    timetable: Plan | Timetable | None = field(default=None, repr=False)
+
+    def to_json(self) -> dict[str, Any]:
+        keys = ("mean_profit", "achievable", "exact", "label", "trace")
+        return {key: getattr(self, key) for key in keys}
+
+
+def bound(
+    scenario: runs.ScenarioLike = "demo",
+    *,
+    overrides: Overrides = (),
+    seed: int = 0,
+    out: str | Path | None = None,
+    force: bool = False,
+) -> Bound:
+    """The best mean profit possible with hindsight, or an upper bound and a schedule near it.
+
+    With `out`, write that schedule as a trace; `force` lets it replace one.
+    """
+    for_scenario, for_policy = split_overrides(overrides)
+    if for_policy:
+        raise InputError(f"--set {for_policy[0].text}: the bound has no policy. Leave it out.")
+    if out is not None and not force:
+        refuse_existing(Path(out))
+    scenario = load_scenario(scenario, for_scenario)
+    world = scenario.world(seed)
+    best = optimum(world)
+    if out is None or best.timetable is None:
+        return best
+    controller = Hindsight(best.timetable, world.steps.start)
+    summary = runs.run(scenario, controller, seed=seed, out=out, force=force)
+    return replace(best, trace=summary.trace)
+
+
+def optimum(world: World) -> Bound:
+    """The optimum with hindsight or, where that is out of reach, limits on both sides of it."""
+    if not world.homes:
+        nobody = np.empty((0, len(world.steps)), dtype=int)
+        return _exact(Plan(nobody, nobody), without_travel(world))
+    obstacles = _obstacles(world)
+    if not obstacles and (found := at_once(world)):
+        schedule, profit, gap = found
+        if not gap:
+            return _exact(schedule, profit)
+        gap = min(gap, max(without_travel(world) - profit, 0))
+        label = f"upper bound (work limit, at most {gap:.3g} too high)"
+        return Bound(profit + gap, False, label, achievable=profit, timetable=schedule)
+    timetable = rolling(world)
+    profit = timetable.mean_profit
+    upper = ceiling(world, profit)
+    if abs(upper - profit) <= PRECISION * abs(profit):
+        return Bound(profit, True, "exact optimum", achievable=profit, timetable=timetable)
+    label = f"upper bound ({', '.join(obstacles or ['a very large case'])})"
+    return Bound(upper, False, label, achievable=profit, timetable=timetable)
+
+
+def _exact(schedule: Plan, profit: float) -> Bound:
+    return Bound(profit, True, "exact optimum", schedule, achievable=profit, timetable=schedule)
+
+
+def _obstacles(world: World) -> list[str]:
+    """What keeps trucks from moving in whole, known steps."""
+    happen = world.disturbances
+    present = {
+        "continuous timing": not world.timing.slotted,
+        "breakdowns": happen.breakdowns,
+        "traffic": happen.jams,
+        "road closures": happen.detours,
+        "late orders": happen.lags,
+    }
+    return [name for name, there in present.items() if there]

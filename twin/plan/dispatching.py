@@ -1,0 +1,143 @@
+"""Between real time and a planner's slots: from an observation, and back to orders."""
+
+from collections import deque
+from itertools import groupby
+
+import numpy as np
+
+from twin.model import (
+    IDLE,
+    OPERATIONAL,
+    PACKUP,
+    SETUP,
+    TRANSIT,
+    Dispatch,
+    Observation,
+    Order,
+    Plan,
+)
+from twin.model.decision import Grid
+from twin.plan.grid import trips_in_slots
+
+NEVER = 10**6  # a broken truck's repair cannot be foreseen, so it is left out of the plan
+
+
+def dispatch_for(
+    observation: Observation, grid: Grid, values: np.ndarray | None = None
+) -> Dispatch:
+    """The problem that a planner faces on `grid`, given `values[slot, cell, trucks serving]`.
+
+    Values and costs stay amounts per step, and the slots' weights scale them.
+    """
+    units, economics, timing = observation.units, observation.economics, observation.timing
+    if values is None:
+        values = np.zeros((len(grid.shares), len(observation.cells), 1))
+    slot, began = grid.slot, observation.timeline.start_of(observation.step)
+    share, edges = slot / grid.step, began + np.array(grid.slots[:-1])
+    if grid.timed:
+        travel = trips_in_slots(observation, slot)
+        setup, packup = -(-timing.setup // slot), -(-timing.packup // slot)
+        now = (observation.now - began) // slot
+        ready = [u.ready_at and (now if u.free else -((began - u.ready_at) // slot)) for u in units]
+    else:
+        travel, setup, packup = observation.travel, 0, 0
+        ready = [unit.ready_in for unit in units]
+    may_drive, passing = None, np.full(len(edges), share)
+    if hours := timing.driving_hours:
+        may_drive = hours.allows(edges) & hours.allows(edges - packup * slot + timing.packup)
+        passing *= may_drive  # waiting leaves a choice open only while trucks may drive
+    return Dispatch(
+        values,
+        economics.costs,
+        travel,
+        np.array([unit.cell for unit in units], dtype=int),
+        np.array([NEVER if slots is None else slots for slots in ready], dtype=int),
+        share * grid.discount ** (passing.cumsum() - passing),
+        setup,
+        packup,
+        np.array([unit.serves for unit in units], dtype=bool),
+        None if economics.trip_cost is None else economics.trip_cost / share,
+        may_drive,
+        economics.bays if economics.limits_bays else None,
+    )
+
+
+class Itineraries:
+    """Each truck's plan as orders with their moments, to be given out as their steps come."""
+
+    def __init__(self, plan: Plan, dispatch: Dispatch, observation: Observation, slot: int) -> None:
+        self._plan, self._dispatch, self._seen, self._slot = plan, dispatch, observation, slot
+        self._began = observation.timeline.start_of(observation.step)
+        self._orders = {unit.index: deque(self._of(unit.index)) for unit in observation.units}
+        self._fresh = True
+
+    def due(self, observation: Observation) -> list[Order]:
+        """For each free truck, its next order if that falls within this step.
+
+        At first the others are told to carry on, which cancels what an earlier plan left waiting.
+        """
+        now, end = observation.now, observation.timeline.start_of(observation.step + 1)
+        fresh, self._fresh = self._fresh, False
+        orders = []
+        for unit in observation.units:
+            if not unit.free or (unit.waiting and not fresh):
+                continue
+            coming = self._orders.get(unit.index)
+            if coming and coming[0][0] < end:
+                at, cell, serve = coming.popleft()
+                if coming and coming[0][0] < end and cell == unit.cell:
+                    at = max(at, min(now + 1, end - 1))  # done at once, it would bring no wake-up
+                orders.append(Order(unit.index, cell, serve, at if at > now else None))
+            elif fresh:
+                orders.append(Order(unit.index, unit.cell, unit.serves))
+        return orders
+
+    def _of(self, unit: int) -> list[tuple[int, int, bool]]:
+        """When to be told what: a moment, a cell, and whether to serve."""
+        dispatch, seen = self._dispatch, self._seen
+        slot = int(dispatch.ready_in[unit])
+        doing = zip(*(row[unit, slot:].tolist() for row in self._plan), strict=True)
+        stages = deque((*what, len(list(run))) for what, run in groupby(doing))
+        here, serving = int(dispatch.cell[unit]), seen.units[unit].serves
+        orders = []
+        while stages:
+            first, there, serve = slot, here, serving
+            if stages[0][1] in (IDLE, OPERATIONAL):
+                _, mode, length = stages.popleft()
+                serve, slot, moving = mode == OPERATIONAL, slot + length, range(0)
+            else:
+                for stage in (PACKUP, TRANSIT, SETUP):
+                    # To pack up and set up again in one cell takes two orders.
+                    again = stage == SETUP and serving and there == here
+                    if stages and stages[0][1] == stage and not again:
+                        there, _, length = stages.popleft()
+                        serve, slot = stage == SETUP, slot + length
+                if there != here or not serving:
+                    serve |= bool(stages) and stages[0][1] == OPERATIONAL
+                serve, moving = serve and slot > first, range(first, slot)
+            if (there, serve) != (here, serving):
+                wait = self._slack(moving, here, serving, there, serve)
+                orders.append((self._began + first * self._slot + wait, there, serve))
+            here, serving = there, serve
+        return orders
+
+    def _slack(self, slots: range, here: int, serving: bool, there: int, serve: bool) -> int:
+        """How long to wait: a move is shorter than its slots, and the rest goes where it pays."""
+        seen, dispatch = self._seen, self._dispatch
+        if not slots or self._slot > seen.timeline.step:
+            return 0
+        trip = seen.travel_time[here, there] * (1 + seen.timing.delay)
+        real = seen.packup * serving + trip + seen.setup * serve
+
+        def gain(slot: int, cell: int) -> float:
+            cells, modes = (row[:, slot] for row in self._plan)
+            others = np.count_nonzero((cells == cell) & (modes == OPERATIONAL))
+            pair = dispatch.values[slot, cell].take([others, others + 1], mode="clip")
+            return float(pair[1] - pair[0]) - dispatch.costs.operational + dispatch.costs.idle
+
+        if serving * gain(slots[0], here) < serve * gain(slots[-1], there):
+            return 0
+        wait = int(np.clip(len(slots) * self._slot - real, 0, self._slot - 1))
+        drives = self._began + slots[0] * self._slot + wait + seen.packup * serving
+        hours = seen.timing.driving_hours
+        return 0 if hours and not hours.allows(drives) else wait

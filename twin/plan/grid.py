@@ -1,0 +1,106 @@
+"""A horizon, slots and leads that fit a city's trips, its set-up times and its step."""
+
+import math
+
+import numpy as np
+
+from twin.model import NO_ROAD, Briefing, Observation, whole_steps
+from twin.model.decision import Grid
+from twin.model.timeline import DAY, MINUTE
+
+MOVES_AHEAD = 4  # the horizon, in moves of the mean length
+STEPS_AHEAD = 3  # but at least this
+DISCOUNT = 0.7  # for each mean move ahead
+SLOTS = 48  # the most in the horizon, unless that is given in steps; thrice as many for a night
+ROUNDING = 0.1  # the share by which whole slots may lengthen the mean move
+FINE_LEADS = 8  # a lead spans about one part in this many of the time until it
+PARTS = (60, 30, 20, 15, 12, 10, 6, 5, 4, 3, 2)  # of a step, that a slot may be
+
+
+def driving(seen: Briefing | Observation) -> np.ndarray:
+    """`[from, to]`: the milliseconds that trips take, with their mean delay."""
+    return np.where(seen.travel_time < NO_ROAD, seen.travel_time * (1 + seen.timing.delay), NO_ROAD)
+
+
+def whole_slots(duration: np.ndarray | int, slot: int) -> np.ndarray:
+    return np.ceil(np.divide(duration, slot)).astype(np.int64)
+
+
+def trips_in_slots(seen: Briefing | Observation, slot: int) -> np.ndarray:
+    return whole_steps(driving(seen), slot)
+
+
+def mean_move(briefing: Briefing) -> float:
+    """The milliseconds from serving in one cell to serving in another."""
+    return float(_trips(briefing).mean()) + briefing.timing.packup + briefing.timing.setup
+
+
+def fitting_horizon(briefing: Briefing) -> int:
+    """The steps in which any move can be made, and most can pay for themselves."""
+    trips, move, step = _trips(briefing), mean_move(briefing), briefing.timeline.step
+    ahead = max(MOVES_AHEAD * move, trips.max() - trips.mean() + 2 * move)
+    return max(STEPS_AHEAD, math.ceil(min(ahead + _standstill(briefing), 7 * DAY) / step))
+
+
+def fitting_discount(briefing: Briefing) -> float:
+    """For each step ahead. A far need counts less, as there is time yet to answer it."""
+    step = briefing.timeline.step
+    return DISCOUNT ** (step / max(mean_move(briefing), step))
+
+
+def fit_grid(briefing: Briefing, steps: int, discount: float, *, coarse: bool) -> Grid:
+    """A grid of at least `steps`. If `coarse`, slots and far leads may span several of them."""
+    step = briefing.timeline.step
+    finest = steps * step / (SLOTS * (3 if _standstill(briefing) else 1))
+    slot = fitting_slot(briefing, finest if coarse else min(finest, step), coarse)
+    width, leads = max(1, slot // step), [0]
+    while leads[-1] < steps:
+        wider = min(leads[-1] // (FINE_LEADS * width), math.ceil((steps - leads[-1]) / width))
+        leads.append(leads[-1] + width * (max(1, wider) if coarse else 1))
+    return Grid(step, tuple(leads), tuple(range(0, leads[-1] * step + 1, slot)), discount, True)
+
+
+def fitting_slot(
+    briefing: Briefing, finest: float, coarse: bool = True, rounding: float = ROUNDING
+) -> int:
+    """The longest slot that rounds moves little enough, or else the one that rounds them least."""
+    step, timing, trips = briefing.timeline.step, briefing.timing, _trips(briefing)
+    slots = [] if timing.slotted else [step // part for part in PARTS if step % part == 0]
+    fewest = max(1, math.ceil(finest / step))
+    slots += [step * steps for steps in range(fewest, 2 * fewest if coarse else 2)][:16]
+
+    def added(slot: int) -> float:
+        stages = (trips, timing.setup, timing.packup)
+        return sum(float(np.mean(whole_slots(each, slot) * slot - each)) for each in stages)
+
+    excess = {slot: added(slot) for slot in slots if slot >= finest}
+    enough = max(rounding * mean_move(briefing), min(excess.values()))
+    return max(slot for slot, more in excess.items() if more <= enough)
+
+
+def time_to_serve(seen: Briefing | Observation, grid: Grid) -> np.ndarray:
+    """`[from, to]`: the milliseconds, as `grid` rounds them, from serving in one to the other.
+
+    A plan can make that move only if the result is below `grid.slots[-1]`.
+    """
+    timing, slot = seen.timing, grid.slot
+    if not grid.timed:
+        return whole_steps(seen.travel_time + timing.packup + timing.setup, slot) * slot
+    trips = trips_in_slots(seen, slot)
+    fixed = whole_slots(timing.packup, slot) + whole_slots(timing.setup, slot)
+    return (trips + fixed * (trips > 0)) * slot
+
+
+def _standstill(briefing: Briefing) -> int:
+    """The longest time in a day in which no trip may start."""
+    hours = briefing.timing.driving_hours
+    if hours is None:
+        return 0
+    allowed = np.flatnonzero(hours.allows(briefing.timeline.origin + np.arange(0, 2 * DAY, MINUTE)))
+    return (int(np.diff(allowed).max(initial=1)) - 1) * MINUTE
+
+
+def _trips(briefing: Briefing) -> np.ndarray:
+    trips = driving(briefing)
+    trips = trips[(trips < NO_ROAD) & ~np.eye(len(trips), dtype=bool)]
+    return trips if len(trips) else np.zeros(1)
