@@ -29,15 +29,18 @@ def _print(result: "Sizing") -> None:
 
 
 def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
-    heading, money = result.labels.money_heading, study.money_form(table["mean_profit"])
+    heading, once = result.labels.money_heading, table["runs"].max() < 2
+    money = study.money_form(table["mean_profit"], 2 if once else 0)
     worth = "+z,.0f" if table["worth_per_day"].abs().max() >= 100 else "+z,.2f"
     columns = {
         "trucks": lambda row: row["units"],
         heading("profit"): lambda row: estimate(row, "mean_profit", money, "failed"),
         heading("worth per day"): lambda row: estimate(row, "worth_per_day", worth),
-        "violations": lambda row: number(row["violations"], ",.0f" if row["runs"] < 2 else ",.1f"),
-        "availability": lambda row: estimate(row, "availability", ".3%"),
+        "violations": lambda row: number(row["violations"], ",.0f"),
+        "availability": lambda row: estimate(row, "availability", ".3%" if once else ".2%"),
     }
+    if not once:  # the intervals need the room
+        del columns["violations"]
     if table["bound"].notna().any():
         columns[heading("bound")] = lambda row: study.at_most(row, "bound", money)
     rows = ([show(row) for show in columns.values()] for row in table.to_dict("records"))
@@ -66,8 +69,9 @@ def _advise(result: "Sizing", label: str, table: "pd.DataFrame") -> None:
         say(f"  These runs cannot tell it from a fleet of {' or '.join(rivals)}.")
     if not price:
         say('  Owning a truck costs nothing here. Set costs.ownership, as in "300/d".')
-    elif (chosen := result.recommended_fleet[label]) is not None:
-        say(f"  Profit counts {result.labels.money(price, 'day')} for owning each truck.")
+        return
+    say(f"  Profit counts {result.labels.money(price, 'day')} for owning each truck.")
+    if (chosen := result.recommended_fleet[label]) is not None:
         say(f"Recommended: {chosen}, the most profitable fleet that meets the target.", "bold")
 
 

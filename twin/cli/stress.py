@@ -107,7 +107,7 @@ def _print_points(result: "Stress") -> None:
 
 
 def _money(result: "Stress") -> str:
-    return study.money_form(result.table["mean_profit"])
+    return study.money_form(result.table["mean_profit"], 0)
 
 
 def _some(cells: int, which: str) -> str:

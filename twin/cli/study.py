@@ -122,10 +122,10 @@ def at_most(row: Mapping[str, Any], name: str, form: str) -> str:
     return ("<= " if loose else "") + number(row[name], form)
 
 
-def money_form(amounts: Iterable[float]) -> str:
-    """A format with enough decimals to tell a column's amounts apart, in any currency and step."""
-    sizes = [abs(amount) for amount in amounts if abs(amount) > 1e-9]
-    return f"z,.{min(max(4 - math.floor(math.log10(min(sizes, default=1))), 0), 6)}f"
+def money_form(amounts: Iterable[float], decimals: int = 2) -> str:
+    """A format with at least these decimals, and four digits for the smallest of the amounts."""
+    smallest = min((abs(amount) for amount in amounts if abs(amount) > 1e-9), default=1000)
+    return f"z,.{min(max(3 - math.floor(math.log10(smallest)), decimals), 6)}f"
 
 
 def print_hindsight(table: "pd.DataFrame", subject: str) -> None:
@@ -142,7 +142,7 @@ def print_hindsight(table: "pd.DataFrame", subject: str) -> None:
     if (gaps := known["bound"] - known["achievable"]).notna().all():
         say(f"A schedule made with hindsight comes within {gaps.max():{form}} of it.")
     else:
-        say("The best possible profit may lie well below it.")
+        say("`twin bound --seed N` shows how near to it a schedule can come.")
 
 
 def _print_doubts(study: "Study") -> None:
