@@ -84,6 +84,8 @@ def test_a_failed_bound_leaves_the_runs(monkeypatch):
         ("compare -p nobody", "nobody"),
         ("compare --jobs 0", "--jobs 0"),
         ("compare --out village.toml", "is a file"),
+        *((f"{one} --out x.html", "--out x.") for one in ("compare", "size", "stress")),
+        ("size --runs 0", "--runs"),
         ("size --units 5-2", "--units"),
         ("size --units 0-999999", "limit"),
         ("size --target 99", "--target"),

@@ -90,6 +90,17 @@ def test_policies_meet_the_same_draws_and_are_paired_by_seed():
     assert cells["excess_demand"].sum().tolist() == pytest.approx(table["excess_demand"].tolist())
 
 
+def test_a_sweep_pairs_the_cases_that_differ_in_one_thing():
+    settings = {"runs": 2, "probe": Probe("b", shape="step"), "jobs": 1}
+    sweep = {"resources.memory.fixed": [10, 16]}
+    result = stress(town([[1, 8]] * 12, history=2), ["none", "static"], sweep=sweep, **settings)
+    assert result.table["policy"].tolist() == ["none", "static"] * 2
+    assert len(result.differences) == 4 and result.runs["label"].nunique() == 4
+    points = result.breaking_points.query("policy == 'none'")
+    assert points["factor"].tolist() == pytest.approx([10 / 8, 16 / 8], rel=0.03)
+    assert "resources.memory.fixed=16" in points["label"].iloc[1]
+
+
 def test_time_to_relief_by_hand():
     def surge(cell, minute, added):
         return {"cells": [cell], "start": when(minute), "duration": "50min", "add": added}

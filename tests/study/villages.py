@@ -3,6 +3,9 @@
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 VILLAGE = """
 [time]
 start = 2025-05-03T08:00:00
@@ -70,6 +73,14 @@ class Moody:
 def village(name="village.toml"):
     Path(name).write_text(VILLAGE)
     return name
+
+
+def demand_frame():
+    """Ten days of two cells by the hour, which peak at different times."""
+    times = pd.date_range("2025-05-01", periods=240, freq="h", tz="UTC")
+    waves = 10 + 8 * np.sin(np.arange(240)[:, None] * np.pi / 12 + [0, 3])
+    noise = np.random.default_rng(0).uniform(0.8, 1.2, waves.shape)
+    return pd.DataFrame(waves * noise, times, ["north", "south"])
 
 
 def moody(**moods):

@@ -6,15 +6,23 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.study.villages import moody, starts, until, untimed, village
+import twin
+from tests.study.villages import demand_frame, moody, starts, until, untimed, village
+from tests.towns import Script
 from twin import InputError, TwinError, store
-from twin.study import stress
+from twin.study import compare, stress
 from twin.workers import cluster
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Yesterday:
+    def predict(self, history, horizon):
+        return np.resize(history[-24:], (horizon, history.shape[1]))
 
 
 @pytest.fixture
@@ -67,6 +75,13 @@ def test_a_cluster_shares_no_disk_and_survives_a_killed_worker(dask_cluster, own
     assert untimed(there.summaries) == untimed(here.summaries)
     assert {pid for _, pid in starts()} == {worker.pid for worker in workers}
     assert sorted(worker.poll() is None for worker in workers) == [False, True]
+
+    objects = {"mine": twin.policy("joint", forecaster=Yesterday()), "parked": Script({})}
+    near, far = (
+        compare(demand_frame(), objects, bound=False, **where)
+        for where in ({"jobs": 1}, {"scheduler": address})
+    )
+    assert not far.failures and untimed(far.summaries) == untimed(near.summaries)
 
     def cut_off():
         until(lambda: starts()[-1][0] == 9)

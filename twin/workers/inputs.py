@@ -51,7 +51,8 @@ def digest(file: str | Path) -> str | None:
 def watched() -> Iterator[Digests]:
     """Collect each file outside twin and the libraries that Python opens to read in the block."""
     _listen()
-    _watches.append(read := {})
+    read: Digests = {}
+    _watches.append(read)
     try:
         yield read
     finally:

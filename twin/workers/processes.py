@@ -35,8 +35,8 @@ class Processes:
                 place, job = waiting.popleft()
                 try:
                     packed = pack(job)
-                except Exception as error:
-                    yield place, unsendable(error)
+                except Exception as refusal:
+                    yield place, unsendable(refusal)
                 else:
                     self._start(place, packed)
             for future in wait(self._busy, return_when=FIRST_COMPLETED).done:

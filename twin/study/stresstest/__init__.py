@@ -23,7 +23,7 @@ from twin.workers import Runner, Task, check_count
 
 TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points")
 FOUND = ("factor", "holds_at", "worse_at", "calm_availability")
-NOT_FOUND = {"status": "failed", **dict.fromkeys(FOUND, math.nan), "monotonic": True}
+NOT_FOUND: Row = {"status": "failed", **dict.fromkeys(FOUND, math.nan), "monotonic": True}
 SURGE = ("start", "duration", "shape")
 MANY_SEARCHES = 100
 EVERY_CELL = Probe()

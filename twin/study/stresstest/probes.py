@@ -39,7 +39,7 @@ class Probe:
             "--probe-duration": self.duration,
         }
         flags["--probe-shape"] = self.shape if self.shape != Probe.shape else None
-        return flags | {"--probe-max": self.most if self.most != Probe.most else None}
+        return flags | {"--probe-max": float(self.most) if self.most != Probe.most else None}
 
     def names(self) -> list[str]:
         one = isinstance(self.cells, str | int)
@@ -50,7 +50,9 @@ def plan_surges(scenario: Scenario, probe: Probe, seed: int) -> list[dict[str, A
     """The keys of a surge for each cell of the probe, all but its factor."""
     world, timeline = scenario.world(seed), scenario.city.timeline
     if probe.shape not in SHAPES:
-        raise InputError(f"--probe-shape {probe.shape}: unknown. {suggest(probe.shape, SHAPES)}")
+        raise InputError(
+            f"--probe-shape {probe.shape}: unknown. {suggest(str(probe.shape), SHAPES)}"
+        )
     if not (isinstance(probe.most, Real) and 1 < float(probe.most) <= LARGEST):
         raise InputError(f"--probe-max {probe.most!r}: should be above 1, up to {LARGEST:,.0f}.")
     length, warm_up, surges = _length(probe, world), _warm_up(world), []
