@@ -93,13 +93,14 @@ def _sketches(
     lasting = lasting.clip(0, 0.999)  # the share of a swing that is left a step later
     surprises = (swings - lasting * before).reshape(history.shape)
 
-    slots, swing = np.arange(history.shape[1]), np.zeros(history.shape[2])
-    sketches = np.empty((len(peers), *history.shape[1:]))
-    for sketch, days, model in zip(sketches, peers, models, strict=True):
-        # A few days lie closer to their own mean than a new day would.
-        widening = np.sqrt(len(days) / (len(days) - 1))
-        sketch[:] = widening * surprises[days[[stream.below(len(days)) for _ in slots]], slots]
-        for slot in slots:
-            sketch[slot] = swing = lasting * swing + sketch[slot]
-        sketch += usual[model % 7] + levels[model]
-    return sketches
+    slots = np.arange(history.shape[1])
+    donors = np.array([days[[stream.below(len(days)) for _ in slots]] for days in peers])
+    # A few days lie closer to their own mean than a new day would.
+    widening = np.sqrt([len(days) / (len(days) - 1) for days in peers])
+    drawn = surprises[donors, slots] * widening[:, None, None]
+    for slot in slots[1:]:
+        drawn[:, slot] += lasting * drawn[:, slot - 1]
+    fading = lasting ** (slots[:, None] + 1)
+    for day in range(1, len(drawn)):
+        drawn[day] += fading * drawn[day - 1, -1]
+    return drawn + usual[models % 7] + levels[models, None]

@@ -40,7 +40,7 @@ def save(spec: ScenarioSpec, frame: pd.DataFrame | None, path: Path) -> Path:
         keys["demand"] = _save_frame(
             spec, frame, keys["demand"], path.with_name(f"{path.stem}-demand.parquet")
         )
-    for table, key in SCENARIOS.paths:
+    for table, key in (map(str, path_key) for path_key in SCENARIOS.paths):
         if key in keys.get(table, ()):
             keys[table][key] = _seen_from(path.parent, keys[table][key])
     with paths.replacing(path) as scratch:

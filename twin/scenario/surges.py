@@ -70,7 +70,8 @@ def _staircase(spec: SurgeSpec, name: str, city: City, run: tuple[int, int]) -> 
     if slopes:
         steps = np.arange(timeline.step_at(first), timeline.step_at(last) + 1)
         cuts.append(timeline.origin + steps * timeline.step)
-    moments = np.unique(np.clip(np.concatenate(cuts), first, last))
+    # Not np.unique, whose first call takes 20 ms of every command.
+    moments = np.array(sorted(set(np.clip(np.concatenate(cuts), first, last).tolist())))
     middles = (moments[:-1] + moments[1:]) / 2 - start
     cells, reach = _reach(spec, city, middles)
     announced_at = run[0] if spec.notice is None else max(start - spec.notice, run[0])
@@ -107,7 +108,7 @@ def _reach(spec: SurgeSpec, city: City, times: np.ndarray) -> tuple[np.ndarray, 
     """The cells a surge touches, and how strongly at each of `times`: `[time, touched cell]`."""
     if spec.route:
         stops = [city.cells.index(name) for name in spec.route]
-        cells = np.unique(stops)
+        cells = np.array(sorted(set(stops)))
         corners = [0, *_handovers(spec).ravel(), spec.duration]
         shares = [np.interp(times, corners, np.repeat(stops, 2) == cell) for cell in cells]
         return cells, np.column_stack(shares)

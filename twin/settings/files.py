@@ -39,14 +39,16 @@ def read_toml(path: Path, noun: str, path_keys: Iterable[str], other_files: str 
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         # In Japanese, Korean and Chinese code pages, half a character can pass for a backslash.
         place = re.search(r"at line (\d+)", str(error))
-        if _GARBLED.search(text.split("\n")[int(place[1]) - 1] if place else text):
+        line = text.split("\n")[int(place[1]) - 1] if place else text
+        if _GARBLED.search(line):
             where = f"line {place[1]}" if place else "it"
             raise InputError(
                 f"{path}: {where} is not UTF-8 text. Save the file as UTF-8."
             ) from None
+        spaces = ", plain spaces" if re.search(r"[^\S \t\n]", line) else ""
         raise InputError(
             f'{path}: not valid TOML: {error}. Lines look like key = 3 or key = "text", '
-            "with plain quotes and a decimal point."
+            f"with plain quotes{spaces} and a decimal point."
         ) from None
     # Another code page does no harm in a comment, but would garble a name.
     if "\ufffd" in text and (garbled := re.search(r"[^'\"]*[^\0-\x7f][^'\"]*", repr(table))):
