@@ -1,0 +1,198 @@
+"""What to buy: trucks, fixed servers, the cloud, a mix of them, or nothing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from twin.control import PolicyLike
+from twin.errors import InputError, TwinError
+from twin.model import DAY, HOUR, World
+from twin.report.words import listed
+from twin.scenario import Scenario, ScenarioLike
+from twin.scenario.labels import assumed_keys, figure
+from twin.settings import YEAR, Overrides
+from twin.study.cases import Case, command_line, load_cases, seeds_from
+from twin.study.investment.books import DAYS_A_YEAR, Books
+from twin.study.investment.purchases import Measured, Purchase, Trials, in_words
+from twin.study.investment.reckoning import Reckoner
+from twin.study.investment.result import Investment
+from twin.study.investment.samples import Half, Samples
+from twin.study.investment.search import Search
+from twin.study.results import Row, check_folder
+from twin.study.statistics import meets
+from twin.workers import Runner, check_count
+
+__all__ = ["Investment", "invest"]
+
+RUNS = 6
+WORK = 12_000  # steps that the search simulates by default, within these limits on its tries:
+FEWEST_TRIES, MOST_TRIES = 16, 200
+LEEWAYS = (0.8, 0.6, 0.3, 0)  # ever smaller shares of the overloads that the target allows
+
+
+def invest(
+    scenario: ScenarioLike = "next-year",
+    policy: PolicyLike = "joint",
+    *,
+    runs: int | None = None,
+    tries: int | None = None,
+    overrides: Overrides = (),
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    out: str | Path | None = None,
+) -> Investment:
+    """Find the cheapest way to meet the scenario's availability target, over a year.
+
+    It compares buying nothing, the best upgrades, the best fleet under `policy`, offload, and the
+    best mix. A random scenario is reported on `runs` seeds, and chosen on half as many others.
+    `tries` caps the purchases with trucks that are simulated. With `out`, save it in that folder.
+    """
+    for flag, count, least in (("runs", runs, 1), ("tries", tries, 4)):
+        if count is not None and not (isinstance(count, int | np.integer) and count >= least):
+            raise InputError(f"--{flag} {count}: should be a whole number, {least} or more.")
+    check_count(5 * (runs or RUNS))
+    seed = seeds_from(seed, 2 * (runs or RUNS) + 2).start
+    check_folder(out)
+    with Runner(jobs, scheduler, fresh) as runner:
+        case, *others = load_cases(scenario, policy, overrides)
+        if others:
+            raise InputError("invest values trucks under one policy. Name only one.")
+        base, world = case.scenario, case.scenario.world(seed)
+        samples = Samples.of(base, world, seed, runs or RUNS)
+        trials = Trials(runner, base, case.policy)
+        offloads = (False, True) if world.economics.offloads else (False,)
+        reckoners = {offload: Reckoner(base, samples, offload) for offload in offloads}
+        search = Search(trials, samples, reckoners)
+        price = world.economics.ownership * YEAR / world.timeline.step
+        affordable = WORK // (len(world.steps) * len(samples.choosing.seeds))
+        budget = tries or min(max(affordable, FEWEST_TRIES), MOST_TRIES)
+        contenders = search.run(price, base.spec.fleet.size, budget)
+        target = base.spec.targets.availability
+        chosen, replaced = _report(search, trials, samples.reporting, price, target)
+        measured = trials.run([*chosen.values(), *contenders], samples.reporting, "Reporting")
+    if not measured.keys() >= set(chosen.values()) or len(trials.errors) >= len(search.tried) > 0:
+        purchase, failed_seed, error = trials.errors[0]
+        raise TwinError(f"The run with {in_words(purchase)} failed, on seed {failed_seed}: {error}")
+
+    books = Books(measured, reckoners[False], price, target, search.met_target)
+    upgrades = chosen["upgrades"] if base.spec.upgrade else chosen.pop("upgrades")
+    truckless = books.best({one: one for one in measured if not one.trucks})
+    del chosen["no trucks"]
+    recommended = books.best(chosen)
+    fleets = [one for one in measured if one[1:] == chosen["nothing"][1:]]
+    notes = _notes(base, world, samples, search)
+    if named := [name for name in replaced if name in chosen]:
+        notes.append(
+            f"For {listed(named)}, the first choice missed the target when reported, and a more "
+            "cautious one took its place."
+        )
+    ran = [run["summary"] for one in measured.values() for run in one.runs]
+    doubts = [warning for summary in ran for warning in summary.get("warnings", ())]
+    flags = {"--runs": runs, "--tries": tries, "--seed": seed or None}
+    result = Investment(
+        scenario=base.name,
+        synthetic=base.city.synthetic,
+        summaries=[
+            books.summary(run["summary"], name, purchase, world)
+            for name, purchase in chosen.items()
+            for run in measured[purchase].runs
+        ],
+        failures=[_failure(case, *error) for error in trials.errors],
+        reused=runner.reused,
+        table=pd.DataFrame([books.row(*option, chosen[recommended]) for option in chosen.items()]),
+        target=books.target,
+        policy=case.policy.name,
+        recommended=recommended,
+        scenarios={name: purchase.applied(base) for name, purchase in chosen.items()},
+        places=pd.concat(
+            [_places(name, one, measured[one], base) for name, one in chosen.items()],
+            ignore_index=True,
+        ),
+        break_even=books.break_even(list(measured), truckless),
+        fleet_break_even=books.break_even(fleets, upgrades),
+        notes=notes,
+        base=base,
+        labels=replace(base.labels, assumed=assumed_keys(base.spec)),
+        command=command_line("invest", [case], flags),
+        warnings=[*_warnings(base, world, runs), *dict.fromkeys(doubts)],
+    )
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _report(
+    search: Search, trials: Trials, half: Half, price: float, target: float
+) -> tuple[dict[str, Purchase], list[str]]:
+    """The best purchase of each kind, and the kinds in which a more cautious one had to step in.
+
+    Else an option that one more server would put right could lose by a hair's bad luck.
+    """
+    chosen, replaced = search.choices(price), {}
+    for leeway in LEEWAYS:
+        measured = trials.run(chosen.values(), half, "Reporting")
+        unlucky = [
+            name
+            for name, one in chosen.items()
+            if one in measured
+            and search.met_target(one)
+            and not meets(1 - measured[one].overloaded.mean(), target)
+        ]
+        if not unlucky:
+            break
+        cautious = search.choices(price, leeway)
+        replaced |= {name: cautious[name] for name in unlucky if cautious[name] != chosen[name]}
+        chosen |= replaced
+    return chosen, list(replaced)
+
+
+def _places(name: str, purchase: Purchase, measured: Measured, scenario: Scenario) -> pd.DataFrame:
+    serving, overloaded = np.mean([run["by_cell"] for run in measured.runs], axis=0)
+    columns = {"option": name, "cell": scenario.city.cells.names, "upgrades": purchase.upgrades}
+    return pd.DataFrame(columns | {"serving": serving, "overloaded": overloaded})
+
+
+def _failure(case: Case, purchase: Purchase, seed: int, error: str) -> Row:
+    command = case.command(seed, purchase.changes(case.scenario))
+    what = f"run with {in_words(purchase)}"
+    return {"what": what, "policy": case.label, "seed": seed, "error": error, "command": command}
+
+
+def _notes(scenario: Scenario, world: World, samples: Samples, search: Search) -> list[str]:
+    spec, days = scenario.spec, (world.end - world.start) / DAY
+    again = ", as if its declared surges and outages came round that often"
+    rest = "The rest were ruled out." if search.exhaustive else "--tries would look further."
+    notes = [
+        samples.method,
+        f"A year's cost is that of the run's {figure(days)} day{'s' * (days != 1)}, scaled to "
+        f"{DAYS_A_YEAR}{again * bool(spec.surges or spec.outages)}.",
+        f"{len(search.tried)} purchases with trucks were simulated. {rest}",
+    ]
+    if spec.upgrade is None:
+        notes.append("Upgrades are left out. To compare them, add [upgrade] with a cost.")
+    if not world.economics.offloads:
+        notes.append("The cloud is left out. To compare it, add [offload] with a cost and a limit.")
+    if world.economics.upkeep or spec.fleet.reinforcements:
+        notes.append("Each option replaces the scenario's own upgrade.cells and reinforcements.")
+    return notes
+
+
+def _warnings(scenario: Scenario, world: World, runs: int | None) -> Iterator[str]:
+    if not world.economics.ownership:
+        yield 'Owning a truck is counted as free. Set costs.ownership, as in "300/d".'
+    if world.end - world.start < 7 * DAY - HOUR:
+        yield "The run is shorter than a week, so its year has only some of the weekdays."
+    if runs and not scenario.random:
+        yield "Every seed gives the same run, so --runs has no effect."
+    if runs == 1 and scenario.random:
+        yield "One run gives no interval, and another seed may give another answer. Raise --runs."
+    if scenario.random and not scenario.labels.drawn:
+        yield (
+            "Every seed meets the same recorded demand, so upgrades are fitted to it and the "
+            "intervals leave out how it varies. Add [future] to draw it afresh."
+        )

@@ -1,0 +1,142 @@
+"""What `invest` found, in tables and in words."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twin.scenario import Scenario
+from twin.study.results import Row, Study
+from twin.study.statistics import Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Investment(Study):
+    """`table` has a row for each option. Columns ending in _low and _high are 95% intervals.
+
+    `places` has the `upgrades` of each `option` and `cell`.
+    """
+
+    target: float
+    policy: str
+    recommended: str
+    """The cheapest option that meets the target or, if none does, the nearest to it."""
+    scenarios: dict[str, Scenario]
+    """For each option, the scenario with that purchase made."""
+    break_even: Estimate | None
+    """The daily price of owning a truck above which it is best to have none. It is infinite if only
+    trucks meet the target, and None if they cannot."""
+    fleet_break_even: Estimate | None
+    """The same, for trucks alone against upgrades alone."""
+    notes: list[str]
+    """How the answer was found."""
+
+    kind = "invest"
+    headline = ("name", "what", "annual_cost", "availability", "meets_target")
+
+    @property
+    def upgrades(self) -> dict[str, dict[str, int]]:
+        """For each option, how many servers it adds to each cell that gets any."""
+        found: dict[str, dict[str, int]] = {name: {} for name in self.table["name"]}
+        for row in self.places[self.places["upgrades"] > 0].itertuples():
+            found[row.option][row.cell] = int(row.upgrades)
+        return found
+
+    @property
+    def options(self) -> list[Row]:
+        upgrades = self.upgrades
+        return [row | {"upgrades": upgrades[row["name"]]} for row in self.table.to_dict("records")]
+
+    @property
+    def meets_target(self) -> bool:
+        return bool(self._option(self.recommended)["meets_target"])
+
+    @property
+    def answer(self) -> str:
+        best, goal = self._option(self.recommended), f"{100 * self.target:.10g}%"
+        cost = self.labels.money(best["annual_cost"], per="year")
+        outcome = f"{cost} in all, with {percent(best['availability'], self.target)} availability"
+        if not self.meets_target:
+            return (
+                f"No option meets the target of {goal}. The nearest is {best['what']}: {outcome}."
+            )
+        return f"Buy {best['what']}: {outcome} against a target of {goal}."
+
+    @property
+    def findings(self) -> list[str]:
+        found, money = [], self.labels.money
+        for rival in self.table[self.table["tied"]].drop_duplicates("what").itertuples():
+            found.append(
+                f"'{rival.name}' ({rival.what}) cannot be told apart from it: its extra cost lies "
+                f"between {money(rival.extra_cost_low)} and {money(rival.extra_cost_high, 'year')}."
+            )
+        if self.meets_target:
+            found += self._doubts_on_target()
+        found.append(self._price(self.break_even, "Trucks", "the best option without them"))
+        if "upgrades" in self.scenarios and self.fleet_break_even != self.break_even:
+            found.append(self._price(self.fleet_break_even, "Trucks alone", "upgrades alone"))
+        return found
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"table": self.table, "places": self.places}
+
+    def facts(self) -> Row:
+        keys = ("recommended", "answer", "meets_target", "target", "policy", "options")
+        prices = {"break_even": self.break_even, "fleet_break_even": self.fleet_break_even}
+        facts = {key: getattr(self, key) for key in (*keys, "findings", "notes")}
+        for name, price in prices.items():
+            facts |= (price or Estimate()).named(f"{name}_per_day")
+        return facts
+
+    def save(self, folder: str | Path) -> list[Path]:
+        """Write the brief, the tables and a scenario file for each option, and name them."""
+        written = super().save(folder)
+        return written + [
+            s.save(Path(folder) / f"{name}.toml") for name, s in self.scenarios.items()
+        ]
+
+    def _remarks(self) -> list[str]:
+        return [self.answer, *self.findings, *super()._remarks()]
+
+    def _option(self, name: str) -> Any:
+        return self.table.set_index("name").loc[name]
+
+    def _doubts_on_target(self) -> list[str]:
+        best, found = self._option(self.recommended), []
+        if best["availability_low"] < self.target - 1e-12:
+            low = percent(best["availability_low"], self.target)
+            found.append(f"It may yet miss the target: its availability could be as low as {low}.")
+        cheaper = self.table[(self.table["extra_cost"] < 0) & ~self.table["meets_target"]]
+        for rival in cheaper.drop_duplicates("what").itertuples():
+            found.append(
+                f"'{rival.name}' costs {self.labels.money(-rival.extra_cost, 'year')} less, but "
+                f"reaches only {percent(rival.availability, self.target)}."
+            )
+        return found
+
+    def _price(self, price: Estimate | None, trucks: str, rival: str) -> str:
+        money = self.labels.money
+        if price is None:
+            return f"{trucks} beat {rival} at no price, as those tried do worse against the target."
+        if price.mean == math.inf:
+            return f"{trucks} beat {rival} at any price, as they do better against the target."
+        if price.high <= 0:
+            return f"{trucks} would not beat {rival} even if they cost nothing to own."
+        spread = f" (95% interval {money(price.low)} to {money(price.high)})"
+        spread *= money(price.low) != money(price.high)
+        if price.mean <= 0:
+            return f"{trucks} would at best match {rival}, even if they cost nothing to own."
+        limit = money(price.mean, per="day")
+        return f"{trucks} beat {rival} while owning one costs under {limit}{spread}."
+
+
+def percent(share: float, target: float) -> str:
+    """With enough digits to show on which side of the target it lies."""
+    digits = 2
+    while digits < 8 and (round(share, digits + 2) >= target) != (share >= target - 1e-12):
+        digits += 1
+    return f"{share:.{digits}%}"
