@@ -18,6 +18,7 @@ COMMANDS = {
     "train": "run.train",
     "compare": "compare.compare",
     "size": "size.size",
+    "invest": "invest.invest",
     "stress": "stress.stress",
     "bound": "bound.bound",
     "forecast": "forecast.forecast",
