@@ -1,4 +1,4 @@
-"""The engine and the trace against bare SimPy; the demo's time; the month's memory."""
+"""The engine and the trace against bare SimPy; copies; the demo's time; the month's memory."""
 
 import os
 import subprocess
@@ -11,6 +11,7 @@ import simpy
 
 import twin
 from benchmarks.harness import Result, isolated, seconds
+from twin.runs import Simulation
 from twin.scenario import load_scenario
 
 
@@ -25,7 +26,27 @@ def bare_simpy(processes: int, steps: int) -> None:
     env.run()
 
 
+def copies() -> Iterator[Result]:
+    """A copy and its first step, since a copy starts its processes only when it first moves."""
+    faults = {"random_breakdowns": {"time_to_failure": "5d", "time_to_repair": "4h"}}
+    scenario = load_scenario("milan-lean", faults)
+    month, timeline = twin.run(scenario, "reactive"), scenario.city.timeline
+    steps = scenario.world().steps
+
+    def copying(step: int) -> float:
+        there = Simulation.from_trace(month, timeline.local(timeline.start_of(step)))
+        return seconds(lambda: there.copy().step([]), 200)
+
+    early, late = copying(steps[10]), copying(steps[-10])
+    replay = seconds(lambda: twin.replay(month), 5)
+    detail = f"{late * 1000:.2f} ms against {early * 1000:.2f} ms"
+    yield Result("a copy late in the month / an early one", late / early, "x", None, 1.5, detail)
+    detail = f"{late * 1000:.2f} ms against {replay * 1000:.0f} ms"
+    yield Result("a late copy / replaying the month", 100 * late / replay, "%", None, 5, detail)
+
+
 def measure() -> Iterator[Result]:
+    yield from copies()
     with TemporaryDirectory() as folder:
         out, world = Path(folder) / "t.h5", load_scenario("milan").world()
         bare = seconds(lambda: bare_simpy(len(world.cells) + len(world.homes), len(world.steps)), 9)
