@@ -30,7 +30,7 @@ def test_plain_h5py_reads_a_finished_trace_with_no_spare_rows(trace):
         assert file["city/names"].asstr()[:].tolist() == NAMES
         assert np.array_equal(file["accounts/demand"], DEMAND)
         assert file["orders"][:].tolist() == [(1, 0, 2, 1, *[trace.timeline.start_of(1)] * 2)]
-        assert file["progress"][:].tolist() == [6, len(file["events"]), 1, 0]
+        assert file["progress"][:].tolist() == [6, len(file["events"]), 1, 0, 0]
 
 
 def test_tables_hold_the_slice_asked_for(trace):

@@ -42,6 +42,7 @@ from twin.model.records import (
 from twin.model.summary import FALLBACKS, STAGES, Summary, Tally
 from twin.model.timeline import DAY, HOUR, MINUTE, Timeline, to_moment
 from twin.model.timing import NO_ROAD, Timing, whole_steps
+from twin.model.updates import UPDATE, Update
 from twin.model.world import City, Conditions, World
 
 __all__ = [
@@ -64,6 +65,7 @@ __all__ = [
     "SETUP",
     "STAGES",
     "TRANSIT",
+    "UPDATE",
     "WAKE_CAUSES",
     "Accounts",
     "Assessment",
@@ -97,6 +99,7 @@ __all__ = [
     "Timeline",
     "Timing",
     "UnitState",
+    "Update",
     "World",
     "check_seed",
     "great_circle_km",

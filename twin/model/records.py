@@ -25,6 +25,7 @@ EVENT_KINDS = (
     "blackout_end",
     "lag_start",
     "lag_end",
+    "corrected",
 )
 """Traces hold a kind as its place here, so new kinds go at the end."""
 
@@ -100,3 +101,4 @@ class Records(NamedTuple):
     accounts: Accounts
     events: np.ndarray  # of EVENT
     orders: np.ndarray  # of ORDER
+    updates: np.ndarray  # of UPDATE

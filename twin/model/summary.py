@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.model.fleet import BROKEN, TRANSIT
 from twin.model.records import COST_PARTS, EVENT_KINDS, LAPSES, Accounts
+from twin.model.updates import MISSING
 
 STAGES = ("forecast", "risk", "plan")
 FALLBACKS = ("greedy", "work limit")
@@ -65,7 +66,7 @@ class Tally:
     """Running totals. They are added step by step, so batch sizes never change a last digit."""
 
     def __init__(self) -> None:
-        self.steps = self._cell_steps = 0
+        self.steps = self._cell_steps = self._missing = 0
         self._totals = np.zeros(9 + len(COST_PARTS) + len(STAGES))
         self._fallbacks = np.zeros(len(FALLBACKS), dtype=np.int64)
         self._lapses = np.zeros(len(LAPSES), dtype=np.int64)
@@ -85,9 +86,11 @@ class Tally:
         if fallbacks is not None:
             self._fallbacks = self._fallbacks + fallbacks.sum(axis=0, dtype=np.int64)
 
-    def count_lapses(self, events: np.ndarray) -> None:
+    def count(self, events: np.ndarray, updates: np.ndarray) -> None:
+        """Count the orders that lapsed, and the readings that a live run missed."""
         reasons = events["value"][events["kind"] == EVENT_KINDS.index("order_lapsed")]
         self._lapses = self._lapses + (reasons[:, None] == np.arange(len(LAPSES))).sum(axis=0)
+        self._missing += int(np.count_nonzero(updates["kind"] == MISSING))
 
     def summary(
         self, scenario: str, policy: str, seed: int, complete: bool, trace: str | None = None
@@ -96,6 +99,10 @@ class Tally:
         cost, driving, broken, unit_time, *rest = rest
         parts, seconds = rest[: len(COST_PARTS)], rest[len(COST_PARTS) :]
         steps = max(self.steps, 1)
+        guessed = (
+            f"{self._missing:,} of {self._cell_steps:,} readings had not come when their step "
+            "ended. These figures take the cell's last reading in their place."
+        )
         return Summary(
             scenario,
             policy,
@@ -114,6 +121,7 @@ class Tally:
             complete=complete,
             trace=trace,
             fallbacks=dict(zip(FALLBACKS, self._fallbacks.tolist(), strict=True)),
+            warnings=[guessed] if self._missing else [],
             lapsed_orders=dict(zip(LAPSES, self._lapses.tolist(), strict=True)),
             offloaded_demand=offloaded,
             cost_parts={part: sum_ / steps for part, sum_ in zip(COST_PARTS, parts, strict=True)},

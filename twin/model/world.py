@@ -12,6 +12,7 @@ from twin.model.economics import Economics
 from twin.model.observation import Briefing
 from twin.model.timeline import Timeline
 from twin.model.timing import Timing
+from twin.model.updates import Update
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class World:
     seed: int
     redraws: tuple[tuple[int, int], ...] = ()
     """Each moment at which the future was drawn afresh, and the seed it was drawn with."""
+    updates: tuple[Update, ...] = ()
+    """What a live run was told, in order of time."""
 
     @property
     def cells(self) -> Cells:

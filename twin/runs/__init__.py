@@ -1,5 +1,6 @@
 """Wire a scenario, a policy, the engine and a trace together."""
 
+from twin.runs.live import LiveSimulation
 from twin.runs.play import ControllerError, play, start_controller
 from twin.runs.rerun import fork, replay
 from twin.runs.retrace import Divergence, observations, recorded_orders
@@ -10,6 +11,7 @@ from twin.scenario import ScenarioLike
 __all__ = [
     "ControllerError",
     "Divergence",
+    "LiveSimulation",
     "ScenarioLike",
     "Simulation",
     "fork",

@@ -1,10 +1,11 @@
 """What may be added to a recorded scenario without changing its past."""
 
+from dataclasses import replace
 from typing import Any
 
 from twin.errors import InputError
-from twin.scenario import Scenario
-from twin.settings import Override, parse_moment
+from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
+from twin.settings import Document, Override, parse_moment
 from twin.trace import Trace
 
 ADDABLE = (
@@ -18,7 +19,11 @@ ADDABLE = (
 def from_then_on(trace: Trace, overrides: list[Override], first: int) -> Scenario:
     """The trace's scenario with additions that begin at step `first` or later."""
     now = trace.timeline.start_of(first)
-    changes = []
+    scenario, changes = trace.scenario, []
+    if trace.header.live:
+        ahead = [one for one in overrides if one.key[0] == "future" or one.key == ("time", "end")]
+        scenario = _with_an_end(trace, ahead, first)
+        overrides = [one for one in overrides if one not in ahead]
     for override in overrides:
         if (key := ".".join(override.key)) not in ADDABLE:
             raise InputError(
@@ -37,7 +42,28 @@ def from_then_on(trace: Trace, overrides: list[Override], first: int) -> Scenari
         items = override.value if isinstance(override.value, list) else [override.value]
         dated = [_not_before(now, item, trace, override.text) for item in items]
         changes.append(override._replace(value=dated, append=True))
-    return trace.scenario.changed(changes)
+    return scenario.changed(changes)
+
+
+def _with_an_end(trace: Trace, overrides: list[Override], first: int) -> Scenario:
+    """A live run's scenario. It ends with its data or, with [future], by default a day later."""
+    scenario, timeline = trace.scenario, trace.timeline
+    document = Document(SCENARIOS, str(trace.path), scenario.to_json()).overridden(overrides)
+    spec = document.checked(ScenarioSpec)
+    if spec.future is None and (first == trace.steps.stop or spec.time.end):
+        raise InputError(
+            f"{trace.path} is a live run, and holds no demand past its last step. To draw some "
+            "from its history, add --set future.growth=0."
+        )
+    if spec.future and spec.time.end is None:
+        end = timeline.local(timeline.start_of(trace.steps.stop + timeline.steps_per_day))
+        spec = spec.model_copy(update={"time": spec.time.model_copy(update={"end": end})})
+    city = replace(scenario.city, demand=scenario.city.demand[: trace.steps.stop])
+    with document.blamed():
+        ended = Scenario(scenario.name, spec, city)
+        if ended.world().steps.stop <= first:
+            raise InputError(f"time.end should be after {timeline.iso(timeline.start_of(first))}.")
+    return ended
 
 
 def _not_before(now: int, item: Any, trace: Trace, text: str) -> Any:

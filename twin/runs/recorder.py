@@ -44,6 +44,7 @@ class Recorder:
         self._out: str | None = None
         self._file: Callable[[], Trace] | None = None
         self._notes: list[_Note] = []
+        self._readings: Rows = {}
         self._outlook: Reasoning | None = None  # the last of the step under way
         self._due = perf_counter() + FLUSH_SECONDS
 
@@ -62,6 +63,11 @@ class Recorder:
         self._out, self._file = str(out), partial(Trace, Path(out).absolute())
         for batch in self._history or ():
             self._writer.write(batch)
+
+    def write_on(self, trace: Trace) -> None:
+        """Go on in the file of a trace that holds all steps so far."""
+        self._writer = TraceWriter(trace.path, self.header, self._city, overwrite=True, past=trace)
+        self._out, self._file = str(trace.path), trace.reopener()
 
     def revise(self, header: Header) -> None:
         self.header = header
@@ -82,6 +88,10 @@ class Recorder:
             _Note(engine.step, engine.now, causes, reasoning.seconds, reasoning.fallback, rows)
         )
 
+    def note_readings(self, readings: np.ndarray) -> None:
+        """Keep the demand of a live run's step, which is flushed as soon as it ends."""
+        self._readings = {"readings": readings[None]}
+
     def take_back(self) -> None:
         """Forget the last decision, since its orders were refused."""
         self._notes.pop()
@@ -98,11 +108,12 @@ class Recorder:
         if records := engine.settle():
             notes, stop = self._notes, records.steps.stop
             self._notes = [note for note in notes if note.step >= stop]
-            self.add(Batch(records, _rows(notes[: len(notes) - len(self._notes)], records.steps)))
+            rows = _rows(notes[: len(notes) - len(self._notes)], records.steps)
+            self.add(Batch(records, rows | self._readings))
 
     def add(self, batch: Batch) -> None:
         self._tally.add(batch.records.accounts, *(batch.decisions[name] for name in EFFORT))
-        self._tally.count_lapses(batch.records.events)
+        self._tally.count(batch.records.events, batch.records.updates)
         self.latest = batch.records
         if self._history is not None:
             self._history = self._history.extended(batch)

@@ -9,6 +9,8 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from twin import progress
 from twin.control import Controller, Forecasting, Policy, PolicyLike, load_policy
 from twin.errors import InputError, TwinError
@@ -21,6 +23,7 @@ from twin.runs.retrace import Divergence, retrace
 from twin.scenario import Labels, Scenario, ScenarioLike, load_scenario
 from twin.settings import Overrides, parse_moment, parse_overrides
 from twin.sim import Engine, OrderError
+from twin.sim.orders import Checked
 from twin.trace import Batch, Header, PolicyPeriod, Result, Trace, TraceLike, opened
 from twin.trace.redraws import redrawn, world_of
 
@@ -68,13 +71,14 @@ class Simulation:
         *,
         keep: bool = False,
         name: str = MANUAL,
+        live: bool = False,
     ) -> Self:
         """For a world that is already drawn. Unless `keep`, it holds only totals in memory.
 
         A trace needs the `Scenario` that gave the world. Otherwise its name is enough.
         """
         simulation = object.__new__(cls)
-        simulation._begin(world, scenario, keep=keep, name=name)
+        simulation._begin(world, scenario, keep=keep, name=name, live=live)
         return simulation
 
     @classmethod
@@ -106,7 +110,9 @@ class Simulation:
     def before(cls, trace: Trace, first: int, overrides: Overrides, *, keep: bool) -> Self:
         """At the start of a trace's run, with additions from step `first`. `catch_up` follows."""
         scenario, header = from_then_on(trace, parse_overrides(overrides), first), trace.header
+        now = trace.timeline.start_of(first)
         world = trace.world if scenario is trace.scenario else world_of(scenario, header)
+        world = replace(world, updates=tuple(u for u in trace.world.updates if u.time <= now))
         simulation = cls.of(world, scenario, keep=keep)
         policies = tuple(one for one in header.policies if one.first < first)
         own = replace(simulation._recorder.header, redraws=header.redraws)
@@ -115,7 +121,9 @@ class Simulation:
         simulation._recorder = Recorder(recorded, city, scenario.labels, keep=keep)
         return simulation
 
-    def _begin(self, world: World, scenario: Scenario | str, *, keep: bool, name: str) -> None:
+    def _begin(
+        self, world: World, scenario: Scenario | str, *, keep: bool, name: str, live: bool = False
+    ) -> None:
         self._scenario = scenario if isinstance(scenario, Scenario) else None
         self._engine, self._generators = Engine(world), Generators(world.seed)
         self._manual = PolicyPeriod(world.steps.start, name, {"controller": name})
@@ -126,8 +134,14 @@ class Simulation:
             world.seed,
             world.steps,
             len(world.homes),
+            live=live,
         )
-        labels = self._scenario.labels if self._scenario else Labels()
+        labels = Labels()
+        if self._scenario and live:  # labels ask which steps run, and it has data for none
+            row = np.broadcast_to(0.0, (world.steps.start + 1, len(world.cells)))
+            labels = replace(self._scenario, city=replace(world.city, demand=row)).labels
+        elif self._scenario:
+            labels = self._scenario.labels
         self._recorder = Recorder(header, world.city, labels, keep=keep)
         self._in_charge: _InCharge | None = None
         self._moving = False
@@ -311,7 +325,7 @@ class Simulation:
                     self._recorder.add(Batch(records, rows))
         except Divergence as error:
             self._engine.settle()  # so that nothing unchecked is kept
-            if self._scenario is not trace.scenario:
+            if self._scenario is not trace.scenario and not trace.header.live:
                 raise InputError(f"--set would change the past of {trace.path}. {error}") from None
             raise Divergence(f"{trace.path} does not replay. {error}") from None
         except BaseException:
@@ -334,43 +348,53 @@ class Simulation:
                 progress.track(title, stop - steps.start, engine.step - steps.start) as advance,
             ):
                 self._play(controller, stop, advance)
-                if engine.done:
-                    finish(controller)
         finally:
             engine.wakes = wanted
         if engine.done:
-            self.close()
+            self._finish()
+
+    def _finish(self) -> None:
+        assert self._in_charge
+        with self._generators:
+            finish(self._in_charge.controller)
+        self.close()
 
     def _play(self, controller: Controller, stop: int, advance: Callable[[int], None]) -> None:
-        engine, explains = self._engine, isinstance(controller, Forecasting)
+        engine = self._engine
         shown, due = engine.step, 0.0
         if engine.woken_by and not engine.wakes:  # it was not written to be called inside a step
             self._advance((), 0.0, None)
         while engine.step < stop:
-            observation = engine.observe()
-            began = perf_counter()
-            orders = decide(controller, observation)
-            ended = perf_counter()
-            self._advance(orders, ended - began, controller.reasoning if explains else None)  # type: ignore[attr-defined]
-            if ended > due:
+            self._decide(controller)
+            if perf_counter() > due:
                 advance(engine.step - shown)
-                shown, due = engine.step, ended + PROGRESS_SECONDS
+                shown, due = engine.step, perf_counter() + PROGRESS_SECONDS
 
-    def _advance(self, orders: Iterable[Order], seconds: float, why: Reasoning | None) -> None:
+    def _decide(self, controller: Controller) -> list[Checked]:
+        self._engine.check_ready()
+        observation = self._engine.observe()
+        began = perf_counter()
+        orders = decide(controller, observation)
+        why = controller.reasoning if isinstance(controller, Forecasting) else None
+        return self._advance(orders, perf_counter() - began, why)
+
+    def _advance(
+        self, orders: Iterable[Order], seconds: float, why: Reasoning | None
+    ) -> list[Checked]:
         engine, recorder, orders = self._engine, self._recorder, list(orders)
         self._check_still()
-        if engine.done:
-            raise TwinError("The run is over: there is no step left to simulate.")
+        engine.check_ready()
         recorder.note(engine, seconds, why)
         self._moving = True
         try:
-            engine.advance(orders)
+            given = engine.advance(orders)
         except OrderError:
             recorder.take_back()
             self._moving = False
             raise
         self._moving = False
         recorder.flush_if_due(engine)
+        return given
 
     def _check_still(self) -> None:
         if self._moving:

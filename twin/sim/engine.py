@@ -1,13 +1,16 @@
 """The engine, from one decision to the next."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from twin.errors import TwinError
-from twin.model import WAKE_CAUSES, Observation, Order, Records, World
+from twin.model import WAKE_CAUSES, Observation, Order, Records, Update, World
+from twin.model.updates import LATE, MISSING
 from twin.sim.agenda import Agenda, Part
 from twin.sim.disturbances import Playback
 from twin.sim.ledger import Ledger
-from twin.sim.orders import OrderError, checked
+from twin.sim.orders import Checked, OrderError, checked
 from twin.sim.roads import Roads
 from twin.sim.streams import DemandStreams
 from twin.sim.telemetry import Telemetry
@@ -21,12 +24,15 @@ class Engine(Part):
 
     Decisions are at the start of each step and, with `wakes`, at wake-ups inside it. At any moment,
     arrivals and disturbances come first, then the close of a step that ends, then the one decision.
+    A `fed` engine stops at a step's end, `waiting` until `close_step` is given the demand.
     `copy.deepcopy` gives an independent engine that shares the world.
     """
 
     def __init__(self, world: World, *, wakes: bool = False) -> None:
         self.world, self.step, self.wakes = world, world.steps.start, wakes
         self.woken_by: tuple[str, ...] = ()
+        self.fed = self.waiting = False
+        self._recalled = 0  # of the world's updates
         agenda = self._agenda = Agenda(world.start)
         ledger = self._ledger = Ledger(agenda, world)
         roads = self._roads = Roads(world)
@@ -36,6 +42,7 @@ class Engine(Part):
         self._playback = Playback(agenda, world, ledger, roads, self._trucks)
         self._playback.begin_due()
         agenda.run_due()
+        self.recall(world)
 
     @property
     def now(self) -> int:
@@ -64,10 +71,9 @@ class Engine(Part):
             world.timing,
         )
 
-    def advance(self, orders: Iterable[Order]) -> None:
+    def advance(self, orders: Iterable[Order]) -> list[Checked]:
         """Give the orders and simulate up to the next decision. A truck without one carries on."""
-        if self.done:
-            raise TwinError("The run is over: there is no step left to simulate.")
+        self.check_ready()
         now = self._agenda.now
         if self.world.redraws:
             self._roads.seed = self.world.seed_at(now)
@@ -83,6 +89,38 @@ class Engine(Part):
                 self._ledger.orders.append((self.step, unit, cell, serve, now, at))
                 self._trucks[unit].order(cell, serve, at, lag)
         self._run_to_decision()
+        return given
+
+    def check_ready(self) -> None:
+        if self.done:
+            raise TwinError("The run is over: there is no step left to simulate.")
+        if self.waiting:
+            raise TwinError("The step is over. Feed the simulation its readings first.")
+
+    def close_step(self, base: np.ndarray, missing: list[int]) -> None:
+        """End the step with its demand before surges. The `missing` cells do not report it."""
+        ledger, step = self._ledger, self.step
+        if missing:
+            ledger.updates += [Update(self.now, MISSING, cell, step) for cell in missing]
+        demand = ledger.close_step(self._streams.read(base))
+        self._telemetry.report(step, demand, self._playback.under_way("blackout"), missing)
+        self.step, self.woken_by, self.waiting = step + 1, (), False
+
+    def update(self, update: Update) -> bool:
+        """Take a late reading or a truck's real state, and say whether it changed anything."""
+        if update.kind == LATE:
+            changed = self._telemetry.deliver(update.step, update.cell, update.value)
+        else:
+            changed = self._trucks[update.unit].correct(update)
+        if changed:
+            self._ledger.updates.append(update)
+        return changed
+
+    def recall(self, world: World) -> None:
+        """Go on in this world, being told again what a live run was told in it."""
+        self.world = world
+        for update in self._recall_due(missing=False):
+            self.update(update)
 
     def continue_in(self, world: World) -> None:
         """Go on in a world that has the same past, and meet what begins in it after now."""
@@ -111,6 +149,20 @@ class Engine(Part):
             if self.wakes and agenda.alerts:
                 self.woken_by = tuple(cause for cause in WAKE_CAUSES if cause in agenda.alerts)
                 return
-        demand = self._ledger.close_step(self._streams.read(world.city.demand[self.step]))
-        self._telemetry.report(self.step, demand, playback.under_way("blackout"))
-        self.step, self.woken_by = self.step + 1, ()
+        if self.fed:
+            self.waiting = True
+        elif world.updates:
+            missing = [update.cell for update in self._recall_due(missing=True)]
+            self.close_step(world.city.demand[self.step], missing)
+            self.recall(world)
+        else:
+            self.close_step(world.city.demand[self.step], [])
+
+    def _recall_due(self, *, missing: bool) -> Iterator[Update]:
+        """At one moment, what is missing from the step that ends comes before all else."""
+        updates = self.world.updates
+        while self._recalled < len(updates) and (one := updates[self._recalled]).time <= self.now:
+            if (one.kind == MISSING) != missing:
+                return
+            self._recalled += 1
+            yield one

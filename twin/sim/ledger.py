@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.model import EVENT, EVENT_KINDS, MODES, ORDER, Accounts, Records, World
+from twin.model import EVENT, EVENT_KINDS, MODES, ORDER, UPDATE, Accounts, Records, Update, World
 from twin.sim.agenda import Agenda, Part
 
 _KINDS = {kind: code for code, kind in enumerate(EVENT_KINDS)}
@@ -26,6 +26,7 @@ class _Step(NamedTuple):
     demand: np.ndarray  # [cell]: their mean
     events: list[tuple[Any, ...]]
     orders: list[tuple[Any, ...]]
+    updates: list[Update]
     distance_cost: float
 
 
@@ -41,6 +42,7 @@ class Ledger(Part):
         self.queue: list[int] = []  # trucks that have found the bays full at this moment
         self.in_mode = [0] * len(MODES)
         self.orders: list[tuple[Any, ...]] = []
+        self.updates: list[Update] = []
         self.distance_cost = 0.0  # of the drives begun in this step
         self._events: list[tuple[Any, ...]] = []
         self._spans: list[_Span] = []
@@ -70,10 +72,10 @@ class Ledger(Part):
         for span, other in zip(spans, demands, strict=True):
             if other is not first:  # as changes to the first, so that a steady demand stays exact
                 demand = demand + span.share * (other - first)
-        self._closed.append(
-            _Step(spans, demands, demand, self._events, self.orders, self.distance_cost)
-        )
-        self._spans, self._events, self.orders, self.distance_cost = [], [], [], 0.0
+        logs = self._events, self.orders, self.updates
+        self._closed.append(_Step(spans, demands, demand, *logs, self.distance_cost))
+        self._spans, self._events, self.orders, self.updates = [], [], [], []
+        self.distance_cost = 0.0
         return demand
 
     def settle(self) -> Records | None:
@@ -116,4 +118,5 @@ class Ledger(Part):
         self._settled = steps.stop
         events = np.array([event for step in closed for event in step.events], dtype=EVENT)
         orders = np.array([order for step in closed for order in step.orders], dtype=ORDER)
-        return Records(steps, accounts, events, orders)
+        updates = np.array([update for step in closed for update in step.updates], dtype=UPDATE)
+        return Records(steps, accounts, events, orders, updates)

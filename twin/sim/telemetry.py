@@ -13,7 +13,7 @@ class Telemetry(Part):
 
     def __init__(self, agenda: Agenda, world: World) -> None:
         self._agenda, first = agenda, world.steps.start
-        self._table = np.zeros((world.steps.stop, len(world.cells)))
+        self._table = np.zeros((min(world.steps.stop, len(world.city.demand)), len(world.cells)))
         self._table[:first] = world.city.demand[:first]
         self._missing = np.zeros(self._table.shape, dtype=bool)
         self._latest = np.full(len(world.cells), first - 1)  # the last step each cell reported
@@ -26,11 +26,17 @@ class Telemetry(Part):
     def age(self, step: int) -> np.ndarray:
         return step - 1 - self._latest
 
-    def report(self, step: int, demand: np.ndarray, blackouts: Collection[Blackout]) -> None:
-        if not blackouts:
+    def report(
+        self, step: int, demand: np.ndarray, blackouts: Collection[Blackout], missing: list[int]
+    ) -> None:
+        if step == len(self._table):  # a live run, whose end is not known
+            more = ((0, max(step // 8, 64)), (0, 0))
+            self._table, self._missing = np.pad(self._table, more), np.pad(self._missing, more)
+        if not (blackouts or missing):
             self._table[step], self._latest[:] = demand, step
             return
         delays = np.zeros(len(demand))
+        delays[missing] = np.inf
         for blackout in blackouts:
             cells = list(blackout.cells)
             delays[cells] = np.maximum(delays[cells], blackout.delay or np.inf)
@@ -40,6 +46,13 @@ class Telemetry(Part):
         for delay in np.unique(delays[late & np.isfinite(delays)]):
             due = self._agenda.now + int(delay)
             self._agenda.book(due, self._deliver, step, demand, delays == delay)
+
+    def deliver(self, step: int, cell: int, value: float) -> bool:
+        """Take a reading if it is missing, and say whether it was."""
+        cells = np.arange(len(self._latest)) == cell
+        if wanted := 0 <= step < len(self._missing) and bool(self._missing[step, cells].any()):
+            self._deliver(step, cells * value, cells)
+        return wanted
 
     def _deliver(self, step: int, demand: np.ndarray, cells: np.ndarray) -> None:
         self._missing[step, cells] = False

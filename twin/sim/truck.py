@@ -14,6 +14,7 @@ from twin.model import (
     TRANSIT,
     Order,
     UnitState,
+    Update,
     World,
 )
 from twin.sim.agenda import Agenda, Life, Process
@@ -107,6 +108,32 @@ class Truck(Process):
         self._enter(BROKEN)
         self.wake_at(until)
         self._agenda.alerts.add("breakdown")
+
+    def correct(self, real: Update) -> bool:
+        """Take on a state that a live run was told of, and say whether that changed anything."""
+        now, mode, cell = self._agenda.now, real.mode, self.cell if real.cell < 0 else real.cell
+        goal = cell if real.destination < 0 else real.destination, bool(real.serve)
+        ends = max(real.until, now + 1) if real.until >= 0 else None
+        as_it_was = (mode, cell) == (self.mode, self.cell)
+        unsaid = mode in (IDLE, OPERATIONAL, BROKEN)
+        if as_it_was and (mode == PACKUP and real.destination < 0):
+            goal = self._goal
+        if as_it_was and (unsaid or (goal == self._goal and ends in (None, self._ends))):
+            return False
+        self._ledger.log("corrected", self.index, cell, real.destination)
+        self.cell, self._goal, self._waiting, self._stages = cell, goal, None, []
+        self._heading = goal[0] if mode == TRANSIT else -1
+        self._enter(mode)
+        if not unsaid:
+            later = [] if self._cut_off else [one for one in self._expect() if one.mode != mode]
+            trip = int(self._roads.expected[cell, goal[0]]) % NO_ROAD
+            whole = {PACKUP: self._timing.packup, TRANSIT: trip, SETUP: self._timing.setup}[mode]
+            left = max(whole, 1) if ends is None else ends - now
+            self._goal = (cell, False) if self._cut_off and mode == PACKUP else goal
+            self._stages = [_Stage(mode, left, left), *later]
+            self._ends, self._due = now + left, now + sum(one.expected for one in self._stages)
+        self.wake_at(self._ends if self._stages else None)
+        return True
 
     def claim_bay(self) -> None:
         """As a moment ends in which it found the bays full: serve if one is free now, or lapse."""

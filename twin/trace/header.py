@@ -23,8 +23,9 @@ from twin.model import (
     Tally,
     Timeline,
 )
+from twin.model.updates import UPDATE_KINDS
 from twin.scenario import Labels
-from twin.trace.layout import FORMAT, LEVELS, VERSION
+from twin.trace.layout import FORMAT, LEVELS, VERSION, Series, series
 
 PACKAGES = ("moving-edge-twin", "numpy", "simpy", "h5py", "torch", "cvxpy", "scs", "highspy")
 
@@ -56,6 +57,7 @@ class Header:
     steps: range
     units: int
     redraws: tuple[tuple[int, int], ...] = ()  # as in World
+    live: bool = False  # its demand comes as it runs, and is kept in `readings`
 
     @property
     def policy(self) -> str:
@@ -71,6 +73,9 @@ class Header:
         """The most slots that any of its policies plans."""
         return max((len(one.grid.slots) - 1 for one in self.policies if one.grid), default=0)
 
+    def series(self, cells: int) -> dict[str, Series]:
+        return series(cells, self.units, self.horizon, self.slots, self.live)
+
     def handed_to(self, period: PolicyPeriod) -> Self:
         """With this policy in charge from its first step on."""
         kept = tuple(one for one in self.policies if one.first < period.first)
@@ -80,7 +85,7 @@ class Header:
     def summary(self, tally: Tally, labels: Labels, complete: bool, trace: str | None) -> Summary:
         warnings = dict.fromkeys(text for one in self.policies for text in one.warnings)
         totals = tally.summary(self.name, self.policy, self.seed, complete, trace)
-        return replace(totals, warnings=list(warnings), **labels.to_json())
+        return replace(totals, warnings=[*warnings, *totals.warnings], **labels.to_json())
 
     def write(self, file: h5py.File, city: City) -> None:
         timeline = city.timeline
@@ -94,12 +99,13 @@ class Header:
             "units": self.units,
             "horizon": self.horizon,
             "slots": self.slots,
+            "live": int(self.live),
             "synthetic": int(city.synthetic),
             "quantile_levels": LEVELS,
         }
         texts = {"format": FORMAT, "name": self.name, "zone": timeline.zone}
         lists = {"modes": MODES, "event_kinds": EVENT_KINDS}
-        lists |= {"wake_causes": WAKE_CAUSES, "fallbacks": FALLBACKS}
+        lists |= {"wake_causes": WAKE_CAUSES, "fallbacks": FALLBACKS, "update_kinds": UPDATE_KINDS}
         file.attrs.update(numbers | {key: text(value) for key, value in (texts | lists).items()})
         file["scenario"] = _json(self.scenario)
         file["policies"] = _json([period.to_json() for period in self.policies])
@@ -107,7 +113,10 @@ class Header:
             file["redraws"] = _json(self.redraws)
         file["versions"] = _json(_versions())
         file["city/names"] = text(city.cells.names)
-        file["city/demand"], file["city/travel_ms"] = city.demand, city.travel
+        file["city/demand"], file["city/travel_ms"] = (
+            city.demand[: self.steps.start if self.live else None],
+            city.travel,
+        )
         if city.cells.centres is not None:
             file["city/centres"] = city.cells.centres
         for name, part in (("km", city.km), ("drawn", city.drawn)):
@@ -130,6 +139,7 @@ class Header:
             range(first, first + int(attrs["planned_steps"])),
             int(attrs["units"]),
             tuple((int(moment), int(seed)) for moment, seed in redraws),
+            bool(attrs.get("live", False)),
         )
 
 

@@ -14,6 +14,7 @@ from twin.model import (
     OPERATIONAL,
     ORDER,
     STAGES,
+    UPDATE,
     Grid,
     Reasoning,
     Records,
@@ -24,7 +25,7 @@ VERSION = 2
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 """The quantiles kept of each forecast."""
 
-STEPS, EVENTS, ORDERS, WAKES = COUNTERS = range(4)
+STEPS, EVENTS, ORDERS, WAKES, UPDATES = COUNTERS = range(5)
 """The places in `/progress`, which counts the rows written of each kind."""
 
 FORECAST = ("forecast/mean", "forecast/sigma", "forecast/quantiles", "decisions/guarded")
@@ -55,12 +56,19 @@ class Batch(NamedTuple):
     def rows(self) -> Rows:
         accounts = {f"accounts/{name}": getattr(self.records.accounts, name) for name in ACCOUNTS}
         logs = {"events": self.records.events, "orders": self.records.orders}
+        logs["updates"] = self.records.updates
         return accounts | logs | self.decisions
 
     def counts(self) -> list[int]:
         """Its rows of each kind, in the order of `/progress`."""
         records, wakes = self.records, self.decisions.get("wakes/time", ())
-        return [len(records.steps), len(records.events), len(records.orders), len(wakes)]
+        return [
+            len(records.steps),
+            len(records.events),
+            len(records.orders),
+            len(wakes),
+            len(records.updates),
+        ]
 
 
 def on_waking(name: str) -> str:
@@ -68,7 +76,7 @@ def on_waking(name: str) -> str:
     return f"wakes/{name.partition('/')[2]}"
 
 
-def series(cells: int, units: int, leads: int, slots: int) -> dict[str, Series]:
+def series(cells: int, units: int, leads: int, slots: int, live: bool) -> dict[str, Series]:
     def by_step(dtype: str, *row: int, packed: bool = False) -> Series:
         return Series(STEPS, np.dtype(dtype), row, packed)
 
@@ -86,6 +94,8 @@ def series(cells: int, units: int, leads: int, slots: int) -> dict[str, Series]:
     return {
         "events": Series(EVENTS, EVENT, ()),
         "orders": Series(ORDERS, ORDER, ()),
+        "updates": Series(UPDATES, UPDATE, (), packed=True),
+        **({"readings": by_step("<f8", cells)} if live else {}),
         **{f"accounts/{name}": by_step("<f8", cells) for name in per_cell},
         "accounts/units_in_mode": by_step("<f8", len(MODES)),
         "accounts/cost": by_step("<f8"),
@@ -104,7 +114,7 @@ def padded(rows: np.ndarray | None, count: int, like: Series) -> np.ndarray:
     if rows is not None and rows.shape == shape:
         return np.ascontiguousarray(rows, dtype=like.dtype)
     full = _blank(shape, like.dtype)
-    if rows is not None:
+    if rows is not None and rows.size:
         overlap = tuple(slice(min(a, b)) for a, b in zip(shape, rows.shape, strict=True))
         full[overlap] = rows[overlap]
     return full

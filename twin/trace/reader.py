@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from io import BytesIO
@@ -15,11 +16,12 @@ import h5py
 import numpy as np
 
 from twin.errors import InputError
-from twin.model import ACCOUNTS, EVENT_KINDS, Accounts, Summary, Tally, World
+from twin.model import ACCOUNTS, EVENT_KINDS, MODES, Accounts, Summary, Tally, Update, World
 from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
 from twin.settings import Document, parse_moment
 from twin.trace.header import PolicyPeriod, read_cells, read_city, read_timeline
-from twin.trace.layout import EFFORT, EVENTS, FORMAT, STEPS, VERSION, WAKES, Rows, series
+from twin.trace.layout import EFFORT, EVENTS, FORMAT, STEPS, UPDATES, VERSION, WAKES, Rows
+from twin.trace.live import open_world
 from twin.trace.redraws import world_of
 from twin.trace.versions import Stored
 
@@ -62,12 +64,15 @@ class Reader:
             )
         self.cells, self.timeline = read_cells(file), read_timeline(file)
         self._stored = stored = Stored(file)
-        self.header, self._counts = header, counts = stored.header, stored.counts
+        self.header, self.counts = header, counts = stored.header, stored.counts
         self.status: str = file.attrs["status"].decode()
         self.error: str = file.attrs["error"].decode()
-        self._series = series(len(self.cells), header.units, header.horizon, header.slots)
+        self._series = header.series(len(self.cells))
         self.steps = range(header.steps.start, header.steps.start + counts[STEPS])
         """The whole steps that it holds."""
+        self.planned = header.steps
+        if header.live:  # to a reader, it is a run on the data that has come so far
+            self.header = replace(header, steps=self.steps)
         self.timeline.local(self.timeline.start_of(header.steps.stop))  # fails on a damaged clock
         if self.timeline.step <= 0 or self.steps.stop > header.steps.stop or not header.policies:
             raise ValueError("its header contradicts itself")
@@ -91,7 +96,7 @@ class Reader:
 
     @property
     def complete(self) -> bool:
-        return self.status == "complete" and self.steps == self.header.steps
+        return self.status == "complete" and self.steps == self.planned
 
     @property
     def policy(self) -> str:
@@ -108,12 +113,21 @@ class Reader:
         """The scenario as it was run, read from the trace alone."""
         spec = Document(SCENARIOS, f"{self.path}, /scenario", self.header.scenario)
         with self._damage():
-            return Scenario(self.header.name, spec.checked(ScenarioSpec), read_city(self._file))
+            city = read_city(self._file)
+            if self.header.live:  # a scenario needs a step to run on
+                since = self.array("readings") if self.steps else np.zeros((1, len(self.cells)))
+                city = replace(city, demand=np.concatenate([city.demand, since]))
+            return Scenario(self.header.name, spec.checked(ScenarioSpec), city)
 
     @cached_property
     def world(self) -> World:
         with self._damage():
-            world = world_of(self.scenario, self.header)
+            if self.header.live:
+                whole = open_world(self.scenario, self.planned.stop, self.header.seed)
+                world = replace(whole, steps=self.steps)
+            else:
+                world = world_of(self.scenario, self.header)
+            world = replace(world, updates=tuple(map(Update._make, self.updates().tolist())))
             cells, city = len(self.cells), world.city
             shapes = city.demand.shape[1:], city.travel.shape, len(world.homes), world.steps
             if shapes != ((cells,), (cells, cells), self.header.units, self.header.steps):
@@ -126,8 +140,9 @@ class Reader:
         tally = Tally()
         for steps in self.slices():
             tally.add(self.accounts(steps), *(self.array(name, steps) for name in EFFORT))
-        for first in range(0, self._counts[EVENTS], BATCH_CELL_STEPS):
-            tally.count_lapses(self.event_rows(first, first + BATCH_CELL_STEPS))
+        for first in range(0, max(self.counts[EVENTS], self.counts[UPDATES]), BATCH_CELL_STEPS):
+            logs = ("events", "updates")
+            tally.count(*(self.stored_rows(name, first, first + BATCH_CELL_STEPS) for name in logs))
         path = None if self.image else str(self.path)
         return self.header.summary(tally, self.scenario.labels, self.complete, path)
 
@@ -176,9 +191,16 @@ class Reader:
         steps = self.steps if steps is None else steps
         return self._log("orders", "step", steps.start, steps.stop)
 
-    def event_rows(self, first: int, stop: int) -> np.ndarray:
+    def updates(self) -> np.ndarray:
+        """What a live run was told: missing and late readings, and trucks' real states."""
+        return self._log("updates", "time", None, None)
+
+    def stored_rows(self, name: str, first: int, stop: int) -> np.ndarray:
+        """Rows of a dataset by their number; none if there is no such dataset."""
+        if (one := self._series.get(name)) is None:
+            return np.zeros(0)
         with self._damage():
-            return self._file["events"][first : min(stop, self._counts[EVENTS])]
+            return self._stored[name][first : min(stop, self.counts[one.counter])]
 
     def decisions(self, steps: range) -> Rows:
         """The `decisions/` and `forecast/` rows of some steps."""
@@ -188,7 +210,7 @@ class Reader:
     def wake_ups(self, steps: range, *names: str) -> Rows:
         """The rows of some steps in these `wakes/` datasets, or in all of them."""
         with self._damage():
-            times, count = self._stored["wakes/time"], self._counts[WAKES]
+            times, count = self._stored["wakes/time"], self.counts[WAKES]
             ends = map(self.timeline.start_of, (steps.start, steps.stop))
             rows = slice(*(bisect_left(times, moment, hi=count) for moment in ends))
             every = [name for name, one in self._series.items() if one.counter == WAKES]
@@ -202,13 +224,13 @@ class Reader:
 
     def _log(self, name: str, key: str, start: int | None, end: int | None) -> np.ndarray:
         with self._damage():
-            data, count = self._stored[name], self._counts[self._series[name].counter]
+            data, count = self._stored[name], self.counts[self._series[name].counter]
             first, stop = (
                 default if at is None else bisect_left(data, at, hi=count, key=itemgetter(key))
                 for at, default in ((start, 0), (end, count))
             )
             rows, cells = data[first:stop], len(self.cells)
-            ends = {"kind": len(EVENT_KINDS), "unit": self.header.units}
+            ends = {"kind": len(EVENT_KINDS), "unit": self.header.units, "mode": len(MODES)}
             for field, past in (ends | {"cell": cells, "destination": cells}).items():
                 if field in rows.dtype.names and ((rows[field] < -1) | (rows[field] >= past)).any():
                     raise ValueError(f"/{name} names a {field} that does not exist")

@@ -8,9 +8,9 @@ import numpy as np
 
 from twin.model import ORDER, Grid
 from twin.trace.header import Header, PolicyPeriod, read_timeline
-from twin.trace.layout import COUNTERS, ORDERS, STEPS, series
+from twin.trace.layout import COUNTERS, ORDERS, STEPS
 
-NEW_IN_2 = ("decisions/fallbacks", "accounts/offloaded", "accounts/cost_parts")
+NEW_IN_2 = ("updates", "decisions/fallbacks", "accounts/offloaded", "accounts/cost_parts")
 
 
 class Stored:
@@ -34,7 +34,7 @@ class Stored:
         self.counts += [0] * (len(COUNTERS) - len(self.counts))
         periods = self.header.policies
         header = replace(self.header, policies=tuple(map(self._with_grid, periods)))
-        layout = series(len(file["city/names"]), header.units, header.horizon, header.slots)
+        layout = header.series(len(file["city/names"]))
         for name, one in layout.items():
             if name.startswith("wakes/") or name in NEW_IN_2:
                 zeros = (self.counts[one.counter], *one.row)

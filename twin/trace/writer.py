@@ -20,7 +20,8 @@ from twin import paths
 from twin.errors import InputError, TwinError
 from twin.model import City
 from twin.trace.header import Header, text
-from twin.trace.layout import COUNTERS, STEPS, Batch, Series, padded, series
+from twin.trace.layout import COUNTERS, STEPS, Batch, Series, padded
+from twin.trace.reader import Reader
 
 FIRST_STEPS, FIRST_ROWS = 256, 4096
 GROWTH = 4
@@ -41,10 +42,23 @@ OTHER_FORMATS = {
 class TraceWriter:
     """Use it in a `with` block, or `close` it, to record how the run ended."""
 
-    def __init__(self, path: Path, header: Header, city: City, *, overwrite: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        header: Header,
+        city: City,
+        *,
+        overwrite: bool = False,
+        past: Reader | None = None,
+    ) -> None:
+        """With a `past`, it begins with that trace's rows, and may take the place of its file."""
         self.path, self._header, self._city = path, header, city
         self._counts = [0 for _ in COUNTERS]
-        self._room = [min(FIRST_STEPS, len(header.steps)), FIRST_ROWS, FIRST_ROWS, 0]
+        self._room = [min(FIRST_STEPS, len(header.steps)), FIRST_ROWS, FIRST_ROWS, 0, 0]
+        self._past = past
+        if past:
+            self._counts = list(past.counts)
+            self._room = list(map(max, self._room, self._counts))
         self._series: dict[str, Series] = {}
         self._offsets: dict[str, int] = {}
         self._file: BinaryIO | None = None
@@ -52,6 +66,7 @@ class TraceWriter:
         check_destination(path, force=overwrite)
         self.target = path.absolute()  # a controller may change the working folder
         self._rebuild(self._room, "running")
+        self._past = None
 
     def __enter__(self) -> Self:
         return self
@@ -122,7 +137,7 @@ class TraceWriter:
             raise self._failure(failure) from failure
         old, file = self._file, self.target.open("r+b", buffering=0)
         self._file, self._offsets, self._room, self._claim = file, offsets, room, False
-        self._series = series_of(header, city)
+        self._series = header.series(len(city.cells))
         if old:
             old.close()
 
@@ -132,7 +147,9 @@ class TraceWriter:
         most = max(1, COPY_BYTES // max(_row_bytes(like), 1))
         for first in range(0, count, most):
             size, block = min(most, count - first), None
-            if one and self._file:
+            if self._past:
+                block = self._past.stored_rows(name, first, first + size)
+            elif one and self._file:
                 self._file.seek(self._offsets[name] + first * _row_bytes(one))
                 data = self._file.read(size * _row_bytes(one))
                 block = np.frombuffer(data, one.dtype).reshape(size, *one.row)
@@ -142,10 +159,6 @@ class TraceWriter:
         why = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
         kept = f" It holds the first {self._counts[STEPS]:,} steps." if self._file else ""
         return TwinError(f"{self.path}: cannot write the trace ({why}).{kept}")
-
-
-def series_of(header: Header, city: City) -> dict[str, Series]:
-    return series(len(city.cells), header.units, header.horizon, header.slots)
 
 
 def lay_out(
@@ -165,7 +178,7 @@ def lay_out(
         header.write(file, city)
         file.attrs.update(status=text(status), error=text(error[:2000]))
         offsets = {"progress": file.create_dataset("progress", None, "<i8", counts).id.get_offset()}
-        for name, one in series_of(header, city).items():
+        for name, one in header.series(len(city.cells)).items():
             shape, storage = (room[one.counter], *one.row), {"dcpl": reserved, "fill_time": "never"}
             if one.packed and status != "running" and math.prod(shape):
                 rows = min(shape[0], max(1, CHUNK_BYTES // _row_bytes(one)))

@@ -1,0 +1,50 @@
+"""What a live run learns from the real network, besides demand that comes on time."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.model.disturbances import Blackout
+from twin.model.timeline import Timeline
+
+UPDATE_KINDS = ("missing", "late", "corrected")
+MISSING, LATE, CORRECTED = range(len(UPDATE_KINDS))
+
+
+class Update(NamedTuple):
+    """A reading that is missing as its step ends, or comes late; or a truck's real state.
+
+    A field that does not apply is -1.
+    """
+
+    time: int
+    kind: int
+    cell: int
+    step: int = -1  # of the reading
+    value: float = -1.0  # of a late reading
+    unit: int = -1
+    mode: int = -1
+    destination: int = -1  # where the truck will be when it is free
+    serve: bool = False  # and whether it will serve there
+    until: int = -1  # the moment at which its present mode ends
+
+
+_TYPES = ("<i8", "u1", "<i4", "<i4", "<f8", "<i4", "i1", "<i4", "u1", "<i8")
+UPDATE = np.dtype(list(zip(Update._fields, _TYPES, strict=True)))
+
+
+def gaps(updates: Iterable[Update], timeline: Timeline) -> tuple[Blackout, ...]:
+    """The missing readings as telemetry faults: one for all the cells that share a gap."""
+    spans: dict[tuple[int, int], list[int]] = {}
+    missed = {(one.cell, one.step) for one in updates if one.kind == MISSING}
+    for cell, first in sorted(missed):
+        if (cell, first - 1) not in missed:
+            stop = first + 1
+            while (cell, stop) in missed:
+                stop += 1
+            spans.setdefault((first, stop), []).append(cell)
+    return tuple(
+        Blackout(timeline.start_of(first + 1), timeline.start_of(stop + 1), tuple(cells), None)
+        for (first, stop), cells in sorted(spans.items())
+    )

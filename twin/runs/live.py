@@ -1,0 +1,197 @@
+"""A simulation beside a real network: its demand comes a step at a time, with no known end."""
+
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twin.control import Forecasting, PolicyLike
+from twin.errors import InputError, TwinError
+from twin.model import DAY, MODES, Mode, Order, Reasoning, Update, check_seed, limits
+from twin.model.updates import CORRECTED, LATE
+from twin.runs.play import asks_to_wake
+from twin.runs.simulation import Simulation
+from twin.scenario import Scenario
+from twin.scenario.period import recorded
+from twin.trace import Trace
+from twin.trace.live import open_world
+
+LONGEST = 5 * 365 * DAY
+
+
+class LiveSimulation(Simulation):
+    """At each step's start, `deliver` and `correct`. `decide` until `waiting`. Then `feed`.
+
+    A missing reading is a telemetry fault to the controller. The accounts take the cell's last
+    reading in its place, and the summary warns of that.
+    """
+
+    _last: np.ndarray
+    decision_seconds = 0.0
+    """How long the last `decide` took."""
+
+    @classmethod
+    def start(
+        cls,
+        scenario: Scenario,
+        policy: PolicyLike,
+        *,
+        first: int | None = None,
+        stop: int | None = None,
+        seed: int = 0,
+        out: str | Path | None = None,
+        force: bool = False,
+    ) -> Self:
+        """At step `first`, by default that of `time.start`, with the demand before it as history.
+
+        It ends at step `stop`, or else only at twin's limits. With `out`, its memory stays flat.
+        """
+        city, timeline, time = scenario.city, scenario.city.timeline, scenario.spec.time
+        first = timeline.step_at(timeline.moment(time.start)) if first is None else first
+        if not 0 <= first <= recorded(city):
+            ends = timeline.iso(timeline.start_of(recorded(city)))
+            raise InputError(f"A live run starts within its history, which ends at {ends}.")
+        trucks = scenario.spec.fleet.size + sum(m.units for m in scenario.spec.fleet.reinforcements)
+        most = min(LONGEST // timeline.step, limits.UNIT_STEPS // max(trucks, 1))
+        last = min(first + most, limits.STEPS)
+        if stop is not None and stop <= first:
+            raise InputError(f"The run should end after {timeline.iso(timeline.start_of(first))}.")
+        period = {"start": timeline.local(timeline.start_of(first)), "end": None}
+        spec = scenario.spec.model_copy(update={"time": time.model_copy(update=period)})
+        history = Scenario(
+            scenario.name, spec, replace(city, demand=city.demand[:first], drawn=None)
+        )
+        simulation = cls._open(history, min(stop or last, last), check_seed(seed), keep=not out)
+        simulation._follow(policy)
+        if out:
+            simulation.write_to(out, force=force)
+        return simulation
+
+    @classmethod
+    def resume(cls, path: str | Path, policy: PolicyLike) -> Self:
+        """Go on from a live trace's last whole step, in the same file, which never loses a step.
+
+        The policy first watches the recorded past, so it decides as if it had never stopped.
+        """
+        with Trace(path) as trace:
+            if not trace.header.live:
+                raise InputError(f"{path} is not the trace of a live run.")
+            first, scenario = trace.steps.stop, trace.scenario
+            simulation = cls._open(scenario, trace.planned.stop, trace.header.seed, keep=False)
+            world, recorder = simulation.world, simulation._recorder
+            recorder.revise(replace(recorder.header, policies=trace.header.policies))
+            simulation.hand_over(policy, first=first)
+            simulation._engine.recall(replace(world, updates=trace.world.updates))
+            simulation.catch_up(trace, first)
+            simulation.continue_in(world)
+            simulation._last = scenario.city.demand[first - 1] if first else simulation._last
+            simulation._follow()
+            recorder.write_on(trace)
+        if simulation.done:
+            simulation.close()
+        return simulation
+
+    @classmethod
+    def _open(cls, scenario: Scenario, stop: int, seed: int, *, keep: bool) -> Self:
+        world = open_world(scenario, stop, seed)
+        simulation = cls.of(world, scenario, keep=keep, live=True)
+        history = world.city.demand[: world.steps.start]
+        simulation._last = history[-1] if len(history) else np.zeros(len(world.cells))
+        return simulation
+
+    def _follow(self, policy: PolicyLike | None = None) -> None:
+        if policy is not None:
+            self.hand_over(policy)
+        assert self._in_charge
+        self._engine.fed, self.wakes = True, asks_to_wake(self._in_charge.controller)
+
+    @property
+    def waiting(self) -> bool:
+        """Whether it has reached the end of a step, and needs that step's readings."""
+        return self._engine.waiting
+
+    @property
+    def current_step(self) -> int:
+        """The step under way, as a row of the demand table."""
+        return self._engine.step
+
+    @property
+    def reasoning(self) -> Reasoning | None:
+        """What lay behind the last decision, if the policy forecasts."""
+        controller = self._in_charge and self._in_charge.controller
+        return controller.reasoning if isinstance(controller, Forecasting) else None
+
+    def decide(self) -> list[Order]:
+        """Ask the policy now, and go on to its next wake-up or to the step's end.
+
+        In the orders returned, a cell is an index and `at` a moment.
+        """
+        assert self._in_charge
+        began = perf_counter()
+        with self._generators:
+            orders = [Order(*given) for given in self._decide(self._in_charge.controller)]
+        self.decision_seconds = perf_counter() - began
+        return orders
+
+    def feed(self, readings: ArrayLike) -> None:
+        """End the step with each cell's demand, NaN if it is missing, and write it to the trace."""
+        readings = np.asarray(readings, dtype=float)
+        if not self.waiting:
+            raise TwinError(
+                "The step is not over yet. Call decide until the simulation is waiting."
+            )
+        if readings.shape != self._last.shape:
+            raise InputError(f"Give a reading for each of the {len(self._last)} cells.")
+        missing = ~(np.isfinite(readings) & (readings >= 0))
+        self._last = np.where(missing, self._last, readings)
+        self._recorder.note_readings(self._last)
+        self._moving = True
+        self._engine.close_step(self._last, np.flatnonzero(missing).tolist())
+        self._moving = False
+        self._recorder.flush(self._engine)
+        if self.done:
+            self._finish()
+
+    def deliver(self, step: int, cell: int, value: float) -> bool:
+        """Hand in a reading that was missing, and say whether it was. The accounts stay."""
+        return 0 <= value < np.inf and self._update(Update(0, LATE, cell, step, float(value)))
+
+    def correct(
+        self,
+        unit: int,
+        mode: Mode | str,
+        cell: int | None,
+        *,
+        destination: int | None = None,
+        serve: bool = True,
+        until: int | None = None,
+    ) -> bool:
+        """Put a truck in its real state, and say whether the simulation had it otherwise.
+
+        `cell` is where it is or set out from, or None to keep that. One that packs up or drives is
+        bound for `destination`, to `serve` or not. `until` is the moment at which its mode ends; by
+        default it has just begun. One that is broken stays so until it is corrected again.
+        """
+        mode, cells = Mode(mode), range(len(self.world.cells))
+        if unit not in range(len(self.observe().units)):
+            raise InputError(f"There is no truck {unit}. They are numbered from 0.")
+        if any(place is not None and place not in cells for place in (cell, destination)):
+            raise InputError(f"Cells run from 0 to {cells[-1]}.")
+        if mode == Mode.TRANSIT and destination is None:
+            raise InputError(f"Truck {unit} is in transit, so it needs a destination.")
+        if mode not in (Mode.TRANSIT, Mode.PACKUP) or destination is None:
+            destination, serve = None, mode in (Mode.OPERATIONAL, Mode.SETUP)
+        cell, destination, until = (
+            -1 if one is None else one for one in (cell, destination, until)
+        )
+        state = (unit, MODES.index(mode), destination, serve, until)
+        return self._update(Update(0, CORRECTED, cell, -1, -1.0, *state))
+
+    def _update(self, update: Update) -> bool:
+        engine = self._engine
+        if engine.now != self.world.timeline.start_of(engine.step):
+            raise TwinError("Late readings and corrections are taken at the start of a step.")
+        return engine.update(update._replace(time=engine.now))
