@@ -44,6 +44,8 @@ def explain(
         say("\nThere are no trucks.")
     elif any(truck["plan"] for truck in told["units"]):
         say("\nA plan's worth is its gains less its costs, with the other trucks' plans unchanged.")
+        if (discount := told["discount_per_hour"]) < 1:
+            say(f"What lies an hour further ahead counts {discount:.0%} as much.")
     else:
         say(f"\n{told['policy']} records no plans here, so there is no next best choice to show.")
     _print_cells(told, labels.unit)
@@ -118,6 +120,8 @@ def _print_setting(told: Told) -> None:
     if others := [one for one in told["decisions"] if one["time"] != told["time"]]:
         times = [f"{_clock(one['time'], exact=True)} ({why(one)})" for one in others]
         say(f"Other decisions in this step: {listed(times, 8)}")
+    if not told["may_drive"]:
+        say("It is outside the driving hours, so no truck may start to drive now.")
     if told["disturbances"]:
         say(f"In this step: {'; '.join(told['disturbances'])}")
     for warning in (*told["warnings"], *filter(None, [FALLBACKS.get(told["fallback"])])):
@@ -153,11 +157,16 @@ def _print_truck(truck: Told, told: Told, currency: str | None) -> None:
     ]
     print_table(("plan", "", *FORECAST, "fixed capacity", "gain"), rows, left=(0, 1))
     money = f" {currency}" if currency else ""
-    say(f" Worth {truck['value']:,.2f}{money}.")
+    if truck["value"] is not None:
+        say(f" Worth {truck['value']:,.2f}{money}.")
     if other := truck["next_best"]:
         margin = truck["value"] - other["value"]
         gap = f"{abs(margin):,.2f} {'less' if margin > 0 else 'more'}"
-        actions = ", then ".join(map(_action, other["plan"]))
+        actions = ", then ".join(
+            _action(leg) + f" from {_clock(leg['start'])}" * (leg["mode"] == "operational")
+            for leg in other["plan"]
+            if leg["mode"] not in ("setup", "packup")
+        )
         worth = f"{other['value']:,.2f}{money}, {gap if round(margin, 2) else 'the same'}"
         say(f" Next best: {actions}. Worth {worth}.")
 
@@ -180,7 +189,7 @@ def _reach(beyond: list[Told], cells: int) -> str:
     needs = [duration(pick(one["minutes"] for one in beyond) * MINUTE) for pick in (min, max)]
     return (
         f"The horizon is too short to send it to {which}: getting there and ready counts as "
-        f"{' to '.join(dict.fromkeys(needs))}. Raise policy.horizon."
+        f"{' to '.join(dict.fromkeys(needs))}. Set policy.horizon=auto."
     )
 
 
@@ -207,6 +216,10 @@ def _print_cells(told: Told, unit: str | None) -> None:
     print_table(
         ("cell", "last seen", *(FORECAST if told["horizon"] else ()), "trucks", *came), rows
     )
+    if told["horizon"]:
+        say(
+            "Sigma is the forecast's standard deviation. Guarded is the demand that was planned for."
+        )
 
 
 def _clock(iso: str, exact: bool = False) -> str:

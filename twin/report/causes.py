@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from twin.model import Economics, Grid, Timing
+from twin.model import Economics, Grid
 from twin.report.chances import Chance, Chances
 from twin.report.facts import economics_at
 from twin.report.history import History, Overload
@@ -82,7 +82,7 @@ class Causes:
         if not (grid := self._history.trace.policy_at(step).grid):
             return Finding(part, "policy_choice", chance)
         beyond = part.start >= timeline.start_of(step) + grid.slots[-1]
-        if beyond or planned_trip(grid, self._history.world.timing, chance) >= grid.slots[-1]:
+        if beyond or planned_trip(self._history, grid, chance) >= grid.slots[-1]:
             return Finding(part, "horizon_too_short", chance)
         forecast = decisions.highest(chance.moment, part.start, part.cell)
         cause = "policy_choice"
@@ -104,8 +104,13 @@ class Causes:
         return economics_at(self._history.world, moment)
 
 
-def planned_trip(grid: Grid, timing: Timing, chance: Chance) -> int:
-    """From the order to service, as a policy with this grid reckons it."""
-    if grid.timed or not chance.drive:
+def planned_trip(history: History, grid: Grid, chance: Chance) -> int:
+    """From the order to service, as a policy with this grid rounds it."""
+    timing = history.world.timing
+    if not chance.drive:
         return chance.ready - chance.moment
-    return -(-(timing.packup + chance.drive + timing.setup) // grid.step) * grid.step
+    works = [timing.packup + chance.drive + timing.setup]
+    if grid.timed:
+        packs = history.fleet.deployed[chance.row, chance.unit]
+        works = [timing.packup * int(packs), chance.drive, timing.setup]
+    return sum(-(-work // grid.slot) for work in works) * grid.slot

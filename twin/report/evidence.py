@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from twin.model import HOUR, OPERATIONAL
+from twin.model import HOUR, MINUTE, OPERATIONAL
 from twin.report.causes import Finding, planned_trip
 from twin.report.decisions import FALLBACKS, LAPSES
 from twin.report.fleet import lapses_of
@@ -44,7 +44,7 @@ class Evidence:
     def around(self, cell: int, start: int, end: int) -> Iterator[str]:
         """The trucks that left a cell, and the orders for it that lapsed, just before or during."""
         history = self._history
-        since, fleet = start - max(HOUR, history.world.timeline.step), history.fleet
+        since, fleet = start - max(HOUR, MINUTE, history.world.timeline.step), history.fleet
         there = fleet.serves[history.row_at(start)] == cell
         stays = self._stays[slice(*self._stays["end"].searchsorted((since, end)))]
         stays = stays[(stays["cell"] == cell) & ((stays["end"] > start) | ~there[stays["unit"]])]
@@ -124,14 +124,12 @@ class Evidence:
         step = history.world.timeline.step_at(chance.moment)
         grid, began = history.trace.policy_at(step).grid, history.world.timeline.start_of(step)
         assert grid
-        trip = planned_trip(grid, history.world.timing, chance)
-        reckons = "needed" if trip == chance.ready - chance.moment else "was reckoned to need"
+        trip = planned_trip(history, grid, chance)
+        reckons = "needed" if trip <= chance.ready - chance.moment else "was reckoned to need"
         yield f"{self._spare(finding)}, and {reckons} {duration(trip)} to be serving here."
-        enough = max(part.start - began, trip) // grid.step + 1
-        yield (
-            f"The policy looks only {duration(grid.slots[-1])} ahead. "
-            f"Raise policy.horizon to {counted(enough, 'step')} or more."
-        )
+        enough = (max(part.start - began, trip) // grid.step + 1) * grid.step
+        yield f"The policy looks only {duration(grid.slots[-1])} ahead."
+        yield f"Set policy.horizon to auto, or to at least {-(-enough // MINUTE)}min."
 
     def _outage(self, finding: Finding) -> Iterator[str]:
         part = finding.overload

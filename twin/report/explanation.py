@@ -8,16 +8,20 @@ import numpy as np
 
 from twin.model import (
     EVENT_KINDS,
+    HOUR,
+    IDLE,
     MINUTE,
     MODES,
     NO_ROAD,
     OPERATIONAL,
+    PACKUP,
     TRANSIT,
     Order,
     Plan,
     UnitState,
 )
-from twin.plan.options import options
+from twin.plan import Option, dispatch_for, options, worth
+from twin.plan.grid import time_to_serve
 from twin.report.decisions import LAPSES, Decisions
 from twin.report.facts import capacity, troubles
 from twin.report.fleet import read_moves
@@ -53,6 +57,7 @@ class _Explanation:
     def told(self) -> Told:
         trace, decision, grid = self._trace, self._decision, self._grid
         policy, wakes = decision.policy, trace.wakes(self._steps)
+        hours = trace.world.timing.driving_hours
         return {
             "scenario": trace.header.name,
             "synthetic": trace.scenario.city.synthetic,
@@ -69,7 +74,9 @@ class _Explanation:
             "risk": policy.spec.get("risk"),
             "horizon": len(grid.leads) - 1 if grid else 0,
             "horizon_minutes": grid and grid.slots[-1] / MINUTE,
+            "discount_per_hour": grid and grid.discount ** (HOUR / grid.step),
             "planned_at": self._planned.plan and self._iso(self._planned.now),
+            "may_drive": not hours or bool(hours.allows(decision.now)),
             "fallback": self._planned.fallback,
             "warnings": list(policy.warnings),
             "disturbances": [
@@ -99,17 +106,17 @@ class _Explanation:
         if state.ready_in is None or plans is None or (plans.mode[state.index] < 0).all():
             return told
         plan = Plan(plans.cell[state.index], plans.mode[state.index])
-        gain, grid, seen = self._gain(plan), self._grid, self._seen
-        assert grid
-        leads, serves = np.arange(len(plan.mode)), plan.mode == OPERATIONAL
-        earned = np.where(serves, gain[leads, plan.cell], 0) - np.take(
-            seen.economics.costs, plan.mode
-        )
-        told |= {"plan": self._legs(plan, gain), "value": float(earned @ grid.discount**leads)}
-        if state.free and self._planned is self._decision:
-            choices = options(gain, seen.economics.costs, seen.travel, state.cell, grid.discount)
-            if other := next((one for one in choices if _differs(one.path, plan)), None):
-                told["next_best"] = {"plan": self._legs(other.path, gain), "value": other.value}
+        assert self._grid
+        gain, dispatch = self._gain(plan), dispatch_for(self._seen, self._grid)
+        told |= {"plan": self._legs(plan, gain)}
+        if self._planned is not self._decision:  # an earlier plan was valued from where it began
+            return told
+        told["value"] = worth(dispatch, state.index, gain, plan)
+        for other in options(dispatch, state.index, gain) if state.free else ():
+            first = dispatch.ready_in[state.index]
+            if _differs(other.path, plan, first) and not _aimless(other, first):
+                legs = self._legs(other.path, gain)
+                return told | {"next_best": {"plan": legs, "value": other.value}}
         return told
 
     def _order(self, order: Order | None) -> Told | None:
@@ -140,12 +147,14 @@ class _Explanation:
         seen, grid = self._seen, self._grid
         if not grid or not state.free:
             return []
-        drives = seen.travel_time[state.cell]
-        trips = seen.travel[state.cell] * grid.step
-        if grid.timed:
-            trips = seen.packup * state.serves + drives + seen.setup
-            trips[state.cell] = seen.setup * (not state.serves)
-        beyond = (seen.now + trips >= self._start + grid.slots[-1]) & (drives < NO_ROAD)
+        trips = time_to_serve(seen, grid)[state.cell]
+        if grid.timed:  # a packed truck has nothing to pack up, but must set up even where it is
+            packup, setup = (
+                -(-work // grid.slot) * grid.slot for work in (seen.packup, seen.setup)
+            )
+            trips = np.maximum(trips - packup, setup) if not state.serves else trips
+        late = (seen.now - self._start) // grid.slot * grid.slot + trips >= grid.slots[-1]
+        beyond = late & (seen.travel_time[state.cell] < NO_ROAD)
         return [
             {"cell": self._names[cell], "minutes": int(trips[cell]) / MINUTE}
             for cell in np.flatnonzero(beyond)
@@ -213,11 +222,24 @@ class _Explanation:
         }
 
 
-def _differs(path: Plan, plan: Plan) -> bool:
+def _differs(path: Plan, plan: Plan, first: int) -> bool:
     """Whether it begins otherwise, and is more than another road to the same work."""
     stays = plan.mode != TRANSIT
     same_work = (path.mode == plan.mode).all() and (path.cell == plan.cell)[stays].all()
-    return (path.mode[0], path.cell[0]) != (plan.mode[0], plan.cell[0]) and not same_work
+    return _opening(path, first) != _opening(plan, first) and not same_work
+
+
+def _aimless(option: Option, first: int) -> bool:
+    """Whether it packs up only to set up again in the same place."""
+    cells, modes = (row[first:] for row in option.path)
+    again = cells[modes == OPERATIONAL][:1] == option.cell
+    return bool(option.mode == IDLE and modes[0] == PACKUP and again.any())
+
+
+def _opening(plan: Plan, first: int) -> tuple[int, int]:
+    """The mode and cell with which a plan begins. Packing up does not yet say what for."""
+    slot = first + int((plan.mode[first:] != PACKUP).argmax())
+    return int(plan.mode[slot]), int(plan.cell[slot])
 
 
 def _number(value: float) -> float | None:
