@@ -27,24 +27,36 @@ def tab():
 
 
 @pytest.fixture
-def show(tab, tmp_path):
-    """Open the report of some traces. Any console message, error or request fails the test."""
-    faults, page = [], tmp_path / "report.html"
+def visit(tab):
+    """Open a page. Any console message, error or request fails the test."""
+    faults, pages = [], []
     listeners = {
         "console": lambda message: faults.append(message.text),
         "pageerror": lambda error: faults.append(error.stack),
-        "request": lambda request: request.url == page.as_uri() or faults.append(request.url),
+        "request": lambda request: request.url in pages or faults.append(request.url),
     }
     for event, listener in listeners.items():
         tab.on(event, listener)
 
-    def show(*traces):
-        tab.goto(write_report(traces, page).as_uri())
-        tab.wait_for_selector("body[data-ready]")
+    def visit(page):
+        pages.append(page.resolve().as_uri())
+        tab.goto(pages[-1])
         return tab
 
-    yield show
+    yield visit
     tab.evaluate("new Promise(requestAnimationFrame)")
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
     assert faults == []
+
+
+@pytest.fixture
+def show(visit, tmp_path):
+    """Open the report of some traces."""
+
+    def show(*traces):
+        tab = visit(write_report(traces, tmp_path / "report.html"))
+        tab.wait_for_selector("body[data-ready]")
+        return tab
+
+    return show
