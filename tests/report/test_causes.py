@@ -86,7 +86,7 @@ def test_no_truck_is_blamed_for_what_none_could_reach_since_the_start():
 def test_a_truck_that_had_just_driven_away_is_named(belief, cause):
     seer = Seer(busy((0, 4, 5, belief)), {0: [Order(0, "a")], 3: [Order(0, "c")]})
     incident = only(traced(busy((0, 4, 5, 15)), seer))
-    assert incident.cause == cause and "the last chance to keep it" in incident.detail
+    assert incident.cause == cause and "could have stayed for 00:40" in incident.detail
     assert "Truck 0 stopped serving there at 00:30, and drove away to c" in incident.detail
 
 

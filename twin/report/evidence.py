@@ -169,11 +169,12 @@ class Evidence:
     def _spare(self, finding: Finding) -> str:
         assert finding.chance
         part, chance = finding.overload, finding.chance
-        at = f"At {self._clock(chance.moment, part.start)}, the last chance"
+        at, need = self._clock(chance.moment, part.start), self._clock(part.start)
         if chance.place == part.cell and self._history.fleet.deployed[chance.row, chance.unit]:
-            return f"{at} to keep it for {self._clock(part.start)}, truck {chance.unit} was there"
+            until = f" for {need}" * (need != at)
+            return f"At {at} truck {chance.unit} was there and could have stayed{until}"
         spare = f"truck {chance.unit} was spare at {self._names[chance.place]}"
-        return f"{at} to send one for {self._clock(part.start)}, {spare}"
+        return f"At {at}, the last chance to send a truck for {need}, {spare}"
 
     def _capacity(self, figure: str, cell: int) -> str:
         cloud = ", the cloud included" * bool(self._history.world.economics.offload_limit[cell])
