@@ -80,7 +80,7 @@ def figure(width: float, height: float) -> Iterator[Figure]:
 def headed(drawing: Figure, title: str, notes: Iterable[str] = ()) -> Figure:
     """Put a title above a figure, and a line of notes under the title. The figure grows to fit."""
     width, height = drawing.get_size_inches()
-    title = fill(short(title, 300), int(width * 9.8))
+    title = fill(short(title, 300), int(width * 10.6))
     note = fill(short(". ".join(filter(None, notes)), 600), int(width * 15.5))
     above = 0.08 + 0.2 * len(title.splitlines())
     room = above + 0.15 * len(note.splitlines()) + 0.06

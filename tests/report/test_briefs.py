@@ -58,7 +58,7 @@ STUDIES = {
     ),
     "stress": (
         lambda: twin.stress(city(), [Keeper(), "none"], runs=2, probe=None, **ONE_JOB),
-        "Under Keeper, the safest tried, the fleet meets the 100% availability target in all 2 runs.",
+        "Under Keeper, the best of those tried, the fleet meets the 100%",
     ),
     "invest": (
         lambda: twin.invest(city(), Keeper(), **ONE_JOB),
@@ -82,7 +82,7 @@ def test_a_brief_opens_with_the_answer_keeps_names_as_text_and_prints(kind, visi
     assert headings[1] == "What goes where"
     assert headings[-2:] == ["What this rests on", "To repeat it"]
     assert tab.locator("header .tag").all_inner_texts() == ["synthetic demand", "assumed prices"]
-    assert "144 <b>€/d, used or not assumed" in tab.inner_text("dl")
+    assert "144 <b>€ a day, used or not assumed" in tab.inner_text("dl")
     assert tab.locator("script, u, i, h1 *, td *").count() == 0
     assert tab.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
     assert not re.search(r"\b(nan|None|inf)\b", tab.inner_text("body"))
@@ -152,5 +152,5 @@ def test_assumptions_give_each_limit_and_price_as_the_scenario_has_it():
     assert told["Set-up"] == "1 h 30 min to set up" and told["Trips"] == "8 min to 16 min"
     assert told["Bays"] == "Room for 0 trucks in 1 of 3 cells"
     assert told["Driving hours"] == "Moves start from 06:00 to 22:00"
-    assert told["Offload to the cloud"] == "2 EUR/h for each Gbit/s, up to 5 Gbit/s in a cell"
+    assert told["Offload to the cloud"] == "2 EUR an hour for each Gbit/s, up to 5 Gbit/s in a cell"
     assert told["Overload penalty"] == "100 EUR a step for each Gbit/s unserved"

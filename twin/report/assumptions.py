@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from twin.model import NO_ROAD, World
+from twin.model import DAY, HOUR, NO_ROAD, World, limits
 from twin.report.words import amount, counted, duration, listed
 from twin.scenario import Labels, Scenario, ScenarioSpec
+from twin.settings.rates import YEAR, parse_rate
 
 Line = tuple[str, str, tuple[str, ...]]  # what, its value, and the keys that it shows
+PERIODS = {HOUR: "an hour", DAY: "a day", 7 * DAY: "a week", YEAR / 12: "a month", YEAR: "a year"}
 HAZARDS = {
     "surges": "declared surges",
     "random_surges": "random surges",
@@ -38,7 +40,7 @@ def assumptions(
     lines = [*_city(scenario, world, labels), *_fleet(spec, world), *_prices(spec, labels)]
     hazards = [words for key, words in HAZARDS.items() if getattr(spec, key)]
     lines.append(("What goes wrong", listed(hazards, len(HAZARDS)) or "Nothing", tuple(HAZARDS)))
-    target = f"{100 * spec.targets.availability:.10g}% of all cells' steps pass with no overload"
+    target = f"{100 * spec.targets.availability:.10g}% of steps with no overload, over all cells"
     lines.append(("Availability target", target, ("targets",)))
 
     def among(keys: tuple[str, ...], others: tuple[str, ...]) -> bool:
@@ -47,7 +49,9 @@ def assumptions(
     return [
         (
             what,
-            value[0].upper() + value[1:] + ", unless varied above" * among(keys, varied),
+            "Varied, as above"
+            if set(keys) <= set(varied)
+            else value[0].upper() + value[1:] + ", unless varied above" * among(keys, varied),
             among(keys, labels.assumed),
         )
         for what, value, keys in lines
@@ -65,7 +69,7 @@ def _city(scenario: Scenario, world: World, labels: Labels) -> Iterator[Line]:
         source = f"drawn from {source} days, growing by {growth}% a year"
     scaled = f", scaled by {spec.demand.scale:g}" * (spec.demand.scale != 1)
     yield "Demand", f"{source}{scaled}, in {cells}", ("demand", "future")
-    fixed, unit = economics.capacity(0), f" {labels.unit}" if labels.unit else ""
+    fixed, unit = economics.capacity(0), f" {labels.unit or 'units of demand'}"
     if (limited := np.isfinite(fixed)).any():
         yield "Fixed capacity", f"{_range(fixed[limited])}{unit} in a cell", ("resources",)
         if (added := economics.capacity(1)[limited] - fixed[limited]).any():
@@ -88,10 +92,11 @@ def _fleet(spec: ScenarioSpec, world: World) -> Iterator[Line]:
         windows = listed([f"{start} to {end}" for start, end in map(_hours, hours)], 24)
         yield "Driving hours", f"moves start from {windows}", ("fleet.driving_hours",)
     if spec.cells.bays is not None:
-        bays = np.minimum(world.economics.bays, max(_values(spec.cells.bays)) + 1)
-        limited = world.economics.bays[bays <= max(_values(spec.cells.bays))]
-        where = f"{len(limited):,} of {len(bays):,} cells" if len(limited) < len(bays) else "a cell"
-        yield "Bays", f"room for {_range(limited)} trucks in {where}", ("cells.bays",)
+        bays = world.economics.bays
+        if len(limited := bays[bays < limits.UNITS]):
+            some = f"{len(limited):,} of {len(bays):,} cells"
+            where = some if len(limited) < len(bays) else "each cell"
+            yield "Bays", f"room for {_range(limited)} trucks in {where}", ("cells.bays",)
 
 
 def _prices(spec: ScenarioSpec, labels: Labels) -> Iterator[Line]:
@@ -134,8 +139,8 @@ def _price(value: float | str, currency: str | None) -> str:
     money = f" {currency}" if currency else ""
     if not isinstance(value, str):
         return f"{value:,.10g}{money} a step"
-    number, _, period = value.replace(" per ", "/").partition("/")
-    return f"{number.strip()}{money}/{period.strip()}"
+    number, length = parse_rate(value)
+    return f"{number:,.10g}{money} {PERIODS.get(length, f'every {duration(length)}')}"
 
 
 def _hours(window: list[Any]) -> list[str]:

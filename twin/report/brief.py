@@ -59,7 +59,9 @@ class Brief(NamedTuple):
             f"<div><dt>{escape(what)}</dt><dd>{escape(value)}{_MADE_UP * made_up}</dd></div>"
             for what, value, made_up in self.assumptions
         )
-        repeat = _each("pre", [self.command]) if self.command else f"<p>{_NO_COMMAND}</p>"
+        repeat = f"<p>{_NO_COMMAND}</p>"
+        if self.command:  # a line never breaks at the hyphens of a flag
+            repeat = f"<pre>{' '.join(_each('span', [w]) for w in self.command.split(' '))}</pre>"
         return f"""<!doctype html>
 <html lang="en">
 <head>

@@ -30,6 +30,8 @@ PARTS = {
     "penalty_cost": ("overload penalty", style.RED),
 }
 DASHED: dict[str, Any] = {"color": style.INK, "ls": "--", "lw": 1}
+RING: dict[str, Any] = {"marker": "o", "ms": 12, "mfc": "none", "color": style.INK, "ls": ""}
+SIZES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""))
 DOTTED: dict[str, Any] = {"color": style.INK, "ls": ":", "lw": 1.2}
 
 
@@ -73,9 +75,6 @@ def as_amounts(axis: Any, ticks: int = 4) -> None:
     if axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(text))
-
-
-SIZES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""))
 
 
 def as_shares(axis: Any, ticks: int = 4) -> None:
@@ -158,6 +157,10 @@ def sizing_figure(study: Study) -> Figure:
     curves = list(table.assign(colour=colours(table)).groupby("label", sort=False))
     with style.figure(WIDTH, 3.5 + 0.2 * (len(curves) // 3)) as figure:
         every = cost, availability, worth = figure.subplots(1, 3, sharex=True)
+        titles = ("Cost: lower is better", "Availability", "What the last truck saves")
+        for axes, title in zip(every, titles, strict=True):
+            axes.set(title=title, xlabel="trucks in the fleet")
+            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         markers = {policy: cycle("os^Dv") for policy in table["policy"]}
         keys = []
         for label, rows in curves:
@@ -165,7 +168,9 @@ def sizing_figure(study: Study) -> Figure:
             look = {"color": first["colour"], "marker": next(markers[first["policy"]]), "ms": 4}
             ends = ("", "_low", "_high")
             costs = [daily_cost(study, rows, f"mean_profit{end}") for end in ends]
-            shares, worths = ([rows[name + end] for end in ends] for name in SIZED)
+            shares, worths = (
+                [rows[name + end] for end in ends] for name in ("availability", "worth_per_day")
+            )
             for axes, (mean, low, high) in zip(every, (costs, shares, worths), strict=True):
                 axes.fill_between(trucks, low, high, color=first["colour"], alpha=0.15, lw=0)
                 axes.plot(trucks, mean, **look)
@@ -189,40 +194,38 @@ def sizing_figure(study: Study) -> Figure:
             keys.append(Line2D([], [], label="recommended", **RING))
         _amount_axis(cost, daily_cost(study, table), money("cost a day"))
         _amount_axis(worth, pd.Series([*table["worth_per_day"], *prices]), money("saving a day"))
-        availability.set_ylabel("cells' steps with no overload")
+        availability.set_ylabel("steps with no overload")
         as_shares(availability.yaxis, 6)
-        titles = ("Cost: lower is better", "Availability", "What the last truck saves")
-        for axes, title in zip(every, titles, strict=True):
-            axes.set(title=title, xlabel="trucks in the fleet")
-            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         across = 5 if max(len(key.get_label()) for key in keys) < 27 else 3  # type: ignore[arg-type]
         figure.legend(handles=keys, loc="outside lower center", ncols=across)
     return figure
 
 
-SIZED = ("availability", "worth_per_day")
-RING: dict[str, Any] = {"marker": "o", "ms": 12, "mfc": "none", "color": style.INK, "ls": ""}
-
-
 def _recommend(axes: Axes, trucks: int, value: float, curves: int) -> None:
     axes.plot(trucks, value, **RING)
     if curves == 1:
-        offset = (0, 11) if value > 1 else (4, -18)
+        offset = (0, -19) if axes.get_title("left") == "Availability" else (0, 11)
         text = counted(trucks, "truck")
-        axes.annotate(text, (trucks, value), offset, textcoords="offset points", weight="bold")
+        look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "weight": "bold"}
+        axes.annotate(text, (trucks, value), offset, **look)
 
 
 def _amount_axis(axes: Axes, values: pd.Series, label: str) -> None:
-    """Penalties span orders of magnitude, and would flatten all else on a linear axis."""
-    sizes = values.abs()[lambda size: size > 0]
+    """Penalties span orders of magnitude, and would flatten all else on a linear axis.
+
+    So would a wide interval, which may therefore run off the axis.
+    """
+    sizes, (bottom, top) = values.abs()[lambda size: size > 0], axes.get_ylim()
+    if len(sizes):
+        bottom, top = max(bottom, min(3 * values.min(), 0)), min(top, 3 * max(values.max(), 0))
     if len(sizes) and sizes.max() > 30 * sizes.min():
-        least = max(sizes.min(), sizes.max() / 1e4)
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5)
-        axes.autoscale_view()
-        label += ", logarithmic"
+        least = 10 ** np.floor(np.log10(max(sizes.min(), sizes.max() / 1e4)))
+        axes.set_yscale("symlog", linthresh=least, linscale=0.8)
+        bottom = least if values.min() >= least else 2 * min(values.min(), -least / 4)
+        top, label = 2.5 * max(values.max(), least), f"{label}, logarithmic"
     elif not (values < 0).any():
-        axes.set_ylim(bottom=0)
-    axes.set_ylabel(label)
+        bottom = 0
+    axes.set(ylabel=label, ylim=(bottom, top if top > bottom else bottom + 1))
     as_amounts(axes.yaxis, 6)
 
 
@@ -243,7 +246,7 @@ def _availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) 
     for row in rows[values.notna()]:
         _beside(axes, share(values.iloc[row], target), high.iloc[row], row, gap=7)
     span = 1 - np.fmin(low.min(), target) or 0.01
-    axes.set(title="Availability: higher is better", xlabel="cells' steps with no overload")
+    axes.set(title="Availability: higher is better", xlabel="steps with no overload")
     axes.set_xlim(1 - 1.1 * span, 1 + 0.45 * span)
     axes.spines["bottom"].set_bounds(1 - 1.1 * span, 1)
     as_shares(axes.xaxis)

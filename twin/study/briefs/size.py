@@ -10,6 +10,7 @@ from twin.study.briefs.charts import Study, daily_cost, sizing_figure, target_te
 from twin.study.briefs.story import (
     AVAILABILITY,
     COST,
+    INTERVALS,
     Chart,
     Story,
     availability_of,
@@ -47,7 +48,7 @@ def story(study: Study) -> Story:
     ]
     money = map(labels.money_heading, ("cost a day", "the last truck saves a day"))
     runs = int(ran["runs"].max())
-    spread = f" Each fleet ran {runs} times; bands and brackets are 95% intervals." * (runs > 1)
+    spread = f" Each fleet ran {runs} times, and a band is a 95% interval. {INTERVALS}" * (runs > 1)
     cautions = ["Each fleet ran once, though the scenario is random."] * (
         study.random and runs == 1
     )
@@ -74,6 +75,10 @@ def _sentences(
     fleet, reached = counted(trucks, "truck"), share(shown["availability"], shown["target"])
     if advised.empty:
         yield f"No fleet tried meets {goal}: the nearest is {fleet} under {label}, at {reached}."
+        yield f"That costs {money(shown['cost'], 'day')}."
+        if (cheapest := own.loc[own["cost"].idxmin()])["units"] != trucks:
+            yield f"A fleet of {cheapest['units']} costs least, {money(cheapest['cost'], 'day')}."
+        yield "Try larger fleets with --units, or weigh fixed servers too with twin invest."
         return
     cases = [key for key in swept_keys(ran) if not key.startswith("policy.")]
     if cases and advised["units"].nunique() > 1:

@@ -14,7 +14,8 @@ from twin.study.briefs.charts import Study, target_text
 COST = (
     "Cost counts trucks, upgrades and the cloud, the penalty for overloads, and the cost of delay."
 )
-AVAILABILITY = "Availability is the share of all cells' steps that pass with no overload."
+AVAILABILITY = "Availability is the share of steps with no overload, averaged over all cells."
+INTERVALS = "Under a figure in the table stands its 95% interval."
 
 
 class Chart(NamedTuple):
@@ -54,12 +55,12 @@ def estimate(
     text: Any = amount,
     missing: str = "",
 ) -> str:
-    """A figure, with its interval if it has one."""
+    """A figure, with its interval on a second line if it has one."""
     if math.isnan(mean):
         return missing
     if math.isnan(low) or text(low) == text(high):
         return text(mean)
-    return f"{text(mean)} ({text(low)} to {text(high)})"
+    return f"{text(mean)}\n{text(low)} to {text(high)}"
 
 
 def availability_of(row: Any, target: float) -> str:

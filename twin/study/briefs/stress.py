@@ -10,6 +10,7 @@ from twin.study.briefs.charts import Study, daily_cost, target_text
 from twin.study.briefs.story import (
     AVAILABILITY,
     COST,
+    INTERVALS,
     Chart,
     Story,
     availability_of,
@@ -54,7 +55,9 @@ def story(study: Study) -> Story:
         answer,
         details,
         {
-            "stress": Chart("The runs", spread_figure, f"{COST} {AVAILABILITY}{relief}"),
+            "stress": Chart(
+                "The runs", spread_figure, f"{COST} {AVAILABILITY}{relief} {INTERVALS}"
+            ),
             "cells": Chart("The weakest cells", cells_figure, breaking),
         },
         Table(headings, rows, chosen=ranked.index[:1]),
@@ -67,7 +70,7 @@ def story(study: Study) -> Story:
 
 def _sentences(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
     best, goal = ranked.iloc[0], f"{target_text(study.target)} availability target"
-    label, safest = best["label"], ", the safest tried," * (len(ranked) > 1)
+    label, safest = best["label"], ", the best of those tried," * (len(ranked) > 1)
     if best["miss_chance"]:
         yield f"Under {label}{safest} the fleet misses the {goal} in {_misses(best)} runs."
     else:

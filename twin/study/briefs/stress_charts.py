@@ -38,7 +38,7 @@ def spread_figure(study: Study) -> Figure:
     runs = runs.assign(cost=daily_cost(study, runs))
     panels = {
         "cost": ("Cost", study.labels.money_heading("cost a day")),
-        "availability": ("Availability", "cells' steps with no overload"),
+        "availability": ("Availability", "steps with no overload"),
         "miss_chance": ("Missing the target", "chance in one run"),
         "relief_minutes": ("Relief", "minutes from a surge's start"),
     }
