@@ -87,7 +87,7 @@ def _fleet(spec: ScenarioSpec, world: World) -> Iterator[Line]:
         yield "Trips", lengths + delay + ", rounded up to whole steps" * timing.slotted, ("travel",)
     works = {"to set up": timing.setup, "to pack up": timing.packup}
     times = listed([f"{duration(length)} {work}" for work, length in works.items() if length])
-    yield "Set-up", times or "none: a truck serves as it arrives", ("fleet.setup", "fleet.packup")
+    yield "Set-up", times or "a truck serves as soon as it arrives", ("fleet.setup", "fleet.packup")
     if hours := spec.fleet.driving_hours:
         windows = listed([f"{start} to {end}" for start, end in map(_hours, hours)], 24)
         yield "Driving hours", f"moves start from {windows}", ("fleet.driving_hours",)
