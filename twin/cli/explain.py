@@ -217,9 +217,7 @@ def _print_cells(told: Told, unit: str | None) -> None:
         ("cell", "last seen", *(FORECAST if told["horizon"] else ()), "trucks", *came), rows
     )
     if told["horizon"]:
-        say(
-            "Sigma is the forecast's standard deviation. Guarded is the demand that was planned for."
-        )
+        say("Sigma is the forecast's standard deviation. Guarded is the demand planned for.")
 
 
 def _clock(iso: str, exact: bool = False) -> str:
