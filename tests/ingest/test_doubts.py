@@ -1,5 +1,7 @@
 """What is not a cell, or not demand, shows in the numbers. Honest demand passes."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -244,3 +246,15 @@ def test_real_cities_pass(real_data):
     for table in (frame, *(riders.iloc[:, n::17] for n in range(17))):
         demand, _ = read_export(table)
         assert (len(demand.names), demand.warnings) == (table.shape[1], [])
+
+
+def test_a_table_that_init_wrote_is_taken_as_it_is(town, read):
+    """Earlier releases kept all this in a scenario's folder, and results rest on it."""
+    town.columns = ["a (MB)", "b (GB)", "c (%)", "d"]
+    town = town.assign(e=town.sum(axis=1), f=town.d.cumsum(), tz=1.0).shift(59, freq="min")
+    town.to_parquet("clean-demand.parquet")
+    keys = {"layout": "wide", "time_column": "time", "missing": []}
+    demand = read(Path("clean-demand.parquet"), "UTC", HOUR, **keys)
+    assert (demand.names, demand.notes) == (tuple(town), [])
+    assert pd.Timestamp(demand.timeline.origin, unit="ms") == town.index[0]
+    np.testing.assert_array_equal(demand.values, town)

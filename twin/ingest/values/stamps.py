@@ -40,7 +40,7 @@ _ZONE = re.compile(
     r" ?(?:[\[(].*[\])]|[a-z]{3,5})?"
 )
 _UNTIL = re.compile(  # the end of a range, after a dash or a word in any language
-    r"(?P<zone>z|[-+]\d\d:\d\d(?=[/ ]))?\D{1,16}?"
+    r"(?P<zone>z|[-+]\d\d:\d\d(?=[/ ]))?[^\d|;]{1,16}?"
     r"(?P<end>\d{1,4}\D*|\d.*?(?<=\d)[:.h时時시] ?\d\d.*)"
 )
 

@@ -119,7 +119,8 @@ def read_times(column: Column, date_order: str | None, named: bool = False) -> T
         times = Times((column,), wall, np.full(len(wall), np.nan if zero else 0), how)
     if headed or named:
         return replace(times, belief=SURE if named or times.regular else POSSIBLE)
-    if times.regular and np.median(np.diff(times.distinct)) >= 30_000:
+    steady = times.regular or np.array_equal(np.diff(times.distinct), [DAY])
+    if steady and np.median(np.diff(times.distinct)) >= 30_000:
         return replace(times, belief=POSSIBLE if times.whole_days else LIKELY)
     return None
 
