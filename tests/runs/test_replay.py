@@ -23,7 +23,8 @@ def contents(path):
     with twin.open_trace(path) as trace:
         decisions = trace.decisions(trace.steps) | trace.wake_ups(trace.steps)
         del decisions["decisions/seconds"], decisions["wakes/seconds"]
-        return [trace.events().tolist(), trace.orders().tolist(), *trace.accounts(), decisions]
+        orders = trace.orders(timed=True).tolist()
+        return [trace.events().tolist(), orders, *trace.accounts(), decisions]
 
 
 @pytest.fixture

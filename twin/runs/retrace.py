@@ -66,7 +66,7 @@ def retrace(
             # What happens at the very moment of a fork may belong to its new future.
             cut = start_of(stop) if onlooker else np.inf
             replayed = records.events[records.events["time"] < cut]
-            recorded = trace.stored_rows("events", events, events + len(replayed))
+            recorded = trace.event_rows(events, events + len(replayed))
             events += len(replayed)
             found = [
                 _event_difference(trace, recorded, replayed),
@@ -89,7 +89,7 @@ def retrace(
     if (
         stop == trace.steps.stop
         and not onlooker
-        and len(extra := trace.stored_rows("events", events, events + 1))
+        and len(extra := trace.event_rows(events, events + 1))
     ):
         raise Divergence(
             f"The trace ends with an event that never happens: {_say(trace, extra[0])}."

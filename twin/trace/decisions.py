@@ -48,7 +48,7 @@ def wakes(trace: Reader, steps: range | None = None) -> dict[int, tuple[str, ...
 def orders_given(trace: Reader, steps: range | None = None) -> dict[int, list[Order]]:
     """The orders of each decision that gave any, by its moment."""
     given: dict[int, list[Order]] = {}
-    for _, unit, cell, serve, now, at in trace.orders(steps).tolist():
+    for _, unit, cell, serve, now, at in trace.orders(steps, timed=True).tolist():
         given.setdefault(now, []).append(Order(unit, cell, bool(serve), None if at == now else at))
     return given
 

@@ -14,6 +14,7 @@ from typing import Self
 
 import h5py
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from twin.errors import InputError
 from twin.model import ACCOUNTS, EVENT_KINDS, MODES, Accounts, Summary, Tally, Update, World
@@ -187,9 +188,15 @@ class Reader:
         """The events from moment `start` up to moment `end`."""
         return self._log("events", "time", start, end)
 
-    def orders(self, steps: range | None = None) -> np.ndarray:
+    def event_rows(self, first: int, stop: int) -> np.ndarray:
+        """Events by their number."""
+        return self.stored_rows("events", first, stop)
+
+    def orders(self, steps: range | None = None, *, timed: bool = True) -> np.ndarray:
+        """Rows of `step, unit, cell, serve`. If `timed`, also the moments `time` and `at`."""
         steps = self.steps if steps is None else steps
-        return self._log("orders", "step", steps.start, steps.stop)
+        rows = self._log("orders", "step", steps.start, steps.stop)
+        return rows if timed else repack_fields(rows[["step", "unit", "cell", "serve"]])
 
     def updates(self) -> np.ndarray:
         """What a live run was told: missing and late readings, and trucks' real states."""

@@ -89,7 +89,7 @@ def _events(trace: Reader, steps: range) -> pd.DataFrame:
 
 
 def _orders(trace: Reader, steps: range) -> pd.DataFrame:
-    rows = trace.orders(steps)
+    rows = trace.orders(steps, timed=True)
     return pd.DataFrame(
         {
             "time": _times(trace, rows["time"]),
