@@ -127,7 +127,7 @@ class _Explanation:
 
     def _lapse(self, order: Order) -> Told | None:
         """What became of an order that could not be carried out."""
-        now, given = self._decision.now, self._trace.orders(self._trace.steps)
+        now, given = self._decision.now, self._trace.orders(timed=True)
         later = given["time"][(given["unit"] == order.unit) & (given["time"] > now)]
         events = self._trace.events(now, later[0] + 1 if len(later) else None)
         own = (events["unit"] == order.unit) & (events["destination"] == order.cell)

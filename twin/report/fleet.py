@@ -47,7 +47,7 @@ class Fleet(NamedTuple):
 
 
 def read_moves(trace: Trace) -> Moves:
-    events, orders, lapses = trace.events(), trace.orders(), lapses_of(trace)
+    events, orders, lapses = trace.events(), trace.orders(timed=True), lapses_of(trace)
     events = events[(events["kind"] < len(MODES)) & (events["kind"] != BROKEN)]
     lags = trace.world.disturbances.lags
     found = [
