@@ -64,7 +64,7 @@ def test_a_failed_run_is_shown_and_fails_the_command(command):
 
 
 def test_a_failed_bound_leaves_the_runs(monkeypatch):
-    def too_large(scenario, seed):
+    def too_large(*_):
         raise MemoryError
 
     monkeypatch.setattr(replications, "find_bound", too_large)

@@ -143,9 +143,6 @@ def seeds_from(first: int, runs: int = 1) -> range:
     return range(first, first + runs)
 
 
-check_seeds = seeds_from
-
-
 def show(value: Any) -> str:
     return value if isinstance(value, str) else _toml(value)
 

@@ -37,13 +37,13 @@ class Replications:
         runs = [("run", case, seed) for seed in self.seeds for case in cases]
         bounds = [("bound", case, seed) for seed in self.seeds for case in worlds.values()]
         tasks = [Task(replicate, (case.scenario, case.policy, seed)) for _, case, seed in runs]
-        tasks += [Task(find_bound, (case.scenario, seed)) for _, case, seed in bounds]
+        once = len(self.seeds) == 1
+        tasks += [Task(find_bound, (case.scenario, seed, once)) for _, case, seed in bounds]
         outcomes = self.runner.run(tasks)
         for (what, case, seed), (result, error) in zip(runs + bounds, outcomes, strict=True):
             if error is None:
-                (self.finished[case] if what == "run" else self._bounds[case.scenario])[seed] = (
-                    result
-                )
+                by_seed = self.finished[case] if what == "run" else self._bounds[case.scenario]
+                by_seed[seed] = result
             else:
                 self.failures.append(failure(what, case, seed, error))
 

@@ -2,19 +2,20 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from twin.control import Policy
+from twin.hindsight import optimum
+from twin.hindsight.ceiling import ceiling
 from twin.model import Records, Summary, World
 from twin.runs import Simulation
 from twin.scenario import Scenario
-from twin.study.optimum import optimum
-from twin.workers import holds_objects
 
 
 def untouched(policy: Policy) -> Policy:
-    """Python objects in a policy are copied, so that no run sees what another left in them."""
-    return copy.deepcopy(policy) if holds_objects(policy) else policy
+    """With a copy of a controller object, so that no run sees what another left in it."""
+    return replace(policy, instance=copy.deepcopy(policy.instance))
 
 
 def simulate(
@@ -27,7 +28,10 @@ def simulate(
     return simulation.run(untouched(policy))
 
 
-def find_bound(scenario: Scenario, seed: int) -> dict[str, Any]:
-    best = optimum(scenario.world(seed))
-    found = {"mean_profit": best.mean_profit, "exact": best.exact, "label": best.label}
-    return found | {"achievable": best.mean_profit if best.exact else None}
+def find_bound(scenario: Scenario, seed: int, with_schedule: bool) -> dict[str, Any]:
+    """In continuous timing the schedule takes most of the work, and the bound can do without it."""
+    world = scenario.world(seed)
+    if with_schedule or world.timing.slotted or not world.homes:
+        return optimum(world).to_json()
+    label = "upper bound (continuous timing)"
+    return {"mean_profit": ceiling(world), "achievable": None, "exact": False, "label": label}

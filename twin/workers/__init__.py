@@ -1,7 +1,6 @@
 """Running many tasks: fingerprints, kept results, processes and Dask."""
 
-from twin.workers.inputs import has_own_code, holds_objects
 from twin.workers.jobs import Outcome
 from twin.workers.runner import Runner, Task, check_count
 
-__all__ = ["Outcome", "Runner", "Task", "check_count", "has_own_code", "holds_objects"]
+__all__ = ["Outcome", "Runner", "Task", "check_count"]

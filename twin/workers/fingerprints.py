@@ -59,7 +59,7 @@ def _describe(thing: Any) -> object:
             _known[thing] = fingerprint(*_parts(thing))
         return _known[thing]
     if isinstance(thing, Policy):
-        return thing.name, thing.to_json(), thing.source, getattr(thing, "sources", None)
+        return thing.name, thing.to_json(), thing.source, thing.sources
     if isinstance(thing, Cells | Timeline):
         return [getattr(thing, part.name) for part in fields(thing)]
     if isinstance(thing, np.ndarray):

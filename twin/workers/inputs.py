@@ -24,16 +24,6 @@ _watches: list[Digests] = []
 _hashing = threading.local()
 
 
-def has_own_code(policy: Policy) -> bool:
-    return not policy.built_in or bool(getattr(policy.spec, "own_parts", None))
-
-
-def holds_objects(policy: Policy) -> bool:
-    """Whether any of it was given as a Python object, of which nothing tells if it has changed."""
-    parts = getattr(policy.spec, "own_parts", {})
-    return policy.instance is not None or any(one not in vars(policy)["sources"] for one in parts)
-
-
 def digest(file: str | Path) -> str | None:
     _hashing.now = True
     try:

@@ -17,7 +17,7 @@ from twin import paths, store
 from twin.control import Policy
 from twin.errors import TwinError
 from twin.plugins import describe_failure
-from twin.workers.inputs import Digests, holds_objects, watched
+from twin.workers.inputs import Digests, watched
 
 
 class Job(NamedTuple):
@@ -55,7 +55,7 @@ def pack(job: Job) -> bytes:
 
     cloudpickle does that by itself only for the classes of a script or a notebook.
     """
-    live = any(isinstance(arg, Policy) and holds_objects(arg) for arg in job.args)
+    live = any(isinstance(arg, Policy) and arg.holds_objects for arg in job.args)
     theirs = cloudpickle.list_registry_pickle_by_value()
     modules = (
         [module for module in _users_modules() if module.__name__ not in theirs] if live else []

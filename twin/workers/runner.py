@@ -149,9 +149,9 @@ class Runner:
 
 
 def _rests_on(policy: Policy, models: list[Path]) -> str | None:
-    if inputs.holds_objects(policy) or (files := inputs.named_by(policy)) is None:
+    if policy.holds_objects or (files := inputs.named_by(policy)) is None:
         return None
-    packages = fingerprints.installed() if inputs.has_own_code(policy) else []
+    packages = [] if policy.built_in else fingerprints.installed()
     return fingerprints.fingerprint([inputs.digest(file) for file in (*models, *files)], packages)
 
 

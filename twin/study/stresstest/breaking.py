@@ -15,7 +15,6 @@ from twin.runs import Simulation
 from twin.scenario import Scenario
 from twin.study.statistics import meets
 from twin.study.tasks import untouched
-from twin.workers import has_own_code
 
 RUNGS = 7  # factors tried from 1 to the largest, whatever happens at each
 PRECISION = 1.03  # bisection ends when what holds and what breaks are within this ratio
@@ -75,7 +74,7 @@ def breaking_points(
             copies = trial.first > run.world.steps.start
             point = trial.seek(from_a_copy if copies else from_the_start, most)
             # A user's code may keep state where no copy reaches, such as in a global variable.
-            if copies and has_own_code(policy) and not trial.confirms(point, from_the_start):
+            if copies and not policy.built_in and not trial.confirms(point, from_the_start):
                 point = trial.seek(from_the_start, most)
             found.append(point)
     return found
