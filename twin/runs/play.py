@@ -19,10 +19,6 @@ class ControllerError(TwinError):
 def start_controller(policy: Policy, world: World) -> Controller:
     """The policy's controller, trained if need be, and briefed."""
     briefing = world.briefing()
-    if policy.built_in and policy.spec.controller == "a2c":
-        from twin.gym.a2c import A2c
-
-        return A2c(policy.spec, world)  # it trains in the engine, which a briefing cannot build
     controller = build_controller(policy, briefing)
     if start := getattr(controller, "start", None):
         with _blamed("to start"):
@@ -63,6 +59,7 @@ def period_of(policy: Policy, controller: Controller, world: World, first: int) 
 
 
 def play(engine: Engine, controller: Controller) -> Iterator[Batch]:
+    """Let a controller drive a bare engine to the end, with no trace and no timings."""
     engine.wakes = asks_to_wake(controller)
     while not engine.done:
         stop = min(engine.step + 256, engine.world.steps.stop)

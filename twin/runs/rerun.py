@@ -4,8 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 from twin import progress
-from twin.control import Policy, PolicyLike, load_policy
-from twin.control.policy import BUILT_IN
+from twin.control import Policy, PolicyLike, load_policy, runs_users_code
 from twin.errors import InputError
 from twin.runs.generators import Generators
 from twin.runs.retrace import Divergence, retrace
@@ -66,9 +65,9 @@ def fork(
 
 
 def _recorded(trace: Trace, period: PolicyPeriod, overrides: list[Override]) -> Policy:
-    if period.spec.get("controller") not in BUILT_IN:
+    if runs_users_code(period.spec):
         raise InputError(
-            f"{trace.path} was run under '{period.name}', which is no built-in controller, and "
-            "twin runs no code that a trace names. Give it yourself with --policy."
+            f"{trace.path} was run under '{period.name}', which is not all built in, and "
+            "twin runs no code that a trace names. Give the policy yourself with --policy."
         )
     return Policy.from_json(period.name, period.spec, overrides)

@@ -8,7 +8,7 @@ from twin.trace.result import Result
 from twin.trace.spells import spells
 from twin.trace.writer import TraceWriter, check_destination, refuse_existing
 
-Tenure = PolicyPeriod
+Tenure = PolicyPeriod  # its first name, which programs may still import
 
 __all__ = [
     "LEVELS",
