@@ -136,7 +136,7 @@ def investment_figure(study: Study) -> Figure:
         ends = table["annual_cost_low"][whole], np.minimum(high[whole], edge)
         cost.hlines(rows[whole], *ends, style.INK, lw=1.3)
         for row, total, end in zip(rows, table["annual_cost"], high, strict=True):
-            text = "failed" if np.isnan(total) else "▸ " * (total > edge) + amount(total)
+            text = "failed" if np.isnan(total) else "▸ " * bool(total > edge) + amount(total)
             weight = "bold" if chosen[row] else None
             _beside(cost, text, np.nan_to_num(min(end, edge)), row, weight=weight)
         heading = study.labels.money_heading("cost a year")
