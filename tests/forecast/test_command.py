@@ -41,3 +41,13 @@ def test_scores_are_against_the_demand_with_its_surges():
 def test_a_policy_without_a_forecaster_is_refused():
     with pytest.raises(InputError, match=r"static has no \[forecast\] table"):
         score_forecasts("demo", ["static"])
+
+
+@pytest.mark.parametrize(("horizon", "steps"), [(None, 12), ("25min", 3), (20, 20)])
+def test_the_horizon_is_twelve_steps_unless_asked_for(horizon, steps):
+    short = {"time.end": "2025-05-30T04:00"} | ({"policy.horizon": horizon} if horizon else {})
+    board = score_forecasts("demo", {"<mine>": "joint"}, overrides=short)
+    mine = board.table.query("forecaster == '<mine>'")
+    assert mine.steps_ahead.tolist() == list(range(1, steps + 1))
+    assert mine.above_q95.tolist() == board.to_json()["forecasters"][0]["exceedance"]["0.95"]
+    assert "&lt;mine&gt;" in board._repr_html_() and "<mine>" in repr(board)

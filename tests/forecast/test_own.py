@@ -9,7 +9,13 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from twin.errors import InputError
-from twin.forecast import PersistenceSettings, make_forecaster, own_forecaster, score
+from twin.forecast import (
+    FORECASTER,
+    OwnForecastSettings,
+    PersistenceSettings,
+    make_forecaster,
+    score,
+)
 
 START = 400
 
@@ -27,6 +33,10 @@ class Answers:
 
     def predict(self, history, horizon):
         return (self.answer if len(history) >= self.since else Last().predict)(history, horizon)
+
+
+def own_forecaster(forecaster, **settings):
+    return OwnForecastSettings.of(forecaster, FORECASTER).model_copy(update=settings)
 
 
 def made(forecaster, town, leads=None, **settings):
@@ -109,7 +119,7 @@ def test_no_state_passes_from_run_to_run_here_or_on_a_worker(town):
         (lambda *_: None, "NoneType, not an array"),
         (lambda *_: [[1], [1, 2]], "list, not an array"),
         (lambda *_: np.ones((4, 3)) * 1j, "not an array of numbers"),
-        (lambda *_: np.ones((4, 3)) * [1, 1, np.nan], "NaN for lead 0 of the cell in column 2"),
+        (lambda *_: np.ones((4, 3)) * [1, 1, np.nan], r"NaN in \[0, 2\]"),
         (lambda *_: np.ones((4, 3)) * -np.inf, "-inf"),
         (lambda *_: 1 / 0, "ZeroDivisionError"),
     ],

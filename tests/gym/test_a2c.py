@@ -26,7 +26,7 @@ def tidal(changes=(), demand=TIDES):
 
 def training_data(scenario):
     policy = load_policy("a2c", {"forecast": {"kind": "persistence"}, "horizon": 2})
-    return TrainingData(scenario.world().briefing(), policy.spec, [])
+    return TrainingData(scenario.world().briefing(), policy.spec, 2, policy.spec.discount, [])
 
 
 @pytest.fixture

@@ -182,7 +182,7 @@ def test_frames_show_an_overload_only_while_there_is_one():
 
 def test_masks_worked_out_by_hand():
     limits = {"fleet.size": 2, "cells.bays": {"a": 2, "b": 1, "c": 0}}
-    env = MovingEdgeEnv(town(DEMAND, limits | {"fleet.depots": ["a"]}))
+    env = MovingEdgeEnv(town(DEMAND, limits | {"fleet.start": ["a"]}))
     _, info = env.reset()
     assert np.array(info["action_mask"]).tolist() == [[1, 1, 0, 1]] * 2
     assert np.array(env.step([1, 3])[4]["action_mask"]).tolist() == [[1, 1, 0, 1], [1, 0, 0, 1]]
@@ -191,7 +191,7 @@ def test_masks_worked_out_by_hand():
 
 @pytest.mark.parametrize("timing", [{}, TROUBLE | {"fleet.packup": "14min"}])
 def test_a_choice_is_masked_just_when_the_truck_would_not_get_to_serve(timing):
-    limits = {"fleet.size": 1, "cells.bays": {"b": 0}, "fleet.driving_hours": "00:40-02:00"}
+    limits = {"fleet.size": 1, "cells.bays": {"b": 0}, "fleet.driving_hours": ["00:40-02:00"]}
     calm = {"breakdowns": [], "fleet.reinforcements": [], "travel.delay": 0.0}
     env = MovingEdgeEnv(town(DEMAND[:24], timing | limits | calm))
     _, info = env.reset()

@@ -33,20 +33,18 @@ def forecast(
         print_json(board.to_json() | {"figure": figure})
         return
     say(board.title, "bold")
-    levels = next(iter(board.scores.values())).levels
-    shown = sorted({min(ahead, board.horizon) for ahead in (1, 3, 6, 12, board.horizon)})
+    table = board.brief()
+    shares = [column.replace("above_", "> ") for column in table.columns[4:]]
     print_table(
-        ["forecaster", "steps ahead", "MAE", "CRPS", *(f"> q{level:.0%}"[:-1] for level in levels)],
+        ["forecaster", "steps ahead", "MAE", "CRPS", *shares],
         (
             [
                 name if ahead == 1 else "",
                 ahead,
-                f"{scores.mae[ahead - 1]:#.3g}".rstrip("."),
-                f"{scores.crps[ahead - 1]:#.3g}".rstrip("."),
-                *(f"{share:.1%}" for share in scores.exceedance[:, ahead - 1]),
+                *(f"{error:#.3g}".rstrip(".") for error in (mae, crps)),
+                *(f"{share:.1%}" for share in above),
             ]
-            for name, scores in board.scores.items()
-            for ahead in shown
+            for name, ahead, mae, crps, *above in table.itertuples(index=False)
         ),
     )
     say("\n> q95 is the share of demands above the forecast's 95% quantile: 5% if calibrated.")

@@ -2,9 +2,9 @@
 
 from twin.forecast.base import Forecaster
 from twin.forecast.factory import make_forecaster
-from twin.forecast.own import FORECASTER, OwnForecaster, own_forecaster
 from twin.forecast.scoring import Scores, score
 from twin.forecast.settings import (
+    FORECASTER,
     BlstmSettings,
     ForecastSettings,
     GpSettings,
@@ -23,12 +23,10 @@ __all__ = [
     "GpSettings",
     "LstmSettings",
     "OwnForecastSettings",
-    "OwnForecaster",
     "PersistenceSettings",
     "RidgeSettings",
     "Scores",
     "YesterdaySettings",
     "make_forecaster",
-    "own_forecaster",
     "score",
 ]

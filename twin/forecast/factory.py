@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from twin import progress
+from twin.errors import InputError
 from twin.forecast.base import AtLeads, Forecaster, require_history
 from twin.forecast.baselines import Repeat
 from twin.forecast.calibration import Calibrated
@@ -71,13 +72,15 @@ def _make_own(
     first = _first_rehearsed(len(history), horizon)
     train_end, tune_end = min(briefing.train_end, first), min(briefing.tune_end, first)
     earlier = replace(briefing, history=history[:first], train_end=train_end, tune_end=tune_end)
-    advice = (
-        f" This was a trial on the history from step {first}, which measures its errors. "
-        "If it needs more history than that, set a later time.start."
-    )
-    past = _rehearse(_at(leads, Checked(settings, earlier, horizon, advice)), history, first)
     wanted = horizon if leads is None else leads
-    return Calibrated(forecaster, briefing, wanted, past, settings.samples)
+    try:
+        past = _rehearse(_at(leads, Checked(settings, earlier, horizon)), history, first)
+        return Calibrated(forecaster, briefing, wanted, past, settings.samples)
+    except InputError as error:
+        raise InputError(
+            f"{error} This was a trial on the history from step {first}, which measures its "
+            "errors. If it needs more history than that, set a later time.start."
+        ) from error.__cause__
 
 
 def _at(leads: np.ndarray | None, forecaster: Forecaster) -> Forecaster:

@@ -1,15 +1,15 @@
 """The [forecast] table of a policy file."""
 
-from collections.abc import Callable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, PrivateAttr, Tag
+from pydantic import Field, Tag
 
+from twin.plugins import Part
+from twin.plugins.settings import OWN, OwnSettings, by_kind
 from twin.settings import Settings
 
-ENTRY_POINTS = "twin.forecasters"
+FORECASTER = Part("forecaster", "predict", "predict(self, history, horizon)", "twin.forecasters")
 MOST_SAMPLES = 2000
-OWN = "FILE.py:Class"  # stands for any user's forecaster among the kinds
 
 Samples = Annotated[int, Field(ge=2, le=MOST_SAMPLES)]
 
@@ -64,46 +64,10 @@ class YesterdaySettings(_Common):
     kind: Literal["yesterday"] = "yesterday"
 
 
-class OwnForecastSettings(Settings):
-    """A user's forecaster. Whoever loads its code hands that over with `built_by`."""
-
-    kind: str
-    """`file.py:Class`, an entry point's name, or the name of an object's class."""
-    options: dict[str, Any] = {}
-    """The class's keyword arguments."""
+class OwnForecastSettings(OwnSettings):
     recalibrate: bool | None = None
     """By default points get calibrated errors, and samples are left as they are."""
     samples: Samples = 200
-    _build: Callable[[], Any] | None = PrivateAttr(None)
-
-    @property
-    def name(self) -> str:
-        return self.kind.rpartition(".py:")[2]
-
-    def built_by(self, build: Callable[[], Any]) -> Self:
-        """These settings, with `build()` giving a new instance. It must survive cloudpickle."""
-        bound = self.model_copy()
-        bound._build = build
-        return bound
-
-    def build(self) -> Any:
-        assert self._build, f"{self.kind} was never loaded"
-        return self._build()
-
-
-def _kind(table: Any) -> str | None:
-    if isinstance(table, Settings):
-        return OWN if isinstance(table, OwnForecastSettings) else vars(table).get("kind")
-    if not isinstance(table, dict):
-        return OWN  # which says that a table is needed
-    if "kind" not in table:
-        return None
-    kind = str(table["kind"])
-    if kind in ("blstm", "lstm", "ridge", "gp", "persistence", "yesterday"):
-        return kind
-    from importlib.metadata import entry_points  # slow to load
-
-    return OWN if ".py" in kind or kind in entry_points(group=ENTRY_POINTS).names else kind
 
 
 ForecastSettings = Annotated[
@@ -114,5 +78,5 @@ ForecastSettings = Annotated[
     | Annotated[PersistenceSettings, Tag("persistence")]
     | Annotated[YesterdaySettings, Tag("yesterday")]
     | Annotated[OwnForecastSettings, Tag(OWN)],
-    Discriminator(_kind),
+    by_kind(("blstm", "lstm", "ridge", "gp", "persistence", "yesterday"), FORECASTER),
 ]

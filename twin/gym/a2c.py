@@ -6,6 +6,7 @@ import numpy as np
 
 from twin import store
 from twin.control import Forecasting, PolicySpec, outlook
+from twin.control.horizon import grid_for
 from twin.errors import InputError
 from twin.forecast import make_forecaster
 from twin.gym.actions import Actions
@@ -28,11 +29,13 @@ class A2c(Forecasting):
                 "a2c practises on the steps between time.train_end and the run's start (or "
                 "time.tune_end), and there are none. Set an earlier time.train_end."
             )
-        self.horizon, self._cells = spec.horizon, len(briefing.cells)
+        grid = grid_for(spec, briefing, timed=False)
+        self.horizon, self._cells = len(grid.ahead), len(briefing.cells)
         self._check_size(briefing.units)
         with store.recording() as models:
-            self._forecaster = make_forecaster(spec.forecast, briefing, spec.horizon)
-        self._data = TrainingData(briefing, spec, [model.stem for model in models])
+            self._forecaster = make_forecaster(spec.forecast, briefing, self.horizon)
+        stems = [model.stem for model in models]
+        self._data = TrainingData(briefing, spec, self.horizon, grid.discount, stems)
         self._agents: dict[int, store.Weights] = {}
         if briefing.units:
             self._agent(briefing.units)

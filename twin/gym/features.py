@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from twin.control import Policy, outlook
+from twin.control import Policy, horizon_steps, outlook
 from twin.errors import InputError
-from twin.forecast import Forecaster, OwnForecaster, make_forecaster, own_forecaster
+from twin.forecast import FORECASTER, Forecaster, OwnForecastSettings, make_forecaster, own
 from twin.model import MODES, Briefing, Economics, Observation
 
 LIMIT = 10.0  # no built-in feature is further from zero
@@ -21,29 +21,35 @@ class Features:
     """The last step's demand, the clock and the trucks; with `forecast`, the coming steps too.
 
     `forecast` is a forecaster's kind, a policy's [forecast] table as a dictionary, or your own
-    forecaster.
+    forecaster. `horizon` is steps or a duration.
     """
 
     limit = LIMIT
 
     def __init__(
-        self, forecast: str | Mapping[str, Any] | OwnForecaster | None = None, horizon: int = 12
+        self,
+        forecast: str | Mapping[str, Any] | own.Forecaster | None = None,
+        horizon: int | str = 12,
     ) -> None:
-        if not isinstance(horizon, Integral):
-            raise InputError(f"horizon should be a whole number of steps, not {horizon!r:.60}.")
-        table: dict[str, Any] = {"controller": "none", "horizon": int(horizon)}
+        if not isinstance(horizon, Integral | str):
+            raise InputError(f"horizon should be steps or a duration, not {horizon!r:.60}.")
+        steps = horizon if isinstance(horizon, str) else int(horizon)
+        table: dict[str, Any] = {"controller": "none", "horizon": steps}
         if isinstance(forecast, str | Mapping):
             table["forecast"] = {"kind": forecast} if isinstance(forecast, str) else dict(forecast)
-        self._horizon = int(horizon)
-        self._settings = Policy.from_json("Features", table).spec.forecast
+        self._spec = Policy.from_json("Features", table).spec
+        self._settings = self._spec.forecast
         if not isinstance(forecast, str | Mapping | None):
-            self._settings = own_forecaster(forecast)
+            self._settings = OwnForecastSettings.of(forecast, FORECASTER)
+        self._horizon = 0
         self._trained: Forecaster | None = None
 
     def start(self, briefing: Briefing, units: int) -> None:
         """Prepare for a scenario, and for an agent of so many trucks."""
         self._units = units
         if self._settings:
+            # Only the first scenario settles it, since an agent's inputs are fixed.
+            self._horizon = self._horizon or horizon_steps(self._spec, briefing)
             self._trained = make_forecaster(self._settings, briefing, self._horizon)
         self.reset()
 

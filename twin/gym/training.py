@@ -28,10 +28,10 @@ def train(data: TrainingData, units: int) -> store.Weights:
     """The actor of the checkpoint that earns most over the whole period."""
     require("stable_baselines3", "rl")
     world, hold = data.world, holding_time(data.world)
-    scales = _scales(data.coming, data.spec.horizon)
+    scales = _scales(data.coming, data.horizon)
     features = StoredFeatures(standardised(scales, data.coming), world.steps.start, units)
     lanes = [TrainingEnv(world, features, units, hold) for _ in range(LANES)]
-    steps = data.settings.steps or budget(len(world.cells), units, data.spec.horizon)
+    steps = data.settings.steps or budget(len(world.cells), units, data.horizon)
     updates = max(1, round(steps / (CHECKPOINTS * LANES * ROLLOUT * hold)))
     agents, profits = [], []
     with (
@@ -76,7 +76,7 @@ def _learner(data: TrainingData, lanes: list[TrainingEnv], hold: int) -> Any:
     from stable_baselines3.common.logger import Logger
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-    settings, gamma = data.settings, data.spec.discount**hold
+    settings, gamma = data.settings, data.discount**hold
     envs: Any = DummyVecEnv([lanes.pop] * len(lanes))
     hidden = settings.hidden or width(envs.observation_space.shape[0], envs.action_space.nvec.sum())
     model = A2C(

@@ -20,6 +20,8 @@ MOST_STEPS = 2_160  # of the tuning period; a longer one gives its latest
 class TrainingData:
     briefing: Briefing
     spec: PolicySpec
+    horizon: int
+    discount: float
     models: list[str]  # the forecaster's
 
     @property
@@ -49,7 +51,7 @@ class TrainingData:
         world, spec = self.world, self.spec
         assert spec.forecast
         earlier = replace(world.briefing(), tune_end=world.steps.start)
-        forecaster, rows = make_forecaster(spec.forecast, earlier, spec.horizon), []
+        forecaster, rows = make_forecaster(spec.forecast, earlier, self.horizon), []
         with progress.track("Forecasting the tuning period", len(world.steps)) as advance:
             for step in world.steps:
                 forecast = forecaster.predict(world.city.demand[:step])
@@ -59,13 +61,13 @@ class TrainingData:
 
     def fingerprint(self, units: int) -> str:
         world, timeline = self.world, self.world.timeline
-        kept = {"horizon", "discount", "forecast"}
+        forecast = self.spec.model_dump(include={"forecast"}, exclude={"forecast": {"cache"}})
         *timing, hours = world.timing
         if hours:  # only if set, so that stored agents are still found
             timing.append(str(hours))
         settings = {
             "version": VERSION,
-            "policy": self.spec.model_dump(include=kept, exclude={"forecast": {"cache"}}),
+            "policy": {"horizon": self.horizon, "discount": self.discount, **forecast},
             "a2c": self.settings.model_dump(),
             "models": self.models,
             "units": units,

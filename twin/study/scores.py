@@ -1,14 +1,16 @@
 """Forecasters side by side on a scenario's run, beside the baselines they have to beat."""
 
-from collections.abc import Iterable
+import html
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from twin import progress
-from twin.control import PolicyLike, load_policy
+from twin.control import horizon_steps
+from twin.control.policy import AUTO
 from twin.errors import InputError
 from twin.forecast import (
     ForecastSettings,
@@ -18,16 +20,16 @@ from twin.forecast import (
     make_forecaster,
     score,
 )
-from twin.model import MINUTE, World
-from twin.runs import ScenarioLike
-from twin.scenario import load_scenario
+from twin.model import MINUTE, World, check_seed
+from twin.scenario import ScenarioLike, load_scenario
 from twin.settings import Overrides, split_overrides
+from twin.study.cases import Policies, load_cases
 
 HORIZON = 12  # unless a policy looks further, or --set names one
 DRAWN_LEVEL = 0.95
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scoreboard:
     """Each forecaster's scores, under the name of its policy or baseline."""
 
@@ -40,10 +42,40 @@ class Scoreboard:
 
     @property
     def title(self) -> str:
+        """What was scored, in a line."""
         label = " (synthetic demand)" if self.synthetic else ""
         return f"{self.scenario}{label}: forecasts of {self.steps:,} steps"
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each forecaster and number of steps ahead."""
+        parts = (
+            pd.DataFrame(
+                {"forecaster": name, "steps_ahead": range(1, self.horizon + 1)}
+                | {"mae": scores.mae, "crps": scores.crps}
+                | {
+                    f"above_q{100 * level:g}": shares
+                    for level, shares in zip(scores.levels, scores.exceedance, strict=True)
+                }
+            )
+            for name, scores in self.scores.items()
+        )
+        return pd.concat(parts, ignore_index=True)
+
+    def brief(self) -> pd.DataFrame:
+        """The table at a few distances only."""
+        table = self.table
+        return table[table.steps_ahead.isin((1, 3, 6, 12, self.horizon))]
+
+    def __repr__(self) -> str:
+        return f"{self.title}\n{self.brief().to_string(index=False, float_format=_figure)}"
+
+    def _repr_html_(self) -> str:
+        table = self.brief().to_html(index=False, float_format=_figure)
+        return f"<p><b>{html.escape(self.title)}</b></p>{table}"
+
     def to_json(self) -> dict[str, Any]:
+        """What `twin forecast --json` prints."""
         return {
             "scenario": self.scenario,
             "synthetic": self.synthetic,
@@ -93,25 +125,28 @@ class Scoreboard:
 
 def score_forecasts(
     scenario: ScenarioLike = "demo",
-    policies: Iterable[PolicyLike] = ("joint",),
+    policies: Policies = ("joint",),
     *,
     overrides: Overrides = (),
     seed: int = 0,
 ) -> Scoreboard:
-    """Score each policy's forecaster on the run's demand, surges included and unannounced."""
+    """Score each policy's forecaster on the run's demand, surges included and unannounced.
+
+    `policies` is one policy, several, or `{label: policy}`.
+    """
     for_scenario, for_policy = split_overrides(overrides)
+    baselines_only = isinstance(policies, list | tuple) and not policies
+    cases = [] if baselines_only else load_cases(scenario, policies, overrides)
     forecasters: dict[str, ForecastSettings] = {}
-    horizons = [] if any(change.key == ("horizon",) for change in for_policy) else [HORIZON]
-    for policy in (load_policy(policy, for_policy) for policy in policies):
+    for policy in (case.policy for case in cases):
         if policy.spec.forecast is None:
             raise InputError(
                 f"The policy {policy.name} has no [forecast] table to score. "
                 "Choose one that has, such as joint or uranus."
             )
-        _add(forecasters, policy.name, policy.spec.forecast)
-        horizons.append(policy.spec.horizon)
-    loaded = load_scenario(scenario, for_scenario)
-    world = loaded.world(seed)
+        forecasters[policy.name] = policy.spec.forecast
+    scenario = cases[0].scenario if cases else load_scenario(scenario, for_scenario)
+    world, specs = scenario.world(check_seed(seed)), [case.policy.spec for case in cases]
     _add(forecasters, "persistence", PersistenceSettings())
     if world.steps.start >= world.timeline.steps_per_day:
         _add(forecasters, "yesterday", YesterdaySettings())
@@ -119,21 +154,28 @@ def score_forecasts(
         progress.note("There is under a day of history, so same-time-yesterday is left out.")
 
     briefing, demand = world.briefing(), _demand(world)
-    horizon = min(max(horizons, default=HORIZON), len(world.steps))
+    asked = any(change.key == ("horizon",) for change in for_policy)
+    # One policy's "auto" would make all the others forecast further than they were built to.
+    horizons = [horizon_steps(spec, briefing) for spec in specs if asked or spec.horizon != AUTO]
+    horizon = min(max(horizons + [HORIZON] * (not asked), default=HORIZON), len(world.steps))
     scores = {
         name: score(
             make_forecaster(settings, briefing, horizon), demand, world.steps, horizon, name=name
         )
         for name, settings in forecasters.items()
     }
-    minutes = world.timeline.step / MINUTE
-    return Scoreboard(loaded.name, world.city.synthetic, len(world.steps), minutes, horizon, scores)
+    steps, minutes = len(world.steps), world.timeline.step / MINUTE
+    return Scoreboard(scenario.name, world.city.synthetic, steps, minutes, horizon, scores)
 
 
 def _add(forecasters: dict[str, ForecastSettings], name: str, settings: ForecastSettings) -> None:
-    """Files in different folders may share a name."""
+    """A policy may have taken a baseline's name."""
     while forecasters.setdefault(name, settings) != settings:
         name += "'"
+
+
+def _figure(value: float) -> str:
+    return f"{value:.4g}"
 
 
 def _demand(world: World) -> np.ndarray:
