@@ -8,7 +8,7 @@ import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import pandas as pd
 
@@ -37,11 +37,11 @@ class Study:
     reused: int
     """How many results were kept from an earlier study."""
     table: pd.DataFrame
-    base: Scenario = field(kw_only=True)
+    base: Scenario = field(kw_only=True, default=cast(Scenario, None))
     """The scenario with its overrides. In a sweep, it has the first of each key's values."""
-    labels: Labels = field(kw_only=True)
+    labels: Labels = field(kw_only=True, default_factory=Labels)
     """The currency and the unit of demand, and whether demand or prices are made up."""
-    command: str | None = field(kw_only=True)
+    command: str | None = field(kw_only=True, default=None)
     """The command that repeats the study, unless it was given Python objects."""
     places: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
     """By the table's `row` and `cell`: mean trucks `serving`, and share of steps `overloaded`."""
