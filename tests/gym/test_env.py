@@ -191,7 +191,7 @@ def test_masks_worked_out_by_hand():
 
 @pytest.mark.parametrize("timing", [{}, TROUBLE | {"fleet.packup": "14min"}])
 def test_a_choice_is_masked_just_when_the_truck_would_not_get_to_serve(timing):
-    limits = {"fleet.size": 1, "cells.bays": {"b": 0}, "fleet.driving_hours": ["00:40-02:00"]}
+    limits = {"fleet.size": 1, "cells.bays": {"b": 0}, "fleet.driving_hours": ["00:40", "02:00"]}
     calm = {"breakdowns": [], "fleet.reinforcements": [], "travel.delay": 0.0}
     env = MovingEdgeEnv(town(DEMAND[:24], timing | limits | calm))
     _, info = env.reset()
