@@ -1,0 +1,1 @@
+"""The twin beside a running city. It advises, and never commands anything."""
