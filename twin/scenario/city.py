@@ -29,7 +29,7 @@ LARGEST_DEMAND = 1e30  # traces keep forecasts in single precision
 def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
     """All that `read_city` goes by."""
     time = spec.time.model_dump(include={"start", "end", "step", "zone"})
-    demand = spec.demand.model_dump(exclude=set() if spec.demand.file else {"unit"})
+    demand = spec.demand.model_dump(exclude={"export"} if spec.demand.file else {"export", "unit"})
     roads = spec.travel.model_dump(exclude={"delay"}), spec.closures
     priced = bool(spec.travel.graph and spec.costs.per_km)
     return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced

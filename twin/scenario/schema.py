@@ -79,6 +79,7 @@ class DemandSpec(ReadOptions):
     frame: Literal[True] | None = None  # the demand was given in Python
     scale: float = Field(1.0, gt=0, le=1e15)
     unit: Label | None = None
+    export: ReadOptions | None = None  # how to read fresh exports, if not by the keys above
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
