@@ -17,6 +17,7 @@ FEWEST_STEPS = 3
 TRIP = "15min"  # between any two cells, when their locations are unknown
 DELAY_WEIGHT, DELAY_FLOOR = 100, 40  # per step; the weight is over spare points
 UPGRADE = OPERATIONAL / 2  # per step: a fixed server needs no crew
+Keys = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,10 @@ class Draft:
             found.append("With under two weeks of data, forecasts cannot learn the weekly rhythm.")
         return found
 
-    def scenario_toml(self, *, cells_file: str, demand_file: str, time_column: str) -> str:
+    def scenario_toml(
+        self, *, cells_file: str, demand_file: str, time_column: str, export: Keys | None = None
+    ) -> str:
+        """`export` has the keys with which the user's own file was read."""
         timeline, split, guess = self.timeline, self.split, self._guesses()
         one, unit = f"1 {self.unit or 'unit of demand'}", self.unit or "the demand's own unit"
         named = f"unit = {_string(self.unit)}" if self.unit else '# unit = "Mbit/s"'
@@ -83,7 +87,9 @@ class Draft:
             if self.speed is None
             else f"speed = {self.speed:g}\tkm/h in a straight line between centres"
         )
-        return _aligned(f"""\
+        fresh = "\n# How twin advise and twin live read a fresh export.\n"
+        fresh = "" if export is None else fresh + tomli_w.dumps({"demand": {"export": export}})
+        text = _aligned(f"""\
 # Written by twin init. The demand is yours. Capacities, prices and the fleet are made up, scaled
 # to the demand before time.start: replace them with your own, line by line. Results are marked
 # as assumed until you have. A price such as "45/h" may also be by the d, month or year.
@@ -140,6 +146,7 @@ start = {_string(self.cells.names[self.sizing.depot])}
 [travel]
 {travel}
 """)
+        return text + fresh
 
     def cells_toml(self) -> str:
         keys = [tomli_w.dumps({name: 0}).removesuffix(" = 0\n") for name in self.cells.names]
@@ -167,7 +174,7 @@ start = {_string(self.cells.names[self.sizing.depot])}
         ]
         return "\n".join(lines) + "\n"
 
-    def keys(self) -> dict[str, Any]:
+    def keys(self) -> Keys:
         """Those of both files together, but for the ones that name a file."""
         own = tomllib.loads(self.scenario_toml(cells_file="", demand_file="", time_column=""))
         del own["extends"], own["demand"]["file"], own["demand"]["time_column"]
