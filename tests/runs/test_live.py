@@ -1,6 +1,7 @@
 """A simulation that is fed its demand as it goes."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,6 @@ from tests.runs.test_replay import contents
 from tests.sim.test_timed_orders import REAL, moment
 from tests.towns import Restless, Script, town, when
 from twin.model import MINUTE, Blackout
-from twin.model.updates import gaps
 from twin.runs import LiveSimulation, Simulation
 
 NAN = np.nan
@@ -30,17 +30,71 @@ def follow(simulation, rows):
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(0, 7))
 def test_fed_the_same_demand_it_does_as_a_run_does_even_across_a_kill(seed, steps):
-    scenario = chaotic_town(seed, history=seed % 3)
+    calm = {"surges": [], "random_surges": []}
+    scenario = chaotic_town(seed, calm, history=seed % 3)
+    scenario = replace(scenario, spec=scenario.spec.model_copy(update={"random_breakdowns": None}))
     demand, stop = scenario.city.demand[seed % 3 :], len(scenario.city.demand)
     options = {"stop": stop, "seed": seed, "out": "t.h5", "force": True}
     with LiveSimulation.start(scenario, Restless(seed), **options) as first:
         follow(first, demand[:steps]).decide()
         shutil.copyfile("t.h5", "killed.h5")
     assert twin.replay("killed.h5").steps == steps
-    result = follow(LiveSimulation.resume("killed.h5", Restless(seed)), demand[steps:]).summary()
+    resumed = LiveSimulation.resume("killed.h5", Restless(seed), stop)
+    result = follow(resumed, demand[steps:]).summary()
     assert result.complete and twin.replay("killed.h5") == result
     expected = twin.run(scenario, Restless(seed), seed=seed)
     np.testing.assert_equal(contents("killed.h5"), contents(expected))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_readings_already_hold_the_surges(seed):
+    surges = [
+        {"start": when(13), "duration": "45min", "factor": 2.5, "announced": True, "shape": "ramp"},
+        {"start": when(20), "duration": "23min", "add": 7, "cells": ["b"]},
+    ]
+    scenario = town(np.random.default_rng(seed).uniform(0, 9, (8, 3)), REAL | {"surges": surges})
+    with twin.run(scenario, "reactive").open_trace() as run:
+        live = follow(LiveSimulation.start(scenario, "reactive", stop=8), run.accounts().demand)
+        with live.open_trace() as trace:
+            assert trace.orders().tolist() == run.orders().tolist()
+            for ours, theirs in zip(trace.accounts(), run.accounts(), strict=True):
+                np.testing.assert_allclose(ours, theirs)
+    assert twin.replay(live).complete
+
+
+def test_no_surge_or_breakdown_is_made_up():
+    chance = {
+        "random_surges": [{"per_day": 500, "factor": 2, "duration": "1h"}],
+        "random_breakdowns": {"time_to_failure": "1min", "time_to_repair": "1h"},
+    }
+    live = follow(LiveSimulation.start(town(np.ones((1, 2)), chance), "none"), np.ones((6, 2)))
+    assert twin.replay(live).table("events")["kind"].tolist() == ["idle"]
+
+
+def test_a_finished_run_goes_on_to_a_later_end():
+    scenario = town(np.full((6, 2), 12), {"fleet.reinforcements": [{"start": when(30)}]})
+    follow(LiveSimulation.start(scenario, "reactive", stop=3, out="t.h5"), np.full((3, 2), 12))
+    assert twin.replay("t.h5").complete and LiveSimulation.resume("t.h5", "reactive", 2).done
+    follow(LiveSimulation.resume("t.h5", "reactive", 6), np.full((3, 2), 12))
+    assert twin.replay("t.h5").complete
+    np.testing.assert_equal(contents("t.h5"), contents(twin.run(scenario, "reactive")))
+
+
+def test_old_readings_stay_readable_and_a_copy_has_its_own():
+    rows = np.random.default_rng(0).uniform(0, 9, (300, 2))
+    live = follow(LiveSimulation.start(town(np.ones((1, 2))), "none"), rows[:-1])
+    other = follow(live.copy(), [[1, 2]])
+    assert np.array_equal(follow(live, rows[-1:]).observe().demand, rows)
+    assert other.observe().demand.tolist() == [*rows[:-1].tolist(), [1, 2]]
+
+
+def test_a_feed_that_is_always_late_is_not_held_at_its_first_value():
+    live = LiveSimulation.start(town(np.ones((2, 2)), history=1), "none", out="t.h5")
+    for step in (1, 2):
+        follow(live, [[NAN, 1]]).deliver(step, 0, 5 * step)
+    follow(live, [[NAN, 1]]).close()
+    result = follow(LiveSimulation.resume("t.h5", "none", 5), [[NAN, 1]]).summary()
+    assert result.table("cells", cells=["a"])["demand"].tolist() == [1, 5, 10, 10]
 
 
 def test_missing_and_late_readings_are_telemetry_faults():
@@ -55,7 +109,7 @@ def test_missing_and_late_readings_are_telemetry_faults():
     assert "3 of 8 readings" in twin.replay("t.h5").warnings[0]
     with twin.open_trace("t.h5") as trace:
         fault = Blackout(moment(20), moment(50), (1,), None)
-        assert gaps(trace.world.updates, trace.timeline) == (fault,)
+        assert trace.world.telemetry_faults == (fault,)
     watching = Script()
     LiveSimulation.resume("t.h5", watching).close()
     np.testing.assert_equal(watching.demands, script.demands)

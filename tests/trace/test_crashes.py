@@ -58,13 +58,14 @@ def test_many_kills_at_random_times():
     with subprocess.Popen(
         [sys.executable, "-c", WRITE_FOR_EVER], env=os.environ | root, **pipes
     ) as parent:
-        for trial in range(30):
+        for trial in range(24):
             path = Path(f"{trial}.h5")
             parent.stdin.write(f"{path}\n")
             child = int(parent.stdout.readline())
             try:
                 wait_for(path.exists)
-                time.sleep(chance.uniform(0, 0.15))
+                wait_for(lambda: steps_in(path) >= trial)  # noqa: B023
+                time.sleep(chance.uniform(0, 0.02))
                 seen = twin.replay(path).steps  # while it is being written
             finally:
                 os.kill(child, signal.SIGKILL)

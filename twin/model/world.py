@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model.cells import Cells
-from twin.model.disturbances import Detour, Disturbances
+from twin.model.disturbances import Blackout, Detour, Disturbances
 from twin.model.economics import Economics
 from twin.model.observation import Briefing
 from twin.model.timeline import Timeline
 from twin.model.timing import Timing
-from twin.model.updates import Update
+from twin.model.updates import Update, gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,11 @@ class World:
     @property
     def end(self) -> int:
         return self.timeline.start_of(self.steps.stop)
+
+    @property
+    def telemetry_faults(self) -> tuple[Blackout, ...]:
+        """The scenario's, and the gaps in a live run's readings."""
+        return self.disturbances.blackouts + gaps(self.updates, self.timeline)
 
     def seed_at(self, moment: int) -> int:
         return [self.seed, *(seed for since, seed in self.redraws if since <= moment)][-1]

@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.control import Forecasting, PolicyLike
+from twin import progress
+from twin.control import Controller, Forecasting, PolicyLike
 from twin.errors import InputError, TwinError
-from twin.model import DAY, MODES, Mode, Order, Reasoning, Update, check_seed, limits
+from twin.model import MODES, Mode, Order, Reasoning, Update, check_seed
 from twin.model.updates import CORRECTED, LATE
 from twin.runs.play import asks_to_wake
 from twin.runs.simulation import Simulation
@@ -19,17 +20,17 @@ from twin.scenario.period import recorded
 from twin.trace import Trace
 from twin.trace.live import open_world
 
-LONGEST = 5 * 365 * DAY
+UNDRAWN = {"random_surges": [], "random_breakdowns": None}
 
 
 class LiveSimulation(Simulation):
     """At each step's start, `deliver` and `correct`. `decide` until `waiting`. Then `feed`.
 
-    A missing reading is a telemetry fault to the controller. The accounts take the cell's last
-    reading in its place, and the summary warns of that.
+    Readings are the truth: they already hold the scenario's surges, and no random surge or
+    breakdown is drawn. A missing reading is a telemetry fault to the controller. The accounts take
+    the cell's last reading in its place, and the summary warns of that.
     """
 
-    _last: np.ndarray
     decision_seconds = 0.0
     """How long the last `decide` took."""
 
@@ -54,59 +55,56 @@ class LiveSimulation(Simulation):
         if not 0 <= first <= recorded(city):
             ends = timeline.iso(timeline.start_of(recorded(city)))
             raise InputError(f"A live run starts within its history, which ends at {ends}.")
-        trucks = scenario.spec.fleet.size + sum(m.units for m in scenario.spec.fleet.reinforcements)
-        most = min(LONGEST // timeline.step, limits.UNIT_STEPS // max(trucks, 1))
-        last = min(first + most, limits.STEPS)
         if stop is not None and stop <= first:
             raise InputError(f"The run should end after {timeline.iso(timeline.start_of(first))}.")
+        if any(getattr(scenario.spec, key) for key in UNDRAWN):
+            progress.note("A real network has its own surges and breakdowns, so none are drawn.")
         period = {"start": timeline.local(timeline.start_of(first)), "end": None}
-        spec = scenario.spec.model_copy(update={"time": time.model_copy(update=period)})
+        spec = scenario.spec.model_copy(update={"time": time.model_copy(update=period)} | UNDRAWN)
         history = Scenario(
             scenario.name, spec, replace(city, demand=city.demand[:first], drawn=None)
         )
-        simulation = cls._open(history, min(stop or last, last), check_seed(seed), keep=not out)
-        simulation._follow(policy)
+        world = open_world(history, first, stop, check_seed(seed))
+        simulation = cls.of(world, history, keep=not out, live=True)
+        simulation.hand_over(policy)
+        simulation._follow()
         if out:
             simulation.write_to(out, force=force)
         return simulation
 
     @classmethod
-    def resume(cls, path: str | Path, policy: PolicyLike) -> Self:
-        """Go on from a live trace's last whole step, in the same file, which never loses a step.
+    def resume(cls, path: str | Path, policy: PolicyLike, stop: int | None = None) -> Self:
+        """Go on from a live trace's last whole step, in the same file, up to `stop` as in `start`.
 
         The policy first watches the recorded past, so it decides as if it had never stopped.
         """
         with Trace(path) as trace:
             if not trace.header.live:
                 raise InputError(f"{path} is not the trace of a live run.")
-            first, scenario = trace.steps.stop, trace.scenario
-            simulation = cls._open(scenario, trace.planned.stop, trace.header.seed, keep=False)
-            world, recorder = simulation.world, simulation._recorder
+            past, scenario = trace.steps, trace.scenario
+            stop = None if stop is None else max(stop, past.stop)
+            world = open_world(scenario, past.start, stop, trace.header.seed)
+            simulation = cls.of(world, scenario, live=True)
+            recorder = simulation._recorder
             recorder.revise(replace(recorder.header, policies=trace.header.policies))
-            simulation.hand_over(policy, first=first)
+            simulation.hand_over(policy, first=past.stop)
             simulation._engine.recall(replace(world, updates=trace.world.updates))
-            simulation.catch_up(trace, first)
+            simulation.catch_up(trace, past.stop)
             simulation.continue_in(world)
-            simulation._last = scenario.city.demand[first - 1] if first else simulation._last
             simulation._follow()
             recorder.write_on(trace)
         if simulation.done:
             simulation.close()
         return simulation
 
-    @classmethod
-    def _open(cls, scenario: Scenario, stop: int, seed: int, *, keep: bool) -> Self:
-        world = open_world(scenario, stop, seed)
-        simulation = cls.of(world, scenario, keep=keep, live=True)
-        history = world.city.demand[: world.steps.start]
-        simulation._last = history[-1] if len(history) else np.zeros(len(world.cells))
-        return simulation
+    def _follow(self) -> None:
+        self._engine.fed, self.wakes = True, asks_to_wake(self.in_charge)
 
-    def _follow(self, policy: PolicyLike | None = None) -> None:
-        if policy is not None:
-            self.hand_over(policy)
+    @property
+    def in_charge(self) -> Controller:
+        """The policy's controller."""
         assert self._in_charge
-        self._engine.fed, self.wakes = True, asks_to_wake(self._in_charge.controller)
+        return self._in_charge.controller
 
     @property
     def waiting(self) -> bool:
@@ -121,18 +119,16 @@ class LiveSimulation(Simulation):
     @property
     def reasoning(self) -> Reasoning | None:
         """What lay behind the last decision, if the policy forecasts."""
-        controller = self._in_charge and self._in_charge.controller
-        return controller.reasoning if isinstance(controller, Forecasting) else None
+        return self.in_charge.reasoning if isinstance(self.in_charge, Forecasting) else None
 
     def decide(self) -> list[Order]:
         """Ask the policy now, and go on to its next wake-up or to the step's end.
 
         In the orders returned, a cell is an index and `at` a moment.
         """
-        assert self._in_charge
         began = perf_counter()
         with self._generators:
-            orders = [Order(*given) for given in self._decide(self._in_charge.controller)]
+            orders = [Order(*given) for given in self._decide(self.in_charge)]
         self.decision_seconds = perf_counter() - began
         return orders
 
@@ -143,13 +139,16 @@ class LiveSimulation(Simulation):
             raise TwinError(
                 "The step is not over yet. Call decide until the simulation is waiting."
             )
-        if readings.shape != self._last.shape:
-            raise InputError(f"Give a reading for each of the {len(self._last)} cells.")
+        cells, seen = len(self.world.cells), self.observe().demand
+        if readings.shape != (cells,):
+            raise InputError(f"Give a reading for each of the {cells} cells.")
         missing = ~(np.isfinite(readings) & (readings >= 0))
-        self._last = np.where(missing, self._last, readings)
-        self._recorder.note_readings(self._last)
+        base = self._engine.without_surges(
+            np.where(missing, seen[-1] if len(seen) else 0, readings)
+        )
+        self._recorder.note_readings(base)
         self._moving = True
-        self._engine.close_step(self._last, np.flatnonzero(missing).tolist())
+        self._engine.close_step(base, np.flatnonzero(missing).tolist())
         self._moving = False
         self._recorder.flush(self._engine)
         if self.done:

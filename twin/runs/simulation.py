@@ -319,10 +319,14 @@ class Simulation:
                 decide(controller, engine.observe())
 
         try:
-            with self._generators:
+            with (
+                self._generators,
+                progress.track("Catching up", stop - trace.steps.start) as advance,
+            ):
                 for records in retrace(trace, self._engine, stop, onlooker):
                     rows = trace.decisions(records.steps) | trace.wake_ups(records.steps)
                     self._recorder.add(Batch(records, rows))
+                    advance(len(records.steps))
         except Divergence as error:
             self._engine.settle()  # so that nothing unchecked is kept
             if self._scenario is not trace.scenario and not trace.header.live:

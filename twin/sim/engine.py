@@ -97,6 +97,11 @@ class Engine(Part):
         if self.waiting:
             raise TwinError("The step is over. Feed the simulation its readings first.")
 
+    def without_surges(self, demand: np.ndarray) -> np.ndarray:
+        """The demand that this step's surges would make into `demand`, or else none."""
+        factor, added = self._ledger.mean_surge()
+        return np.maximum(demand - added, 0) / np.where(factor > 0, factor, np.inf)
+
     def close_step(self, base: np.ndarray, missing: list[int]) -> None:
         """End the step with its demand before surges. The `missing` cells do not report it."""
         ledger, step = self._ledger, self.step

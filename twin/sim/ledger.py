@@ -63,6 +63,16 @@ class Ledger(Part):
             self._spans.append(span)
             self._since = now
 
+    def mean_surge(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's factor and added demand, over a step that is about to close."""
+        self.cut()
+        factor, added = np.ones_like(self.intact), np.zeros_like(self.intact)
+        for share, surge, *_ in self._spans:
+            if surge is not None:
+                factor += share * (surge[0] - 1)
+                added += share * surge[1]
+        return factor, added
+
     def close_step(self, base: np.ndarray) -> np.ndarray:
         """End a step that had the demand `base` before surges. Give each cell's mean demand."""
         self.cut()

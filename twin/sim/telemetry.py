@@ -1,11 +1,15 @@
 """The demand that the operator has been told of."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from twin.model import Blackout, World
 from twin.sim.agenda import Agenda, Part
+from twin.sim.spill import is_spilled, release, spilled
+
+RELEASE_STEPS = 256
 
 
 class Telemetry(Part):
@@ -17,6 +21,12 @@ class Telemetry(Part):
         self._table[:first] = world.city.demand[:first]
         self._missing = np.zeros(self._table.shape, dtype=bool)
         self._latest = np.full(len(world.cells), first - 1)  # the last step each cell reported
+        self._reported, self._stop = first, world.steps.stop
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy takes none of a spilled table's empty rows."""
+        rows = self._reported if is_spilled(self._table) else None
+        return vars(self) | {"_table": self._table[:rows], "_missing": self._missing[:rows]}
 
     def readings(self, step: int) -> np.ndarray:
         before = self._table[:step]
@@ -29,9 +39,13 @@ class Telemetry(Part):
     def report(
         self, step: int, demand: np.ndarray, blackouts: Collection[Blackout], missing: list[int]
     ) -> None:
-        if step == len(self._table):  # a live run, whose end is not known
-            more = ((0, max(step // 8, 64)), (0, 0))
-            self._table, self._missing = np.pad(self._table, more), np.pad(self._missing, more)
+        self._reported = step + 1
+        if step == len(self._table):  # a live run, which may go on for years
+            self._table = spilled(self._table, self._stop)
+            self._missing = spilled(self._missing, self._stop)
+        if step % RELEASE_STEPS == 0:
+            release(self._table)
+            release(self._missing)
         if not (blackouts or missing):
             self._table[step], self._latest[:] = demand, step
             return
@@ -50,7 +64,7 @@ class Telemetry(Part):
     def deliver(self, step: int, cell: int, value: float) -> bool:
         """Take a reading if it is missing, and say whether it was."""
         cells = np.arange(len(self._latest)) == cell
-        if wanted := 0 <= step < len(self._missing) and bool(self._missing[step, cells].any()):
+        if wanted := 0 <= step < self._reported and bool(self._missing[step, cells].any()):
             self._deliver(step, cells * value, cells)
         return wanted
 

@@ -71,7 +71,7 @@ class Reader:
         self._series = header.series(len(self.cells))
         self.steps = range(header.steps.start, header.steps.start + counts[STEPS])
         """The whole steps that it holds."""
-        self.planned = header.steps
+        self._planned = header.steps
         if header.live:  # to a reader, it is a run on the data that has come so far
             self.header = replace(header, steps=self.steps)
         self.timeline.local(self.timeline.start_of(header.steps.stop))  # fails on a damaged clock
@@ -97,7 +97,7 @@ class Reader:
 
     @property
     def complete(self) -> bool:
-        return self.status == "complete" and self.steps == self.planned
+        return self.status == "complete" and self.steps == self._planned
 
     @property
     def policy(self) -> str:
@@ -124,8 +124,8 @@ class Reader:
     def world(self) -> World:
         with self._damage():
             if self.header.live:
-                whole = open_world(self.scenario, self.planned.stop, self.header.seed)
-                world = replace(whole, steps=self.steps)
+                steps = self.steps
+                world = open_world(self.scenario, steps.start, steps.stop, self.header.seed)
             else:
                 world = world_of(self.scenario, self.header)
             world = replace(world, updates=tuple(map(Update._make, self.updates().tolist())))
@@ -192,7 +192,7 @@ class Reader:
         """Events by their number."""
         return self.stored_rows("events", first, stop)
 
-    def orders(self, steps: range | None = None, *, timed: bool = True) -> np.ndarray:
+    def orders(self, steps: range | None = None, *, timed: bool = False) -> np.ndarray:
         """Rows of `step, unit, cell, serve`. If `timed`, also the moments `time` and `at`."""
         steps = self.steps if steps is None else steps
         rows = self._log("orders", "step", steps.start, steps.stop)
