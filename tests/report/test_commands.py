@@ -24,7 +24,7 @@ def twin(*arguments):
 
 def test_explain_prints_the_order_the_plan_and_the_next_best(trace):
     text = twin("explain", trace, "--at", when(0))
-    for words in ("synthetic", "Order: drive to =1+1 and serve.", "Next best: ", *AWKWARD):
+    for words in ("synthetic", "Order: drive to =1+1 at 00:00, serving", "Next best: ", *AWKWARD):
         assert words in text
     assert "It can take no order" in twin(
         "explain", traced(DEMAND, None, {"breakdowns": [{"unit": 0}]}), "--at", when(10)

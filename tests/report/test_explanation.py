@@ -1,11 +1,12 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
 import twin
-from tests.report.traces import EVERY_FAULT, Planner, Seer, cut_short, random_demand, traced
-from tests.towns import Script, Wanderer, when
+from tests.report.traces import EVERY_FAULT, Planner, Seer, busy, cut_short, random_demand, traced
+from tests.towns import Script, Wanderer, town, when
 from twin.model import IDLE, OPERATIONAL, TRANSIT
 from twin.report import explain
 
@@ -108,3 +109,48 @@ def test_faults_are_named():
 def test_a_time_that_the_trace_does_not_hold_is_refused():
     with pytest.raises(twin.InputError, match="outside the trace"):
         explain(cut_short([[1]] * 5, 2), when(20))
+
+
+@pytest.mark.parametrize("at", ["19:10", "yesterday", "2031-01-01T00:00", "0001-01-01"])
+def test_every_time_that_an_error_offers_is_accepted(at):
+    trace = traced([[1]] * 5)
+    with pytest.raises(twin.InputError) as refusal:
+        explain(trace, at)
+    offered = re.findall(r"\d{4}-\d\d-\d\dT[\d:+]+\d", str(refusal.value).replace(at, ""))
+    assert offered and [explain(trace, time)["time"] for time in offered] == offered
+    assert explain(trace)["time"] == when(40)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"time.step": "10min", "time.end": "2026-06-01T12:00", "cells.bays": 1, "fleet.size": 3},
+        {"fleet.driving_hours": ["06:00", "18:00"], "travel.delay": 0.3},
+    ],
+)
+def test_in_real_minutes_no_other_plan_is_worth_more_than_the_one_that_joint_chose(changes):
+    result = twin.run("next-year", "joint", overrides={"time.end": "2026-06-02"} | changes)
+    with result.open_trace() as trace:
+        told = [explain(trace, f"2026-06-01T{hour:02}:00") for hour in range(5, 12)]
+    trucks = [truck for one in told for truck in one["units"] if truck["ready_in"] == 0]
+    assert sum(bool(truck["elsewhere"]) for truck in trucks) >= 3
+    for truck in trucks:
+        for other in filter(None, (truck["next_best"], truck["elsewhere"])):
+            assert other["value"] <= truck["value"] + 0.01
+        if other := truck["elsewhere"]:
+            served = [leg["cell"] for leg in other["plan"] if leg["mode"] == "operational"]
+            assert other["without"] not in served
+
+
+def test_an_own_forecaster_is_named_and_its_forecast_shown():
+    class Steady:
+        def predict(self, history, horizon):
+            return (
+                np.full((3, horizon, history.shape[1]), 7.0) + np.array([-1, 0, 1])[:, None, None]
+            )
+
+    result = twin.run(town(busy(), history=4), twin.policy("joint", forecaster=Steady()))
+    told = twin.explain(result)
+    assert "Steady" in told["forecast"]["kind"]
+    assert [told["cells"][0][key] for key in ("mean", "q05", "q95")] == [7, 6, 8]

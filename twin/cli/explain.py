@@ -23,7 +23,9 @@ Told = dict[str, Any]
 
 def explain(
     trace: options.TraceFile,
-    at: Annotated[str, Option(metavar="TIME", help="Such as 2025-05-30T19:10.")],
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="YYYY-MM-DDTHH:MM. By default the last step.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Say why the controller did what it did at one time."""
@@ -42,11 +44,11 @@ def explain(
         _print_truck(truck, told, labels.currency)
     if not told["units"]:
         say("\nThere are no trucks.")
-    elif any(truck["plan"] for truck in told["units"]):
+    elif any(truck["value"] is not None for truck in told["units"]):
         say("\nA plan's worth is its gains less its costs, with the other trucks' plans unchanged.")
         if (discount := told["discount_per_hour"]) < 1:
             say(f"What lies an hour further ahead counts {discount:.0%} as much.")
-    else:
+    elif not any(truck["plan"] for truck in told["units"]):
         say(f"\n{told['policy']} records no plans here, so there is no next best choice to show.")
     _print_cells(told, labels.unit)
 
@@ -135,8 +137,9 @@ def _print_truck(truck: Told, told: Told, currency: str | None) -> None:
     if truck["ready_in"] is None:
         state = "broken"
     elif truck["ready_in"]:
-        way = state if truck["mode"] == "setup" else f"on its way to {truck['cell']}"
-        state = f"{way}, and due at {_clock(truck['ready_at'])}"
+        if truck["mode"] == "packup":  # its cell is where it will end up
+            state = "packing up"
+        state = f"{state}, and will be ready at {_clock(truck['ready_at'])}"
     say(f"\nTruck {truck['unit']} is {state}. {_order(truck)}", "bold")
     if lapsed := truck["lapsed"]:
         say(f" That order lapsed at {_clock(lapsed['time'])}: {lapsed['why']}.")
@@ -159,25 +162,33 @@ def _print_truck(truck: Told, told: Told, currency: str | None) -> None:
     money = f" {currency}" if currency else ""
     if truck["value"] is not None:
         say(f" Worth {truck['value']:,.2f}{money}.")
-    if other := truck["next_best"]:
-        margin = truck["value"] - other["value"]
-        gap = f"{abs(margin):,.2f} {'less' if margin > 0 else 'more'}"
-        actions = ", then ".join(
-            _action(leg) + f" from {_clock(leg['start'])}" * (leg["mode"] == "operational")
-            for leg in other["plan"]
-            if leg["mode"] not in ("setup", "packup")
+    best, elsewhere = truck["next_best"], truck["elsewhere"]
+    if best:
+        say(f" Next best: {_other_plan(best, truck['value'], money)}")
+    if elsewhere and not (best and best["plan"] == elsewhere["plan"]):
+        say(
+            f" Best without {elsewhere['without']}: {_other_plan(elsewhere, truck['value'], money)}"
         )
-        worth = f"{other['value']:,.2f}{money}, {gap if round(margin, 2) else 'the same'}"
-        say(f" Next best: {actions}. Worth {worth}.")
+
+
+def _other_plan(other: Told, chosen: float, money: str) -> str:
+    margin = chosen - other["value"]
+    gap = f"{abs(margin):,.2f} {'less' if margin > 0 else 'more'}"
+    legs = [leg for leg in other["plan"] if leg["mode"] not in ("setup", "packup")]
+    actions = ", then ".join(
+        _action(leg) + f" from {_clock(leg['start'])}" * (leg["mode"] == "operational")
+        for place, leg in enumerate(legs)
+        if leg["mode"] != "idle" or place == 0
+    )
+    return (
+        f"{actions}. Worth {other['value']:,.2f}{money}, {gap if round(margin, 2) else 'the same'}."
+    )
 
 
 def _order(truck: Told) -> str:
-    if not (order := truck["order"] or truck["waiting"]):
+    if not (truck["order"] or truck["waiting"]):
         return "No order: it carries on." if truck["ready_in"] == 0 else "It can take no order now."
-    heading = "Order" if truck["order"] else "Earlier order"
-    when = f"at {_clock(order['at'])}, " if "at" in order else ""
-    go = "stay" if order["cell"] == truck["cell"] else f"drive to {order['cell']}"
-    return f"{heading}: {when}{go} and {'serve' if order['serve'] else 'idle'}."
+    return f"{'Order' if truck['order'] else 'Earlier order'}: {truck['words']}."
 
 
 def _reach(beyond: list[Told], cells: int) -> str:

@@ -1,47 +1,52 @@
 """What a controller saw, foresaw and weighed at one decision."""
 
 from datetime import datetime
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from twin.model import (
-    EVENT_KINDS,
-    HOUR,
-    IDLE,
-    MINUTE,
-    MODES,
-    NO_ROAD,
-    OPERATIONAL,
-    PACKUP,
-    TRANSIT,
-    Order,
-    Plan,
-    UnitState,
-)
-from twin.plan import Option, dispatch_for, options, worth
+from twin.errors import InputError
+from twin.model import EVENT_KINDS, HOUR, MINUTE, MODES, NO_ROAD, OPERATIONAL, Order, UnitState
+from twin.plan import Option
 from twin.plan.grid import time_to_serve
+from twin.report.advice import change_of, in_words
 from twin.report.decisions import LAPSES, Decisions
 from twin.report.facts import capacity, troubles
 from twin.report.fleet import read_moves
+from twin.report.plans import Leg, TruckPlan
 from twin.report.reasons import Reasons
 from twin.runs import observations
+from twin.settings import parse_moment
 from twin.trace import LEVELS, Trace, TraceLike, opened
 
 FIGURES = ("mean", "sigma", "q05", "q95", "guarded")
 Told = dict[str, Any]
 
 
-def explain(trace: TraceLike, at: str | datetime) -> dict[str, Any]:
+def explain(trace: TraceLike, at: str | datetime | None = None) -> dict[str, Any]:
     """The last decision at or before `at`, as `twin explain --json` has it.
 
-    A decision is made as each step starts, and at each wake-up of a controller that asks for
-    them. What the policy did not record is None.
+    By default it is the one that began the trace's last step. A decision is made as each step
+    starts, and at each wake-up of a controller that asks for them. What the policy did not record
+    is None.
     """
     with opened(trace) as run:
-        run.step_at(at)
-        return _Explanation(run, run.moment(at)).told()
+        return _Explanation(run, _moment(run, at)).told()
+
+
+def _moment(trace: Trace, at: str | datetime | None) -> int:
+    if not trace.steps:
+        raise InputError(f"{trace.path}: holds no whole step.")
+    last = trace.timeline.start_of(trace.steps[-1])
+    if at is None:
+        return last
+    try:
+        parse_moment(at)
+    except ValueError:  # its own example would lie outside the trace
+        example = trace.timeline.iso(last)
+        raise InputError(f"The time '{at}' should be a date and time, such as {example}") from None
+    trace.step_at(at)
+    return trace.moment(at)
 
 
 class _Explanation:
@@ -98,26 +103,32 @@ class _Explanation:
             "ready_at": state.ready_at and self._iso(state.ready_at),
             "order": self._order(order),
             "waiting": self._order(None if order else state.waiting),
+            "words": in_words(self._seen, state, change_of(self._seen, state, order)),
             "lapsed": order and self._lapse(order),
             "reason": self._reason(state.index),
             "out_of_reach": self._out_of_reach(state),
-        } | dict.fromkeys(("plan", "value", "next_best"))
-        plans = self._planned.plan
-        if state.ready_in is None or plans is None or (plans.mode[state.index] < 0).all():
+        } | dict.fromkeys(("plan", "value", "next_best", "elsewhere"))
+        if not TruckPlan.exists(self._seen, self._planned, state.index):
             return told
-        plan = Plan(plans.cell[state.index], plans.mode[state.index])
-        assert self._grid
-        gain, dispatch = self._gain(plan), dispatch_for(self._seen, self._grid)
-        told |= {"plan": self._legs(plan, gain)}
+        plan = TruckPlan(self._seen, self._planned, state.index)
+        told["plan"] = [self._leg(leg, plan) for leg in plan.legs()]
         if self._planned is not self._decision:  # an earlier plan was valued from where it began
             return told
-        told["value"] = worth(dispatch, state.index, gain, plan)
-        for other in options(dispatch, state.index, gain) if state.free else ():
-            first = dispatch.ready_in[state.index]
-            if _differs(other.path, plan, first) and not _aimless(other, first):
-                legs = self._legs(other.path, gain)
-                return told | {"next_best": {"plan": legs, "value": other.value}}
+        told["value"] = plan.worth
+        if state.free:
+            told["next_best"] = self._option(plan.next_best(), plan)
+            for cell in [leg.cell for leg in plan.legs() if leg.mode == OPERATIONAL][:1]:
+                other = self._option(plan.without(cell), plan)
+                told["elsewhere"] = other and other | {"without": self._names[cell]}
         return told
+
+    def _option(self, other: Option | None, plan: TruckPlan) -> Told | None:
+        if other is None:
+            return None
+        return {
+            "plan": [self._leg(leg, plan) for leg in plan.legs(other.path)],
+            "value": other.value,
+        }
 
     def _order(self, order: Order | None) -> Told | None:
         if order is None:
@@ -182,33 +193,18 @@ class _Explanation:
             for cell, name in enumerate(self._names)
         ]
 
-    def _gain(self, plan: Plan) -> np.ndarray:
-        """`[slot, cell]`: what this truck's serving adds in a step, given the others' plans."""
-        last, further = self._planned.last_unit_gain, self._planned.next_unit_gain
-        assert last is not None and further is not None
-        gain, slots = further.astype(float), np.flatnonzero(plan.mode == OPERATIONAL)
-        gain[slots, plan.cell[slots]] = last[slots, plan.cell[slots]]
-        return gain
-
-    def _legs(self, plan: Plan, gain: np.ndarray) -> list[Told]:
-        """A plan as stretches of one mode and cell, with the figures of their riskiest leads."""
-        grid, guarded, now = self._grid, self._planned.guarded, self._decision.now
+    def _leg(self, leg: Leg, plan: TruckPlan) -> Told:
+        """Where the truck serves, it has the figures of its riskiest lead."""
+        grid, guarded, (mode, cell, start, end, slots) = self._grid, self._planned.guarded, leg
         assert grid and guarded is not None
-        edges = np.maximum(self._start + np.array(grid.slots), now)
-        actions = list(zip(plan.mode.tolist(), plan.cell.tolist(), strict=True))
-        unaided, legs = self._seen.economics.capacity(0), []
-        ahead = [slot for slot in np.flatnonzero(np.diff(edges)).tolist() if plan.mode[slot] >= 0]
-        for (mode, cell), group in groupby(ahead, key=actions.__getitem__):
-            slots = list(group)
-            leg = {"mode": MODES[mode].value, "cell": self._names[cell]}
-            leg |= {"start": self._iso(edges[slots[0]]), "end": self._iso(edges[slots[-1] + 1])}
-            leads = grid.lead_of[slots]
-            figures = self._figures(leads[guarded[leads, cell].argmax()], cell) | {
-                "fixed_capacity": _number(unaided[cell]),
-                "gain": float(gain[slots, cell] @ grid.shares[slots]),
-            }
-            legs.append(leg | (figures if mode == OPERATIONAL else dict.fromkeys(figures)))
-        return legs
+        told = {"mode": MODES[mode].value, "cell": self._names[cell]}
+        told |= {"start": self._iso(start), "end": self._iso(end)}
+        leads = grid.lead_of[slots]
+        figures = self._figures(leads[guarded[leads, cell].argmax()], cell) | {
+            "fixed_capacity": _number(self._seen.economics.capacity(0)[cell]),
+            "gain": float(plan.gain[slots, cell] @ grid.shares[slots]),
+        }
+        return told | (figures if mode == OPERATIONAL else dict.fromkeys(figures))
 
     def _figures(self, lead: int, cell: int) -> dict[str, float | None]:
         decision = self._decision
@@ -220,26 +216,6 @@ class _Explanation:
             name: None if table is None else _number(table[lead, cell])
             for name, table in zip(FIGURES, tables, strict=True)
         }
-
-
-def _differs(path: Plan, plan: Plan, first: int) -> bool:
-    """Whether it begins otherwise, and is more than another road to the same work."""
-    stays = plan.mode != TRANSIT
-    same_work = (path.mode == plan.mode).all() and (path.cell == plan.cell)[stays].all()
-    return _opening(path, first) != _opening(plan, first) and not same_work
-
-
-def _aimless(option: Option, first: int) -> bool:
-    """Whether it packs up only to set up again in the same place."""
-    cells, modes = (row[first:] for row in option.path)
-    again = cells[modes == OPERATIONAL][:1] == option.cell
-    return bool(option.mode == IDLE and modes[0] == PACKUP and again.any())
-
-
-def _opening(plan: Plan, first: int) -> tuple[int, int]:
-    """The mode and cell with which a plan begins. Packing up does not yet say what for."""
-    slot = first + int((plan.mode[first:] != PACKUP).argmax())
-    return int(plan.mode[slot]), int(plan.cell[slot])
 
 
 def _number(value: float) -> float | None:

@@ -1,0 +1,122 @@
+"""Orders in plain words, each with its reason and worth, as they are given. It needs no trace."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from twin.model import NO_ROAD, OPERATIONAL, Grid, Observation, Order, Plan, Reasoning, UnitState
+from twin.plan.grid import driving
+from twin.report.plans import TruckPlan
+from twin.report.reasons import Change, Grounds
+from twin.report.words import clock
+from twin.scenario import Labels
+from twin.trace import Decision, PolicyPeriod
+from twin.trace.layout import PLAN, digest
+
+
+class Advice(NamedTuple):
+    unit: int
+    order: Order | None
+    """None if the truck gets none, or is only told to carry on."""
+    words: str
+    reason: str = ""
+    worth: float | None = None
+    """What the truck's plan gains over the horizon, against leaving the truck as it is."""
+    later: str = ""
+    """The next work that is planned for it after that."""
+
+
+def advice(
+    seen: Observation,
+    orders: Iterable[Order] | None,
+    controller: Any,
+    labels: Labels,
+    reasoning: Reasoning | None = None,
+) -> list[Advice]:
+    """For each truck, just after `orders = controller.step(seen)`.
+
+    A woken controller may keep its plan, and then has no `reasoning`: give the one that it had.
+    """
+    given = {order.unit: order for order in orders or ()}
+    planned = _decision(seen, controller, getattr(controller, "reasoning", None) or reasoning)
+    grounds, found = Grounds(seen.cells.names, seen.timeline, labels, "is"), []
+    for truck in seen.units:
+        change = change_of(seen, truck, given.get(truck.index))
+        one = Advice(truck.index, change and given[truck.index], in_words(seen, truck, change))
+        if change and planned:
+            one = one._replace(reason=" ".join(grounds.of(change, planned, seen.economics)))
+        elif change and seen.step:
+            demand = float(seen.demand[-1, change.cell])
+            one = one._replace(reason=grounds.last_demand(demand, change.cell, seen.economics))
+        if planned and TruckPlan.exists(seen, planned, truck.index):
+            plan = TruckPlan(seen, planned, truck.index)
+            later = _later(seen, plan, change.serve if change else truck.serves)
+            one = one._replace(worth=change and plan.advantage, later=later)
+        found.append(one)
+    return found
+
+
+def change_of(seen: Observation, truck: UnitState, order: Order | None) -> Change | None:
+    """What an order changes, if anything."""
+    if order is None:
+        return None
+    cell = seen.cells.index(order.cell) if isinstance(order.cell, str) else int(order.cell)
+    if (cell, bool(order.serve)) == (truck.cell, truck.serves):
+        return None
+    at = datetime.fromisoformat(order.at.strip()) if isinstance(order.at, str) else order.at
+    start = seen.timeline.moment(at) if isinstance(at, datetime) else int(at or seen.now)
+    return Change(truck.index, truck.cell, truck.serves, cell, bool(order.serve), start)
+
+
+def in_words(seen: Observation, truck: UnitState, change: Change | None) -> str:
+    """As in "pack up at 17:10, drive to Harbour, serving from 18:05"."""
+    names, here = seen.cells.names, seen.cells.names[truck.cell]
+
+    def at(moment: float) -> str:
+        return clock(seen.timeline, round(moment), seen.now)
+
+    if change is None and truck.waiting:
+        change = change_of(seen, truck, truck.waiting)
+    if change is None:
+        if truck.ready_at is None:
+            return "wait for repair"
+        if truck.free:
+            return f"keep serving {here}" if truck.serves else f"wait at {here}"
+        return (
+            f"carry on, {'serving' if truck.serves else 'idle at'} {here} from {at(truck.ready_at)}"
+        )
+    start, packs = change.start, change.served and seen.packup
+    if change.cell == change.origin:
+        if not change.serve:
+            return f"{'pack up' if packs else 'stop serving'} at {at(start)}, and wait at {here}"
+        sets_up = f"set up at {at(start)}, serving" if seen.setup else "serve"
+        return f"{sets_up} {here} from {at(start + seen.setup)}"
+    there, trip = names[change.cell], float(driving(seen)[change.origin, change.cell])
+    goes = (
+        f"pack up at {at(start)}, drive to {there}" if packs else f"drive to {there} at {at(start)}"
+    )
+    if trip >= NO_ROAD:
+        return f"{goes}, though no road is open"
+    ready = at(start + packs + trip + seen.setup * change.serve)
+    return f"{goes}, {'serving' if change.serve else 'waiting there'} from {ready}"
+
+
+def _later(seen: Observation, plan: TruckPlan, serves: bool) -> str:
+    """If the truck `serves` once it has carried out its order, that is its plan's first work."""
+    for leg in [leg for leg in plan.legs() if leg.mode == OPERATIONAL][serves:][:1]:
+        return (
+            f"serve {seen.cells.names[leg.cell]} from {clock(seen.timeline, leg.start, seen.now)}"
+        )
+    return ""
+
+
+def _decision(seen: Observation, controller: Any, reasoning: Reasoning | None) -> Decision | None:
+    """As a trace would keep it."""
+    if not isinstance(reasoning, Reasoning):
+        return None
+    grid = controller.grid or Grid.of_steps(seen.timeline.step, controller.horizon)
+    rows = digest(reasoning, grid)
+    plan = Plan(*map(rows.pop, PLAN)) if PLAN[0] in rows else None
+    arrays = {name.partition("/")[2]: row for name, row in rows.items()}
+    known = seen.now, seen.step, seen.woken_by, PolicyPeriod(seen.step, "", {}, grid)
+    return Decision(*known, [], reasoning.seconds, reasoning.fallback, plan=plan, **arrays)
