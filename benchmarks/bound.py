@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.harness import Result, seconds
+from twin.hindsight.optimum import optimum
 from twin.model import World, whole_steps
 from twin.scenario import load_scenario
-from twin.study.optimum import optimum
 
 
 def one_highs_call(world: World) -> tuple[float, float]:

@@ -13,7 +13,8 @@ from twin.settings import format_duration
 from twin.settings.fields import parse_duration
 
 COARSE_HORIZON = 10_080  # the most steps ahead where far leads span several: a week of minutes
-SPARE_HISTORY = 12  # steps that a forecaster needs beyond its horizon
+FITTED = ("ridge", "gp", "lstm", "blstm")  # the forecasters that learn each lead from history
+SPARE_HISTORY = 12  # steps that they need beyond the horizon
 
 
 def horizon_steps(spec: PolicySpec, briefing: Briefing, most: int = limits.HORIZON) -> int:
@@ -22,8 +23,9 @@ def horizon_steps(spec: PolicySpec, briefing: Briefing, most: int = limits.HORIZ
     if isinstance(spec.horizon, int):
         return spec.horizon
     if spec.horizon == AUTO:
-        learnable = max(1, (len(briefing.history) - SPARE_HISTORY) // 2)
-        return min(fitting_horizon(briefing), most, learnable)
+        if spec.forecast and spec.forecast.kind in FITTED:
+            most = min(most, max(1, (len(briefing.history) - SPARE_HISTORY) // 2))
+        return min(fitting_horizon(briefing), most)
     if (steps := math.ceil(parse_duration(spec.horizon) / step)) > most:
         raise InputError(
             f"policy.horizon: {spec.horizon} is {steps:,} steps of {format_duration(step)}, and "

@@ -59,7 +59,7 @@ class Planning(Forecasting):
             return self._itineraries.due(observation)
         units, grid = observation.units, self.grid
         began = perf_counter()
-        forecast = outlook(self._forecaster, observation, grid.leads)
+        forecast = outlook(self._forecaster, observation, grid)
         foreseen = perf_counter()
         with _watched(self._spec.risk, RISK, observation):
             assessment = self._risk.assess(forecast, observation.economics, len(units))

@@ -11,6 +11,7 @@ from twin.plan.rewards import tick_for
 from twin.plan.routes import Moves
 
 ARCS = 3_000_000
+FEW_ARCS = 300_000  # a small case gets slots as fine as this allows
 ARCS_TIMES_TRUCKS = 100_000_000
 ROUNDING = 0.04  # the share by which whole slots should shorten the mean move at most
 
@@ -18,7 +19,7 @@ ROUNDING = 0.04  # the share by which whole slots should shorten the mean move a
 def ceiling(world: World, achieved: float = -math.inf) -> float:
     """No policy's mean profit is higher. Knowing one that was `achieved` sharpens the sums."""
     loose = without_travel(world)
-    slot = _affordable_slot(world) if loose > achieved else None
+    slot = _affordable_slot(world) if world.homes and loose > achieved else None
     return min(loose, _with_short_moves(world, slot, achieved)) if slot else loose
 
 
@@ -55,7 +56,8 @@ def _affordable_slot(world: World) -> int | None:
     step, most = world.timeline.step, min(ARCS, ARCS_TIMES_TRUCKS // len(world.homes))
     if not most or (finest := step * arcs / most) > max(step, mean_move(briefing) / 2):
         return None
-    return fitting_slot(briefing, finest, rounding=ROUNDING)
+    slot = fitting_slot(briefing, finest, rounding=ROUNDING)
+    return min(slot, fitting_slot(briefing, step * arcs / FEW_ARCS, rounding=0))
 
 
 def _with_short_moves(world: World, slot: int, achieved: float) -> float:
