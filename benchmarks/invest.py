@@ -20,7 +20,7 @@ def _timed(name: str, scenario: str | Path, overrides: dict, most: float) -> Res
         result = invest(scenario, overrides=overrides, jobs=2, fresh=True, out=folder)
         took = time.perf_counter() - began
     assert not result.failures, result.failures[0]
-    detail = next(note for note in result.notes if "simulated" in note).partition(".")[0]
+    detail = next(note for note in result.notes if "simulated" in note).partition(".")[0].lower()
     return Result(f"invest on {name}", took, "s", at_most=most, detail=detail)
 
 

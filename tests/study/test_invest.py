@@ -61,6 +61,8 @@ def test_a_case_worked_by_hand():
     assert (result.recommended, result.meets_target) == ("mix", True)
     assert result.break_even.mean == pytest.approx(60 * DAY)  # 30 + p = 90
     assert result.fleet_break_even.mean == pytest.approx(45 * DAY)  # 2 p = 90
+    turns = [(point.price.mean / DAY, point.what) for point in result.turning_points]
+    assert turns == [(pytest.approx(30), "2 trucks"), (pytest.approx(60), "3 upgrades")]
 
 
 @pytest.mark.parametrize(("price", "best"), [(29, "trucks"), (59, "mix"), (61, "upgrades")])
@@ -163,6 +165,24 @@ def test_a_random_scenario_is_reported_on_seeds_that_did_not_choose():
     again = invest(scenario, "reactive", runs=4, seed=10, tries=6, jobs=1)
     assert again.reused > 0
     assert again.table.equals(result.table)
+    assert result.runs.query("option == 'upgrades'")["cost.upgrades"].mean() == pytest.approx(
+        30 * options(result)["upgrades"]["servers"]
+    )
+
+
+def test_runs_are_reused_at_other_prices_and_targets():
+    invest(commute(), "reactive", jobs=1)
+    changes = {"costs.ownership": 41, "upgrade.cost": 29, "targets.availability": 0.999}
+    again, anew = (invest(commute(changes), "reactive", jobs=1, fresh=f) for f in (False, True))
+    assert again.reused >= 5
+    assert again.table.equals(anew.table)
+
+
+def test_an_outage_that_no_upgrade_outlasts_does_not_swell_the_search():
+    outage = {"start": when(20), "duration": "30min", "loss": 1, "cells": "a"}
+    scenario = commute({"outages": [outage]})
+    reckoner = Reckoner(scenario, Samples.of(scenario, scenario.world(), 0, 1), offload=False)
+    assert len(reckoner.menu.cost) == 2
 
 
 def one_cell(days, changes):

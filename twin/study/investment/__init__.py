@@ -67,11 +67,11 @@ def invest(
         trials = Trials(runner, base, case.policy)
         offloads = (False, True) if world.economics.offloads else (False,)
         reckoners = {offload: Reckoner(base, samples, offload) for offload in offloads}
-        search = Search(trials, samples, reckoners)
         price = world.economics.ownership * YEAR / world.timeline.step
         affordable = WORK // (len(world.steps) * len(samples.choosing.seeds))
         budget = tries or min(max(affordable, FEWEST_TRIES), MOST_TRIES)
-        contenders = search.run(price, base.spec.fleet.size, budget)
+        search = Search(trials, samples, reckoners, budget)
+        contenders = search.run(price, base.spec.fleet.size)
         target = base.spec.targets.availability
         chosen, replaced = _report(search, trials, samples.reporting, price, target)
         measured = trials.run([*chosen.values(), *contenders], samples.reporting, "Reporting")
@@ -94,27 +94,25 @@ def invest(
     ran = [run["summary"] for one in measured.values() for run in one.runs]
     doubts = [warning for summary in ran for warning in summary.get("warnings", ())]
     flags = {"--runs": runs, "--tries": tries, "--seed": seed or None}
+    scenarios = {name: purchase.applied(base) for name, purchase in chosen.items()}
     result = Investment(
         scenario=base.name,
         synthetic=base.city.synthetic,
-        summaries=[
-            books.summary(run["summary"], name, purchase, world)
-            for name, purchase in chosen.items()
-            for run in measured[purchase].runs
-        ],
+        summaries=[run for n in chosen for run in books.summaries(n, chosen[n], scenarios[n])],
         failures=[_failure(case, *error) for error in trials.errors],
         reused=runner.reused,
         table=pd.DataFrame([books.row(*option, chosen[recommended]) for option in chosen.items()]),
         target=books.target,
         policy=case.policy.name,
         recommended=recommended,
-        scenarios={name: purchase.applied(base) for name, purchase in chosen.items()},
+        scenarios=scenarios,
         places=pd.concat(
             [_places(name, one, measured[one], base) for name, one in chosen.items()],
             ignore_index=True,
         ),
         break_even=books.break_even(list(measured), truckless),
         fleet_break_even=books.break_even(fleets, upgrades),
+        turning_points=books.turning_points(chosen[recommended]),
         notes=notes,
         base=base,
         labels=replace(base.labels, assumed=assumed_keys(base.spec)),
@@ -166,12 +164,12 @@ def _failure(case: Case, purchase: Purchase, seed: int, error: str) -> Row:
 def _notes(scenario: Scenario, world: World, samples: Samples, search: Search) -> list[str]:
     spec, days = scenario.spec, (world.end - world.start) / DAY
     again = ", as if its declared surges and outages came round that often"
-    rest = "The rest were ruled out." if search.exhaustive else "--tries would look further."
+    rest = "The rest were ruled out." if search.exhaustive else "Raise --tries to look further."
     notes = [
         samples.method,
         f"A year's cost is that of the run's {figure(days)} day{'s' * (days != 1)}, scaled to "
         f"{DAYS_A_YEAR}{again * bool(spec.surges or spec.outages)}.",
-        f"{len(search.tried)} purchases with trucks were simulated. {rest}",
+        f"Purchases with trucks that were simulated: {len(search.tried)}. {rest}",
     ]
     if spec.upgrade is None:
         notes.append("Upgrades are left out. To compare them, add [upgrade] with a cost.")

@@ -1,13 +1,13 @@
 """The accounts of the chosen purchases, on the samples that had no part in choosing them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from twin.model import World
+from twin.scenario import Scenario
 from twin.settings import YEAR
 from twin.study.investment.purchases import PARTS, Measured, Purchase, in_words
 from twin.study.investment.reckoning import Reckoner
@@ -16,6 +16,14 @@ from twin.study.statistics import Estimate, mean_of, meets
 
 DAYS_A_YEAR = 365
 Key = TypeVar("Key")
+
+
+class TurningPoint(NamedTuple):
+    """A daily price of owning a truck, past which another purchase costs less."""
+
+    price: Estimate
+    trucks: int
+    what: str
 
 
 @dataclass(frozen=True)
@@ -55,12 +63,22 @@ class Books:
             "tied": purchase != recommended and as_good and extra.low <= 0 <= extra.high,
         }
 
-    def summary(self, summary: Row, name: str, purchase: Purchase, world: World) -> Row:
-        """A run's summary with the price of owning put back, as `twin run` would give it."""
-        owning = self.price * purchase.trucks * world.timeline.step / YEAR
-        cost, profit = summary["mean_cost"] + owning, summary["mean_profit"] - owning
-        restored = {"cost_parts": summary["cost_parts"] | {"ownership": owning}}
-        return summary | restored | {"option": name, "mean_cost": cost, "mean_profit": profit}
+    def summaries(self, name: str, purchase: Purchase, bought: Scenario) -> Iterator[Row]:
+        """Its runs as `twin run` would give them, with the cost of owning put back."""
+        share = bought.city.timeline.step / YEAR
+        owning, upkeep = self.price * purchase.trucks, self.reckoner.upkeep(purchase.upgrades)
+        standing = {"ownership": owning * share, "upgrades": upkeep * share}
+        for summary in (run["summary"] for run in self.measured[purchase].runs):
+            yield (
+                summary
+                | bought.labels.to_json()
+                | {
+                    "option": name,
+                    "mean_cost": summary["mean_cost"] + sum(standing.values()),
+                    "mean_profit": summary["mean_profit"] - sum(standing.values()),
+                    "cost_parts": summary["cost_parts"] | standing,
+                }
+            )
 
     def break_even(self, purchases: list[Purchase], rival: Purchase) -> Estimate | None:
         """The highest daily price of a truck at which any of them is preferred to `rival`."""
@@ -72,14 +90,25 @@ class Books:
         missed = {one: short(one) for one in purchases if one.trucks}
         if min(missed.values(), default=1) < short(rival):
             return Estimate(math.inf, math.inf, math.inf)
-        prices = [
-            _estimate(
-                (self.price + (self._costs(rival) - self._costs(one)) / one.trucks) / DAYS_A_YEAR
-            )
-            for one in missed
-            if missed[one] == short(rival)
-        ]
+        prices = [self._crossing(one, rival) for one in missed if missed[one] == short(rival)]
         return max(prices, default=None if missed else Estimate(0, 0, 0))
+
+    def turning_points(self, best: Purchase) -> list[TurningPoint]:
+        """The nearest prices of a truck, below and above its own, at which `best` is beaten."""
+        today = self.price / DAYS_A_YEAR
+        points = [
+            TurningPoint(self._crossing(one, best), one.trucks, in_words(one))
+            for one in self.measured
+            if one.trucks != best.trucks and self._missed(one) <= self._missed(best)
+        ]
+        below = [one for one in points if one.trucks > best.trucks and 0 < one.price.mean <= today]
+        above = [one for one in points if one.trucks < best.trucks and today <= one.price.mean]
+        return sorted(below)[-1:] + sorted(above)[:1]
+
+    def _crossing(self, one: Purchase, other: Purchase) -> Estimate:
+        """The daily price of a truck at which the two would cost the same."""
+        saved = (self._costs(other) - self._costs(one)) / (one.trucks - other.trucks)
+        return _estimate((self.price + saved) / DAYS_A_YEAR)
 
     def _costs(self, purchase: Purchase) -> np.ndarray:
         """`[sample]`: a year's, in all."""

@@ -72,7 +72,7 @@ class Measured:
 
 
 def measure(scenario: Scenario, policy: Policy, seed: int, length: int) -> Row:
-    """One run, totalled over each stretch of `length` steps."""
+    """One run with free trucks and upgrades, totalled over each stretch of `length` steps."""
     world = scenario.world(seed)
     economics, cells = world.economics, len(world.cells)
     totals = np.zeros((-(-len(world.steps) // length), len(PARTS) + 1))
@@ -84,7 +84,7 @@ def measure(scenario: Scenario, policy: Policy, seed: int, length: int) -> Row:
         nonlocal before
         accounts, steps = records.accounts, np.array(records.steps) - world.steps.start
         cloud = accounts.offloaded @ economics.offload_cost
-        running = accounts.cost - cloud - economics.standing_cost(len(world.homes))
+        running = accounts.cost - cloud
         delay, penalty = -accounts.utility.sum(axis=1), accounts.penalty.sum(axis=1)
         overloads = accounts.excess > 0
         rows = np.column_stack([delay, penalty, cloud, running, overloads.sum(axis=1)])
@@ -109,8 +109,11 @@ class Trials:
 
     def __init__(self, runner: Runner, scenario: Scenario, policy: Policy) -> None:
         self._runner, self._policy, self._idle = runner, policy, load_policy("none")
-        # No policy's decisions rest on the price of owning, so one run serves every price.
-        self._scenario = scenario.changed({"costs.ownership": 0})
+        # No decision rests on these, so a kept run serves a later study at other prices too.
+        moot = {"costs.ownership": 0, "targets.availability": 1}
+        self._scenario = scenario.changed(
+            moot | {"upgrade.cost": 0} if scenario.spec.upgrade else moot
+        )
         self._runs: dict[tuple[Purchase, int], Row | None] = {}
         self.errors: list[tuple[Purchase, int, str]] = []
 

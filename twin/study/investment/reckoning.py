@@ -102,30 +102,39 @@ class Reckoner:
     def menu_with(self, at_hand: np.ndarray | int, rent: float | None = None) -> Menu:
         """If up to `at_hand[span, cell]` trucks serve wherever that saves more than their rent."""
         rent = self.rent if rent is None else rent
+        at_hand = np.minimum(at_hand, self._economics.bays)
+
+        def outcome(economics: Economics) -> tuple[np.ndarray, np.ndarray]:
+            loss, excess = -economics.value(self._demand, 0), economics.excess(self._demand, 0)
+            for trucks in range(1, limits.UNITS + 1):
+                if not (usable := (loss > rent * trucks) & (trucks <= at_hand)).any():
+                    break
+                aided = rent * trucks - economics.value(self._demand, trucks)
+                better = usable & (aided < loss)
+                loss[better] = aided[better]
+                excess[better] = economics.excess(self._demand, trucks)[better]
+            overloads = np.add.reduceat(self._by_step(excess > 0), self._sample_firsts).T
+            return self._weight @ loss, overloads
+
         price, most = self._upgrades.cost * self._a_year, self._upgrades.most
         costs: list[np.ndarray] = []
         overloads: list[np.ndarray] = []
         wanting, to_beat = np.ones(self.cells, dtype=bool), np.full(self.cells, np.inf)
+        least_loss, fewest = outcome(self._with(tuple(most)))  # an outage may leave some
         while wanting.any():
             count = len(costs)
             economics = self._with((count,) * self.cells)
-            loss, excess = -economics.value(self._demand, 0), economics.excess(self._demand, 0)
-            for trucks in range(1, int(np.max(at_hand)) + 1):
-                if loss.max() <= rent * trucks:
-                    break
-                aided = rent * trucks - economics.value(self._demand, trucks)
-                better = (aided < loss) & (trucks <= at_hand)
-                loss[better] = aided[better]
-                excess[better] = economics.excess(self._demand, trucks)[better]
-            costs.append(np.where(wanting, self._weight @ loss + count * price, np.inf))
-            overloads.append(np.add.reduceat(self._by_step(excess > 0), self._sample_firsts).T)
-            # Once a cell is never overloaded, more servers must at least pay for themselves.
-            to_beat = np.where(overloads[-1].any(axis=1), np.inf, np.minimum(to_beat, costs[-1]))
+            loss, overloaded = outcome(economics)
+            costs.append(np.where(wanting, loss + count * price, np.inf))
+            overloads.append(overloaded)
+            # Once they can end no further overload, more servers must pay for themselves.
+            helping = (overloaded > fewest).any(axis=1)
+            to_beat = np.where(helping, np.inf, np.minimum(to_beat, costs[-1]))
             # But a cell that is nearly full may draw trucks away from where they are needed.
             capacity = economics.capacity(0)
-            alluring = (self._demand > NEARLY_FULL * capacity).any(axis=0)
-            alluring &= (self._with((count + 1,) * self.cells).capacity(0) > capacity).any()
-            wanting &= (count < most) & (alluring | ((count + 1) * price < to_beat))
+            grows = self._with((count + 1,) * self.cells).capacity(0) > capacity
+            crowded = (grows & (self._demand > NEARLY_FULL * capacity)).any(axis=0)
+            wanting &= (count < most) & (crowded | (least_loss + (count + 1) * price < to_beat))
         return Menu(np.array(costs), np.array(overloads))
 
     def best_upgrades(self, menu: Menu, leeway: float = 1) -> tuple[int, ...]:

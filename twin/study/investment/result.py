@@ -10,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 from twin.scenario import Scenario
+from twin.scenario.labels import figure
+from twin.study.investment.books import TurningPoint
 from twin.study.results import Row, Study
 from twin.study.statistics import Estimate
 
@@ -32,6 +34,8 @@ class Investment(Study):
     trucks meet the target, and None if they cannot."""
     fleet_break_even: Estimate | None
     """The same, for trucks alone against upgrades alone."""
+    turning_points: list[TurningPoint]
+    """The nearest daily prices of a truck, below and above its own, at which the answer changes."""
     notes: list[str]
     """How the answer was found."""
 
@@ -76,6 +80,13 @@ class Investment(Study):
             )
         if self.meets_target:
             found += self._doubts_on_target()
+        trucks = self._option(self.recommended)["trucks"]
+        for price, others, what in self.turning_points:
+            if trucks and others:  # else it is the break-even price
+                found.append(
+                    f"If owning a truck cost {'under' if others > trucks else 'over'} "
+                    f"{self._a_day(price)}, it would be cheaper to buy {what}."
+                )
         found.append(self._price(self.break_even, "Trucks", "the best option without them"))
         if "upgrades" in self.scenarios and self.fleet_break_even != self.break_even:
             found.append(self._price(self.fleet_break_even, "Trucks alone", "upgrades alone"))
@@ -90,6 +101,10 @@ class Investment(Study):
         facts = {key: getattr(self, key) for key in (*keys, "findings", "notes")}
         for name, price in prices.items():
             facts |= (price or Estimate()).named(f"{name}_per_day")
+        facts["turning_points"] = [
+            {"what": what, "trucks": trucks, **price.named("price_per_day")}
+            for price, trucks, what in self.turning_points
+        ]
         return facts
 
     def save(self, folder: str | Path) -> list[Path]:
@@ -119,19 +134,22 @@ class Investment(Study):
         return found
 
     def _price(self, price: Estimate | None, trucks: str, rival: str) -> str:
-        money = self.labels.money
         if price is None:
-            return f"{trucks} beat {rival} at no price, as those tried do worse against the target."
+            return (
+                f"{trucks} lose to {rival} at any price: those tried do worse against the target."
+            )
         if price.mean == math.inf:
-            return f"{trucks} beat {rival} at any price, as they do better against the target."
+            return f"{trucks} beat {rival} at any price: they do better against the target."
         if price.high <= 0:
             return f"{trucks} would not beat {rival} even if they cost nothing to own."
-        spread = f" (95% interval {money(price.low)} to {money(price.high)})"
-        spread *= money(price.low) != money(price.high)
         if price.mean <= 0:
             return f"{trucks} would at best match {rival}, even if they cost nothing to own."
-        limit = money(price.mean, per="day")
-        return f"{trucks} beat {rival} while owning one costs under {limit}{spread}."
+        return f"{trucks} beat {rival} while owning one costs under {self._a_day(price)}."
+
+    def _a_day(self, price: Estimate) -> str:
+        low, high = figure(price.low), figure(price.high)
+        spread = f" (95% interval {low} to {high})" * (low != high)
+        return self.labels.money(price.mean, per="day") + spread
 
 
 def percent(share: float, target: float) -> str:

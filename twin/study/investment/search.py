@@ -24,8 +24,11 @@ Rank = tuple[float, float, bool, int, int]
 class Search:
     """`reckoners` has one for going without offload, and one for using it if it is on offer."""
 
-    def __init__(self, trials: Trials, samples: Samples, reckoners: dict[bool, Reckoner]) -> None:
+    def __init__(
+        self, trials: Trials, samples: Samples, reckoners: dict[bool, Reckoner], tries: int
+    ) -> None:
         self._trials, self._samples, self._reckoners = trials, samples, reckoners
+        self._tries = tries
         plain = reckoners[False]
         self._none, self._most = (0,) * plain.cells, plain.most_trucks()
         self._scores: dict[Purchase, Score] = {}
@@ -79,18 +82,19 @@ class Search:
 
     def _worth(self, purchase: Purchase, rival: Purchase) -> float:
         """The yearly price of a truck at which the two cost the same."""
-        return (self._scores[rival].cost - self._scores[purchase].cost) / purchase.trucks
+        saved = self._scores[rival].cost - self._scores[purchase].cost
+        return saved / (purchase.trucks - rival.trucks)
 
-    def run(self, price: float, guess: int, tries: int) -> list[Purchase]:
-        """Simulate at most `tries` purchases. Returns those that decide the break-even prices."""
-        first = self.choices(price)
+    def run(self, price: float, guess: int) -> list[Purchase]:
+        """Start from `guess` trucks. Returns the purchases that would win at other prices."""
+        first, tries = self.choices(price), self._tries
         upgrades, truckless = first["upgrades"], first["no trucks"]
         self._find_fleet(price, guess, tries // 3)
         self._find_mix(price, tries * 3 // 4 - len(self.tried))
         exhaustive = self.exhaustive
         # Dearer or cheaper trucks favour other purchases, so search again where the answer changes.
         if self._most and not any(one.trucks for one in self.fleets()):
-            self._run([Purchase(1, self._none)], "Fleets")
+            self._run([Purchase(1, self._none)], "fleets")
         if fleet := self._break_even(upgrades, self.fleets()):
             left = (tries - len(self.tried)) // 3
             self._find_fleet(max(self._worth(fleet, upgrades), 0), fleet.trucks, left, fewest=1)
@@ -99,7 +103,21 @@ class Search:
             tried = len(self.tried)
             self._find_mix(max(self._worth(mix, truckless), 0), min(tries - tried, AT_ONCE))
         self.exhaustive = exhaustive
-        return [one for one in (mix, self._break_even(upgrades, self.fleets())) if one]
+        fleet = self._break_even(upgrades, self.fleets())
+        return [one for one in (mix, fleet, *self._runners_up(price)) if one]
+
+    def _runners_up(self, price: float) -> Iterator[Purchase]:
+        """What would take the best one's place first if trucks got cheaper, and if dearer."""
+        best, scores = self.best(price), self._scores
+        missed = self._rank(best, scores[best], price)[0]
+        crossings = [
+            (self._worth(one, best), one)
+            for one, score in scores.items()
+            if one.trucks != best.trucks and self._rank(one, score, price)[0] == missed
+        ]
+        cheaper = sorted((at, one) for at, one in crossings if one.trucks > best.trucks and at > 0)
+        dearer = sorted((at, one) for at, one in crossings if one.trucks < best.trucks)
+        yield from (one for _, one in cheaper[-1:] + dearer[:1])
 
     def _find_fleet(self, price: float, guess: int, tries: int, fewest: int = 0) -> None:
         """Double the fleet while that helps, and then halve the gaps on both sides of the best."""
@@ -125,7 +143,7 @@ class Search:
                 wanted = set(near[:2])
             self._run(
                 [Purchase(n, self._none) for n in sorted(wanted)][: stop - len(self.tried)],
-                "Fleets",
+                "fleets",
             )
 
     def _find_mix(self, price: float, tries: int) -> None:
@@ -149,7 +167,7 @@ class Search:
             if not queue or len(self.tried) >= stop:
                 self.exhaustive &= complete and not queue
                 return
-            self._run(queue[: min(AT_ONCE, stop - len(self.tried))], "Mixes")
+            self._run(queue[: min(AT_ONCE, stop - len(self.tried))], "mixes")
 
     def _reckon(self, upgrades: tuple[int, ...], offload: bool) -> Purchase:
         purchase = Purchase(0, upgrades, offload)
@@ -157,8 +175,8 @@ class Search:
         return purchase
 
     def _run(self, purchases: list[Purchase], what: str) -> None:
-        description = f"{what} {len(self.tried) + 1} to {len(self.tried) + len(purchases)}"
         self.tried.update(purchases)
+        description = f"Trying {what} (up to number {len(self.tried)} of at most {self._tries})"
         for one, found in self._trials.run(purchases, self._samples.choosing, description).items():
             upkeep = self._reckoners[one.offload].upkeep(one.upgrades)
             cost = float(found.parts.sum(axis=1).mean()) + upkeep
