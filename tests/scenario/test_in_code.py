@@ -7,7 +7,7 @@ import pytest
 
 import twin
 from twin import InputError
-from twin.scenario import Scenario, load_scenario
+from twin.scenario import Scenario, load_history, load_scenario
 
 PLACES = {"north": (45.48, 9.19), "south": (45.45, 9.19), "west": (45.46, 9.16)}
 
@@ -61,6 +61,24 @@ def test_a_dict_can_hold_its_demand_as_a_frame(wide):
     keys = load_scenario(wide).to_json() | {"demand": wide}
     assert profit(keys) == profit(wide)
     assert profit(load_scenario(keys).save("saved.toml")) == profit(wide)
+
+
+def test_a_dict_with_little_but_a_frame_gets_the_assumptions_of_init(wide):
+    keys = {"demand": wide, "cells": {"centres": PLACES}, "fleet": {"size": 1}}
+    scenario = load_scenario(keys | {"time": {"zone": "Asia/Tokyo"}})
+    expected = Scenario.from_frame(wide, PLACES, {"fleet.size": 1}, zone="Asia/Tokyo")
+    assert scenario.to_json() == expected.to_json()
+    assert scenario.spec.travel.time is None
+
+
+def test_a_history_is_whole_wherever_the_run_lies():
+    for changes in ({"time.start": "2025-07-01"}, {"time.end": "2025-05-30T01:00"}):
+        assert len(load_history("demo", changes).city.demand) == 30 * 144
+
+
+def test_a_scenario_is_not_made_by_its_name_alone():
+    with pytest.raises(InputError, match="load_scenario"):
+        Scenario("demo")
 
 
 def test_overrides_that_say_how_to_read_a_frame_reach_the_reader(wide):

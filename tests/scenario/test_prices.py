@@ -97,6 +97,15 @@ def test_a_trip_costs_its_kilometres():
     assert economics({"costs.per_km": 0.5}).trip_cost[0] == pytest.approx([0, 1, 2])
 
 
+@pytest.mark.parametrize("hours", ["06:00-22:00", ["06:00 - 22:00"], [["06:00", "22:00"]]])
+def test_driving_hours_can_be_written_as_a_range(hours):
+    worlds = [
+        town(np.ones((4, 2)), {"fleet.driving_hours": h}).world()
+        for h in (hours, ["06:00", "22:00"])
+    ]
+    assert worlds[0].timing == worlds[1].timing
+
+
 def test_driving_hours_follow_the_local_clock_through_its_changes():
     windows = [["22:00", "02:00"], ["06:00", "07:00"]]
     changes = {"fleet.driving_hours": windows, "time.zone": "Europe/Rome"}

@@ -52,10 +52,12 @@ class Economics:
 
     @cached_property
     def offloads(self) -> bool:
+        """Whether any cell can send demand to the cloud."""
         return bool(self.offload_limit.any())
 
     @cached_property
     def limits_bays(self) -> bool:
+        """Whether any cell has room for only so many trucks."""
         return bool((self.bays < UNITS).any())
 
     def _room(self, serving: Count) -> np.ndarray:
@@ -74,9 +76,11 @@ class Economics:
         return self.capacity(serving) + self.offload_limit
 
     def offloaded(self, demand: np.ndarray, serving: Count) -> np.ndarray:
+        """The demand that goes to the cloud."""
         return np.clip(demand - self.capacity(serving), 0, self.offload_limit)
 
     def excess(self, demand: np.ndarray, serving: Count) -> np.ndarray:
+        """The demand that nobody serves."""
         return np.maximum(demand - self.ceiling(serving), 0)
 
     def charge(self, demand: np.ndarray, serving: Count) -> np.ndarray:

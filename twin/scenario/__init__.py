@@ -12,19 +12,28 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 from twin import progress
 from twin.errors import InputError
 from twin.model import DAY, City, World
+from twin.model.chance import check_seed
 from twin.scenario.city import city_keys, read_city
 from twin.scenario.files import SCENARIOS, save
-from twin.scenario.frames import drafted, is_frame, without_frame
+from twin.scenario.frames import as_overrides, drafted, is_frame, without_frame
 from twin.scenario.labels import Labels, assumed_keys, labels_of
 from twin.scenario.period import recorded
 from twin.scenario.schema import ScenarioSpec
 from twin.scenario.world import build_world
-from twin.settings import Document, Overrides, parse_overrides
+from twin.settings import Document, Override, Overrides, parse_overrides
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["SCENARIOS", "Labels", "Scenario", "ScenarioLike", "ScenarioSpec", "load_scenario"]
+__all__ = [
+    "SCENARIOS",
+    "Labels",
+    "Scenario",
+    "ScenarioLike",
+    "ScenarioSpec",
+    "load_history",
+    "load_scenario",
+]
 
 ScenarioLike: TypeAlias = "str | Path | Mapping[str, Any] | pd.DataFrame | Scenario"
 
@@ -38,6 +47,14 @@ class Scenario:
     city: City
     frame: pd.DataFrame | None = field(default=None, kw_only=True)
     """The demand, if it was given as a DataFrame. A change of step or period reads it again."""
+
+    def __new__(cls, *given: Any, **named: Any) -> Self:
+        if 0 < len(given) + len(named) < 3:  # as in Scenario("demo")
+            raise InputError(
+                "Get a Scenario from twin.load_scenario(name, path or dict), or from "
+                "twin.Scenario.from_frame(demand)."
+            )
+        return super().__new__(cls)
 
     def __repr__(self) -> str:
         cells, trucks = len(self.city.cells), self.spec.fleet.size
@@ -58,11 +75,13 @@ class Scenario:
         `cells` gives locations: a table, a file, or `{name: (latitude, longitude)}`. `options` are
         those of `init`, such as `zone`, `step` and `value_column`.
         """
+        if not isinstance(name, str):
+            raise InputError(f"name={name!r}: should be text.")
         return cls._checked(name, *drafted(demand, cells, parse_overrides(overrides), options))
 
     def world(self, seed: int = 0) -> World:
         """The scenario with its random surges, faults and future demand drawn."""
-        return build_world(self.spec, self.city, seed)
+        return build_world(self.spec, self.city, check_seed(seed))
 
     @cached_property
     def labels(self) -> Labels:
@@ -116,11 +135,35 @@ def load_scenario(scenario: ScenarioLike = "demo", overrides: Overrides = ()) ->
 
     Anything impossible in it raises InputError.
     """
-    frame = None
     if isinstance(scenario, Scenario):
         return scenario.changed(overrides)
-    if isinstance(scenario, Mapping):
+    return Scenario._checked(*_opened(scenario, parse_overrides(overrides)))
+
+
+def load_history(scenario: ScenarioLike, overrides: Overrides = ()) -> Scenario:
+    """With all of its recorded demand, for a caller that will set the run's period itself.
+
+    `time.start` may lie past the data, and so the result may have no `world` as it stands.
+    """
+    name, document, frame = _opened(scenario, parse_overrides(overrides))
+    spec = document.checked(ScenarioSpec)
+    with document.blamed():
+        assumed_keys(spec)
+        return Scenario(name, spec, read_city(spec, frame, whole=True), frame=frame)
+
+
+def _opened(
+    scenario: ScenarioLike, changes: list[Override]
+) -> tuple[str, Document, pd.DataFrame | None]:
+    """Its name, its keys after the changes, and its demand if that is a DataFrame."""
+    frame = None
+    if isinstance(scenario, Scenario):
+        name, frame = scenario.name, scenario.frame
+        document = Document(SCENARIOS, name, scenario.to_json())
+    elif isinstance(scenario, Mapping):
         keys, frame = without_frame(scenario)
+        if frame is not None and not {"extends", "resources"} & keys.keys():
+            return "frame", *drafted(frame, None, as_overrides(keys) + changes, {})
         parent = keys.get("extends")
         name = Path(parent).stem if isinstance(parent, str | Path) else "scenario"
         document = Document.of(SCENARIOS, keys, "the scenario")
@@ -129,14 +172,14 @@ def load_scenario(scenario: ScenarioLike = "demo", overrides: Overrides = ()) ->
         name = path.resolve().parent.name if path.stem == "scenario" else path.stem
         document = Document.read(SCENARIOS, path)
     elif is_frame(scenario):
-        return Scenario.from_frame(scenario, overrides=overrides)
+        return "frame", *drafted(scenario, None, changes, {})
     else:
         raise InputError(
             f"Cannot take {type(scenario).__name__} as a scenario. Give a bundled name such as "
             "'demo', the path of a TOML file, a dict of its keys, a pandas DataFrame of demand, "
             "or a twin.Scenario."
         )
-    return Scenario._checked(name, document.overridden(parse_overrides(overrides)), frame)
+    return name, document.overridden(changes), frame
 
 
 def _note_unused(spec: ScenarioSpec, world: World) -> None:

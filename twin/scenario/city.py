@@ -35,7 +35,8 @@ def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
     return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced
 
 
-def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None) -> City:
+def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool = False) -> City:
+    """With the demand up to the run's end or, if `whole`, with all of it and a run without end."""
     source, time = spec.demand, spec.time
     known: Cells | None
     if source.synthetic:
@@ -49,7 +50,11 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None) -> City:
         known = None if table.names is None else Cells(table.names, table.centres)
         timeline, demand = table.timeline, table.values
     cells, columns = _cells(spec.cells, known, demand.shape[1])
-    steps = run_steps(spec, timeline, len(demand))
+    if whole:
+        with at("time", "start"):
+            steps = range(timeline.step_at(timeline.moment(time.start)), limits.STEPS)
+    else:
+        steps = run_steps(spec, timeline, len(demand))
     demand = demand[: steps.stop]
     if columns != list(range(demand.shape[1])) or source.scale != 1:
         demand = np.ascontiguousarray(demand[:, columns] * source.scale)

@@ -10,11 +10,13 @@ from twin import progress
 from twin.errors import InputError
 from twin.ingest.options import ReadOptions
 from twin.scenario.files import SCENARIOS
-from twin.settings import Document, Override
+from twin.settings import Document, Override, parse_overrides
 from twin.settings.overrides import plain
 
 if TYPE_CHECKING:
     import pandas as pd
+
+LOCATIONS = (("cells", "centres"), ("cells", "file"))
 
 
 def is_frame(thing: Any) -> bool:
@@ -31,6 +33,16 @@ def without_frame(keys: Mapping[str, Any]) -> tuple[dict[str, Any], pd.DataFrame
     return {**keys, "demand": {**table, "frame": True}}, table["frame"].copy()
 
 
+def as_overrides(keys: dict[str, Any]) -> list[Override]:
+    """What `without_frame` left, key by key, so that those for the reader can be picked out."""
+    changes = {}
+    for name, table in keys.items():
+        inner = isinstance(table, Mapping)
+        changes |= {f"{name}.{key}": table[key] for key in table} if inner else {name: table}
+    del changes["demand.frame"]
+    return parse_overrides(changes)
+
+
 def drafted(
     demand: Any, cells: Any, overrides: list[Override], options: dict[str, Any]
 ) -> tuple[Document, pd.DataFrame]:
@@ -45,6 +57,8 @@ def drafted(
         )
     for_reader = [one for one in overrides if _is_for_reader(one.key)]
     options = plain(options) | {one.key[1]: one.value for one in for_reader}
+    if cells is None:  # else the draft would assume one time for every trip
+        cells = next((one.value for one in overrides if one.key in LOCATIONS), None)
     table, places = read_export(demand, cells, **options)
     draft = Draft.of(places, table.timeline, table.values, table.unit, table.source)
     for note in (*table.notes, *draft.assumptions):

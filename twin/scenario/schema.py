@@ -1,5 +1,6 @@
 """The keys of a scenario file. docs/scenarios.md describes each."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -46,9 +47,17 @@ def _label(text: str) -> str:
 
 
 def _windows(hours: Any) -> Any:
-    """One window needs no outer brackets."""
-    return (
-        [hours] if isinstance(hours, list) and hours and not isinstance(hours[0], list) else hours
+    """One window needs no outer brackets, and may be written as "06:00-22:00"."""
+    windows = [
+        re.split(r"\s*[-\u2013]\s*", one) if isinstance(one, str) else one
+        for one in (hours if isinstance(hours, list) else [hours])
+    ]
+    if all(isinstance(one, list) and len(one) == 2 for one in windows):
+        return windows
+    if isinstance(hours, list) and len(hours) == 2 and not isinstance(hours[0], list):
+        return [hours]
+    raise ValueError(
+        'should be two times of day, as in ["06:00", "22:00"], or a list of such pairs'
     )
 
 
