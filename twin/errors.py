@@ -16,10 +16,10 @@ class InputError(TwinError):
     """Bad input. The message names the file, the place and the fix. The exit status is 2."""
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
+def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence offering the choice nearest to `word`, or the choices when none is near."""
     folded = {choice.casefold(): choice for choice in choices}
-    if near := difflib.get_close_matches(word.casefold(), folded, n=1):
+    if near := difflib.get_close_matches(str(word).casefold(), folded, n=1):
         return f"Did you mean '{folded[near[0]]}'?"
     listed = list(folded.values())
     if not listed:

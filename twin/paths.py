@@ -52,6 +52,13 @@ def _libraries() -> list[Path]:
     return [PACKAGE, Path(sysconfig.get_path("stdlib")), Path(numpy.origin).parents[1]]
 
 
+def as_path(name: str, value: object) -> Path:
+    """An argument that names a file or folder."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name}={value!r:.60}: should be the path of a file or folder.")
+    return Path(value)
+
+
 def unused(path: Path) -> Path:
     """`path`, or the first of `name-2`, `name-3`, ... that does not exist yet."""
     numbered = (path.with_stem(f"{path.stem}-{n}") for n in count(2))

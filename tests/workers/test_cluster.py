@@ -14,7 +14,7 @@ from tests.study.villages import demand_frame, moody, starts, until, untimed, vi
 from tests.towns import Script
 from twin import InputError, TwinError, store
 from twin.study import compare, stress
-from twin.workers import cluster
+from twin.workers import jobs
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -94,7 +94,7 @@ def test_a_cluster_shares_no_disk_and_survives_a_killed_worker(dask_cluster, own
 
 
 def test_a_worker_with_other_code_refuses():
-    assert "another version" in cluster.check_and_execute(b"", "other code").outcome.error
+    assert "another version" in jobs.check_and_execute(b"", "other code").outcome.error
 
 
 def test_a_malformed_address_is_bad_input(own_cache):

@@ -51,8 +51,10 @@ def _advise(result: "Sizing", label: str, table: "pd.DataFrame") -> None:
     """`table` holds the fleets that ran, by size."""
     target, price = table[["target", "ownership_per_day"]].iloc[0]
     goal, best = f"{100 * target:g}% availability", result.best_fleet[label]
+    if warned := table["warning"].any():
+        say("Heed the warning below before you buy: these figures may undervalue trucks.", "yellow")
     if (smallest := result.smallest_fleet[label]) is None:
-        say(f"No fleet tried meets {goal}. Try larger ones with --units.")
+        say(f"No fleet tried meets {goal}." + " Try larger ones with --units." * (not warned))
     else:
         doubt = "" if set(range(smallest)) <= set(table.index) else " (of the sizes that ran)"
         say(f"Smallest fleet with {goal}: {smallest}{doubt}")

@@ -17,10 +17,12 @@ RUNS_SHOWN = 3  # of each policy's worst
 
 
 def _print(result: "Stress") -> None:
+    from twin.study.stresstest import NOTHING_RANDOM
+
     say(f"{result.title}: means, with 95% intervals", "bold")
     _print_policies(result)
     if not result.random:
-        say("Nothing in this scenario is random, so every run met the same events.")
+        say(NOTHING_RANDOM)
     if len(result.differences):
         say("\nPaired differences, seed by seed", "bold")
         rows = [

@@ -50,6 +50,9 @@ class Replications:
     def summaries(self, case: Case) -> list[Row]:
         return [run["summary"] for run in self.finished[case].values()]
 
+    def warnings(self, case: Case) -> list[str]:
+        return list(dict.fromkeys(one for run in self.summaries(case) for one in run["warnings"]))
+
     def counts(self, case: Case) -> Row:
         runs, fallbacks = len(self.finished[case]), int(self.values(case, "fallbacks").sum())
         return {"runs": runs, "failed": len(self.seeds) - runs, "fallbacks": fallbacks}
@@ -135,19 +138,21 @@ class Replications:
 
     def _warnings_of_runs(self, cases: list[Case]) -> list[str]:
         """Each sentence once, with the cases that it concerns."""
-        whose: dict[str, dict[str, None]] = {}
+        whose: dict[str, list[Case]] = {}
         for case in cases:
-            for summary in self.summaries(case):
-                for sentence in summary["warnings"]:
-                    whose.setdefault(sentence, {})[case.label] = None
-        sentences = [f"{_some(list(labels))}: {text}" for text, labels in whose.items()]
-        for case in cases:
-            counts = pd.DataFrame([one["fallbacks"] for one in self.summaries(case)]).sum()
-            if counts.any():
+            for sentence in self.warnings(case):
+                whose.setdefault(sentence, []).append(case)
+        sentences = [f"{_named(some, cases)}: {text}" for text, some in whose.items()]
+        for name in dict.fromkeys(case.policy.name for case in cases):
+            some = [c for c in cases if c.policy.name == name and self.counts(c)["fallbacks"]]
+            counts = pd.DataFrame(
+                [run["fallbacks"] for c in some for run in self.summaries(c)]
+            ).sum()
+            if some:
                 kinds = ", ".join(f"{kind} {count:,}" for kind, count in counts.items() if count)
                 sentences.append(
-                    f"{case.label}: {counts.sum():,} decisions fell back on a plan that may not be "
-                    f"the best ({kinds})."
+                    f"{_named(some, cases)}: {counts.sum():,} decisions fell back on a plan that "
+                    f"may not be the best ({kinds})."
                 )
         return sentences
 
@@ -163,6 +168,10 @@ def _labels(cases: list[Case]) -> Labels:
     )
 
 
-def _some(labels: list[str]) -> str:
-    more = f" and {len(labels) - NAMED:,} more" if len(labels) > NAMED else ""
-    return ", ".join(labels[:NAMED]) + more
+def _named(some: list[Case], cases: list[Case]) -> str:
+    """A policy's name stands for all of its cases."""
+    partly = {case.policy.name for case in set(cases) - set(some)}
+    names = [case.label if case.policy.name in partly else case.policy.name for case in some]
+    names = list(dict.fromkeys(names))
+    more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
+    return ", ".join(names[:NAMED]) + more

@@ -62,7 +62,8 @@ class Study:
 
     def _heading(self) -> str:
         failed = f", {len(self.failures)} failed" if self.failures else ""
-        return f"{self.kind} of {self.title}: {len(self.summaries)} runs{failed}"
+        runs = f"{len(self.summaries):,} run{'s' * (len(self.summaries) != 1)}"
+        return f"{self.kind} of {self.title}: {runs}{failed}"
 
     def _shown(self) -> pd.DataFrame:
         names = [name + end for name in self.headline for end in ("", "_low", "_high")]
@@ -124,7 +125,7 @@ class Study:
         from twin import style
         from twin.tables import write_table
 
-        check_folder(folder)
+        check_folder(paths.as_path("folder", folder))
         written = [Path(folder) / f"{self.kind}.json"]
         with paths.replacing(written[0]) as scratch:
             scratch.write_text(json.dumps(self.to_json(), indent=2) + "\n", "utf-8")
@@ -170,14 +171,13 @@ def check_folder(out: str | Path | None) -> None:
     """Refuse before the runs a folder that could not be written after them."""
     if out is None:
         return
-    if not isinstance(out, str | os.PathLike):
-        raise InputError(f"out={out!r}: should be the path of a folder.")
-    if Path(out).suffix[1:].lower() in FILE_ENDINGS.split() and not Path(out).exists():
+    out = paths.as_path("out", out)
+    if out.suffix[1:].lower() in FILE_ENDINGS.split() and not out.exists():
         raise InputError(
             f"--out {out}: a study writes several files, so name a folder, as in --out "
-            f"{Path(out).with_suffix('')}. The tables, pictures and brief.html go in there."
+            f"{out.with_suffix('')}. The tables, pictures and brief.html go in there."
         )
-    nearest = next(path for path in (Path(out), *Path(out).parents) if path.exists())
+    nearest = next(path for path in (out, *out.parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"--out {out}: {nearest} is a file. Name a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):

@@ -143,7 +143,7 @@ def _rows(line: Case, fleets: list[Case], done: Replications) -> list[Row]:
         missed = ~meets(availability, target)
         chance = chance_of(missed) if len(missed) > 1 else mean_of(missed.astype(float))
         row |= chance.named("miss_chance") | {"meets_target": meets(row["availability"], target)}
-        rows.append(row)
+        rows.append(row | {"warning": " ".join(done.warnings(case))})
     best = fleets[int(np.argmax(np.nan_to_num([row["mean_profit"] for row in rows], nan=-np.inf)))]
     for row, case in zip(rows, fleets, strict=True):
         gap = mean_of(done.gains(case, best))

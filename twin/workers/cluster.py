@@ -1,6 +1,5 @@
 """Workers on a Dask cluster."""
 
-import threading
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -11,12 +10,10 @@ from typing import Any
 from twin import progress
 from twin.errors import InputError, TwinError, require
 from twin.workers.fingerprints import own_code
-from twin.workers.jobs import LOST, Job, Report, failed, pack, unpack_and_execute, unsendable
+from twin.workers.jobs import LOST, Job, Report, failed, pack, unsendable
 
 PATIENCE = 10  # seconds to wait for the scheduler to answer
 RECOUNT = 2.0  # seconds between looks for workers that have joined
-
-_one_at_a_time = threading.Lock()
 
 
 class Cluster:
@@ -83,16 +80,9 @@ class Cluster:
         import dask
 
         def work(packed: bytes, code: str) -> Any:  # sent whole, so the scheduler needs no twin
-            from twin.workers.cluster import check_and_execute
+            from twin.workers.jobs import check_and_execute
 
             return check_and_execute(packed, code)
 
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
             return self._client.submit(work, packed, own_code(), pure=False)
-
-
-def check_and_execute(packed: bytes, code: str) -> Report:
-    if code != own_code():
-        return failed("A worker has another version of twin. Install the same everywhere.")
-    with _one_at_a_time:  # threads would share thread limits and the libraries' random states
-        return unpack_and_execute(packed)

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
@@ -47,6 +47,12 @@ def watched() -> Iterator[Digests]:
         yield read
     finally:
         _watches.pop()
+
+
+def other_code(read: Digests, here: Callable[[str], str | None]) -> str | None:
+    """A Python file that was read, if this machine has another version of it."""
+    code = (file for file in read if file.endswith(".py") and read[file])
+    return next((file for file in code if here(file) not in (None, read[file])), None)
 
 
 def named_by(policy: Policy) -> list[Path] | None:

@@ -3,6 +3,7 @@
 import json
 import pickle
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -17,7 +18,10 @@ from twin import paths, store
 from twin.control import Policy
 from twin.errors import TwinError
 from twin.plugins import describe_failure
+from twin.workers.fingerprints import own_code
 from twin.workers.inputs import Digests, watched
+
+_one_at_a_time = threading.Lock()
 
 
 class Job(NamedTuple):
@@ -69,6 +73,14 @@ def pack(job: Job) -> bytes:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
     return bytes(cloudpickle.dumps(job))
+
+
+def check_and_execute(packed: bytes, code: str) -> Report:
+    """On a cluster, where a worker may have any version of twin and several threads."""
+    if code != own_code():
+        return failed("A worker has another version of twin. Install the same everywhere.")
+    with _one_at_a_time:  # threads would share thread limits and the libraries' random states
+        return unpack_and_execute(packed)
 
 
 def unpack_and_execute(packed: bytes) -> Report:

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from twin.workers.processes import Processes
 
 MOST_JOBS = 1024
+OTHER_CODE = (
+    "It ran another version of {} than the one here. Copy that file to every worker, and leave it "
+    "as it is while a study runs."
+)
 
 
 class Task(NamedTuple):
@@ -35,7 +39,7 @@ class Task(NamedTuple):
     args: tuple[Any, ...]
 
 
-class _Kit(NamedTuple):
+class _Needs(NamedTuple):
     """What a policy needs beyond its file."""
 
     models: dict[str, bytes]
@@ -68,7 +72,7 @@ class Runner:
             )
         self._jobs, self._scheduler, self._fresh = jobs, scheduler, fresh
         self._pool: Processes | Cluster | None = None
-        self._kits: dict[tuple[object, ...], _Kit] = {}
+        self._needs: dict[tuple[object, ...], _Needs] = {}
         self.reused = 0
 
     def __enter__(self) -> Self:
@@ -82,15 +86,15 @@ class Runner:
     def run(self, tasks: Sequence[Task], description: str = "Runs") -> list[Outcome]:
         """Each task's outcome, in order. A task that fails does not stop the others."""
         check_count(len(tasks))
-        kits = [self._kit(task) for task in tasks]
-        entries = [_entry(task, kit) for task, kit in zip(tasks, kits, strict=True)]
+        needs = [self._needs_of(task) for task in tasks]
+        entries = [_entry(*pair) for pair in zip(tasks, needs, strict=True)]
         outcomes: dict[int, Outcome] = {}
         jobs, digest = {}, cache(inputs.digest)
         for place, (task, entry) in enumerate(zip(tasks, entries, strict=True)):
             if entry and not self._fresh and (kept := _recall(entry, digest)):
                 outcomes[place] = kept
             else:
-                jobs[place] = Job(*task, kits[place].models)
+                jobs[place] = Job(*task, needs[place].models)
         if outcomes:
             self.reused += len(outcomes)
             progress.note(
@@ -99,6 +103,8 @@ class Runner:
             )
         with progress.track(description, len(tasks), len(outcomes)) as advance:
             for place, (outcome, read) in self._carry_out(jobs):
+                if outcome.error is None and (other := inputs.other_code(read, digest)):
+                    outcome = Outcome(error=OTHER_CODE.format(other))
                 if (entry := entries[place]) and outcome.error is None:
                     with paths.replacing(entry) as scratch:
                         scratch.write_text(json.dumps([outcome.result, read]), "utf-8")
@@ -126,26 +132,26 @@ class Runner:
                 yield place, report
         yield from self._pool.map(lost, 1)  # one at a time, in case memory ran out
 
-    def _kit(self, task: Task) -> _Kit:
+    def _needs_of(self, task: Task) -> _Needs:
         """Build the task's controller once, which trains it and finds fault with its settings."""
         match task.args:
             case (Scenario() as scenario, Policy() as policy, *_):
                 pass
             case _:
-                return _Kit({}, "")
+                return _Needs({}, "")
         alike = (policy, scenario.city.cells, scenario.spec.fleet.size > 0)
-        if kit := self._kits.get((policy, scenario)) or self._kits.get(alike):
-            return kit
+        if needs := self._needs.get((policy, scenario)) or self._needs.get(alike):
+            return needs
         world = scenario.world()
         with store.recording() as used:
             if policy.built_in:
                 start_controller(policy, world)
             else:  # a failure to start is a failure of each run
                 build_controller(policy, world.briefing())
-        kit = _Kit({model.name: model.read_bytes() for model in used}, _rests_on(policy, used))
+        needs = _Needs({model.name: model.read_bytes() for model in used}, _rests_on(policy, used))
         # A model may rest on any key. Without one, a build for each variant would only cost time.
-        self._kits[(policy, scenario) if used else alike] = kit
-        return kit
+        self._needs[(policy, scenario) if used else alike] = needs
+        return needs
 
 
 def _rests_on(policy: Policy, models: list[Path]) -> str | None:
@@ -155,12 +161,12 @@ def _rests_on(policy: Policy, models: list[Path]) -> str | None:
     return fingerprints.fingerprint([inputs.digest(file) for file in (*models, *files)], packages)
 
 
-def _entry(task: Task, kit: _Kit) -> Path | None:
+def _entry(task: Task, needs: _Needs) -> Path | None:
     """Where the task's result is kept, if anywhere."""
-    if kit.fingerprint is None:
+    if needs.fingerprint is None:
         return None
     code = fingerprints.own_code(), fingerprints.libraries()
-    return paths.cache("runs") / f"{fingerprints.fingerprint(code, task, kit.fingerprint)}.json"
+    return paths.cache("runs") / f"{fingerprints.fingerprint(code, task, needs.fingerprint)}.json"
 
 
 def _recall(entry: Path, digest: Callable[[str], str | None]) -> Outcome | None:

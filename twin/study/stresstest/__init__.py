@@ -27,6 +27,7 @@ NOT_FOUND: Row = {"status": "failed", **dict.fromkeys(FOUND, math.nan), "monoton
 SURGE = ("start", "duration", "shape")
 MANY_SEARCHES = 100
 EVERY_CELL = Probe()
+NOTHING_RANDOM = "Nothing in this scenario is random, so every run met the same events."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +52,9 @@ class Stress(Study):
     def facts(self) -> Row:
         return {"target": self.target, "random": self.random}
 
+    def _remarks(self) -> list[str]:
+        return [NOTHING_RANDOM] * (not self.random) + super()._remarks()
+
 
 def stress(
     scenario: ScenarioLike = "demo",
@@ -73,8 +77,8 @@ def stress(
     """
     seeds = seeds_from(seed, runs)
     check_folder(out)
-    if probe and not isinstance(probe, Probe):
-        raise InputError(f"probe={probe!r}: give a twin.Probe, or None for no breaking points.")
+    if probe is not False and not isinstance(probe, Probe | None):
+        raise InputError(f"probe={probe!r:.60}: give a twin.Probe, or None for no breaking points.")
     with Runner(jobs, scheduler, fresh) as runner:
         cases = load_cases(scenario, policies, overrides, sweep)
         scenarios = dict.fromkeys(case.scenario for case in cases)

@@ -42,6 +42,7 @@ class Probe:
         return flags | {"--probe-max": float(self.most) if self.most != Probe.most else None}
 
     def names(self) -> list[str]:
+        """Of its cells. An empty list stands for all."""
         one = isinstance(self.cells, str | int)
         return [str(name) for name in ([self.cells] if one else self.cells or ())]
 
@@ -50,9 +51,7 @@ def plan_surges(scenario: Scenario, probe: Probe, seed: int) -> list[dict[str, A
     """The keys of a surge for each cell of the probe, all but its factor."""
     world, timeline = scenario.world(seed), scenario.city.timeline
     if probe.shape not in SHAPES:
-        raise InputError(
-            f"--probe-shape {probe.shape}: unknown. {suggest(str(probe.shape), SHAPES)}"
-        )
+        raise InputError(f"--probe-shape {probe.shape}: unknown. {suggest(probe.shape, SHAPES)}")
     if not (isinstance(probe.most, Real) and 1 < float(probe.most) <= LARGEST):
         raise InputError(f"--probe-max {probe.most!r}: should be above 1, up to {LARGEST:,.0f}.")
     length, warm_up, surges = _length(probe, world), _warm_up(world), []
