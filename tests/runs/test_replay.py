@@ -135,3 +135,17 @@ def test_a_trace_of_format_1_opens_replays_and_forks():
             assert len(trace.table(table)) >= trace.header.units
         middle = trace.timeline.iso(trace.timeline.start_of(trace.steps[5]))
     assert twin.fork(stored, start=middle).complete
+
+
+@pytest.mark.parametrize("additions", [[], ["surges={duration=1h, factor=2, announced=true}"]])
+def test_a_fork_that_fails_before_its_start_leaves_no_file_and_replaces_none(wandered, additions):
+    class Fails:
+        def step(self, observation):
+            assert additions or observation.step < 3
+
+    Path("f.h5").write_text("earlier work")
+    too_early = [one.replace("}", ", notice=30min}") for one in additions]
+    with pytest.raises(twin.TwinError, match="change the past" if additions else "failed at"):
+        twin.fork(wandered, Fails(), when(60), overrides=too_early, out="f.h5", force=True)
+    assert Path("f.h5").read_text() == "earlier work"
+    assert sorted(path.name for path in Path().iterdir()) == ["f.h5", "t.h5"]

@@ -14,7 +14,6 @@ from typer import Option
 from twin import paths, progress
 from twin.cli import options
 from twin.cli.output import print_json, print_table, say, working
-from twin.errors import InputError
 
 if TYPE_CHECKING:
     from twin.trace import Result
@@ -95,8 +94,8 @@ def resumable(out: Path, policy: str | None, changes: list[str] | None) -> Itera
     before = out.stat().st_ino if out.exists() else None
     try:
         yield
-    except BaseException as error:
-        if not isinstance(error, InputError) and out.exists() and out.stat().st_ino != before:
+    except BaseException:
+        if out.is_file() and out.stat().st_ino != before:
             resume = shlex.join(["twin", "replay", str(out), "--resume", *_again(policy, changes)])
             progress.note(f"The steps so far are in {out}. To go on: {resume}")
         raise

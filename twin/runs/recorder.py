@@ -56,13 +56,17 @@ class Recorder:
     def copy(self) -> Self:
         return copy.copy(self)
 
-    def write_to(self, out: str | Path, *, force: bool) -> None:
+    def write_to(self, out: str | Path, *, force: bool, draft: bool = False) -> None:
         if self._tally.steps and self._history is None:
             raise InputError(NOT_KEPT)
-        self._writer = TraceWriter(Path(out), self.header, self._city, overwrite=force)
+        self._writer = TraceWriter(Path(out), self.header, self._city, overwrite=force, draft=draft)
         self._out, self._file = str(out), partial(Trace, Path(out).absolute())
         for batch in self._history or ():
             self._writer.write(batch)
+
+    def publish(self) -> None:
+        if self._writer:
+            self._writer.publish()
 
     def write_on(self, trace: Trace) -> None:
         """Go on in the file of a trace that holds all steps so far."""

@@ -57,9 +57,7 @@ def fork(
             )
         with Simulation.before(trace, first, for_scenario, keep=not out) as simulation:
             simulation.hand_over(heir, first=first)
-            if out:
-                simulation.write_to(out, force=force)
-            simulation.catch_up(trace, first)
+            simulation.catch_up(trace, first, out=out, force=force)
             simulation.run()
         return simulation.summary()
 

@@ -307,11 +307,16 @@ class Simulation:
         if first < self.world.steps.stop:
             self._label(period_of(loaded, controller, self.world, first))
 
-    def catch_up(self, trace: Trace, stop: int) -> None:
+    def catch_up(
+        self, trace: Trace, stop: int, *, out: str | Path | None = None, force: bool = False
+    ) -> None:
         """Play a trace's steps before `stop`, checking them.
 
-        A controller in charge watches unheeded, so that it learns as if it had been there.
+        A controller in charge watches unheeded, so that it learns as if it had been there. `out`
+        appears only once it holds that whole past: resuming less would give another run.
         """
+        if out:
+            self._recorder.write_to(out, force=force, draft=True)
         controller = self._in_charge and self._in_charge.controller
 
         def onlooker(engine: Engine) -> None:
@@ -335,6 +340,7 @@ class Simulation:
         except BaseException:
             self._engine.settle()
             raise
+        self._recorder.publish()
 
     def run_to(self, stop: int) -> None:
         """Let the policy in charge give the orders up to step `stop`."""

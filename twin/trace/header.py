@@ -5,6 +5,8 @@ import platform
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 import h5py
@@ -61,7 +63,8 @@ class Header:
 
     @property
     def policy(self) -> str:
-        return " then ".join(period.name for period in self.policies)
+        changes = groupby(self.policies, key=attrgetter("name", "spec"))
+        return " then ".join(name for (name, _), _ in changes)
 
     @property
     def horizon(self) -> int:

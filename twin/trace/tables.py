@@ -19,7 +19,7 @@ def table(
     if name not in TABLES:
         raise InputError(f"There is no table '{name}'. {suggest(name, TABLES)}")
     if cells is None:
-        return TABLES[name](trace, steps)
+        return _labelled(trace, name, TABLES[name](trace, steps))
     wanted = [cells] if isinstance(cells, str) else cells
     for cell in set(wanted) - set(trace.cells.names):
         raise InputError(f"{trace.path}: has no cell '{cell}'. {suggest(cell, trace.cells.names)}")
@@ -27,7 +27,26 @@ def table(
         raise InputError(f"The table '{name}' is not by cell. For some cells, use 'cells'.")
     pieces = trace.slices(steps) if name in BY_STEP and steps else [steps]
     frames = (TABLES[name](trace, piece) for piece in pieces)
-    return pd.concat([frame[frame["cell"].isin(wanted)] for frame in frames], ignore_index=True)
+    rows = pd.concat([frame[frame["cell"].isin(wanted)] for frame in frames], ignore_index=True)
+    return _labelled(trace, name, rows)
+
+
+def _labelled(trace: Reader, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """With columns that keep the meaning of money and demand once a table has left its trace."""
+    if name not in BY_STEP:
+        return frame
+    labels = trace.scenario.labels
+    if drawn := trace.world.city.drawn:
+        frame["drawn"] = frame["time"] >= _starts(trace, np.array([drawn[0]]))[0]
+    marks = {
+        "currency": name != "forecasts" and labels.currency,
+        "demand_unit": name != "steps" and labels.unit,
+        "rests_on": (labels.assumed or labels.drawn) and ", ".join(labels.tags),
+    }
+    for column, text in marks.items():
+        if text:
+            frame[column] = pd.Series(text, frame.index, "string")
+    return frame
 
 
 def _times(trace: Reader, moments: np.ndarray) -> pd.DatetimeIndex:

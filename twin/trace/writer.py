@@ -50,8 +50,12 @@ class TraceWriter:
         *,
         overwrite: bool = False,
         past: Reader | None = None,
+        draft: bool = False,
     ) -> None:
-        """With a `past`, it begins with that trace's rows, and may take the place of its file."""
+        """With a `past`, it begins with that trace's rows, and may take the place of its file.
+
+        A `draft` has a hidden name until `publish`, and is deleted if it is closed before that.
+        """
         self.path, self._header, self._city = path, header, city
         self._counts = [0 for _ in COUNTERS]
         self._room = [min(FIRST_STEPS, len(header.steps)), FIRST_ROWS, FIRST_ROWS, 0, 0]
@@ -65,6 +69,9 @@ class TraceWriter:
         self._claim = not overwrite
         check_destination(path, force=overwrite)
         self.target = path.absolute()  # a controller may change the working folder
+        self._draft = (
+            self.target.with_name(f".{path.name}.{os.urandom(4).hex()}") if draft else None
+        )
         self._rebuild(self._room, "running")
         self._past = None
 
@@ -79,7 +86,9 @@ class TraceWriter:
     def close(self, error: BaseException | None = None) -> None:
         """Finish the file, as complete, or as stopped by an error."""
         try:
-            if error is None:
+            if self._draft:
+                self._draft.unlink(missing_ok=True)
+            elif error is None:
                 self._rebuild(self._counts, "complete")
             else:
                 # On a full disk there is no room to say more, and "running" is true enough.
@@ -89,6 +98,17 @@ class TraceWriter:
         finally:
             if self._file:
                 self._file.close()
+
+    def publish(self) -> None:
+        """Give a draft its real name."""
+        if draft := self._draft:
+            self._draft = None
+            try:
+                self._rebuild(self._room, "running")
+            except BaseException:
+                self._draft = draft
+                raise
+            draft.unlink()
 
     def revise(self, header: Header) -> None:
         """Go on under another header, as when another policy takes over."""
@@ -125,18 +145,20 @@ class TraceWriter:
 
     def _rebuild(self, room: list[int], status: str, error: str = "") -> None:
         header, city, counts = self._header, self._city, self._counts
+        target, claim = self._draft or self.target, self._claim and not self._draft
         try:
-            with paths.replacing(self.target) as scratch:
+            with paths.replacing(target) as scratch:
                 with scratch.open("r+b") as raw:
                     offsets = lay_out(raw, header, city, self._written, counts, room, status, error)
-                if self._claim:
-                    _claim(scratch, self.path)
+                if claim:
+                    _claim(scratch, self.target)
                 if self._file and os.name == "nt":  # Windows cannot replace an open file
                     self._file.close()
         except (OSError, RuntimeError) as failure:  # h5py raises both
             raise self._failure(failure) from failure
-        old, file = self._file, self.target.open("r+b", buffering=0)
-        self._file, self._offsets, self._room, self._claim = file, offsets, room, False
+        old, file = self._file, target.open("r+b", buffering=0)
+        self._file, self._offsets, self._room = file, offsets, room
+        self._claim &= not claim
         self._series = header.series(len(city.cells))
         if old:
             old.close()
@@ -157,7 +179,8 @@ class TraceWriter:
 
     def _failure(self, error: Exception) -> TwinError:
         why = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
-        kept = f" It holds the first {self._counts[STEPS]:,} steps." if self._file else ""
+        kept = f" It holds the first {self._counts[STEPS]:,} steps."
+        kept = kept if self._file and not self._draft else ""
         return TwinError(f"{self.path}: cannot write the trace ({why}).{kept}")
 
 
@@ -203,6 +226,8 @@ def check_destination(path: Path, *, force: bool) -> None:
             f"{path}: a run writes its trace, an HDF5 file. Name it {path.with_suffix('.h5')}. "
             f"{OTHER_FORMATS[suffix]}"
         )
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {path / 'trace.h5'}.")
     if not force:
         refuse_existing(path)
 
