@@ -22,7 +22,7 @@ WINDOWED, STREAMING = BlstmSettings(cache=False), BlstmSettings(streaming=True)
 
 
 def numpy_loop(gates: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """The last h of each draw of `gates[draw, gate, input]`, by the best loop that numpy allows.
+    """The last h of each draw of `gates[draw, gate, input]`, by the numpy loop that twin first had.
 
     One product gives all gates, and one tanh squashes them. Ten draws at a time stay in the cache.
     """
@@ -74,7 +74,11 @@ def windowed_loop(recipe: Recipe, cells: int) -> Iterator[Result]:
     alone, ours = both(compiled)
     yield Result("BLSTM, 100 draws of a window", ours, "ms", detail=f"{alone:.0f} ms on one thread")
     for name, work, target in (
-        (f"a numpy loop, which differs by {gap:.0e}", lambda: numpy_loop(gates, series), 3),
+        (
+            f"the first release's numpy loop, which differs by {gap:.0e}",
+            lambda: numpy_loop(gates, series),
+            3,
+        ),
         ("torch's fused LSTM", torch.no_grad()(lambda: [lstm(inputs) for _ in gates]), None),
         ("its products alone, as one", lambda: np.matmul(rows, gates[0].T, out=product), None),
     ):

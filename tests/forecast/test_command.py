@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import twin
 from twin.cli import app
 from twin.errors import InputError
 from twin.scenario import load_scenario
@@ -51,3 +52,13 @@ def test_the_horizon_is_twelve_steps_unless_asked_for(horizon, steps):
     assert mine.steps_ahead.tolist() == list(range(1, steps + 1))
     assert mine.above_q95.tolist() == board.to_json()["forecasters"][0]["exceedance"]["0.95"]
     assert "&lt;mine&gt;" in board._repr_html_() and "<mine>" in repr(board)
+
+
+def test_a_forecaster_that_draws_at_random_scores_the_same_under_one_seed():
+    class Noisy:
+        def predict(self, history, horizon):
+            return history[-1] * np.random.lognormal(size=(3, horizon, 1))
+
+    mine = twin.policy(forecaster=Noisy())
+    first, again, other = (score_forecasts("demo", mine, seed=n).table for n in (1, 1, 2))
+    assert first.equals(again) and not first.equals(other)

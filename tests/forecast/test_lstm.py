@@ -1,5 +1,5 @@
 import math
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from threading import get_ident
 
@@ -136,6 +136,18 @@ def test_the_number_of_threads_changes_no_result(town, monkeypatch):
         results.append(forecaster.predict(town.demand).samples)
         assert (used == {get_ident()}) == (count == 1)
     assert np.array_equal(*results)
+
+
+def test_the_size_of_a_tile_changes_no_result(town, monkeypatch):
+    results = []
+    for rows in (2, 6, 12):  # the last two are those of AVX2 and AVX-512
+        monkeypatch.setattr(recurrence, "ROWS", rows)
+        for name in ("_forward", "_backward"):
+            monkeypatch.setattr(recurrence, name, cache(getattr(recurrence, name).__wrapped__))
+        with store.afresh():
+            forecaster = make_forecaster(BlstmSettings(cache=False, **TINY), town.briefing(120), 3)
+        results.append(forecaster.predict(town.demand).samples)
+    assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
 
 
 def test_a_limit_on_numpys_threads_holds_for_ours():

@@ -149,6 +149,11 @@ class Routine:
         self._call(*arguments)
 
 
+def has_avx512() -> bool:
+    """Whether a register holds 16 numbers."""
+    return bool(binding.get_host_cpu_features().get("avx512f"))
+
+
 def _compile(source: str) -> Any:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.forecast.jit import Array, Code, Routine, Value
+from twin.forecast.jit import Array, Code, Routine, Value, has_avx512
 
-WIDTH, ROWS = 16, 6  # a tile's most columns and lanes: 12 of AVX2's 16 registers
+# A tile's most columns and lanes, whose sums fill 12 registers. Its size changes no result.
+WIDTH, ROWS = 16, 12 if has_avx512() else 6
 UNROLLED = 4
 
 # tanh(x) / x as a ratio of polynomials in x squared: a minimax fit, within 7e-9 up to SATURATED.
@@ -160,7 +161,7 @@ def _backward(hidden: int, lanes: int) -> Routine:
 
 
 def _together(lanes: int) -> int:
-    """Lanes in a tile. Ten go as five and five, since a tile of few lanes waits on itself."""
+    """Lanes in a tile: about as many in each, since a tile of few lanes waits on itself."""
     return -(-lanes // -(-lanes // ROWS))
 
 

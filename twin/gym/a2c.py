@@ -23,7 +23,6 @@ class A2c(Forecasting):
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast
-        briefing = getattr(briefing, "briefing", lambda: briefing)()  # runs.play gives a world
         if briefing.train_end == briefing.tune_end:
             raise InputError(
                 "a2c practises on the steps between time.train_end and the run's start (or "

@@ -21,6 +21,7 @@ from twin.forecast import (
     score,
 )
 from twin.model import MINUTE, World, check_seed
+from twin.runs.generators import Generators
 from twin.scenario import ScenarioLike, load_scenario
 from twin.settings import Overrides, split_overrides
 from twin.study.cases import Policies, load_cases
@@ -158,12 +159,11 @@ def score_forecasts(
     # One policy's "auto" would make all the others forecast further than they were built to.
     horizons = [horizon_steps(spec, briefing) for spec in specs if asked or spec.horizon != AUTO]
     horizon = min(max(horizons + [HORIZON] * (not asked), default=HORIZON), len(world.steps))
-    scores = {
-        name: score(
-            make_forecaster(settings, briefing, horizon), demand, world.steps, horizon, name=name
-        )
-        for name, settings in forecasters.items()
-    }
+    scores = {}
+    for name, settings in forecasters.items():
+        with Generators(world.seed):  # as in a run, for users' code that draws at random
+            forecaster = make_forecaster(settings, briefing, horizon)
+            scores[name] = score(forecaster, demand, world.steps, horizon, name=name)
     steps, minutes = len(world.steps), world.timeline.step / MINUTE
     return Scoreboard(scenario.name, world.city.synthetic, steps, minutes, horizon, scores)
 
