@@ -10,8 +10,11 @@ import pytest
 from typer.testing import CliRunner
 
 import twin
+from tests.ingest.exports import lengthened
 from twin.cli import app
 from twin.cli.init import init as command
+from twin.demand.exports import sample_times
+from twin.demand.read import read_demand
 from twin.demand.synthetic import synthetic_city
 from twin.errors import InputError
 from twin.ingest.options import ReadOptions
@@ -41,6 +44,13 @@ def start(monkeypatch):
         return init("demand.csv", out, **options)
 
     return start
+
+
+def written(folder):
+    """All but how the export was read."""
+    keys = tomllib.loads(Path(folder, "scenario.toml").read_text("utf-8"))
+    del keys["demand"]["export"]
+    return keys, *(Path(folder, n).read_bytes() for n in ("cells.toml", "clean-demand.parquet"))
 
 
 def test_the_command_writes_a_folder_that_can_be_moved(city):
@@ -118,8 +128,7 @@ def test_an_array_takes_its_names_from_the_cells_file(city, start):
     start(city, "table", cells="cells.csv")
     np.save("demand.npy", city.T)
     init("demand.npy", "array", cells="cells.csv", first_time="2024-01-18", file_step="1h")
-    for name in ("scenario.toml", "cells.toml"):
-        assert Path("array", name).read_text() == Path("table", name).read_text()
+    assert written("array") == written("table")
 
 
 def test_bad_options_name_their_flag(city, start):
@@ -154,12 +163,44 @@ def test_both_bengaluru_files_give_one_scenario(real_data, start):
     for out, name in (("a", "station-hourly.parquet"), ("b", "station-hourly.csv.zip")):
         made = init(folder / name, out, cells=folder / "stations.csv", zone="Asia/Kolkata")
         assert (made.cells, made.first) == (83, "2025-09-01T00:00:00+05:30")
-    for name in ("scenario.toml", "cells.toml", "clean-demand.parquet"):
-        assert Path("a", name).read_bytes() == Path("b", name).read_bytes()
+    assert written("a") == written("b")
 
 
 def test_frames_give_the_folder_that_their_files_give(city, start):
     start(city, "files", cells="cells.csv")
     init(city, "frames", cells=pd.read_csv("cells.csv", index_col=0))
-    for name in ("scenario.toml", "cells.toml", "clean-demand.parquet"):
-        assert Path("frames", name).read_bytes() == Path("files", name).read_bytes()
+    assert written("frames") == written("files")
+
+
+def test_the_scenario_reads_a_later_export_alike(city, start):
+    """One row for each cell shows neither the order of dates nor that times end their steps."""
+    rows = lengthened(city.shift(3599, freq="s"), "v").assign(kind="4G", users=3)
+    rows = rows.assign(time=rows.time.dt.strftime("%d/%m/%Y %H:%M:%S")).set_index("time")
+    made = start(rows, value_column="v", where={"kind": "4G"}, since="2024-01-19")
+    export = tomllib.loads(made.scenario.read_text())["demand"]["export"]
+    rows[-9:].to_csv("later.csv")
+    later = read_demand(Path("later.csv"), ReadOptions(**export), "UTC", None)
+    assert pd.Timestamp(later.timeline.origin, unit="ms") == city.index[-1]
+    np.testing.assert_allclose(later.values, city[list(later.names)][-1:])
+
+
+def test_prometheus_is_asked_for_the_ends_of_whole_local_steps():
+    period = {"since": "2025-03-01T00:10", "until": "2025-03-02T00:50", "zone": "Asia/Kolkata"}
+    first, last, step = sample_times(label="cell", step="1h", **period)
+    ends = pd.to_datetime([first, last], unit="ms", utc=True).tz_convert("Asia/Kolkata")
+    assert (list(ends.strftime("%d %H:%M")), step) == (["01 02:00", "02 00:00"], HOUR)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--label cell", "needs --since and --step"),
+        ("--label cell --since 2025-03-01 --step 1h --counter", r"increase(bytes_total[1h])"),
+        ("--label cell --since 2199-03-01 --step 1h", "earlier --since"),
+        ("--label cell --since 1999-03-01 --step 1s", "the limit is"),
+        ("demand.csv", "either a demand file"),
+    ],
+)
+def test_a_server_is_not_asked_until_the_flags_make_sense(flags, message):
+    server = ["--prometheus", "not a URL", "--query", "load", "--out", "out"]
+    assert message in str(CliRunner().invoke(app, ["init", *server, *flags.split()]).exception)

@@ -1,6 +1,8 @@
 """`twin init`."""
 
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,19 +26,23 @@ Count = int | None
 
 def init(
     context: Context,
-    demand: Annotated[
-        Path,
-        Argument(
-            metavar="DEMAND_FILE",
-            help="CSV, TSV, XLSX, Parquet, HDF5, NPY, an archive or a folder.",
-        ),
-    ],
     out: Annotated[Path, _flag("DIR", "The folder for the scenario and its data.")],
+    demand: Annotated[
+        Path | None,
+        Argument(
+            metavar="[DEMAND_FILE]",
+            help="CSV, XLSX, Parquet, HDF5, NPY, 3GPP XML, an archive or a folder.",
+            show_default=False,
+        ),
+    ] = None,
     cells: Annotated[Path | None, _flag("FILE", "Cell locations: CSV, XLSX or GeoJSON.")] = None,
     zone: Annotated[Text, _flag("NAME", "The city's time zone, such as Europe/Rome.")] = None,
     step: Annotated[Text, _flag("LENGTH", "A longer step than the file's, such as 1h.")] = None,
     force: Annotated[bool, Option("--force", help="Replace the scenario in DIR.")] = False,
     as_json: options.Json = False,
+    prometheus: Annotated[Text, _flag("URL", "Read this server's history instead.")] = None,
+    query: Annotated[Text, _flag("QUERY", "Prometheus: the demand, a series a cell.")] = None,
+    label: Annotated[Text, _flag("NAME", "Prometheus: the label that holds the cell.")] = None,
     sheet: Annotated[Texts, _flag("NAME", "The sheet, dataset or packed file. Repeatable.")] = None,
     encoding: Annotated[Text, _flag("NAME", "Such as cp1252 or gb18030.")] = None,
     delimiter: Annotated[Text, _flag("MARK", "Between fields, such as ';' or tab.")] = None,
@@ -45,7 +51,6 @@ def init(
     layout: Annotated[Text, _flag("long|wide", "A column of cells, or one for each.")] = None,
     time_column: Annotated[Texts, _flag("NAME", "Twice for a date and an hour.")] = None,
     cell_column: Annotated[Texts, _flag("NAME", "Twice for a site and a cell.")] = None,
-    label: Annotated[Text, _flag("NAME", "Prometheus: the label that holds the cell.")] = None,
     value_column: Annotated[Texts, _flag("NAME", "The demand. Several are added up.")] = None,
     where: Annotated[Texts, _flag("COLUMN=VALUE", "Keep only such rows. Repeatable.")] = None,
     counter: Annotated[
@@ -81,18 +86,19 @@ def init(
     """
     from twin import starter
 
+    in_code = ("demand", "out", "cells", "force", "as_json", "where", "prometheus", "query")
     given: dict[str, Any] = {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in context.params.items()
-        if value not in (None, (), []) and key not in ("as_json", "where")
+        if value not in (None, (), []) and key not in in_code
     }
     if wrong := [pair for pair in where or () if "=" not in pair]:
         raise InputError(f"--where {wrong[0]}: give a column and a value, as in Technology=4G.")
     kept: dict[str, list[str]] = {}
     for column, value in (pair.split("=", 1) for pair in where or ()):
         kept.setdefault(column, []).append(value)
-    with working():
-        made = starter.init(**given, where=kept)
+    with working(), _source(demand, prometheus, query, given) as source:
+        made = starter.init(source, out, cells=cells, force=force, where=kept, **given)
     if as_json:
         print_json(made.to_json())
         return
@@ -115,3 +121,20 @@ def init(
             )
     say(f"\nScenario {made.scenario}\nPicture  {made.picture}")
     say(f"Next     twin run {shlex.quote(str(made.scenario))} --policy joint")
+
+
+@contextmanager
+def _source(file: Path | None, url: Text, query: Text, given: dict[str, Any]) -> Iterator[Any]:
+    if file is not None and not (url or query):
+        yield file
+        return
+    if file is not None or not (url and query):
+        raise InputError("Give either a demand file, or --prometheus URL with --query.")
+    from twin.demand.exports import sample_times
+    from twin.ingest.options import Replies
+    from twin.live.prometheus import Server
+
+    times = sample_times(**given)
+    given["file_step"] = given["step"]
+    with Server(url) as server:
+        yield Replies(str(server), server.pages(query, *times, given["label"]))

@@ -1,5 +1,6 @@
 """A user's demand together with its cells, as `init` and `Scenario.from_frame` take them."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,17 @@ from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.doubts.places import check_places
 from twin.ingest.locations import Places, cell_names, read_cells
-from twin.ingest.options import ReadOptions, Source
+from twin.ingest.options import ReadOptions, Source, moment_of
 from twin.ingest.readings import DemandTable
 from twin.ingest.values.names import numbered
-from twin.model import Cells
-from twin.settings import Length, Zone, problems_in
+from twin.ingest.values.zones import utc_offsets
+from twin.model import DAY, Cells, limits
+from twin.settings import Length, Zone, format_duration, problems_in
+
+# The options that describe an export, rather than what to take from this one.
+_OF_THE_EXPORT = set(ReadOptions.model_fields) - {
+    *("since", "until", "first_time", "file_step", "busiest", "dead_cells", "max_gap", "long_gaps")
+}
 
 
 class InitOptions(ReadOptions):
@@ -34,7 +41,37 @@ def read_export(
         chosen = chosen.model_copy(update={"cell_column": [chosen.label, *chosen.cell_column]})
     located = [] if cells is None else cell_names(cells)
     table = read_demand(demand, chosen, chosen.zone, chosen.step, located, chosen.unit)
+    table.origin.settled.update(chosen.model_dump(exclude_defaults=True, include=_OF_THE_EXPORT))
     return table, _locate(table, cells, located)
+
+
+def sample_times(**options: Any) -> tuple[int, int, int]:
+    """The first and last moment to ask Prometheus for, and the step. A sample closes its step."""
+    chosen = _checked(options)
+    if not (chosen.label and chosen.since and chosen.step):
+        lacking = [f"--{key}" for key in ("label", "since", "step") if not getattr(chosen, key)]
+        raise InputError(
+            f"--prometheus needs {' and '.join(lacking)}, as in --label cell --since 2025-03-01 "
+            "--step 1h."
+        )
+    if chosen.counter:
+        raise InputError(
+            "With --prometheus, take the rise of a counter in the query instead of --counter, as "
+            f"in increase(bytes_total[{format_duration(chosen.step)}])."
+        )
+    zone, step, now = chosen.zone or "UTC", chosen.step, int(time.time() * 1000)
+    since = moment_of(chosen.since, zone, "since")
+    until = min(now, moment_of(chosen.until, zone, "until")) if chosen.until else now
+    start = since + int(-(since + utc_offsets(np.array([since]), zone)[0]) % min(step, DAY))
+    if (steps := (until - start) // step) < 1:
+        end = "--until" if until < now else "now"
+        raise InputError(f"No whole step lies between --since and {end}. Give an earlier --since.")
+    if steps > limits.STEPS:
+        raise InputError(
+            f"--since is {steps:,} steps of {format_duration(step)} back, and the limit is "
+            f"{limits.STEPS:,}. Give a later --since or a longer --step."
+        )
+    return start + step, start + steps * step, step
 
 
 def clean_table(table: DemandTable, cells: Cells) -> tuple[pa.Table, dict[str, Any]]:

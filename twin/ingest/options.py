@@ -3,23 +3,33 @@
 import codecs
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from twin.errors import InputError, suggest
 from twin.ingest import words
-from twin.model import HOUR
+from twin.model import HOUR, to_moment
 from twin.settings import Duration, Length, Moment, Name, Names, Settings, Zone
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ENDINGS = "csv|tsv|txt|dat|tab|xlsx|xlsm|xlsb|xls|ods|parquet|pq|xml|json|gz|bz2|xz|zip"
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+
+class Replies(NamedTuple):
+    """What a Prometheus server answers to `query_range`, page by page."""
+
+    server: str
+    pages: Iterable[Any]
+
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Replies"
 
 
 def path_of(source: object) -> Path | None:
@@ -98,6 +108,13 @@ class ReadOptions(Settings):
 def setting(key: str, value: str = "") -> str:
     """An option as a message names it: the flag, then the scenario's key."""
     return f"--{key.replace('_', '-')} {value}".rstrip() + f" (demand.{key})"
+
+
+def moment_of(when: datetime, zone: str, key: str) -> int:
+    try:
+        return to_moment(when, zone)
+    except ValueError as error:
+        raise InputError(f"{setting(key)}: {error}.") from None
 
 
 def stem(file: str) -> str:

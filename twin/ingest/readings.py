@@ -1,7 +1,7 @@
 """What passes between the later stages: readings, and then demand on equal steps."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,8 @@ class Origin:
     # If the "cells" might be KPIs: for each, the flag that keeps it alone.
     keep_one: dict[str, str] = field(default_factory=dict)
     keep_all: str = ""  # the flag which says that they are cells
+    # Options that read a later export alike, even one too short to show what it needs.
+    settled: dict[str, Any] = field(default_factory=dict)
     clean: bool = False  # written by twin itself, and so taken as it is
 
 
@@ -63,7 +65,7 @@ class Readings(Noted):
     unit: str = ""
     days: np.ndarray | None = None  # the midnight of the date that each time is written under
     events: bool = False  # a log, whose rows are to be added up in steps
-    origin: Origin = Origin()
+    origin: Origin = field(default_factory=Origin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ class DemandTable(Noted):
     zoneless: bool = False  # clock times of an unknown zone, taken as UTC
     source: str = ""
     unit: str = ""  # such as "Mbit/s", if it is known
-    origin: Origin = Origin()
+    origin: Origin = field(default_factory=Origin)
     recorded: "DemandTable | None" = None  # as it was before its gaps were closed
 
     def part(self, steps: slice = slice(0, None), cells: np.ndarray | None = None) -> Self:

@@ -99,7 +99,8 @@ def init(
         "demand_file": clean.name,
         "time_column": keys["time_column"],
     }
-    _write(scenario, draft.scenario_toml(**files))
+    export = dict(sorted(table.origin.settled.items())) if inputs[0] else {}
+    _write(scenario, draft.scenario_toml(**files, export=export))
     return starter
 
 

@@ -12,7 +12,7 @@ from twin.ingest.readings import DemandTable
 
 
 def check(demand: DemandTable, options: ReadOptions) -> None:
-    if demand.origin.clean:
+    if demand.origin.clean or len(demand.values) < 2:
         return
     recorded = demand.recorded or demand
     if (missing := np.isnan(recorded.values)).any():

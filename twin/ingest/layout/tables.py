@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,9 @@ def table_readings(table: Table, options: ReadOptions, located: Sequence[str]) -
         unit=unit,
         days=days,
         events=layout.events,
-        origin=replace(_origin(table, layout, names, options), clean=clean),
+        origin=replace(
+            _origin(table, layout, names, options), settled=_settled(layout), clean=clean
+        ),
     )
 
 
@@ -222,6 +225,17 @@ def _origin(table: Table, layout: Layout, names: list[str], options: ReadOptions
     np.minimum.at(firsts, table.part, layout.down.wall)
     pieces = ((table.parts[p][1], firsts[p]) for p in np.argsort(firsts) if firsts[p] < np.inf)
     return replace(origin, pieces=tuple(pieces))
+
+
+def _settled(layout: Layout) -> dict[str, Any]:
+    long = bool(layout.keys) and layout.across is None
+    found = {
+        "cell_column": [column.name for column in layout.keys],
+        "value_column": [column.name for column in layout.values] if long else [],
+        "count": layout.events and not layout.values,
+        "date_order": layout.times.order,
+    }
+    return {key: value for key, value in found.items() if value}
 
 
 def _understood(

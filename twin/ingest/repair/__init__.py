@@ -1,13 +1,12 @@
 """From readings to demand on equal steps, with cells in the natural order of their names."""
 
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import words
-from twin.ingest.options import ReadOptions, setting
+from twin.ingest.options import ReadOptions, moment_of, setting
 from twin.ingest.readings import DemandTable, Readings
 from twin.ingest.repair.clock_changes import infer_zone, to_utc
 from twin.ingest.repair.counters import from_counters
@@ -15,7 +14,7 @@ from twin.ingest.repair.events import add_up, event_step, with_quiet_ends
 from twin.ingest.repair.gaps import close_gaps
 from twin.ingest.repair.grid import Grid
 from twin.ingest.repair.totals import find_totals
-from twin.model import DAY, Timeline, limits, to_moment
+from twin.model import DAY, Timeline, limits
 from twin.settings import format_duration
 
 
@@ -23,7 +22,7 @@ def repair(
     readings: Readings, options: ReadOptions, zone: str | None, step: int | None
 ) -> DemandTable:
     """`step` serves a log of events, which has none of its own."""
-    demand = _on_steps(readings, options, zone or infer_zone(readings, options), step)
+    demand = on_steps(readings, options, zone or infer_zone(readings, options), step)
     if readings.events and not (options.since or options.until):
         demand = with_quiet_ends(demand)
     if options.counter:
@@ -36,7 +35,8 @@ def repair(
     return replace(close_gaps(demand, options), recorded=demand)
 
 
-def _on_steps(readings: Readings, options: ReadOptions, zone: str, step: int | None) -> DemandTable:
+def on_steps(readings: Readings, options: ReadOptions, zone: str, step: int | None) -> DemandTable:
+    """Every cell, in the file's order, with NaN in its gaps."""
     grid = Grid(
         readings, to_utc(readings, options.file_zone or readings.zone or zone, options), zone
     )
@@ -45,9 +45,10 @@ def _on_steps(readings: Readings, options: ReadOptions, zone: str, step: int | N
     else:
         step = readings.step or options.file_step or grid.find_step()
         _to_starts(grid, readings, options, step)
+        readings.origin.settled["file_step"] = format_duration(step)
     for key, when, side in (("since", options.since, 1), ("until", options.until, -1)):
         if when is not None:
-            grid.keep(side * (grid.moments - _moment(when, zone, key) + 0.5) > 0)
+            grid.keep(side * (grid.moments - moment_of(when, zone, key) + 0.5) > 0)
     if np.isnan(grid.values).all():
         limited = f" between {setting('since')} and --until" * bool(options.since or options.until)
         raise InputError(f"{readings.source} has no readings{limited}. Check the export.")
@@ -83,6 +84,7 @@ def _to_starts(grid: Grid, readings: Readings, options: ReadOptions, step: int) 
         grid.moments, length = grid.moments + short - step, format_duration(step)
         note = f"Each time marks the end of its step, so it starts {length} earlier (--stamps)."
         readings.notes.append(note)
+        readings.origin.settled["stamps"] = "end"
     elif given is None and step < DAY and not options.counter:
         first, last = (readings.times.min() - step, readings.times.max())
         if first % DAY == last % DAY == 0 and last - first >= 2 * DAY:
@@ -90,13 +92,6 @@ def _to_starts(grid: Grid, readings: Readings, options: ReadOptions, step: int) 
                 "the times start one step after a midnight and end on a midnight, as if each "
                 "marked the end of its step. If so, give --stamps end."
             )
-
-
-def _moment(when: datetime, zone: str, key: str) -> int:
-    try:
-        return to_moment(when, zone)
-    except ValueError as error:
-        raise InputError(f"{setting(key)}: {error}.") from None
 
 
 def _live_cells(demand: DemandTable, totals: dict[str, str], options: ReadOptions) -> DemandTable:

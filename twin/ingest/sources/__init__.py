@@ -1,14 +1,19 @@
 """From bytes to tables of raw columns. What a file is goes by its content, not its name."""
 
-from twin.ingest.options import ReadOptions, Source, path_of
+from twin.ingest.options import ReadOptions, Replies, Source, path_of
 from twin.ingest.readings import Readings
 from twin.ingest.sources import files, telecom
 from twin.ingest.sources.frames import read_frame
+from twin.ingest.sources.prometheus import replies_table
 from twin.ingest.table import Array, Table
 
+Found = list[Table] | Table | Array | Readings
+"""A list holds sheets to choose from. Telecom Italia's files are summed as they stream by."""
 
-def read_source(source: Source, options: ReadOptions) -> list[Table] | Table | Array | Readings:
-    """A list holds sheets to choose from. Telecom Italia's files are summed as they stream by."""
+
+def read_source(source: Source, options: ReadOptions) -> Found:
+    if isinstance(source, Replies):
+        return replies_table(source.pages, source.server)
     if (path := path_of(source)) is None:
         return read_frame(source, "demand")
     with files.reading(path):

@@ -39,6 +39,7 @@ class Times:
     ends: bool = False
     doubt: str | None = None  # why it cannot be used without an option
     days: np.ndarray | None = None  # [row]: the midnight of the date that it is written under
+    order: str | None = None  # of day, month and year, unless their spelling settles it
     zone: str | None = None  # of the clock, if the table names it
 
     @cached_property
@@ -153,9 +154,10 @@ def _written(column: Column, date_order: str | None) -> Times:
     for place in np.flatnonzero(np.isnan(wall)):  # a spreadsheet may leave some as serial numbers
         if 30_000 < (serial := plain_number(column.labels[place])) < 73_000:
             wall[place] = round((serial - _EXCEL_1970) * DAY, -3)
-    how = _ORDERS[order] if any(stamp.order is None for stamp in dates) else ""
     times = times_by_label(column, wall, offset)
-    return replace(times, how=how, ends=ends, doubt=doubt, days=column.by_row(wall - clock))
+    if any(stamp.order is None for stamp in dates):
+        times = replace(times, how=_ORDERS[order], order=order)
+    return replace(times, ends=ends, doubt=doubt, days=column.by_row(wall - clock))
 
 
 def marks_ends(clock: np.ndarray) -> bool:
