@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import twin
 from tests.study.villages import moody, untimed, village
 from tests.towns import town
+from twin.plan.joint import Solution
 from twin.study import compare, replications, size
 
 pytestmark = pytest.mark.usefixtures("own_cache")
@@ -124,3 +126,29 @@ def test_size_says_when_no_fleet_is_enough(command):
         "none": None
     }
     assert pd.read_parquet("outputs/village-size/table.parquet")["units"].tolist() == [*range(6)]
+
+
+@pytest.mark.parametrize("study", [["compare"], ["size", "--units", "1-2", "--runs", 1]])
+def test_a_horizon_too_short_is_named_with_a_fix_that_works(command, study):
+    words = [*study, village(), "-p", "joint", "--set", "travel.time=70min", "--no-bound", "-j", 1]
+    out = command(*words, "--set", "policy.horizon=6")[1]
+    assert "Warning: joint: The horizon of 1h is too short" in out and "larger ones" not in out
+    (fix,) = re.findall(r"Set (policy\.\S+)\.$", out, re.MULTILINE)
+    assert "horizon" not in command(*words, "--set", fix)[1]
+
+
+def test_decisions_that_fell_back_are_counted(monkeypatch):
+    monkeypatch.setattr(Solution, "fallback", "work limit")
+    result = size(town([[15]] * 20, history=16), ["joint", "none"], units="1-2", jobs=1)
+    assert result.table["fallbacks"].tolist() == [4, 4, 0, 0]
+    assert [one.split(" fell")[0] for one in result.warnings] == ["joint: 8 decisions"]
+
+
+def test_in_continuous_timing_the_bound_is_that_of_twin_bound():
+    keys = {"time.mode": "continuous", "fleet.setup": "25min", "fleet.packup": "15min"}
+    alone = [twin.bound(village(), overrides=keys, seed=seed) for seed in (0, 1)]
+    once = compare(village(), "reactive", overrides=keys, jobs=1).table.iloc[0]
+    assert [once["bound"], once["achievable"]] == [alone[0].mean_profit, alone[0].achievable]
+    assert once["mean_profit"] < once["achievable"] < once["bound"]
+    twice = size(village(), "reactive", units=2, runs=2, overrides=keys, jobs=1).table.iloc[0]
+    assert twice["bound"] == pytest.approx(np.mean([one.mean_profit for one in alone]))

@@ -12,6 +12,7 @@ import twin
 from tests.towns import town
 from twin.control import build_controller, load_policy
 from twin.study import compare
+from twin.workers import jobs, runner
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 
@@ -109,6 +110,45 @@ def test_files_that_options_name_count_even_if_python_never_opens_them(named):
     assert [study(policy)[1], study(policy)[1]] == [0, 1]
     write("data/w.h5", "two")
     assert study(policy)[1] == 0
+
+
+def test_a_run_of_another_version_of_a_helper_fails(monkeypatch):
+    def on_a_stale_disk(job):
+        write("a/helper.py", "CELL = 0")
+        report = jobs.execute(job)
+        write("a/helper.py", "CELL = 1")
+        return report
+
+    mine = controller("a", "late", 1)
+    monkeypatch.setattr(runner, "execute", on_a_stale_disk)
+    (failure,) = compare(town([[1, 15]] * 4), mine, bound=False, jobs=1).failures
+    assert "another version of" in failure["error"] and "helper.py" in failure["error"]
+
+
+FORECASTER = """
+import numpy as np
+from level import LEVEL
+
+class Flat:
+    def predict(self, history, horizon):
+        return np.full((2, horizon, history.shape[1]), [1, LEVEL * {factor}], dtype=float)
+"""
+
+
+@pytest.mark.parametrize("edited", ["flat.py", "level.py"])
+def test_an_edit_to_a_forecaster_or_its_helper_counts(edited):
+    write("a/level.py", "LEVEL = 15")
+    write("a/flat.py", FORECASTER.format(factor=1))
+    policy = write("a/mine.toml", 'extends = "joint"\n[forecast]\nkind = "flat.py:Flat"')
+    scenario = town([[1, 15]] * 12, history=8)
+
+    def violations():
+        result = compare(scenario, policy, bound=False, jobs=1)
+        return result.table["violations"][0], result.reused
+
+    assert [violations(), violations()] == [(1, 0), (1, 1)]
+    write(f"a/{edited}", "LEVEL = 0" if edited == "level.py" else FORECASTER.format(factor=0))
+    assert violations() == (4, 0)
 
 
 def test_a_result_kept_in_the_first_releases_form_is_not_reused(own_cache):
