@@ -60,7 +60,7 @@ def test_a_short_horizon_is_the_cause_until_its_advice_is_followed(timing):
     incident = only(traced(demand, Seer(demand, horizon=4), timing))
     assert incident.cause == "horizon_too_short" and "only 40 min ahead" in incident.detail
     enough = (
-        int(re.search(r"policy.horizon to auto, or to at least (\d+)min", incident.detail)[1]) // 10
+        int(re.search(r"policy.horizon=auto, or to at least (\d+)min", incident.detail)[1]) // 10
     )
     assert only(traced(demand, Seer(demand, horizon=enough), timing)).cause == "policy_choice"
     assert only(traced(demand, Seer(demand, horizon=enough - 1), timing)).cause == incident.cause

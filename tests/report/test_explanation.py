@@ -102,7 +102,7 @@ def test_each_part_of_a_fork_has_its_own_policy_horizon_and_fleet():
 def test_faults_are_named():
     with twin.open_trace(traced(random_demand(0), Wanderer(), EVERY_FAULT)) as trace:
         told = explain(trace, when(70))
-    assert told["disturbances"] == ["surge 1", "readings lost", "trips take 2 times as long"]
+    assert told["disturbances"] == ["surge 1", "readings missing", "trips take 2 times as long"]
     assert told["cells"][0]["readings_missing"] == 2
 
 

@@ -54,7 +54,7 @@ class Causes:
             part = overload._replace(start=start, end=end)
             finding = self._judge(part, chance) if chance else Finding(part, "units_unavailable")
             if part.coming >= 0 and not self._left_late(finding):
-                finding = Finding(part, "unit_on_its_way")
+                finding = finding._replace(cause="unit_on_its_way")
             yield finding
             end = start
 

@@ -114,9 +114,8 @@ def _incident(
     own = [one for one in findings if one.cause == cause]
     # The overload's worst stretch speaks for it; of equals, the first.
     told = [evidence.of(max(own, key=lambda one: one.overload.excess))]
-    if cause != "unit_on_its_way" and (
-        late := [o for o in own if o.chance and o.overload.coming >= 0]
-    ):
+    late = [one for one in own if one.chance and one.overload.coming >= 0]
+    if late and cause != "unit_on_its_way":
         told.append(evidence.late_help(late[0].overload))
     told += evidence.around(cell, start, end)
     if others := [other for other in by_cause if other != cause]:

@@ -9,7 +9,9 @@ from twin.report.causes import Finding, planned_trip
 from twin.report.decisions import FALLBACKS, LAPSES
 from twin.report.fleet import lapses_of
 from twin.report.history import History, Overload
+from twin.report.reasons import first_stay
 from twin.report.words import amount, apart, clock, counted, duration, listed
+from twin.trace import Decision
 
 MOST_TOLD = 2  # of the trucks that left, and of the orders that lapsed
 
@@ -92,6 +94,8 @@ class Evidence:
         done = end < self._history.edges[-1]
         ready = f"was ready at {self._clock(end, part.start)}" if done else "was not yet serving"
         yield f"Truck {part.coming} {sent} and {ready}."
+        if finding.forecast >= 0 and finding.chance and ordered > finding.chance.moment:
+            yield from self._forecast(finding._replace(cause="policy_choice"))
 
     def _occupations(self, finding: Finding) -> Iterator[str]:
         history, part = self._history, finding.overload
@@ -108,10 +112,12 @@ class Evidence:
             "broken": broken,
             "already there": posted & ~broken,
             "needed elsewhere": needed,
-            "free too late or too far away": fleet.present[row] & ~(needed | broken | posted),
+            "too far away or free too late": fleet.present[row] & ~(needed | broken | posted),
         }
-        counts = [f"{units.sum()} {state}" for state, units in groups.items() if units.any()]
-        yield f"At {self._clock(part.start)} no truck was spare: {', '.join(counts)}."
+        sizes = {state: int(units.sum()) for state, units in groups.items() if units.any()}
+        counts = [f"{n} {'were' if n > 1 else 'was'} {state}" for state, n in sizes.items()]
+        yield f"No further truck could be serving there by {self._clock(part.start)}:"
+        yield f"{listed(counts)}."
         if history.decisions.highest(part.start, part.start, part.cell) <= part.ceiling:
             yield "Nor did the forecast see it coming."
 
@@ -122,14 +128,16 @@ class Evidence:
         history, (part, _, chance, *_) = self._history, finding
         assert chance
         step = history.world.timeline.step_at(chance.moment)
-        grid, began = history.trace.policy_at(step).grid, history.world.timeline.start_of(step)
+        policy, began = history.trace.policy_at(step), history.world.timeline.start_of(step)
+        grid = policy.grid
         assert grid
         trip = planned_trip(history, grid, chance)
         reckons = "needed" if trip <= chance.ready - chance.moment else "was reckoned to need"
         yield f"{self._spare(finding)}, and {reckons} {duration(trip)} to be serving here."
         enough = (max(part.start - began, trip) // grid.step + 1) * grid.step
         yield f"The policy looks only {duration(grid.slots[-1])} ahead."
-        yield f"Set policy.horizon to auto, or to at least {-(-enough // MINUTE)}min."
+        auto = " to" if policy.spec.get("horizon") == "auto" else "=auto, or to"
+        yield f"Set policy.horizon{auto} at least {-(-enough // MINUTE)}min."
 
     def _outage(self, finding: Finding) -> Iterator[str]:
         part = finding.overload
@@ -150,21 +158,52 @@ class Evidence:
             yield f"against {self._capacity(known, part.cell)}. Demand came to {demand}."
             if part.ceiling < ceiling:
                 yield f"An outage also cut the capacity to {amount(part.ceiling)}."
+            if cause != "policy_choice":
+                yield from self._within_step(part)
         if cause == "policy_choice":
             yield from self._excuses(finding)
+
+    def _within_step(self, part: Overload) -> Iterator[str]:
+        trace = self._history.trace
+        step = trace.timeline.step_at(part.start)
+        mean = float(trace.array("accounts/demand", range(step, step + 1), part.cell)[0])
+        if mean < 0.9 * part.demand:
+            yield f"That was for part of a step, over which it averaged {amount(mean)}."
 
     def _excuses(self, finding: Finding) -> Iterator[str]:
         """What may have kept the policy from sending its spare truck."""
         history, (part, _, chance, *_) = self._history, finding
         assert chance
-        if fallback := history.decisions.behind(chance.moment).fallback:
-            yield FALLBACKS[fallback]
+        decision = history.decisions.behind(chance.moment)
+        if decision.fallback:
+            yield FALLBACKS[decision.fallback]
+        if decision.plan is not None:
+            yield from self._reckoning(decision, chance.unit, part)
+            return
         back = part.end + chance.ready - chance.moment  # by when it could have returned
         rows = slice(history.row_at(part.end - 1), history.row_at(back - 1) + 1)
         posts = history.fleet.post[rows, chance.unit]
         if len(soon := np.flatnonzero(history.needed[rows, chance.unit] & (posts != part.cell))):
             when = self._clock(history.edges[rows.start + soon[0]], part.start)
             yield f"From {when} that truck was needed for {self._names[posts[soon[0]]]}."
+
+    def _reckoning(self, decision: Decision, unit: int, part: Overload) -> Iterator[str]:
+        """What the planner thought a truck there was worth, and what it had in mind instead."""
+        world, grid, gains = self._history.world, decision.policy.grid, decision.next_unit_gain
+        assert grid and gains is not None and decision.plan
+        began, hourly = world.timeline.start_of(decision.step), HOUR / grid.step
+        slot = min((part.start - began) // grid.slot, len(gains) - 1)
+        cells, serving = decision.plan.cell[:, slot], decision.plan.mode[:, slot] == OPERATIONAL
+        if np.count_nonzero(serving & (cells == part.cell)) > part.serving:
+            yield "The plan did have another truck there by then."
+            return
+        saves, costs = float(gains[slot, part.cell]), world.economics.costs.operational
+        saves_text, costs_text = (self._labels.money(n * hourly, "hour") for n in (saves, costs))
+        yield f"It expected another truck there to save {saves_text}. Serving costs {costs_text}."
+        stay = first_stay(decision, unit, part.start - began)
+        if saves > costs and len(stay) and (cell := decision.plan.cell[unit, stay[0]]) != part.cell:
+            when = self._clock(max(began + grid.slots[stay[0]], part.start), part.start)
+            yield f"Its plan had truck {unit} serving {self._names[cell]} at {when}."
 
     def _spare(self, finding: Finding) -> str:
         assert finding.chance
@@ -173,6 +212,8 @@ class Evidence:
         if chance.place == part.cell and self._history.fleet.deployed[chance.row, chance.unit]:
             until = f" for {need}" * (need != at)
             return f"At {at} truck {chance.unit} was there and could have stayed{until}"
+        if chance.place == part.cell:
+            return f"At {at} truck {chance.unit} was idle there and could have served from {need}"
         spare = f"truck {chance.unit} was spare at {self._names[chance.place]}"
         return f"At {at}, the last chance to send a truck for {need}, {spare}"
 

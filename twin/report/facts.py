@@ -108,8 +108,8 @@ def troubles(world: World) -> list[Trouble]:
         found.append(Trouble("surge", label, surge.start, surge.end, tuple(surge.cells.tolist())))
     for start, end, cells, loss in happen.outages:
         found.append(Trouble("outage", f"outage of {loss:.0%} of capacity", start, end, cells))
-    for start, end, cells, delay in happen.blackouts:
-        label = "readings lost" if delay is None else f"readings {delay / MINUTE:g} min late"
+    for start, end, cells, delay in world.telemetry_faults:
+        label = "readings missing" if delay is None else f"readings {delay / MINUTE:g} min late"
         found.append(Trouble("blackout", label, start, end, cells))
     for start, end, factor in happen.jams:
         found.append(Trouble("jam", f"trips take {factor:g} times as long", start, end, ()))

@@ -36,7 +36,7 @@ class Grounds(NamedTuple):
     def of(self, change: Change, decision: Decision, economics: Economics) -> Iterator[str]:
         grid, (unit, origin, served, cell, serve, start) = decision.policy.grid, change
         assert grid
-        slots = _first_stay(decision, unit, start - self.timeline.start_of(decision.step))
+        slots = first_stay(decision, unit, start - self.timeline.start_of(decision.step))
         if planned := len(slots) and (serve or cell != origin):
             assert decision.plan
             cell = int(decision.plan.cell[unit, slots[0]])
@@ -116,7 +116,7 @@ class Reasons:
         return f"At {given}{woken and f', when {woken},'} it was told to {order}."
 
 
-def _first_stay(decision: Decision, unit: int, after: int) -> np.ndarray:
+def first_stay(decision: Decision, unit: int, after: int) -> np.ndarray:
     """The slots of a truck's first planned service that ends over `after` ms into the step."""
     if decision.plan is None or decision.policy.grid is None:
         return np.zeros(0, dtype=int)

@@ -1,7 +1,7 @@
 // One cell's demand against its capacity, beside the map.
 
 const TROUBLE_COLOURS = { surge: "#f0e44255", outage: "#1c27331f", blackout: "#009e7322" };
-const TROUBLE_NAMES = { surge: "surge", outage: "outage", blackout: "readings late or lost" };
+const TROUBLE_NAMES = { surge: "surge", outage: "outage", blackout: "readings late or missing" };
 const [ADDED, BAND, CLOUD] = ["#56b4e938", "#cc79a777", "#009e7366"];
 const CELL_TABLES = ["fixed", "capacity", "low", "high", "demand"];
 

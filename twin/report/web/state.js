@@ -68,6 +68,7 @@ function goTo(moment, more = {}) {
 
 /** Stop and look closely at one cell at one time. */
 function jumpTo({ cell, start, end = start }, incident = null) {
-  const length = Math.max(144 * state.run.frameLength, 2.5 * (end - start));
+  const frame = state.run.frameLength;
+  const length = Math.max(clamp(DAY, 36 * frame, 144 * frame), 2.5 * (end - start));
   goTo(start, { cell, incident, playing: false, view: viewAround(start, length) });
 }

@@ -49,7 +49,8 @@ const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
 
 function duration(ms) {
   if (ms < MINUTE) return `${amount(ms / 1000)} s`;
-  if (ms < 2 * HOUR) return `${amount(ms / MINUTE)} min`;
+  if (ms < 10 * MINUTE) return `${+(ms / MINUTE).toFixed(1)} min`;
+  if (ms < 2 * HOUR) return `${whole(ms / MINUTE)} min`;
   if (ms >= 2 * DAY) return `${amount(ms / DAY)} days`;
   const minutes = Math.round(ms / MINUTE);
   return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
