@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 
 import twin
-from tests.report.traces import EVERY_FAULT, REAL, Restless, Seer, busy, found, only, traced
+from tests.report.traces import (
+    EVERY_FAULT,
+    REAL,
+    Planner,
+    Restless,
+    Seer,
+    busy,
+    found,
+    only,
+    traced,
+)
 from tests.towns import Script, when
 from twin import Order
 from twin.model import HOUR, MINUTE
@@ -154,7 +164,7 @@ def test_each_sentence_agrees_with_its_figures_and_with_the_trace(seed):
             high, capacity, came = map(figure, ("was up to", "a capacity of", "came to"))
             assert np.isclose(belief[one.steps, one.cell], high, rtol=0.006).any()
             assert came > capacity and (high <= capacity) == (one.cause == "forecast_missed")
-            assert high < came or one.cause == "policy_choice"
+            assert high < came or one.cause in ("policy_choice", "unit_on_its_way")
         elif one.cause == "sudden_outage":
             assert figure("a capacity of") >= figure("demand of") > figure("cut it to")
         elif one.cause == "fleet_too_small":
@@ -191,3 +201,20 @@ def test_the_truck_that_could_have_come_is_in_time_when_the_engine_sends_it(seed
         lag = history.world.disturbances.lags[0]
         if not lag.start - MINUTE < chance.moment < lag.end:
             assert truck.cell == part.cell and truck.mode in ("operational", "broken")
+
+
+def test_a_planner_that_stayed_away_says_what_it_weighed():
+    slight = busy((1, 4, 5, 10.01))
+    changes = {"economics.utility_floor": 0, "money.currency": "EUR"}
+    detail = only(traced(slight, Planner(slight), changes)).detail
+    assert "to save no more than the 24 EUR an hour that serving adds" in detail
+    demand = busy((1, 4, 5, 10.05))  # 5 a step covers the serving, but not the trip
+    detail = only(traced(demand, Planner(demand), changes | {"costs.operational": 5.5})).detail
+    assert "to save 30 EUR an hour, against the 27 EUR an hour" in detail
+
+
+def test_a_peak_in_part_of_a_step_is_set_beside_the_steps_mean():
+    surge = {"cells": ["b"], "start": when(40), "duration": "2min", "add": 10}
+    changes = {"time.mode": "continuous", "surges": [surge]}
+    detail = only(traced(busy(), Seer(busy()), changes)).detail
+    assert "Demand came to 15. That was for part of a step, over which it averaged 7." in detail

@@ -1,11 +1,21 @@
 import json
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import twin
-from tests.report.traces import EVERY_FAULT, Planner, Seer, busy, cut_short, random_demand, traced
+from tests.report.traces import (
+    AWKWARD,
+    EVERY_FAULT,
+    Planner,
+    Seer,
+    busy,
+    cut_short,
+    random_demand,
+    traced,
+)
 from tests.towns import Script, Wanderer, town, when
 from twin.model import IDLE, OPERATIONAL, TRANSIT
 from twin.report import explain
@@ -154,3 +164,12 @@ def test_an_own_forecaster_is_named_and_its_forecast_shown():
     told = twin.explain(result)
     assert "Steady" in told["forecast"]["kind"]
     assert [told["cells"][0][key] for key in ("mean", "q05", "q95")] == [7, 6, 8]
+
+
+def test_a_notebook_shows_tables_in_which_names_stay_text():
+    demand = busy((1, 1, 3, 15))
+    told = explain(traced(demand, Planner(demand), names=AWKWARD), when(0))
+    page = ElementTree.fromstring(f"<div>{told._repr_html_()}</div>")
+    assert len(page.findall("table")) == 2
+    assert set(AWKWARD) <= {cell.text for cell in page.iter("td")}
+    assert json.loads(json.dumps(told)) == told

@@ -77,7 +77,7 @@ def test_a_unit_sent_to_idle_is_no_help():
 
 def test_all_units_were_busy():
     incident = only(traced(busy((0, 0, 8, 15), (1, 4, 5, 15)), Script({0: [Order(0, "a")]})))
-    assert incident.cause == "units_unavailable" and "1 needed elsewhere" in incident.detail
+    assert incident.cause == "units_unavailable" and "1 was needed elsewhere" in incident.detail
 
 
 @pytest.mark.parametrize("belief", [5, 15])
@@ -105,7 +105,7 @@ def test_a_unit_driving_to_another_need_is_busy():
 
 def test_all_units_were_broken():
     incident = only(traced(busy((1, 4, 5, 15)), None, {"breakdowns": [{"unit": 0}]}))
-    assert incident.cause == "units_unavailable" and "1 broken" in incident.detail
+    assert incident.cause == "units_unavailable" and "1 was broken" in incident.detail
 
 
 def test_a_breakdown_is_to_blame_until_a_spare_unit_could_have_come():

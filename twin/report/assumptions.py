@@ -1,6 +1,7 @@
 """A scenario in words, for a reader who will not open its file."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from twin.model import DAY, HOUR, NO_ROAD, World, limits
 from twin.report.words import amount, counted, duration, listed
 from twin.scenario import Labels, Scenario, ScenarioSpec
+from twin.scenario.economics import upgrades_of
 from twin.settings.rates import YEAR, parse_rate
 
 Line = tuple[str, str, tuple[str, ...]]  # what, its value, and the keys that it shows
@@ -38,7 +40,13 @@ def assumptions(
     """What, its value, and whether that is still made up. The study tried others for `varied`."""
     spec, world = scenario.spec, scenario.world()
     lines = [*_city(scenario, world, labels), *_fleet(spec, world), *_prices(spec, labels)]
-    hazards = [words for key, words in HAZARDS.items() if getattr(spec, key)]
+    lines += _upgrades(scenario, labels, "upgrade.cells" in varied)
+    often = f" ({amount(sum(one.per_day for one in spec.random_surges))} a day)"
+    hazards = [
+        words + often * (key == "random_surges")
+        for key, words in HAZARDS.items()
+        if getattr(spec, key)
+    ]
     lines.append(("What goes wrong", listed(hazards, len(HAZARDS)) or "Nothing", tuple(HAZARDS)))
     target = f"{100 * spec.targets.availability:.10g}% of steps with no overload, over all cells"
     lines.append(("Availability target", target, ("targets",)))
@@ -100,10 +108,7 @@ def _fleet(spec: ScenarioSpec, world: World) -> Iterator[Line]:
 
 
 def _prices(spec: ScenarioSpec, labels: Labels) -> Iterator[Line]:
-    def price(value: Any) -> str:
-        texts = list(dict.fromkeys(_price(one, labels.currency) for one in _values(value)))
-        return texts[0] if len(texts) == 1 else f"by cell: {listed(texts)}"
-
+    price = partial(_prices_of, currency=labels.currency)
     costs, each = spec.costs, f"for each {labels.unit or 'unit of demand'}"
     owning = f"{price(costs.ownership)}, used or not" if costs.ownership else "not counted"
     yield "Owning a truck", owning, ("costs.ownership",)
@@ -113,9 +118,6 @@ def _prices(spec: ScenarioSpec, labels: Labels) -> Iterator[Line]:
     running += [f"{labels.money(costs.per_km)} a km"] if costs.per_km else []
     keys = tuple(f"costs.{key}" for key in (*modes, "per_km"))
     yield "Running a truck", listed(running, len(keys)) or "free", keys
-    if upgrade := spec.upgrade:
-        size = f"a fixed server of {upgrade.size:.0%} of a truck's size"
-        yield "An upgrade", f"{price(upgrade.cost)}, for {size}", ("upgrade",)
     if offload := spec.offload:
         limit = "with no limit"
         if offload.limit is not None:
@@ -127,6 +129,22 @@ def _prices(spec: ScenarioSpec, labels: Labels) -> Iterator[Line]:
     if any(_values(spec.economics.utility_floor)):
         floor = f"rises with a cell's load, up to {price(spec.economics.utility_floor)}"
         yield "Cost of delay", floor, ("economics.utility_floor",)
+
+
+def _upgrades(scenario: Scenario, labels: Labels, varied: bool) -> Iterator[Line]:
+    """Their price bears on a study only if some are installed, or might be."""
+    installed = upgrades_of(scenario.spec, scenario.city).installed
+    if (upgrade := scenario.spec.upgrade) and (varied or installed.any()):
+        size = f"a fixed server of {upgrade.size:.0%} of a truck's size"
+        cost = _prices_of(upgrade.cost, labels.currency)
+        yield "An upgrade", f"{cost}, for {size}", ("upgrade.cost", "upgrade.size")
+        where = f"{installed.sum():,}, in {counted(np.count_nonzero(installed), 'cell')}"
+        yield "Upgrades installed", where, ("upgrade.cells",)
+
+
+def _prices_of(value: Any, currency: str | None) -> str:
+    texts = list(dict.fromkeys(_price(one, currency) for one in _values(value)))
+    return texts[0] if len(texts) == 1 else f"by cell: {listed(texts)}"
 
 
 def _values(per_cell: Any) -> list[Any]:

@@ -1,7 +1,7 @@
 """A brief: one offline page that gives a study's answer to someone who will not run it."""
 
 import base64
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
@@ -9,18 +9,9 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from twin import paths, style
-from twin.report.markup import asset, security_policy
+from twin.report.markup import Table, asset, each, security_policy
 
 MOST_ROWS = 60
-
-
-class Table(NamedTuple):
-    """Columns are set to the right, but for those in `left`. The rows in `chosen` stand out."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[object]]
-    left: Collection[int] = (0,)
-    chosen: Collection[int] = ()
 
 
 class Section(NamedTuple):
@@ -43,6 +34,8 @@ class Brief(NamedTuple):
     sections: Sequence[Section]
     assumptions: Sequence[tuple[str, str, bool]]
     """What, its value, and whether that is made up."""
+    notes: Sequence[str]
+    """How the answer was found."""
     command: str | None
     credit: str = ""
 
@@ -53,15 +46,16 @@ class Brief(NamedTuple):
 
     def html(self) -> str:
         css, title = asset("brief.css"), f"{self.question} {self.subject}"
-        tags = _each("span", self.tags, ' class="tag"')
-        cautions = self.cautions and f'<ul class="cautions">{_each("li", self.cautions)}</ul>'
+        tags = each("span", self.tags, ' class="tag"')
+        cautions = self.cautions and f'<ul class="cautions">{each("li", self.cautions)}</ul>'
         assumptions = "".join(
             f"<div><dt>{escape(what)}</dt><dd>{escape(value)}{_MADE_UP * made_up}</dd></div>"
             for what, value, made_up in self.assumptions
         )
+        notes = each("p", filter(None, [" ".join(self.notes)]), ' class="note method"')
         repeat = f"<p>{_NO_COMMAND}</p>"
         if self.command:  # a line never breaks at the hyphens of a flag
-            repeat = f"<pre>{' '.join(_each('span', [w]) for w in self.command.split(' '))}</pre>"
+            repeat = f"<pre>{' '.join(each('span', [w]) for w in self.command.split(' '))}</pre>"
         return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -78,7 +72,7 @@ class Brief(NamedTuple):
 <p>{escape(" ".join(self.details))}</p>
 {cautions or ""}</header>
 {"".join(map(_section, self.sections))}
-<section><h2>What this rests on</h2><dl>{assumptions}</dl></section>
+<section><h2>What this rests on</h2><dl>{assumptions}</dl>{notes}</section>
 <section><h2>To repeat it</h2>{repeat}</section>
 <footer>{escape(" ".join(["Made by twin, from a simulation.", self.credit]))}</footer>
 </body>
@@ -90,18 +84,14 @@ _MADE_UP = ' <span class="tag">assumed</span>'
 _NO_COMMAND = "This study was given Python objects, so no command repeats it. Run that code again."
 
 
-def _each(tag: str, texts: Iterable[object], attributes: str = "") -> str:
-    return "".join(f"<{tag}{attributes}>{escape(str(text))}</{tag}>" for text in texts)
-
-
 def _section(section: Section) -> str:
     """The heading stays with the first part when the page is printed."""
     first, *rest = [
         _table(part) if isinstance(part, Table) else _picture(part, section.heading)
         for part in section.parts
     ]
-    note = _each("p", filter(None, [section.note]), ' class="note"')
-    opening = f'<div class="together">{_each("h2", [section.heading])}{note}{first}</div>'
+    note = each("p", filter(None, [section.note]), ' class="note"')
+    opening = f'<div class="together">{each("h2", [section.heading])}{note}{first}</div>'
     return f"<section>{opening}{''.join(rest)}</section>\n"
 
 
@@ -112,16 +102,7 @@ def _picture(figure: Figure, name: str) -> str:
 
 
 def _table(table: Table) -> str:
-    def line(tag: str, values: Sequence[object], chosen: bool = False) -> str:
-        sides = (' class="left"' * (place in table.left) for place in range(len(values)))
-        cells = "".join(
-            _each(tag, [value], side) for value, side in zip(values, sides, strict=True)
-        )
-        return f"<tr{' aria-current=true' * chosen}>{cells}</tr>"
-
     shown = [n for n in range(len(table.rows)) if n < MOST_ROWS or n in table.chosen]
-    body = "".join(line("td", table.rows[n], n in table.chosen) for n in shown)
     more = len(table.rows) - len(shown)
     rest = f'<p class="note">{more:,} more rows are in the CSV files beside this page.</p>'
-    head = f"<thead>{line('th', table.headings)}</thead>"
-    return f'<div class="table"><table>{head}<tbody>{body}</tbody></table></div>{rest * bool(more)}'
+    return f'<div class="table">{table.html(shown)}</div>{rest * bool(more)}'

@@ -197,11 +197,16 @@ class Evidence:
         if np.count_nonzero(serving & (cells == part.cell)) > part.serving:
             yield "The plan did have another truck there by then."
             return
-        saves, costs = float(gains[slot, part.cell]), world.economics.costs.operational
-        saves_text, costs_text = (self._labels.money(n * hourly, "hour") for n in (saves, costs))
-        yield f"It expected another truck there to save {saves_text}. Serving costs {costs_text}."
+        saves = float(gains[slot, part.cell])
+        costs = world.economics.costs.operational - world.economics.costs.idle
+        saving, cost = (self._labels.money(n * hourly, "hour") for n in (saves, costs))
+        if saves <= costs:  # the value table stops growing there, so the figure may be too low
+            yield f"It expected a truck there to save no more than the {cost} that serving adds."
+            return
+        yield f"It expected a truck there to save {saving},"
+        yield f"against the {cost} that serving adds and the cost of getting ready there."
         stay = first_stay(decision, unit, part.start - began)
-        if saves > costs and len(stay) and (cell := decision.plan.cell[unit, stay[0]]) != part.cell:
+        if len(stay) and (cell := decision.plan.cell[unit, stay[0]]) != part.cell:
             when = self._clock(max(began + grid.slots[stay[0]], part.start), part.start)
             yield f"Its plan had truck {unit} serving {self._names[cell]} at {when}."
 

@@ -1,7 +1,6 @@
 """What a controller saw, foresaw and weighed at one decision."""
 
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from twin.report.advice import change_of, in_words
 from twin.report.decisions import LAPSES, Decisions
 from twin.report.facts import capacity, troubles
 from twin.report.fleet import read_moves
+from twin.report.narration import Explanation, Told
 from twin.report.plans import Leg, TruckPlan
 from twin.report.reasons import Reasons
 from twin.runs import observations
@@ -20,10 +20,9 @@ from twin.settings import parse_moment
 from twin.trace import LEVELS, Trace, TraceLike, opened
 
 FIGURES = ("mean", "sigma", "q05", "q95", "guarded")
-Told = dict[str, Any]
 
 
-def explain(trace: TraceLike, at: str | datetime | None = None) -> dict[str, Any]:
+def explain(trace: TraceLike, at: str | datetime | None = None) -> Explanation:
     """The last decision at or before `at`, as `twin explain --json` has it.
 
     By default it is the one that began the trace's last step. A decision is made as each step
@@ -31,7 +30,7 @@ def explain(trace: TraceLike, at: str | datetime | None = None) -> dict[str, Any
     is None.
     """
     with opened(trace) as run:
-        return _Explanation(run, _moment(run, at)).told()
+        return Explanation(_Explainer(run, _moment(run, at)).told())
 
 
 def _moment(trace: Trace, at: str | datetime | None) -> int:
@@ -49,7 +48,7 @@ def _moment(trace: Trace, at: str | datetime | None) -> int:
     return trace.moment(at)
 
 
-class _Explanation:
+class _Explainer:
     def __init__(self, trace: Trace, moment: int) -> None:
         self._trace, self._names, self._iso = trace, trace.cells.names, trace.timeline.iso
         self._decisions, self._moves = Decisions(trace), read_moves(trace)
@@ -79,6 +78,7 @@ class _Explanation:
             "risk": policy.spec.get("risk"),
             "horizon": len(grid.leads) - 1 if grid else 0,
             "horizon_minutes": grid and grid.slots[-1] / MINUTE,
+            "horizon_is_auto": policy.spec.get("horizon") == "auto",
             "discount_per_hour": grid and grid.discount ** (HOUR / grid.step),
             "planned_at": self._planned.plan and self._iso(self._planned.now),
             "may_drive": not hours or bool(hours.allows(decision.now)),

@@ -1,6 +1,6 @@
 """Matplotlib figures of a trace."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import cycle, islice
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -111,7 +111,8 @@ def _cells(trace: Trace, steps: range, names: Sequence[str] | None) -> list[int]
     if names is None:
         count = len(trace.cells)
         return ranked_cells(trace, steps)[: count if count <= ALL_CELLS else CHOSEN_CELLS].tolist()
-    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    names = list(dict.fromkeys(map(str, names if several else [names])))
     if not 1 <= len(names) <= MOST_CELLS:
         raise InputError(f"A figure shows from 1 to {MOST_CELLS} cells, not {len(names)}.")
     try:

@@ -44,7 +44,7 @@ def placement_map(cells: Cells, placed: Placement) -> Figure:
     size = 72 * np.array([WIDTH, height])
     spots = size / 2 + 72 * scale * (points - points.min(axis=0) - extent / 2)
     largest = np.clip(0.3 * math.sqrt(size.prod() / len(cells)), 7, RADIUS)
-    radii = largest * np.sqrt(placed.serving / max(placed.serving.max(), 0.25))
+    radii = largest * np.sqrt(placed.serving / max(placed.serving.max(), 0.05))
     with style.figure(WIDTH, height + 0.3) as figure:
         figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0.3 / (height + 0.3), 1, height / (height + 0.3)))

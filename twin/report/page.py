@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from os import PathLike
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -33,7 +34,10 @@ MOST_CELL_FRAMES = 1_300_000  # over all traces: about 7 MB with forecasts
 def write_report(traces: TraceLike | Sequence[TraceLike], out: str | Path) -> Path:
     """Write a page that works offline. Each run is compared with the first of the same city."""
     several = isinstance(traces, Iterable) and not isinstance(traces, str | bytes | Mapping)
-    traces, out = list(traces) if several else [traces], Path(out)  # type: ignore[arg-type,list-item]
+    traces = list(traces) if several else [traces]  # type: ignore[arg-type,list-item]
+    if not isinstance(out, str | PathLike):
+        raise InputError(f'out should be a file\'s name such as "run.html", not {out!r:.60}.')
+    out = Path(out)
     if not 1 <= len(traces) <= MOST_TRACES:
         raise InputError(f"A report takes from 1 to {MOST_TRACES} traces, not {len(traces)}.")
     if out.suffix.lower() not in (".html", ".htm"):

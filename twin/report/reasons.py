@@ -37,10 +37,13 @@ class Grounds(NamedTuple):
         grid, (unit, origin, served, cell, serve, start) = decision.policy.grid, change
         assert grid
         slots = first_stay(decision, unit, start - self.timeline.start_of(decision.step))
+        saved = 0.0
         if planned := len(slots) and (serve or cell != origin):
             assert decision.plan
             cell = int(decision.plan.cell[unit, slots[0]])
-            yield self._plan(decision, cell, slots)
+            assert decision.last_unit_gain is not None
+            saved = float(decision.last_unit_gain[slots, cell] @ grid.shares[slots])
+            yield self._plan(decision, cell, slots, saved)
         leads = grid.lead_of[slots] if planned else grid.lead_of
 
         def forecast(cell: int) -> str:
@@ -48,7 +51,7 @@ class Grounds(NamedTuple):
             return f"{self.was} up to {self._against(high, cell, economics)}"
 
         yield f"The forecast there {forecast(cell)}."
-        if planned and highs(decision, cell)[leads].max() <= economics.capacity(0)[cell]:
+        if saved > 0 and highs(decision, cell)[leads].max() <= economics.capacity(0)[cell]:
             delay = "in delay, and " * bool(economics.utility_floor[cell])
             yield f"So the saving {self.was} {delay}in the small chance of more."
         if served and origin != cell:
@@ -59,14 +62,14 @@ class Grounds(NamedTuple):
     def last_demand(self, demand: float, cell: int, economics: Economics) -> str:
         return f"In the step before, demand there was {self._against(demand, cell, economics)}."
 
-    def _plan(self, decision: Decision, cell: int, slots: np.ndarray) -> str:
+    def _plan(self, decision: Decision, cell: int, slots: np.ndarray, saved: float) -> str:
         grid, began = decision.policy.grid, self.timeline.start_of(decision.step)
-        assert grid and decision.last_unit_gain is not None
+        assert grid
         edges = (max(began + grid.slots[n], decision.now) for n in (slots[0], slots[-1] + 1))
         span = " to ".join(clock(self.timeline, edge, decision.now) for edge in edges)
         span += " or later" * bool(slots[-1] == len(grid.shares) - 1)
-        saved = self.labels.money(float(decision.last_unit_gain[slots, cell] @ grid.shares[slots]))
-        return f"The plan {self.was} to serve {self.names[cell]} from {span}, and so save {saved}."
+        gain = f"and so save {self.labels.money(saved)}" if saved > 0 else "for no saving"
+        return f"The plan {self.was} to serve {self.names[cell]} from {span}, {gain}."
 
     def _against(self, demand: float, cell: int, economics: Economics) -> str:
         wanted, room = apart(demand, float(economics.capacity(0)[cell]))

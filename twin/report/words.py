@@ -42,6 +42,10 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.10g} {noun}{'s' * bool(count != 1)}"
 
 
+def tagged(name: str, tags: Sequence[str]) -> str:
+    return f"{name} ({', '.join(tags)})" if tags else name
+
+
 def duration(length: float) -> str:
     if length < MINUTE:
         return f"{length / 1000:.3g} s"

@@ -1,5 +1,6 @@
 """A study's answer for people: its brief, and the same charts as pictures."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,15 +8,17 @@ from matplotlib.figure import Figure
 
 from twin import style
 from twin.report.assumptions import assumptions, period
-from twin.report.brief import Brief, Section, Table
+from twin.report.brief import Brief, Section
 from twin.report.facts import credit, notes_on
 from twin.report.maps import Placement, placement_map
+from twin.report.markup import Table
 from twin.report.words import amount, counted, listed, share
 from twin.study.briefs import compare, invest, size, stress
 from twin.study.briefs.charts import Study
 from twin.study.briefs.story import Story
 
 STORIES = {"compare": compare, "invest": invest, "size": size, "stress": stress}
+ASSUMED = "Some values are assumed and not yet your own. They are marked below."
 MOST_CAUTIONS = 6
 MOST_PLACES = 12  # beyond those that get upgrades, which are all listed
 
@@ -39,15 +42,18 @@ def write_brief(study: Study, path: str | Path) -> Path:
     if len(cautions) > MOST_CAUTIONS:
         more = counted(len(cautions) - MOST_CAUTIONS, "more warning")
         cautions[MOST_CAUTIONS:] = [f"{study.kind}.json holds {more}."]
+    # The assumed keys mean little to a manager, so their names wait until the end.
+    caveats = replace(study.labels, assumed=()).caveats + [ASSUMED] * bool(study.labels.assumed)
     return Brief(
         story.question,
         f"{study.scenario}, {period(study.base)}",
         study.labels.tags,
         story.answer,
         story.details,
-        [*cautions, *study.labels.caveats],
+        [*cautions, *filter(None, [" ".join(caveats)])],
         [first._replace(parts=[*first.parts, story.table]), _where(study, story), *others],
         assumptions(study.base, study.labels, story.varied),
+        [*story.notes, *(one for one in study.labels.caveats if one not in caveats)],
         study.command,
         credit(study.base),
     ).write(Path(path))

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from twin import style
@@ -134,11 +135,16 @@ def investment_figure(study: Study) -> Figure:
                 left = left + length
         whole = (table["annual_cost"] <= edge).to_numpy()
         ends = table["annual_cost_low"][whole], np.minimum(high[whole], edge)
-        cost.hlines(rows[whole], *ends, style.INK, lw=1.3)
+        spread = "95% interval" if (ends[0] < ends[1]).any() else None
+        cost.hlines(rows[whole], *ends, style.INK, lw=1.3, label=spread)
+        if (cut := (high > edge).to_numpy()).any():
+            cost.plot(
+                [edge] * cut.sum(), rows[cut], ">", color=style.INK, ms=5, label="goes further"
+            )
         for row, total, end in zip(rows, table["annual_cost"], high, strict=True):
-            text = "failed" if np.isnan(total) else "▸ " * bool(total > edge) + amount(total)
+            text = "failed" if np.isnan(total) else amount(total)
             weight = "bold" if chosen[row] else None
-            _beside(cost, text, np.nan_to_num(min(end, edge)), row, weight=weight)
+            _beside(cost, text, np.nan_to_num(min(end, edge)), row, 6, weight=weight)
         heading = study.labels.money_heading("cost a year")
         cost.set(title="Cost: lower is better", xlabel=heading, xlim=(0, 1.25 * edge))
         as_amounts(cost.xaxis, 6)
@@ -148,7 +154,12 @@ def investment_figure(study: Study) -> Figure:
         for axes in every:
             axes.axhspan(*(rows[chosen][0] + np.array([-0.5, 0.5])), color="#E8F3FA", zorder=0)
         cost.get_yticklabels()[rows[chosen][0]].set_fontweight("bold")
-        figure.legend(loc="outside lower center", ncols=7, columnspacing=1.2, handlelength=1.4)
+        figure.legend(
+            loc="outside lower center",
+            ncols=5 if len(cost.get_legend_handles_labels()[0]) > 6 else 7,
+            columnspacing=1.2,
+            handlelength=1.4,
+        )
     return figure
 
 
@@ -190,13 +201,17 @@ def sizing_figure(study: Study) -> Figure:
         prices = [price for price in table["ownership_per_day"].unique() if price]
         owning = [worth.axhline(p, color=style.RED, lw=1, label="owning a truck") for p in prices]
         keys += owning[:1]
+        if (table["runs"] > 1).any():
+            keys.append(Patch(color=style.GREY, alpha=0.25, lw=0, label="95% interval"))
         if any(fleet is not None for fleet in study.recommended_fleet.values()):
             keys.append(Line2D([], [], label="recommended", **RING))
         _amount_axis(cost, daily_cost(study, table), money("cost a day"))
-        _amount_axis(worth, pd.Series([*table["worth_per_day"], *prices]), money("saving a day"))
+        savings = pd.Series([*table["worth_per_day"], *prices])
+        small = min(prices, default=daily_cost(study, table).min() / 100)
+        _amount_axis(worth, savings, money("saving a day"), small)
         availability.set_ylabel("steps with no overload")
         as_shares(availability.yaxis, 6)
-        across = 5 if max(len(key.get_label()) for key in keys) < 27 else 3  # type: ignore[arg-type]
+        across = 6 if max(len(key.get_label()) for key in keys) < 27 else 3  # type: ignore[arg-type]
         figure.legend(handles=keys, loc="outside lower center", ncols=across)
     return figure
 
@@ -210,16 +225,17 @@ def _recommend(axes: Axes, trucks: int, value: float, curves: int) -> None:
         axes.annotate(text, (trucks, value), offset, **look)
 
 
-def _amount_axis(axes: Axes, values: pd.Series, label: str) -> None:
+def _amount_axis(axes: Axes, values: pd.Series, label: str, small: float = 0) -> None:
     """Penalties span orders of magnitude, and would flatten all else on a linear axis.
 
-    So would a wide interval, which may therefore run off the axis.
+    So would a wide interval, which may therefore run off the axis. `small` is the least amount
+    that matters.
     """
     sizes, (bottom, top) = values.abs()[lambda size: size > 0], axes.get_ylim()
     if len(sizes):
         bottom, top = max(bottom, min(3 * values.min(), 0)), min(top, 3 * max(values.max(), 0))
-    if len(sizes) and sizes.max() > 30 * sizes.min():
-        least = 10 ** np.floor(np.log10(max(sizes.min(), sizes.max() / 1e4)))
+    if len(sizes) and sizes.max() > 30 * (small := small or sizes.min()):
+        least = 10 ** np.floor(np.log10(max(small, sizes.max() / 1e4)))
         axes.set_yscale("symlog", linthresh=least, linscale=0.8)
         bottom = least if values.min() >= least else 2 * min(values.min(), -least / 4)
         top, label = 2.5 * max(values.max(), least), f"{label}, logarithmic"
@@ -243,8 +259,8 @@ def _availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) 
     high = table.get("availability_high", values).fillna(values)
     axes.hlines(rows, low, high, paint, lw=1.5)
     axes.scatter(values, rows, 45, paint, zorder=3)
-    for row in rows[values.notna()]:
-        _beside(axes, share(values.iloc[row], target), high.iloc[row], row, gap=7)
+    for row in rows[values.notna()]:  # past 100%, or a miss could be read on the target's far side
+        _beside(axes, share(values.iloc[row], target), 1, row, gap=7)
     span = 1 - np.fmin(low.min(), target) or 0.01
     axes.set(title="Availability: higher is better", xlabel="steps with no overload")
     axes.set_xlim(1 - 1.1 * span, 1 + 0.45 * span)

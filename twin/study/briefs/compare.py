@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from twin.report.brief import Table
+from twin.report.markup import Table
 from twin.report.words import listed
 from twin.scenario import Labels
 from twin.study.briefs.charts import Study, comparison_figure, daily_cost

@@ -1,12 +1,12 @@
 """What should we buy?"""
 
-from twin.report.brief import Table
+from twin.report.markup import Table
 from twin.study.briefs.charts import Study, investment_figure
-from twin.study.briefs.story import AVAILABILITY, Chart, Story, availability_of, estimate
+from twin.study.briefs.story import AVAILABILITY, INTERVALS, Chart, Story, availability_of, estimate
 
 NOTE = (
-    "Each option is the best found of its kind. A black line is a 95% interval, and a bar that "
-    f"ends in an arrow is cut short. {AVAILABILITY}"
+    "Each option is the best found of its kind. Its cost includes the penalty for the overloads "
+    f"that remain. {AVAILABILITY} {INTERVALS}"
 )
 
 
@@ -39,9 +39,10 @@ def story(study: Study) -> Story:
         "What should we buy?",
         study.answer,
         study.findings,
-        {"invest": Chart("The options", investment_figure, " ".join([NOTE, *study.notes]))},
+        {"invest": Chart("The options", investment_figure, NOTE)},
         Table(headings, rows, chosen=[chosen]),
         table["what"].iloc[chosen],
         study.places[study.places["option"] == study.recommended],
-        varied=("fleet.size",),
+        varied=("fleet.size", "upgrade.cells"),
+        notes=[f"Trucks are sent by the policy {study.policy}.", *study.notes],
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from twin.report.brief import Table
+from twin.report.markup import Table
 from twin.report.words import counted, listed, share
 from twin.study.briefs.charts import Study, daily_cost, sizing_figure, target_text
 from twin.study.briefs.story import (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from twin.report.brief import Table
+from twin.report.markup import Table
 from twin.report.words import amount, share
 from twin.study.briefs.charts import Study, target_text
 
@@ -15,7 +15,7 @@ COST = (
     "Cost counts trucks, upgrades and the cloud, the penalty for overloads, and the cost of delay."
 )
 AVAILABILITY = "Availability is the share of steps with no overload, averaged over all cells."
-INTERVALS = "Under a figure in the table stands its 95% interval."
+INTERVALS = "In the table, the small figures are 95% intervals."
 
 
 class Chart(NamedTuple):
@@ -38,6 +38,8 @@ class Story(NamedTuple):
     varied: tuple[str, ...] = ()
     """The scenario's keys for which the study tried other values."""
     cautions: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    """How the answer was found."""
 
 
 def places_of(study: Study, row: int) -> pd.DataFrame:
