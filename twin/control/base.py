@@ -8,9 +8,14 @@ from twin.model.decision import Grid
 
 
 class Controller(Protocol):
-    """Observation in, orders out. It may also have `start(briefing)` and `finish()`."""
+    """Observation in, orders out. It may also have `start(briefing)` and `finish()`.
 
-    def step(self, observation: Observation) -> Iterable[Order] | None: ...
+    With the attribute `wakes = True` it is also called inside a step: when a truck comes free or
+    breaks down, an outage begins, or a surge is announced.
+    """
+
+    def step(self, observation: Observation) -> Iterable[Order] | None:
+        """The orders for now. A truck with no order carries on."""
 
 
 class Forecasting:
@@ -20,3 +25,10 @@ class Forecasting:
     grid: Grid | None = None  # if not the paper's whole steps
     warnings: tuple[str, ...] = ()
     reasoning: Reasoning | None = None
+
+
+def may_leave(observation: Observation, unit: int) -> bool:
+    """Whether a free truck, told to move now, would start to drive within the driving hours."""
+    hours = observation.timing.driving_hours
+    packing = observation.packup * observation.units[unit].serves
+    return hours is None or bool(hours.allows(observation.now + packing))

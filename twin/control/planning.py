@@ -24,14 +24,14 @@ from twin.plan import PLANNER, CheckedPlanner, Itineraries, Planner, dispatch_fo
 from twin.plugins import Part
 from twin.plugins.checks import blamed
 from twin.plugins.settings import OwnSettings
-from twin.risk import RISK, CheckedRisk, Risk, Tuning, make_risk
+from twin.risk import RISK, CheckedRisk, Measure, Tuning, make_risk
 
 TUNING_HORIZON = 12  # shorter horizons share what was learnt from the paper's
 
 
 class Planning(Forecasting):
     grid: Grid
-    _risk: Risk
+    _risk: Measure
     _planner: Planner
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:

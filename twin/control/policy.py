@@ -1,5 +1,6 @@
 """Policy files: how the fleet is controlled. docs/policies.md describes each key."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,11 +13,12 @@ from twin.control.base import Controller
 from twin.control.custom import ENTRY_POINTS
 from twin.errors import InputError, suggest
 from twin.forecast import FORECASTER, ForecastSettings, OwnForecastSettings
+from twin.forecast.own import Forecaster
 from twin.model import limits
-from twin.plan import PLANNER, PlanSettings
+from twin.plan import PLANNER, Planner, PlanSettings
 from twin.plugins import load_part, read_source
 from twin.plugins.settings import OWN, OwnSettings
-from twin.risk import RISK, RiskSettings
+from twin.risk import RISK, Risk, RiskSettings
 from twin.settings import (
     Dialect,
     Document,
@@ -106,6 +108,11 @@ class Policy:
     instance: Controller | None = None  # or the controller itself
     sources: dict[str, str | None] = field(default_factory=dict)  # of parts loaded by name
 
+    def __repr__(self) -> str:
+        parts = {table: getattr(self.spec, table) for table in PARTS}
+        kinds = [f"{table} {part.kind}" for table, part in parts.items() if part]
+        return f"<Policy {self.name}: {', '.join(kinds or [self.spec.controller])}>"
+
     @property
     def built_in(self) -> bool:
         """Whether it runs none of the user's code."""
@@ -118,10 +125,12 @@ class Policy:
         return self.instance is not None or bool(self.spec.own_parts.keys() - self.sources.keys())
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys, as a policy file would hold them."""
         return self.spec.model_dump(mode="json", exclude_none=True)
 
     @classmethod
     def from_json(cls, name: str, table: dict[str, Any], overrides: Overrides = ()) -> Self:
+        """From the keys that `to_json` gave."""
         return cls._checked(name, Document(POLICIES, name, table), parse_overrides(overrides))
 
     def changed(self, overrides: list[Override]) -> Self:
@@ -176,7 +185,7 @@ class Policy:
         return cls(name, spec, sources=sources)
 
 
-PolicyLike = str | Path | Policy | Controller
+PolicyLike = str | Path | Mapping[str, Any] | Policy | Controller
 
 
 def runs_users_code(table: dict[str, Any]) -> bool:
@@ -191,9 +200,9 @@ def runs_users_code(table: dict[str, Any]) -> bool:
 def policy(
     base: PolicyLike = "joint",
     *,
-    forecaster: Any = None,
-    risk: Any = None,
-    planner: Any = None,
+    forecaster: Forecaster | type | str | Path | None = None,
+    risk: Risk | type | str | Path | None = None,
+    planner: Planner | type | str | Path | None = None,
     overrides: Overrides = (),
     name: str | None = None,
 ) -> Policy:
@@ -202,8 +211,10 @@ def policy(
     Each part is an object, a class, `"file.py:Class"`, or a built-in kind such as `"gp"`. Every
     run gets a copy of an object. `overrides` change the policy's keys, such as `horizon`.
     """
+    if not isinstance(name, str | None):
+        raise InputError(f"name should be text, not {name!r:.60}.")
     loaded = load_policy(base)
-    given = {"forecast": forecaster, "risk": risk, "plan": planner}
+    given: dict[str, Any] = {"forecast": forecaster, "risk": risk, "plan": planner}
     given = {table: part for table, part in given.items() if part is not None}
     for table in given.keys() - set(BUILT_IN.get(loaded.spec.controller, ())):
         raise InputError(f'{loaded.name} uses no {PARTS[table].noun}. Start from "joint" instead.')
@@ -229,15 +240,18 @@ def policy(
 
 
 def load_policy(policy: PolicyLike = "uranus", overrides: Overrides = ()) -> Policy:
-    """A bundled name, a TOML file, `file.py[:Class]`, an entry point's name, or a controller."""
+    """From a name, a TOML file or its keys, `file.py[:Class]`, an entry point, or a controller."""
     changes = parse_overrides(overrides)
     if isinstance(policy, Policy):
         return policy.changed(changes) if changes else policy
+    if isinstance(policy, Mapping):
+        document = Document.of(POLICIES, policy, "the policy")
+        return Policy._checked(Path(policy.get("extends") or "policy").stem, document, changes)
     if not isinstance(policy, str | Path):
         if not callable(getattr(policy, "step", None)):
             raise InputError(
-                f"{policy!r:.60} is no policy. Give a name, a file, a controller with a method "
-                'step(observation), or twin.policy("joint", forecaster=, risk=, planner=).'
+                f"{policy!r:.60} is no policy. Give a name, a file, a dict of its keys, a "
+                'controller with a method step(observation), or twin.policy("joint", ...).'
             )
         controller = policy() if isinstance(policy, type) else policy
         name = type(controller).__name__

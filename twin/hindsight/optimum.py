@@ -1,6 +1,6 @@
 """The bound: what no policy can beat, and a schedule that comes close to it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from twin.errors import InputError
 from twin.hindsight.ceiling import ceiling, without_travel
 from twin.hindsight.schedule import PRECISION, Hindsight, Timetable, at_once, rolling
 from twin.model import Plan, World
+from twin.model.chance import check_seed
 from twin.scenario import load_scenario
 from twin.settings import Overrides, split_overrides
 from twin.trace import refuse_existing
@@ -31,9 +32,19 @@ class Bound:
     trace: str | None = None
     achievable: float | None = None
     """What the best schedule found earns in the engine."""
-    timetable: Plan | Timetable | None = field(default=None, repr=False)
+    timetable: Plan | Timetable | None = None
+
+    def __repr__(self) -> str:
+        earned = "" if self.exact else f", achievable {self.achievable or 0:,.2f}"
+        return f"<Bound: profit per step {self.mean_profit:,.2f}, {self.label}{earned}>"
+
+    def _repr_html_(self) -> str:
+        rows = {self.label: self.mean_profit, "achievable": self.achievable or 0}
+        cells = "".join(f"<tr><td>{key}</td><td>{rows[key]:,.2f}</td></tr>" for key in rows)
+        return f"<table><caption>Profit per step with hindsight</caption>{cells}</table>"
 
     def to_json(self) -> dict[str, Any]:
+        """What `twin bound --json` prints."""
         keys = ("mean_profit", "achievable", "exact", "label", "trace")
         return {key: getattr(self, key) for key in keys}
 
@@ -56,7 +67,7 @@ def bound(
     if out is not None and not force:
         refuse_existing(Path(out))
     scenario = load_scenario(scenario, for_scenario)
-    world = scenario.world(seed)
+    world = scenario.world(check_seed(seed))
     best = optimum(world)
     if out is None or best.timetable is None:
         return best

@@ -69,10 +69,12 @@ class Forecast:
 
     @cached_property
     def mean(self) -> np.ndarray:
+        """`[lead, cell]`."""
         return self.samples.mean(axis=0, dtype=float)
 
     @cached_property
     def sigma(self) -> np.ndarray:
+        """`[lead, cell]`: the standard deviation."""
         return self.samples.std(axis=0, dtype=float)
 
     def quantiles(self, *levels: float) -> np.ndarray:
@@ -87,9 +89,9 @@ class Assessment(NamedTuple):
     """A risk measure's view of a forecast."""
 
     values: np.ndarray
-    """The value table `[lead, cell, units serving]`: utility less penalty, before unit costs.
+    """The value table `[lead, cell, trucks serving]`: utility less penalty, before truck costs.
 
-    It may stop short of the fleet's size. Units past its end add nothing to a cell's value.
+    It may stop short of the fleet's size. Trucks past its end add nothing to a cell's value.
     """
     guarded: np.ndarray
     """`[lead, cell]`: the demand that the measure guards against, kept for explanations."""

@@ -13,11 +13,19 @@ from twin.model import Assessment, Economics, Forecast
 class Risk(Protocol):
     """From a forecast to a value table. It may also have `start(briefing)`."""
 
-    def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
+    def assess(
+        self, forecast: Forecast, economics: Economics, units: int
+    ) -> Assessment | np.ndarray:
         """What each cell is worth at each lead with up to `units` trucks serving it.
 
-        Your own may return just the demand `[lead, cell]` on which to charge the penalty.
+        Or just the demand `[lead, cell]` on which to charge the penalty.
         """
+
+
+class Measure(Protocol):
+    """A risk measure that always gives the whole value table."""
+
+    def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment: ...
 
 
 class Expected:

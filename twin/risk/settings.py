@@ -9,7 +9,7 @@ from pydantic import Field, Tag
 
 from twin.plugins.settings import OWN, OwnSettings, by_kind
 from twin.risk import mlp
-from twin.risk.measures import Expected, Guarded, Point, Risk, closed_form, sample_cvar
+from twin.risk.measures import Expected, Guarded, Measure, Point, closed_form, sample_cvar
 from twin.risk.own import RISK
 from twin.settings import Settings
 
@@ -53,7 +53,7 @@ RiskSettings = Annotated[
 ]
 
 
-def make_risk(settings: RiskSettings, tuning: mlp.Tuning) -> Risk:
+def make_risk(settings: RiskSettings, tuning: mlp.Tuning) -> Measure:
     """The built-in risk measure that `settings` describe. Only the MLP looks at `tuning`."""
     if isinstance(settings, ExpectedSettings):
         return Expected()
