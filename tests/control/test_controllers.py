@@ -66,6 +66,30 @@ def test_reactive_sends_the_nearest_unit_it_can_spare():
     assert serving(scenario, "reactive")[[1, -1]].tolist() == [[0, 0, 1, 0], [0, 0, 1, 1]]
 
 
+REAL = {"time.mode": "continuous", "fleet.setup": "30min", "fleet.packup": "20min"}
+
+
+def test_reactive_does_not_pack_up_in_a_lull_shorter_than_setting_up_again():
+    flickering = [[15, 0], [2, 0]] * 10
+    assert serving(town(flickering, history=1), "reactive")[:, 0].sum() == 10
+    assert serving(town(flickering, REAL, history=1), "reactive")[3:, 0].all()
+
+
+@pytest.mark.parametrize("policy", ["reactive", "static-fit", "joint"])
+def test_simple_policies_and_joint_keep_to_bays_and_driving_hours(policy):
+    limits = {"fleet.driving_hours": ["01:00", "23:00"], "cells.bays": {"a": 1, "b": 0, "c": 1}}
+    scenario = town([[0, 30, 25]] * 20, REAL | limits | {"fleet.size": 2}, history=1)
+    result = twin.run(scenario, policy, overrides=PERSISTENCE if policy == "joint" else ())
+    assert not any(result.lapsed_orders.values())
+    assert result.table("cells").operational_units.tolist()[-3:] == [0, 0, 1]
+
+
+@pytest.mark.parametrize(("price", "trucks"), [(0.1, 0), (50, 1)])
+def test_reactive_leaves_an_overload_to_the_cloud_where_that_is_cheaper(price, trucks):
+    cloud = {"offload.cost": price, "offload.limit": 20}
+    assert serving(town([[0, 15]] * 5, cloud, history=1), "reactive")[-1, 1] == trucks
+
+
 def test_an_announced_surge_is_met_in_time_and_counted_once():
     surge = {"cells": "c", "start": when(40), "duration": "30min", "factor": 3}
     demand = np.full((11, 3), 5)

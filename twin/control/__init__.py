@@ -52,7 +52,7 @@ def build_controller(policy: Policy, briefing: Briefing) -> Controller:
         case "static":
             return Static(spec, briefing)
         case "reactive":
-            return Reactive(spec.threshold)
+            return Reactive(spec.threshold, briefing)
         case "none":
             return Idle()
     return load_controller(spec.controller, policy.source, spec.options)

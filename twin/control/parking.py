@@ -1,4 +1,4 @@
-"""Controllers that choose cells and park units there: `static-fit` and `greedy`."""
+"""Controllers that choose cells and park trucks there: `static-fit` and `greedy`."""
 
 from collections.abc import Sequence
 from time import perf_counter
@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from twin.control.base import Forecasting
+from twin.control.base import Forecasting, may_leave
 from twin.control.horizon import horizon_steps
 from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
@@ -16,7 +16,7 @@ from twin.model import Briefing, Mode, Observation, Order, Reasoning, UnitState
 
 
 class StaticFit:
-    """Parked where profit over the history was highest. A unit that would not pay stays idle."""
+    """Parked where profit over the history was highest. A truck that would not pay stays idle."""
 
     def __init__(self, briefing: Briefing) -> None:
         some_history(briefing.history)
@@ -30,9 +30,13 @@ class StaticFit:
         grown = len(units) != self._fleet
         if grown:
             self._fleet, self._cells = len(units), best_parking(self._briefing, len(units))
-        if grown or self._unmet(units):  # in a fork, units are where another policy left them
-            self._posts = least_driving(observation, self._cells)
-        return self._unmet(units)
+        if grown or self._unmet(units):  # in a fork, trucks are where another policy left them
+            self._posts = least_driving(units, self._cells, observation.travel_time)
+        return [
+            post
+            for post in self._unmet(units)
+            if post.cell == units[post.unit].cell or may_leave(observation, post.unit)
+        ]
 
     def _unmet(self, units: Sequence[UnitState]) -> list[Order]:
         return [
@@ -44,7 +48,7 @@ class StaticFit:
 
 
 class Greedy(Forecasting):
-    """A unit to each of the cells with the largest mean forecast over the horizon."""
+    """A truck to each of the cells with the largest mean forecast over the horizon."""
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast
@@ -55,24 +59,24 @@ class Greedy(Forecasting):
         began = perf_counter()
         forecast = outlook(self._forecaster, observation, self.horizon)
         foreseen = perf_counter()
-        working = [unit.index for unit in observation.units if unit.ready_in is not None]
+        working = [unit for unit in observation.units if unit.ready_in is not None]
         busiest = np.argsort(-forecast.mean.mean(axis=0), kind="stable")[: len(working)]
-        posts = least_driving(observation, busiest.tolist(), working)
+        posts = least_driving(working, busiest.tolist(), observation.travel)
         self.reasoning = Reasoning((foreseen - began, 0.0, perf_counter() - foreseen), forecast)
         return [post for post in posts if observation.units[post.unit].free]
 
 
 def best_parking(briefing: Briefing, units: int) -> list[int]:
-    """The cell of each unit worth parking. A knapsack, as a second unit can outdo a first."""
+    """The cell of each truck worth parking. A knapsack, as a second truck can outdo a first."""
     economics, history = briefing.economics, briefing.history
     rent = economics.costs.operational - economics.costs.idle
     values = [economics.value(history, 0).mean(axis=0)]
     while len(values) <= units and -values[-1].min() > rent:  # values never rise above zero
         values.append(economics.value(history, len(values)).mean(axis=0))
-    net = np.array(values).T - rent * np.arange(len(values))  # [cell, units there]
+    net = np.array(values).T - rent * np.arange(len(values))  # [cell, trucks there]
     left = np.arange(units + 1)[:, None] - np.arange(len(values))
     best, choices = np.zeros(units + 1), []
-    for cell_net in net:  # best[n]: the most that n units earn in the cells so far
+    for cell_net in net:  # best[n]: the most that n trucks earn in the cells so far
         totals = np.where(left >= 0, best[left] + cell_net, -np.inf)
         best = totals.max(axis=1)
         choices.append(totals.argmax(axis=1))
@@ -82,13 +86,10 @@ def best_parking(briefing: Briefing, units: int) -> list[int]:
     return cells
 
 
-def least_driving(
-    observation: Observation, cells: list[int], units: Sequence[int] | None = None
-) -> list[Order]:
-    """Orders that put one unit at each of `cells` with the least driving. The rest idle."""
-    states = observation.units if units is None else [observation.units[unit] for unit in units]
-    trips = observation.travel[np.ix_([state.cell for state in states], cells)]
-    # Of equally short assignments, take the one that leaves most units where they are.
+def least_driving(states: Sequence[UnitState], cells: list[int], travel: np.ndarray) -> list[Order]:
+    """Orders that put one truck at each of `cells` with the least driving. The rest idle."""
+    trips = travel[np.ix_([state.cell for state in states], cells)]
+    # Of equally short assignments, take the one that leaves most trucks where they are.
     chosen = dict(zip(*linear_sum_assignment(trips + 1e-3 * (trips > 0)), strict=True))
     return [
         Order(state.index, cells[chosen[row]] if row in chosen else state.cell, row in chosen)

@@ -2,55 +2,81 @@
 
 import numpy as np
 
-from twin.model import Observation, Order
+from twin.control.base import may_leave
+from twin.model import NO_ROAD, Briefing, Economics, Observation, Order
+from twin.plan.grid import mean_move
+
+RISE = 0.5  # the share of its rise over the last move by which demand is taken to go on rising
+STANDBY = 3  # moves for which a truck goes on serving after it was last needed
 
 
 class Reactive:
-    """The nearest unit that can be spared goes to each cell whose load is past the threshold.
+    """The nearest truck that can be spared goes to each cell whose load is past the threshold.
 
-    Load is the last demand over the capacity with the units that are there or on their way.
+    Load is the last demand over the capacity with the trucks that are there or on their way. In
+    continuous timing it allows for how long a move takes: a truck leaves early for rising demand,
+    is not taken from a cell that needed it a move ago, and is slow to pack up.
     """
 
-    def __init__(self, threshold: float) -> None:
+    def __init__(self, threshold: float, briefing: Briefing) -> None:
         self._threshold = threshold
+        move = 0 if briefing.timing.slotted else mean_move(briefing) / briefing.timeline.step
+        self._move, self._standby = (max(1, int(moves * move)) for moves in (1, STANDBY))
 
     def step(self, observation: Observation) -> list[Order]:
         if not observation.step:
             return []
-        economics, demand = observation.economics, observation.demand[-1]
+        economics, recent = observation.economics, observation.demand[-self._move :]
+        demand = recent[-1] + RISE * np.maximum(recent[-1] - recent[0], 0)
+        held = np.maximum(demand, recent.max(axis=0))
+        peak = np.maximum(demand, observation.demand[-self._standby :].max(axis=0))
         posts = {unit.index: unit.cell for unit in observation.units if unit.free}
         working = [unit.cell for unit in observation.units if unit.ready_in is not None]
         staff = np.bincount(np.array(working, dtype=int), minlength=len(demand))
+        cloud, trips = _cheap_cloud(economics), observation.travel_time
 
-        def load(units: np.ndarray) -> np.ndarray:
-            return demand / np.maximum(economics.capacity(np.maximum(units, 0)), 1e-300)
+        def load(demand: np.ndarray, units: np.ndarray) -> np.ndarray:
+            return demand / np.maximum(economics.capacity(np.maximum(units, 0)) + cloud, 1e-300)
 
-        unmoved, hopeless = set(posts), np.zeros(len(demand), dtype=bool)
+        unmoved = {unit for unit in posts if may_leave(observation, unit)}
+        hopeless = np.zeros(len(demand), dtype=bool)
         while unmoved:
-            loads, without = np.where(hopeless, 0, load(staff)), load(staff - 1)
+            loads = np.where(hopeless | (staff >= economics.bays), 0, load(demand, staff))
             if loads[cell := int(loads.argmax())] <= self._threshold:
                 break
-            # An overloaded cell may also take a unit from one that is merely busy.
-            spare = [u for u in unmoved if without[posts[u]] <= self._threshold] or [
-                u for u in unmoved if without[posts[u]] <= 1 < loads[cell]
+            without = np.where(staff > economics.bays, 0, load(held, staff - 1))
+            able = [u for u in unmoved if trips[posts[u], cell] < NO_ROAD]
+            # An overloaded cell may also take a truck from one that is merely busy.
+            spare = [u for u in able if without[posts[u]] <= self._threshold] or [
+                u for u in able if without[posts[u]] <= 1 < loads[cell]
             ]
             if not spare:
                 hopeless[cell] = True
                 continue
-            unit = min(
-                spare, key=lambda u: (observation.travel[posts[u], cell], without[posts[u]], u)
-            )
+            unit = min(spare, key=lambda u: (trips[posts[u], cell], without[posts[u]], u))
             unmoved.remove(unit)
             staff[posts[unit]] -= 1
             staff[cell] += 1
             posts[unit] = cell
 
         rent, orders = economics.costs.operational - economics.costs.idle, []
-        for unit, cell in posts.items():
-            gain = economics.value(demand, staff) - economics.value(
-                demand, np.maximum(staff - 1, 0)
-            )
-            serve = bool(gain[cell] > rent or load(staff - 1)[cell] > self._threshold)
+        # Where fewer are needed than are there, those that are not set up stand down first.
+        for unit, cell in sorted(posts.items(), key=lambda post: _is_set_up(observation, *post)):
+            fewer = np.maximum(staff - 1, 0)
+            gain = economics.value(demand, staff) - economics.value(demand, fewer)
+            needed = (load(peak, fewer) > self._threshold) & (staff <= economics.bays)
+            serve = bool(gain[cell] > rent or needed[cell])
             staff[cell] -= not serve
             orders.append(Order(unit, cell, serve))
-        return orders
+        return sorted(orders)
+
+
+def _is_set_up(observation: Observation, unit: int, cell: int) -> bool:
+    state = observation.units[unit]
+    return bool(observation.setup or observation.packup) and state.serves and state.cell == cell
+
+
+def _cheap_cloud(economics: Economics) -> np.ndarray:
+    """`[cell]`: the demand that can be offloaded for less than a truck costs to run."""
+    rent = max(economics.costs.operational - economics.costs.idle, 0)
+    return np.minimum(economics.offload_limit, rent / np.maximum(economics.offload_cost, 1e-100))

@@ -14,7 +14,7 @@ class Idle:
 
 
 class Static:
-    """Unit i parks at the i-th cell: by default, of those with most demand in training."""
+    """Truck i parks at the i-th cell: by default, of those with most demand in training."""
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         if spec.cells is None:

@@ -26,7 +26,9 @@ def finite(given: Any, advice: str) -> np.ndarray:
     if not (sound := np.abs(numbers) <= LARGEST).all():
         place = np.argwhere(~sound)[0].tolist()
         value = "NaN" if np.isnan(wrong := numbers[tuple(place)]) else f"{wrong:g}"
-        raise Misbehaved(f"returned {value} in {place}", f"Return finite numbers, below {LARGEST:g}.")
+        raise Misbehaved(
+            f"returned {value} in {place}", f"Return finite numbers, below {LARGEST:g}."
+        )
     return numbers
 
 
