@@ -13,7 +13,7 @@ from tests.chaos import chaotic_town
 from tests.runs.test_replay import contents
 from tests.sim.test_timed_orders import REAL, moment
 from tests.towns import Restless, Script, town, when
-from twin.model import MINUTE, Blackout
+from twin.model import MINUTE, MODES, Blackout
 from twin.runs import LiveSimulation, Simulation
 
 NAN = np.nan
@@ -140,6 +140,40 @@ def test_trucks_are_put_where_they_really_are():
         *(0, 1, 2, 3, 4, 4)
     ]
     assert twin.replay(twin.fork("t.h5", "none", when(10))).downtime == pytest.approx(1 / 5)
+
+
+def meddle(live, seed, steps):
+    """Follow a network that loses readings, sends them late and puts trucks anywhere."""
+    cells = len(live.world.cells)
+    for _ in range(steps):
+        random = np.random.default_rng([seed, live.current_step])
+        now, (cell, other, back) = live.observe().now, random.integers(cells, size=3).tolist()
+        live.deliver(live.current_step - 1 - back, cell, 9)
+        for unit in live.observe().units:
+            if random.random() < 0.4:
+                mode = MODES[random.integers(len(MODES))]
+                until = random.choice([None, now - 1, now + 3 * MINUTE, now + 20 * MINUTE])
+                live.correct(unit.index, mode, cell, destination=other, until=until)
+                assert live.observe().units[unit.index].mode == mode
+        follow(live, [np.where(random.random(cells) < 0.3, NAN, random.uniform(0, 22, cells))])
+    return live
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10**6), st.integers(0, 7))
+def test_whatever_it_is_told_it_replays_resumes_and_forks(seed, steps):
+    def begin(**file):
+        return LiveSimulation.start(chaotic_town(seed), Restless(seed), stop=9, seed=seed, **file)
+
+    whole = meddle(begin(), seed, 9).summary()
+    meddle(begin(out="t.h5", force=True), seed, steps).close()
+    meddle(LiveSimulation.resume("t.h5", Restless(seed), 9), seed, 9 - steps)
+    np.testing.assert_equal(contents("t.h5"), contents(whole))
+    assert twin.replay("t.h5").mean_profit == whole.mean_profit
+    fork = twin.replay(twin.fork("t.h5", "none", when(10 * steps)))
+    assert fork.table("cells", end=when(10 * steps)).equals(
+        whole.table("cells", end=when(10 * steps))
+    )
 
 
 def test_a_fork_from_now_runs_on_drawn_demand():

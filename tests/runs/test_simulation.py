@@ -18,7 +18,6 @@ from tests.runs.test_replay import EVENING, contents
 from tests.towns import STEP, Restless, Script, Wanderer, town, when
 from twin import Order
 from twin.runs import Simulation
-from twin.sim import OrderError
 from twin.trace import memory
 
 BUSY = np.full((12, 3), 12.0)
@@ -103,6 +102,46 @@ def test_a_policy_goes_on_as_it_was_after_a_pause_and_in_a_copy():
     np.testing.assert_equal(contents("t.h5"), expected)
 
 
+class Counter:
+    def __init__(self):
+        self.calls, self.what_ifs = 0, []
+
+    def step(self, seen):
+        self.calls += 1
+        return [Order(0, self.calls % 3)] if seen.units[0].free else []
+
+
+def test_a_what_if_never_touches_the_callers_controller():
+    mine, simulation = Counter(), Simulation(town(BUSY))
+    mine.simulation = simulation
+    simulation.run(mine, until=when(40))
+    for _ in range(30):  # copies that it keeps must not be copied in their turn
+        mine.what_ifs.append(simulation.copy())
+    ahead = contents(mine.what_ifs[-1].run(mine))
+    assert mine.calls == 4
+    np.testing.assert_equal(contents(simulation.run()), ahead)
+    assert mine.calls == 12
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda s: s.step({0: "b"}), "list of twin.Order"),
+        (lambda s: s.step([(0, "b")]), "no twin.Order"),
+        (lambda s: s.run("none", until=when(-10)), "has passed"),
+        (lambda s: s.copy(out=5), "path of a file"),
+        (lambda s: s.copy(out="."), "is a folder"),
+        (lambda s: s.copy(out="x.png"), "Name it x.h5"),
+        (lambda s: s.summary().table(["cells"]), "no table"),
+        (lambda s: s.summary().table("cells", cells=3), "no cell '3'"),
+        (lambda s: s.open_trace().decision(None), "should be a time"),
+    ],
+)
+def test_mistakes_are_told_what_is_accepted(mistake, message):
+    with pytest.raises(twin.InputError, match=message):
+        mistake(Simulation(town(BUSY)))
+
+
 def test_a_policy_that_takes_over_widens_the_trace_under_way():
     with Simulation("demo", overrides=EVENING, out="t.h5") as simulation:
         simulation.run("reactive", until="2025-05-30T18:00")
@@ -117,7 +156,7 @@ def test_a_policy_that_takes_over_widens_the_trace_under_way():
 
 def test_refused_orders_change_nothing():
     simulation = Simulation(town(BUSY))
-    with pytest.raises(OrderError):
+    with pytest.raises(twin.InputError, match="no truck 5"):
         simulation.step([Order(0, "b"), Order(5, "b")])
     with pytest.raises(twin.InputError, match=r"list of twin\.Order"):
         simulation.step(3)
@@ -137,6 +176,7 @@ def test_a_result_is_a_summary_and_a_trace_with_no_file():
         assert same.table("steps")["profit"].mean() == pytest.approx(result.mean_profit)
     assert twin.fork(result, "none", when(60)).table("orders", when(60)).empty
     assert f"{result.mean_profit:,.2f}" in result._repr_html_()
+    assert repr(result).splitlines()[1].split()[3] == f"{result.mean_profit:,.2f}"
 
 
 def test_a_result_never_shows_another_runs_tables(monkeypatch):

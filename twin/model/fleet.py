@@ -97,9 +97,14 @@ class UnitState(_UnitState):
         state.serves = mode == Mode.OPERATIONAL if serves is None else serves
         return state
 
+    def __repr__(self) -> str:
+        more = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"{super().__repr__()[:-1]}, {more})"
+
     def _replace(self, **changes: Any) -> Self:  # type: ignore[misc,override]
         return type(self)(**self._asdict() | vars(self) | changes)
 
     @property
     def free(self) -> bool:
+        """Whether it can take an order now."""
         return self.ready_in == 0

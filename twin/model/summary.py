@@ -59,6 +59,7 @@ class Summary:
     """Whether the run goes past the data, on demand drawn from its history."""
 
     def to_json(self) -> dict[str, Any]:
+        """Its fields, as `--json` prints them."""
         return asdict(self)
 
 

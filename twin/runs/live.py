@@ -68,8 +68,7 @@ class LiveSimulation(Simulation):
         simulation = cls.of(world, history, keep=not out, live=True)
         simulation.hand_over(policy)
         simulation._follow()
-        if out:
-            simulation.write_to(out, force=force)
+        simulation.write_to(out, force=force)
         return simulation
 
     @classmethod

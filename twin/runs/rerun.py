@@ -8,10 +8,10 @@ from twin.control import Policy, PolicyLike, load_policy, runs_users_code
 from twin.errors import InputError
 from twin.runs.generators import Generators
 from twin.runs.retrace import Divergence, retrace
-from twin.runs.simulation import Simulation, refuse_source, step_to_fork
+from twin.runs.simulation import Simulation, step_to_fork
 from twin.settings import Override, Overrides, split_overrides
 from twin.sim import Engine
-from twin.trace import PolicyPeriod, Result, Trace, TraceLike, check_destination, opened
+from twin.trace import PolicyPeriod, Result, Trace, TraceLike, destination, opened
 
 
 def replay(path: TraceLike) -> Result:
@@ -39,15 +39,13 @@ def fork(
 
     Without a policy, the recorded one goes on. Without a start, the run resumes where it stopped.
     """
-    if out:
-        check_destination(Path(out), force=force)
     for_scenario, for_policy = split_overrides(overrides)
     with opened(path) as trace:
         if start is None and trace.complete:
             raise InputError(
                 f"{trace.path} is complete. To fork it, say from when with --from TIME."
             )
-        refuse_source(trace, out)
+        out = destination(out, force=force, source=trace)
         first = trace.steps.stop if start is None else step_to_fork(trace, start)
         with Generators(trace.header.seed):
             heir = (

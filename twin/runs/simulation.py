@@ -1,7 +1,7 @@
 """A simulation that can be stepped, copied and handed to a policy."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -24,18 +24,21 @@ from twin.scenario import Labels, Scenario, ScenarioLike, load_scenario
 from twin.settings import Overrides, parse_moment, parse_overrides
 from twin.sim import Engine, OrderError
 from twin.sim.orders import Checked
-from twin.trace import Batch, Header, PolicyPeriod, Result, Trace, TraceLike, opened
+from twin.trace import Batch, Header, PolicyPeriod, Result, Trace, TraceLike, destination, opened
 from twin.trace.redraws import redrawn, world_of
 
 MANUAL = "manual"
 PROGRESS_SECONDS = 0.1
 
 
+class RefusedOrder(OrderError, InputError):
+    """The caller of `Simulation.step` gave an order that cannot be carried out."""
+
+
 class _InCharge(NamedTuple):
     given: PolicyLike
     policy: Policy
     controller: Controller
-    shared: bool  # with the caller, so that a copy of the simulation must not copy it
 
 
 class Simulation:
@@ -57,11 +60,12 @@ class Simulation:
         force: bool = False,
         name: str = MANUAL,
     ) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"name={name!r:.60}: should be text.")
         loaded = load_scenario(scenario, overrides)
         self._begin(loaded.world(check_seed(seed)), loaded, keep=True, name=name)
         self.wakes = wakes
-        if out:
-            self.write_to(out, force=force)
+        self.write_to(out, force=force)
 
     @classmethod
     def of(
@@ -97,13 +101,12 @@ class Simulation:
         `overrides` may add trucks, surges and faults from then on, as in `fork`.
         """
         with opened(trace) as past:
+            out = destination(out, force=force, source=past)
             first = past.steps.stop if at is None else step_to_fork(past, at)
             simulation = cls.before(past, first, overrides, keep=True)
             simulation.catch_up(past, first)
-            refuse_source(past, out)
         simulation.wakes = wakes
-        if out:
-            simulation.write_to(out, force=force)
+        simulation.write_to(out, force=force)
         return simulation
 
     @classmethod
@@ -160,7 +163,8 @@ class Simulation:
         return self.copy()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self.copy()
+        # What-ifs that a controller has kept would otherwise double with each copy.
+        return self if id(_InCharge) in memo else self.copy()
 
     @property
     def done(self) -> bool:
@@ -198,11 +202,14 @@ class Simulation:
         """Give orders, and simulate up to the next decision. Refused orders change nothing."""
         if orders is None or isinstance(orders, Order):
             orders = () if orders is None else (orders,)
-        elif not isinstance(orders, Iterable):
-            raise InputError(f"step takes a list of twin.Order, not {orders!r}.")
+        elif not isinstance(orders, Iterable) or isinstance(orders, str | Mapping):
+            raise InputError(f"step takes a list of twin.Order, not {orders!r:.60}.")
         if self._recorder.header.policies[-1].spec is not self._manual.spec and not self.done:
             self._label(self._manual._replace(first=self._engine.step))
-        self._advance(orders, 0.0, None)
+        try:
+            self._advance(orders, 0.0, None)
+        except OrderError as error:
+            raise RefusedOrder(error) from None
         if self.done:
             self.close()
 
@@ -214,7 +221,7 @@ class Simulation:
         with self._generators:
             loaded = load_policy(policy, overrides)
             started = start_controller(loaded, self.world)
-        self._in_charge = _InCharge(started, loaded, started, shared=True)
+        self._in_charge = _InCharge(started, loaded, started)
         self.wakes = self.wakes or asks_to_wake(started)
         return started
 
@@ -235,23 +242,22 @@ class Simulation:
         """An independent simulation with the same past, which meets the same future.
 
         With a `seed`, the surges, breakdowns, trips and drawn demand that have not yet begun or
-        been announced are drawn afresh. A copy writes no file unless it is given its own `out`.
+        been announced are drawn afresh. A copy has its own copy of the policy in charge, and
+        writes no file unless it is given its own `out`.
         """
         self._check_still()
         other = object.__new__(type(self))
         vars(other).update(vars(self))
         other._engine, other._recorder = copy.deepcopy(self._engine), self._recorder.copy()
         other._generators = self._generators.copy()
-        if (in_charge := self._in_charge) and not in_charge.shared:
-            other._in_charge = None
-            with suppress(TypeError, RuntimeError):  # solvers and tensors may refuse to be copied
-                other._in_charge = in_charge._replace(
-                    controller=copy.deepcopy(in_charge.controller)
-                )
+        if in_charge := self._in_charge:
+            other._in_charge, memo = None, {id(self): other, id(_InCharge): _InCharge}
+            with suppress(Exception):  # files, solvers and tensors may refuse to be copied
+                own = copy.deepcopy(in_charge.controller, memo)
+                other._in_charge = in_charge._replace(controller=own)
         if seed is not None:
             other._redraw(check_seed(seed))
-        if out:
-            other.write_to(out, force=force)
+        other.write_to(out, force=force)
         return other
 
     def summary(self) -> Result:
@@ -274,8 +280,10 @@ class Simulation:
 
     # What follows serves twin's own runs, forks, studies and environments.
 
-    def write_to(self, out: str | Path, *, force: bool) -> None:
-        """Write the trace so far to a file, and the rest as it comes."""
+    def write_to(self, out: str | Path | None, *, force: bool) -> None:
+        """Write the trace so far to a file, if one is named, and the rest as it comes."""
+        if not (out := destination(out, force=force)):
+            return
         self._recorder.write_to(out, force=force)
         self._recorder.flush(self._engine)
         if self.done:
@@ -302,7 +310,7 @@ class Simulation:
         with self._generators:
             loaded = load_policy(policy)
             controller = start_controller(loaded, self.world) if controller is None else controller
-        self._in_charge = _InCharge(policy, loaded, controller, controller is loaded.instance)
+        self._in_charge = _InCharge(policy, loaded, controller)
         first = self._engine.step if first is None else first
         if first < self.world.steps.stop:
             self._label(period_of(loaded, controller, self.world, first))
@@ -346,7 +354,7 @@ class Simulation:
         """Let the policy in charge give the orders up to step `stop`."""
         if self._in_charge is None:
             raise InputError('No policy is in charge yet. Name one, as in run("joint").')
-        engine, steps, (_, policy, controller, _) = self._engine, self.world.steps, self._in_charge
+        engine, steps, (_, policy, controller) = self._engine, self.world.steps, self._in_charge
         if engine.step >= stop:
             return
         self._label(period_of(policy, controller, self.world, engine.step))
@@ -423,9 +431,12 @@ class Simulation:
     def _step_of(self, when: str | datetime) -> int:
         timeline, steps = self.world.timeline, self.world.steps
         try:
-            return min(timeline.step_at(timeline.moment(parse_moment(when))), steps.stop)
+            step = timeline.step_at(timeline.moment(parse_moment(when)))
         except ValueError as error:
             raise InputError(f"The time '{when}' {error}.") from None
+        if step < self._engine.step:
+            raise InputError(f"until={when} has passed: it is now {self.time.isoformat()}.")
+        return min(step, steps.stop)
 
     def _redraw(self, seed: int) -> None:
         assert self._scenario, "a bare world cannot be drawn again"
@@ -439,8 +450,3 @@ def step_to_fork(trace: Trace, at: str | datetime) -> int:
     ends = trace.timeline.start_of(trace.steps.stop)
     at_end = trace.moment(at) == ends and not trace.complete
     return trace.steps.stop if at_end else trace.step_at(at)
-
-
-def refuse_source(trace: Trace, out: str | Path | None) -> None:
-    if out and not trace.image and Path(out).exists() and Path(out).samefile(trace.path):
-        raise InputError(f"{out} is the trace being forked. Choose another --out.")

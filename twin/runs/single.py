@@ -10,7 +10,7 @@ from twin.runs.generators import Generators
 from twin.runs.simulation import Simulation
 from twin.scenario import Scenario, ScenarioLike, load_scenario
 from twin.settings import Overrides, split_overrides
-from twin.trace import Result, check_destination
+from twin.trace import Result, destination
 
 
 def load(
@@ -34,15 +34,12 @@ def run(
 
     The result is a `Summary` that also gives the run's tables, with or without a file.
     """
-    seed = check_seed(seed)
+    seed, out = check_seed(seed), destination(out, force=force)
     with Generators(seed):  # a controller that is given as a class is made here
         scenario, policy = load(scenario, policy, overrides)
-    if out:
-        check_destination(Path(out), force=force)
     with Simulation.of(scenario.world(seed), scenario, keep=not out) as simulation:
         simulation.hand_over(policy)  # first, so that a policy that cannot start leaves no file
-        if out:
-            simulation.write_to(out, force=force)
+        simulation.write_to(out, force=force)
         return simulation.run()
 
 

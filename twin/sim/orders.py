@@ -35,14 +35,14 @@ def checked(
                 raise ValueError(f"truck {one.unit} already has an order. Give it one at a time.")
         except ValueError as error:
             when = world.timeline.iso(now)
-            raise OrderError(f"At {when} the controller gave {order!r}: {error}") from None
+            raise OrderError(f"At {when} the order {order!r:.200} was refused: {error}") from None
         found[one.unit] = one
     return sorted(found.values())
 
 
 def _check(order: Order, world: World, trucks: Sequence[Truck], now: int) -> Checked:
     if not isinstance(order, Order):
-        raise ValueError("that is no twin.Order. Return a list of Order(unit, cell, serve).")
+        raise ValueError("that is no twin.Order. Give a list of Order(unit, cell, serve).")
     cells = world.cells
     try:
         unit = index(order.unit)
@@ -71,7 +71,7 @@ def _moment(at: int | datetime | str, timeline: Timeline, now: int) -> int:
         when = datetime.fromisoformat(at.strip()) if isinstance(at, str) else at
         if isinstance(when, float) and when.is_integer():
             when = int(when)
-        if not isinstance(when, datetime):
+        if not isinstance(when, datetime) or when != when:  # pandas' NaT is a datetime
             when = index(when)
     except (TypeError, ValueError):
         raise ValueError(

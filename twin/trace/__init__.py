@@ -6,7 +6,7 @@ from twin.trace.layout import LEVELS, Batch
 from twin.trace.opening import Trace, TraceLike, open_trace, opened
 from twin.trace.result import Result
 from twin.trace.spells import spells
-from twin.trace.writer import TraceWriter, check_destination, refuse_existing
+from twin.trace.writer import TraceWriter, destination, refuse_existing
 
 Tenure = PolicyPeriod  # its first name, which programs may still import
 
@@ -21,8 +21,8 @@ __all__ = [
     "Trace",
     "TraceLike",
     "TraceWriter",
-    "check_destination",
     "decisions_in",
+    "destination",
     "open_trace",
     "opened",
     "orders_given",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
+from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
@@ -29,7 +30,7 @@ class Trace(Reader):
 
     def decision(self, at: int | str | datetime) -> Decision:
         """The last decision at or before a time or a moment: a step's first, or a wake-up."""
-        when = at if isinstance(at, str | datetime) else self.timeline.local(at)
+        when = self.timeline.local(at) if isinstance(at, Integral) and 0 <= at < 2**47 else at
         step, moment = self.step_at(when), self.moment(when)
         return [one for one in self.decisions_in(range(step, step + 1)) if one.now <= moment][-1]
 
@@ -70,7 +71,7 @@ def open_trace(path: TraceLike) -> Trace:
     if isinstance(path, str | PathLike):
         return Trace(path)
     raise InputError(
-        f"A {type(path).__name__} holds no trace. Give a trace's path, what twin.run returned, "
+        f"{path!r:.60} holds no trace. Give a trace's path, what twin.run returned, "
         "or a Simulation."
     )
 

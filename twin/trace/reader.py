@@ -93,10 +93,12 @@ class Reader:
         return f"<Trace {self.path}: {self.header.name}, {self.policy}, {len(self.steps)} steps>"
 
     def close(self) -> None:
+        """Let go of the file. A `with` block does this itself."""
         self._file.close()
 
     @property
     def complete(self) -> bool:
+        """Whether the run reached its end."""
         return self.status == "complete" and self.steps == self._planned
 
     @property
@@ -122,6 +124,7 @@ class Reader:
 
     @cached_property
     def world(self) -> World:
+        """The scenario with the surges, faults and demand that this run met."""
         with self._damage():
             if self.header.live:
                 steps = self.steps
@@ -138,6 +141,7 @@ class Reader:
         return world
 
     def summary(self) -> Summary:
+        """The totals of the steps that it holds."""
         tally = Tally()
         for steps in self.slices():
             tally.add(self.accounts(steps), *(self.array(name, steps) for name in EFFORT))
@@ -148,6 +152,7 @@ class Reader:
         return self.header.summary(tally, self.scenario.labels, self.complete, path)
 
     def moment(self, when: str | datetime) -> int:
+        """A time in milliseconds since 1970. With no offset, it is on the scenario's clock."""
         try:
             return self.timeline.moment(parse_moment(when))
         except ValueError as error:
@@ -182,6 +187,7 @@ class Reader:
             return self._stored[name][(rows, *where)]
 
     def accounts(self, steps: range | None = None) -> Accounts:
+        """The demand, service and money of some steps, or of all."""
         return Accounts(*(self.array(f"accounts/{name}", steps) for name in ACCOUNTS))
 
     def events(self, start: int | None = None, end: int | None = None) -> np.ndarray:

@@ -51,6 +51,7 @@ class Result(Summary):
 
     @classmethod
     def of(cls, summary: Summary, source: Callable[[], Trace] | None) -> Self:
+        """A summary whose tables come from the trace that `source` opens."""
         result = cls(**vars(summary))
         result._open = source  # type: ignore[misc]
         return result
@@ -130,6 +131,12 @@ class Result(Summary):
         """What to read under the figures. That demand is synthetic is in the heading."""
         caveats = replace(self.labels, synthetic=False).caveats
         return [*caveats, *(f"Warning: {warning}" for warning in self.warnings)]
+
+    def __repr__(self) -> str:
+        rows = self.rows()
+        left, right = (max(len(row[column]) for row in rows) for column in (0, 1))
+        lines = [f"{label:{left}}  {value:>{right}}  {remark}" for label, value, remark in rows]
+        return "\n".join([self.heading(), *map(str.rstrip, lines), *self.notes()])
 
     def _repr_html_(self) -> str:
         left = '<td style="text-align:left;white-space:pre">'

@@ -1,6 +1,6 @@
 """A trace as pandas tables. Times carry the scenario's zone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,12 @@ from twin.trace.spells import spells
 def table(
     trace: Reader, name: str, steps: range, cells: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    if name not in TABLES:
-        raise InputError(f"There is no table '{name}'. {suggest(name, TABLES)}")
+    if not isinstance(name, str) or name not in TABLES:
+        raise InputError(f"There is no table '{name!s:.60}'. {suggest(name, TABLES)}")
     if cells is None:
         return _labelled(trace, name, TABLES[name](trace, steps))
-    wanted = [cells] if isinstance(cells, str) else cells
+    several = isinstance(cells, Iterable) and not isinstance(cells, str)
+    wanted = [str(cell) for cell in (cells if several else [cells])]
     for cell in set(wanted) - set(trace.cells.names):
         raise InputError(f"{trace.path}: has no cell '{cell}'. {suggest(cell, trace.cells.names)}")
     if name in ("steps", "wakes"):

@@ -67,7 +67,7 @@ class TraceWriter:
         self._offsets: dict[str, int] = {}
         self._file: BinaryIO | None = None
         self._claim = not overwrite
-        check_destination(path, force=overwrite)
+        destination(path, force=overwrite)
         self.target = path.absolute()  # a controller may change the working folder
         self._draft = (
             self.target.with_name(f".{path.name}.{os.urandom(4).hex()}") if draft else None
@@ -219,8 +219,11 @@ def _row_bytes(one: Series) -> int:
     return math.prod(one.row) * one.dtype.itemsize
 
 
-def check_destination(path: Path, *, force: bool) -> None:
-    """Refuse a name that promises another format, and a file that is there unless `force`."""
+def destination(out: object, *, force: bool, source: Reader | None = None) -> Path | None:
+    """Where a run is to write its trace, if anywhere. A fork must leave its `source` alone."""
+    if out is None or (isinstance(out, str) and not out):
+        return None
+    path = paths.as_path("out", out)
     if (suffix := path.suffix.lower()) in OTHER_FORMATS:
         raise InputError(
             f"{path}: a run writes its trace, an HDF5 file. Name it {path.with_suffix('.h5')}. "
@@ -228,8 +231,11 @@ def check_destination(path: Path, *, force: bool) -> None:
         )
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'trace.h5'}.")
+    if source and not source.image and path.exists() and path.samefile(source.path):
+        raise InputError(f"{path} is the trace being forked. Choose another --out.")
     if not force:
         refuse_existing(path)
+    return path
 
 
 def refuse_existing(path: Path) -> None:
