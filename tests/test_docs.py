@@ -3,15 +3,21 @@
 Just above a block, `<!-- not run -->` skips it and `<!-- file: NAME -->` saves it under that name.
 """
 
+import inspect
+import pkgutil
 import re
 import shlex
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
+import twin
+import twin.gym
 from twin.cli import app
 from twin.control import PolicySpec
 from twin.scenario import ScenarioSpec
@@ -71,3 +77,63 @@ def test_every_key_of_scenario_and_policy_files_is_documented():
             inner for field in model.model_fields.values() for inner in models_in(field.annotation)
         ]
     assert [key for key in sorted(keys) if not re.search(rf"[`.\[]{key}[`.\] ]", docs)] == []
+
+
+def read(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def flags_in(text):
+    return set(re.findall(r"--[a-z][a-z-]*", text))
+
+
+@pytest.mark.parametrize("name", get_command(app).list_commands(None))
+def test_the_page_of_commands_has_just_the_flags_that_there_are(name):
+    (section,) = re.findall(rf"^## {name}\n(.*?)(?=^## |\Z)", read("commands.md"), re.M | re.S)
+    shared = ["--json", *["--jobs", "--scheduler", "--fresh"] * ("is a study" in section)]
+    options = get_command(app).get_command(None, name).params
+    real = " ".join(flag for option in options for flag in option.opts + option.secondary_opts)
+    assert flags_in(section) | set(shared) == flags_in(real)
+
+
+def test_every_key_of_a_summary_is_explained():
+    assert [
+        key.name for key in fields(twin.Summary) if f"`{key.name}`" not in read("commands.md")
+    ] == []
+
+
+def public():
+    """Each name in the reference, and the members that its row lists."""
+    rows = re.findall(r"^\| `(twin\.[\w.]+)` \|[^|]*\|(.*)", read("reference.md"), re.M)
+    return {name: re.findall(r"`(\w+)`", members) for name, members in rows}
+
+
+def test_the_reference_lists_every_public_name():
+    exported = {f"{home.__name__}.{name}" for home in (twin, twin.gym) for name in home.__all__}
+    assert set(public()) == exported | {"twin.paper.reproduce"}
+
+
+def test_type_checkers_see_every_public_name():
+    source = Path(twin.__file__).read_text("utf-8")
+    assert sorted(re.findall(r"import (\w+) as \1", source)) == twin.__all__
+
+
+@pytest.mark.parametrize("name", public())
+def test_what_is_public_is_typed_and_has_a_docstring(name):
+    found = pkgutil.resolve_name(name)
+    assert found.__doc__ and not found.__doc__.startswith(f"{found.__name__}(")  # a dataclass's own
+    functions = [found]
+    for member in set(public()[name]) - set(getattr(found, "__annotations__", ())):
+        value = getattr(found, member)
+        functions.append(getattr(value, "fget", None) or getattr(value, "func", value))
+    for function in filter(inspect.isroutine, functions):
+        if inspect.ismethoddescriptor(function):
+            continue
+        assert inspect.getdoc(function), function
+        arguments = set(inspect.signature(function).parameters) - {"self"}
+        assert arguments | {"return"} <= set(function.__annotations__), function
+
+
+def test_the_first_python_program_is_under_25_lines():
+    _, language, code = BLOCK.findall(read("python.md"))[0]
+    assert language == "python" and len(code.splitlines()) < 25
