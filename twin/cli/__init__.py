@@ -15,6 +15,8 @@ COMMANDS = {
     "run": "run.run",
     "list": "run.list_bundled",
     "init": "init.init",
+    "advise": "advise.advise",
+    "live": "live.live",
     "train": "run.train",
     "compare": "compare.compare",
     "size": "size.size",

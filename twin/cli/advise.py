@@ -1,0 +1,104 @@
+"""`twin advise`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from twin.cli import options
+from twin.cli.output import print_json, say, working
+
+if TYPE_CHECKING:
+    from twin.live.advice import Advice
+
+MOST_AT_RISK = 10
+Fleet = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A table with the columns truck, state and cell."),
+]
+
+
+def advise(
+    scenario: options.Scenario,
+    demand: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The latest readings, in any form that init reads."),
+    ] = None,
+    fleet: Fleet = None,
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="A time, or 'now'. By default the data's end.")
+    ] = None,
+    policy: options.Policy = "joint",
+    changes: options.Set = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Say where the trucks should go now, and which cells are at risk."""
+    from twin.live import now
+
+    with working():
+        advice = now.advise(
+            scenario, policy, demand=demand, fleet=fleet, at=at, overrides=changes or (), seed=seed
+        )
+    if as_json:
+        print_json(advice.to_json())
+        return
+    for text, style in lines(advice):
+        say(text, style)
+
+
+def lines(
+    advice: Advice, *, reasons: bool = True, woken: Sequence[Advice] = ()
+) -> Iterator[tuple[str, str]]:
+    """Each line, and its style. `woken` are the later decisions of the same step."""
+    seen, labels = advice.seen, advice.labels
+    tags = f" ({', '.join(labels.tags)})" if labels.tags else ""
+    when = f"{seen.time:%a %Y-%m-%d %H:%M{':%S' * bool(seen.time.second)} %Z}"
+    yield f"{advice.scenario} under {advice.policy}, {when}{tags}", "bold"
+    yield advice.age_in_words(), "bold yellow" if advice.stale else ""
+    yield "\nOrders", "bold"
+    further = [truck for one in woken for truck in one.by_truck if truck.order]
+    for truck in sorted([*advice.by_truck, *further], key=lambda truck: truck.unit):
+        later = f" (planned next: {truck.later})" if truck.later else ""
+        yield f"truck {truck.unit}: {truck.words}{later}", "bold" if truck.order else ""
+        if truck.order and reasons:
+            worth = "" if truck.worth is None else f" Worth {labels.money(truck.worth)}."
+            yield f"  {truck.reason}{worth}", ""
+    yield from _risk_lines(advice)
+    for place, warning in enumerate(advice.warnings):
+        yield "\n" * (place == 0) + warning, "yellow"
+
+
+def _risk_lines(advice: Advice) -> Iterator[tuple[str, str]]:
+    from twin.live.advice import AT_RISK
+    from twin.report.words import clock
+
+    seen, risks, cells = advice.seen, advice.risks, advice.cells_at_risk
+    if risks is None:
+        yield f"\n{advice.policy} makes no forecast, so it gives no chances of overload.", ""
+        return
+
+    def chance(value: float, moment: int) -> str:
+        percent = "over 99%" if value > 0.99 else f"{value:.0%}"
+        at = clock(seen.timeline, moment, seen.now)
+        return "under 1%" if value < 0.01 else f"{percent} at {at}"
+
+    yield f"\nChance of overload, until {clock(seen.timeline, risks.until, seen.now)}", "bold"
+    rows = [("cell", "with the plan", "if no truck moves")] + [
+        (
+            seen.cells.names[cell],
+            chance(risks.chance[cell], risks.moment[cell]),
+            chance(risks.unaided[cell], risks.unaided_moment[cell]),
+        )
+        for cell in cells[:MOST_AT_RISK]
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows if cells else ():
+        yield "   ".join(map(str.ljust, row, widths)).rstrip(), ""
+    if not cells:
+        yield f"Under {AT_RISK:.0%} in every cell.", ""
+    elif len(cells) > MOST_AT_RISK:
+        yield f"and {len(cells) - MOST_AT_RISK} more, which --json lists", ""

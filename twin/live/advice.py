@@ -1,0 +1,165 @@
+"""One decision as an operator reads it: the orders, the cells at risk, and the data's age."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from twin.control import Forecasting
+from twin.live.risks import Risks, risks
+from twin.model import Grid, Observation, Order, Reasoning
+from twin.report import advice as wording
+from twin.report.words import clock, duration, listed
+from twin.scenario import Labels
+
+AT_RISK = 0.05  # the least chance of overload that is worth a line
+
+
+def grid_of(controller: object, step: int) -> Grid | None:
+    if not isinstance(controller, Forecasting):
+        return None
+    return controller.grid or Grid.of_steps(step, controller.horizon)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice:
+    """What to do now. `to_json` has all of it; `orders` and `at_risk` are the same rows."""
+
+    scenario: str
+    policy: str
+    labels: Labels
+    seen: Observation
+    given: Sequence[Order]  # with cells as indices, and `at` as a moment
+    grid: Grid | None
+    reasoning: Reasoning | None  # of the plan that holds
+    warnings: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        return f"<Advice for {self.scenario} at {self.seen.time.isoformat()}>"
+
+    @property
+    def stale(self) -> bool:
+        """Whether any cell's reading for the last whole step is missing."""
+        return bool(self.seen.age.any())
+
+    @cached_property
+    def data_ends(self) -> np.ndarray:
+        """`[cell]`: the moment at which its newest reading ends."""
+        seen = self.seen
+        return seen.timeline.start_of(seen.step) - seen.age * seen.timeline.step
+
+    @cached_property
+    def by_truck(self) -> list[wording.Advice]:
+        planner = SimpleNamespace(grid=self.grid)  # the controller itself has moved on by now
+        return wording.advice(self.seen, self.given, planner, self.labels, self.reasoning)
+
+    @cached_property
+    def orders(self) -> list[dict[str, Any]]:
+        """As the policy gave them. One that only says to carry on has `change` false."""
+        seen, rows = self.seen, []
+        for order in self.given:
+            truck = seen.units[order.unit]
+            change = wording.change_of(seen, truck, order)
+            told = self.by_truck[order.unit] if change else None
+            rows.append(
+                {
+                    "unit": order.unit,
+                    "cell": seen.cells.names[int(order.cell)],
+                    "serve": bool(order.serve),
+                    "at": seen.timeline.iso(order.at),  # type: ignore[arg-type]
+                    "change": change is not None,
+                    "text": told.words
+                    if told
+                    else wording.in_words(seen, truck._replace(waiting=None), None),
+                    "reason": told and told.reason,
+                    "worth": told and told.worth,
+                }
+            )
+        return rows
+
+    @cached_property
+    def risks(self) -> Risks | None:
+        """None if the policy makes no forecast."""
+        if self.reasoning is None or self.grid is None:
+            return None
+        return risks(self.seen, self.given, self.reasoning, self.grid)
+
+    @property
+    def cells_at_risk(self) -> list[int]:
+        """The likeliest first."""
+        if (found := self.risks) is None:
+            return []
+        order = np.lexsort((-found.unaided, -found.chance))
+        return order[np.maximum(found.chance, found.unaided)[order] >= AT_RISK].tolist()
+
+    @property
+    def at_risk(self) -> list[dict[str, Any]]:
+        found, iso = self.risks, self.seen.timeline.iso
+        return [
+            {
+                "cell": self.seen.cells.names[cell],
+                "chance": float(found.chance[cell]),
+                "time": iso(found.moment[cell]) if found.chance[cell] else None,
+                "chance_without_orders": float(found.unaided[cell]),
+                "time_without_orders": iso(found.unaided_moment[cell])
+                if found.unaided[cell]
+                else None,
+            }
+            for cell in self.cells_at_risk
+            if found
+        ]
+
+    def freshness(self) -> dict[str, Any]:
+        seen, newest = self.seen, int(self.data_ends.max())
+        return {
+            "data_until": seen.timeline.iso(newest),
+            "data_age_seconds": (seen.timeline.start_of(seen.step) if seen.woken_by else seen.now)
+            / 1000
+            - newest / 1000,
+            "stale": self.stale,
+        }
+
+    def age_in_words(self) -> str:
+        seen, newest = self.seen, int(self.data_ends.max())
+
+        def since(moment: int) -> str:
+            age = f"{duration(seen.now - moment)} old" if seen.now > moment else "up to date"
+            return f"ends at {clock(seen.timeline, moment, seen.now)}, so it is {age}"
+
+        if not self.stale:
+            return f"The data {since(newest)}."
+        if seen.age.all():
+            return f"STALE: the data {since(newest)}. The advice takes demand to have stood still."
+        late = [seen.cells.names[cell] for cell in np.argsort(-seen.age)[: (seen.age > 0).sum()]]
+        return (
+            f"STALE: no fresh reading of {listed(late)}. The oldest "
+            f"{since(int(self.data_ends.min()))}. The other cells are up to date."
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        seen, iso, names = self.seen, self.seen.timeline.iso, self.seen.cells.names
+        return {
+            "scenario": self.scenario,
+            "policy": self.policy,
+            "time": iso(seen.now),
+            **self.freshness(),
+            "stale_cells": {names[c]: iso(self.data_ends[c]) for c in np.flatnonzero(seen.age)},
+            "orders": self.orders,
+            "trucks": [
+                {
+                    "unit": truck.index,
+                    "mode": truck.mode.value,
+                    "cell": names[truck.cell],
+                    "text": told.words,
+                    "later": told.later or None,
+                }
+                for truck, told in zip(seen.units, self.by_truck, strict=True)
+            ],
+            "at_risk": self.at_risk if self.risks else None,
+            "horizon_end": self.risks and iso(self.risks.until),
+            "labels": self.labels.to_json(),
+            "warnings": list(self.warnings),
+        }

@@ -1,0 +1,76 @@
+"""A scenario's history, brought up to date."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from twin.control import Policy, PolicyLike, load_policy
+from twin.errors import InputError
+from twin.live.notes import Notes
+from twin.model import DAY, Timeline
+from twin.report.words import amount, counted
+from twin.scenario import Scenario, ScenarioLike, load_history
+from twin.settings import Overrides, parse_moment, split_overrides
+
+LONGEST_CARRY = DAY // 8  # past this, a gap takes the same hour of an earlier week or day
+ODD_LEVEL = 8  # times higher or lower than the history ever was
+
+
+def load(
+    scenario: ScenarioLike, policy: PolicyLike, overrides: Overrides
+) -> tuple[Scenario, Policy]:
+    for_scenario, for_policy = split_overrides(overrides)
+    loaded = load_policy(policy, for_policy)
+    return load_history(scenario, for_scenario), loaded
+
+
+def moment_of(when: object, timeline: Timeline, flag: str) -> int:
+    try:
+        return timeline.moment(parse_moment(when))
+    except ValueError as error:
+        raise InputError(f"{flag} {when}: {error}.") from None
+
+
+def with_history(scenario: Scenario, demand: np.ndarray, notes: Notes) -> Scenario:
+    """With this `demand[step, cell]`, whose gaps are filled from what came before them."""
+    timeline, missing = scenario.city.timeline, np.isnan(demand)
+    if missing.any():
+        demand, day = demand.copy(), timeline.steps_per_day
+        lacking = np.zeros(demand.shape[1], dtype=int)
+        gaps = np.flatnonzero(missing.any(axis=1))
+        for step in gaps:
+            lacking = np.where(missing[step - 1], lacking, 0) + 1
+            season = next(back for back in (7 * day, day, 1, 0) if back <= step)
+            back = np.where(lacking * timeline.step > LONGEST_CARRY, season, min(step, 1))
+            earlier = np.nan_to_num(demand[step - back, np.arange(len(back))])
+            demand[step] = np.where(missing[step], earlier, demand[step])
+        span = " and ".join(timeline.iso(timeline.start_of(s)) for s in (gaps[0], gaps[-1] + 1))
+        notes.once(
+            f"The history lacks {counted(missing.sum(), 'reading')} between {span}. "
+            "Earlier demand stands in for them."
+        )
+    demand.flags.writeable = False
+    return replace(scenario, city=replace(scenario.city, demand=demand))
+
+
+class LevelCheck:
+    """Catches readings in another unit than the history's, or a counter taken for a level."""
+
+    def __init__(self, history: np.ndarray, notes: Notes) -> None:
+        self._notes, self._done = notes, not len(history)
+        self._range = (history.min(axis=0), history.max(axis=0)) if len(history) else ()
+
+    def __call__(self, readings: np.ndarray) -> None:
+        """`readings[step, cell]`."""
+        if self._done or not (readings > 0).any():
+            return
+        known = np.isfinite(readings)
+        low, high = ((known * bound).sum() for bound in self._range)
+        total = readings[known].sum()
+        if high and not low / ODD_LEVEL <= total <= high * ODD_LEVEL:
+            ratio, side = (total / high, "highest") if total > high else (total / low, "lowest")
+            self._done = True
+            self._notes.once(
+                f"Check the unit of the readings: they are {amount(ratio)} times "
+                f"the {side} in the scenario's history."
+            )
