@@ -1,4 +1,4 @@
-"""Progress bars and notes on stderr. Silent unless the caller is inside `shown()`."""
+"""Progress bars and notes on stderr. Only `warn` speaks outside `shown()`."""
 
 from __future__ import annotations
 
@@ -58,6 +58,16 @@ def note(text: str) -> None:
         screen.bars.console.out(plain(text), highlight=False)  # above any bars
     elif screen:
         print(plain(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    """A note that bears on the result. Outside `shown()` it is a warning of the logger "twin"."""
+    if _screen.get():
+        note(text)
+    else:
+        import logging
+
+        logging.getLogger("twin").warning(plain(text))
 
 
 def plain(text: object) -> str:

@@ -152,3 +152,11 @@ def test_in_continuous_timing_the_bound_is_that_of_twin_bound():
     assert once["mean_profit"] < once["achievable"] < once["bound"]
     twice = size(village(), "reactive", units=2, runs=2, overrides=keys, jobs=1).table.iloc[0]
     assert twice["bound"] == pytest.approx(np.mean([one.mean_profit for one in alone]))
+
+
+def test_a_sweep_over_the_step_says_that_its_profits_do_not_compare():
+    def warnings(steps):
+        sweep = {"time.step": steps}
+        return compare(town([[1]] * 6), "none", sweep=sweep, bound=False, jobs=1).warnings
+
+    assert "the steps differ" in warnings(["10min", "30min"])[0] and not warnings(["30min"])

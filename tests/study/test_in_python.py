@@ -103,7 +103,7 @@ def test_a_class_from_a_notebook_runs_on_workers_and_is_never_reused(child_env):
         (compare, {"scheduler": object()}, "tcp://HOST:PORT"),
         (compare, {"out": True}, "path of a"),
         (compare, {"overrides": 3}, "overrides"),
-        (size, {"units": [1.5]}, "fleet sizes"),
+        (size, {"units": [1.5]}, "whole number"),
         (size, {"runs": "many"}, "whole number"),
         (size, {"sweep": {"fleet.size": [1]}}, "--units"),
         (stress, {"runs": None}, "whole number"),

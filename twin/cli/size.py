@@ -68,7 +68,8 @@ def _advise(result: "Sizing", label: str, table: "pd.DataFrame") -> None:
     say(f"Most profitable fleet: {best}{more}")
     rivals = [str(trucks) for trucks in table.index[table["near_best"]] if trucks != best]
     if rivals and result.random:
-        say(f"  These runs cannot tell it from a fleet of {' or '.join(rivals)}.")
+        either = " or ".join(filter(None, [", ".join(rivals[:-1]), rivals[-1]]))
+        say(f"  These runs cannot tell it from a fleet of {either}.")
     if not price:
         say('  Owning a truck costs nothing here. Set costs.ownership, as in "300/d".')
         return

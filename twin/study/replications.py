@@ -103,6 +103,11 @@ class Replications:
     def common(self, cases: list[Case], base: Scenario | None = None) -> Row:
         """The fields that every `Study` has, where `cases` are the rows of its table."""
         labels = _labels(cases)
+        if len({case.scenario.city.timeline.step for case in cases}) > 1:
+            self.warn(
+                "Profit and violations are counted by the step, and the steps differ. "
+                "Compare those figures only between rows with the same step."
+            )
         return {
             "scenario": cases[0].scenario.name,
             "synthetic": labels.synthetic,

@@ -53,7 +53,8 @@ class Study:
     """The columns that a notebook shows, each with its interval. By default all."""
 
     def __repr__(self) -> str:
-        return "\n".join([self._heading(), self._shown().to_string(index=False), *self._remarks()])
+        table = self._shown().to_string(index=False, na_rep="", float_format=_figure)
+        return "\n".join([self._heading(), table, *self._remarks()])
 
     def _repr_html_(self) -> str:
         table = self._shown().to_html(index=False, na_rep="", float_format=_figure, max_rows=60)
@@ -70,9 +71,10 @@ class Study:
         return self.table.filter(names or self.table.columns).dropna(axis="columns", how="all")
 
     def _remarks(self) -> list[str]:
-        currency = [f"Money is in {self.labels.currency}."] if self.labels.currency else []
+        units = ["Profit is per step."] if "mean_profit" in self.headline else []
+        units += [f"Money is in {self.labels.currency}."] if self.labels.currency else []
         failed = [f"The first failure: {one['error']}" for one in self.failures[:1]]
-        return [*currency, *self.labels.caveats, *self.warnings, *failed]
+        return [*units, *self.labels.caveats, *self.warnings, *failed]
 
     @property
     def title(self) -> str:

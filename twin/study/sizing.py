@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from twin.errors import InputError
+from twin.errors import InputError, whole_number
 from twin.model import DAY, limits
 from twin.runs import ScenarioLike
 from twin.settings import Overrides
@@ -173,10 +173,12 @@ def _beyond(largest: int) -> list[int]:
 
 
 def _sizes(units: str | int | Iterable[int]) -> list[int]:
-    many = isinstance(units, Iterable) and not isinstance(units, str)
-    text = ",".join(map(str, units)) if many else str(units)  # type: ignore[arg-type]
+    text = units
+    if not isinstance(units, str):
+        given = units if isinstance(units, Iterable) else [units]
+        text = ",".join(str(whole_number("--units", one)) for one in given)
     sizes: set[int] = set()
-    for part in text.split(","):
+    for part in str(text).split(","):
         found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:-|\.\.)\s*(\d{1,9})\s*)?", part)
         if not found or (last := int(found[2] or found[1])) < int(found[1]):
             raise InputError(f"--units {text}: write fleet sizes as in 0-6 or 2,4,8.")
