@@ -18,7 +18,7 @@ from twin.runs.simulation import Simulation
 from twin.scenario import Scenario
 from twin.scenario.period import recorded
 from twin.trace import Trace
-from twin.trace.live import open_world
+from twin.trace.worlds import open_world
 
 UNDRAWN = {"random_surges": [], "random_breakdowns": None}
 

@@ -25,7 +25,7 @@ from twin.settings import Overrides, parse_moment, parse_overrides
 from twin.sim import Engine, OrderError
 from twin.sim.orders import Checked
 from twin.trace import Batch, Header, PolicyPeriod, Result, Trace, TraceLike, destination, opened
-from twin.trace.redraws import redrawn, world_of
+from twin.trace.worlds import redrawn, world_of
 
 MANUAL = "manual"
 PROGRESS_SECONDS = 0.1
@@ -118,7 +118,7 @@ class Simulation:
         world = replace(world, updates=tuple(u for u in trace.world.updates if u.time <= now))
         simulation = cls.of(world, scenario, keep=keep)
         policies = tuple(one for one in header.policies if one.first < first)
-        own = replace(simulation._recorder.header, redraws=header.redraws)
+        own = replace(simulation._recorder.header, redraws=header.redraws, endless=header.endless)
         recorded = replace(own, policies=policies) if policies else own
         city = scenario.world(header.seed).city if header.redraws else world.city
         simulation._recorder = Recorder(recorded, city, scenario.labels, keep=keep)
@@ -138,6 +138,7 @@ class Simulation:
             world.steps,
             len(world.homes),
             live=live,
+            endless=live,
         )
         labels = Labels()
         if self._scenario and live:  # labels ask which steps run, and it has data for none

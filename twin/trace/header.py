@@ -60,6 +60,7 @@ class Header:
     units: int
     redraws: tuple[tuple[int, int], ...] = ()  # as in World
     live: bool = False  # its demand comes as it runs, and is kept in `readings`
+    endless: bool = False  # its surges, faults and trucks are those of a live run, or of its fork
 
     @property
     def policy(self) -> str:
@@ -103,6 +104,7 @@ class Header:
             "horizon": self.horizon,
             "slots": self.slots,
             "live": int(self.live),
+            "endless": int(self.endless),
             "synthetic": int(city.synthetic),
             "quantile_levels": LEVELS,
         }
@@ -143,6 +145,7 @@ class Header:
             int(attrs["units"]),
             tuple((int(moment), int(seed)) for moment, seed in redraws),
             bool(attrs.get("live", False)),
+            bool(attrs.get("endless", False)),
         )
 
 

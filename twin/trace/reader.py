@@ -22,9 +22,8 @@ from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
 from twin.settings import Document, parse_moment
 from twin.trace.header import PolicyPeriod, read_cells, read_city, read_timeline
 from twin.trace.layout import EFFORT, EVENTS, FORMAT, STEPS, UPDATES, VERSION, WAKES, Rows
-from twin.trace.live import open_world
-from twin.trace.redraws import world_of
 from twin.trace.versions import Stored
+from twin.trace.worlds import open_world, world_of
 
 When = str | datetime | None
 BATCH_CELL_STEPS = 50_000

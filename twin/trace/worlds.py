@@ -1,20 +1,41 @@
-"""The world of a run whose future was drawn afresh on the way."""
+"""The world of a run that has no known end, or whose future was drawn afresh on the way."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from twin.model import World
+from twin.model import DAY, World, limits
 from twin.scenario import Scenario
 from twin.scenario.faults import draw_disturbances
 from twin.trace.header import Header
 
+LONGEST = 5 * 365 * DAY
+
 
 def world_of(scenario: Scenario, header: Header) -> World:
+    """The world that a trace's run met, or that a fork with this scenario meets."""
     world = scenario.world(header.seed)
+    if header.endless:
+        steps = world.steps
+        world = replace(open_world(scenario, steps.start, steps.stop, header.seed), city=world.city)
     for moment, seed in header.redraws:
         world = redrawn(scenario, world, moment, seed)
     return world
+
+
+def open_world(scenario: Scenario, first: int, stop: int | None, seed: int) -> World:
+    """From step `first` to `stop`, or to twin's limits, with only the demand that the scenario has.
+
+    All but its steps is the same whatever the `stop`, so a finished run can be taken further.
+    """
+    city, fleet = scenario.city, scenario.spec.fleet
+    trucks = max(fleet.size + sum(more.units for more in fleet.reinforcements), 1)
+    most = min(LONGEST // city.timeline.step, limits.UNIT_STEPS // trucks, limits.STEPS - first)
+    blank = replace(city, demand=np.broadcast_to(0.0, (first + most, len(city.cells))), drawn=None)
+    time = scenario.spec.time.model_copy(update={"end": None})
+    spec = scenario.spec.model_copy(update={"time": time})
+    world = replace(scenario, spec=spec, city=blank).world(seed)
+    return replace(world, city=city, steps=world.steps[: None if stop is None else stop - first])
 
 
 def redrawn(scenario: Scenario, world: World, moment: int, seed: int) -> World:
