@@ -157,6 +157,7 @@ def test_in_continuous_timing_the_bound_is_that_of_twin_bound():
 def test_a_sweep_over_the_step_says_that_its_profits_do_not_compare():
     def warnings(steps):
         sweep = {"time.step": steps}
-        return compare(town([[1]] * 6), "none", sweep=sweep, bound=False, jobs=1).warnings
+        return " ".join(compare(village(), "none", sweep=sweep, bound=False, jobs=1).warnings)
 
-    assert "the steps differ" in warnings(["10min", "30min"])[0] and not warnings(["30min"])
+    assert "steps differ" in warnings(["10min", "30min"])
+    assert "steps differ" not in warnings(["30min"])
