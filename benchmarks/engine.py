@@ -1,4 +1,4 @@
-"""The engine and the trace against bare SimPy; copies; the demo's time; the month's memory."""
+"""The engine and the trace against bare SimPy; copies; the demo's time; memory."""
 
 import os
 import subprocess
@@ -45,6 +45,24 @@ def copies() -> Iterator[Result]:
     yield Result("a late copy / replaying the month", 100 * late / replay, "%", None, 5, detail)
 
 
+LIVE_YEAR = """
+import numpy as np, twin
+from twin.runs import LiveSimulation
+scenario = twin.load_scenario("demo", {{"demand.synthetic.cells": 50}})
+demand = scenario.city.demand
+with LiveSimulation.start(scenario, "none", out={out!r}, force=True) as live:
+    for step in range({days} * 144):
+        live.decide()
+        live.feed(np.where(np.arange(50) == step % 500, np.nan, demand[step % len(demand)]))
+"""
+
+
+def live_memory(out: Path) -> Result:
+    month, year = (isolated(LIVE_YEAR.format(out=str(out), days=days))[1] for days in (30, 365))
+    detail = f"{year:.0f} MB against {month:.0f} MB"
+    return Result("peak memory, live for a year / a month", year / month, "x", None, 1.25, detail)
+
+
 def measure() -> Iterator[Result]:
     yield from copies()
     with TemporaryDirectory() as folder:
@@ -55,6 +73,7 @@ def measure() -> Iterator[Result]:
         yield Result(
             "month under static, with trace / bare SimPy", month / bare, "x", None, 10, detail
         )
+        yield live_memory(out)
 
         def command(*words: str) -> None:
             cold = os.environ | {"TWIN_CACHE": str(Path(folder) / "cache")}

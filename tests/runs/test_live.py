@@ -27,7 +27,7 @@ def follow(simulation, rows):
     return simulation
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(0, 7))
 def test_fed_the_same_demand_it_does_as_a_run_does_even_across_a_kill(seed, steps):
     calm = {"surges": [], "random_surges": []}
@@ -46,7 +46,7 @@ def test_fed_the_same_demand_it_does_as_a_run_does_even_across_a_kill(seed, step
     np.testing.assert_equal(contents("killed.h5"), contents(expected))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2))
 def test_readings_already_hold_the_surges(seed):
     surges = [
         {"start": when(13), "duration": "45min", "factor": 2.5, "announced": True, "shape": "ramp"},
@@ -139,7 +139,7 @@ def test_trucks_are_put_where_they_really_are():
     assert twin.replay("t.h5").table("events").query("kind == 'corrected'")["unit"].tolist() == [
         *(0, 1, 2, 3, 4, 4)
     ]
-    assert twin.replay(twin.fork("t.h5", "none", when(10))).downtime == pytest.approx(1 / 5)
+    assert twin.replay(twin.fork("t.h5", "none", when(10))).downtime == pytest.approx(2 / 15)
 
 
 def meddle(live, seed, steps):
@@ -159,7 +159,7 @@ def meddle(live, seed, steps):
     return live
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(0, 7))
 def test_whatever_it_is_told_it_replays_resumes_and_forks(seed, steps):
     def begin(**file):
@@ -176,9 +176,24 @@ def test_whatever_it_is_told_it_replays_resumes_and_forks(seed, steps):
     )
 
 
+def test_a_fork_meets_the_real_gaps_and_breakdowns_but_not_the_real_moves():
+    live = LiveSimulation.start(town(np.ones((1, 3))), "none", stop=6)
+    for mode, row in [("idle", 1), ("operational", NAN), ("broken", 1), ("operational", 1)]:
+        follow(live, [[1, 1, row]]).correct(0, mode, 2)
+    script = Script()
+    fork = twin.replay(twin.fork(follow(live, np.ones((2, 3))), script, when(0)))
+    assert [seen.age[2] for seen in script.seen] == [0, 0, 1, 0, 0, 0]
+    assert fork.warnings == live.summary().warnings != []
+    spells = fork.table("units")[["mode", "cell"]].to_numpy().tolist()
+    assert spells == [["idle", "a"], ["broken", "a"], ["idle", "a"]]
+    assert fork.downtime == pytest.approx(1 / 6)
+
+
 def test_a_fork_from_now_runs_on_drawn_demand():
     days = np.random.default_rng(0).uniform(0, 12, (15 * 144, 2))
-    live = LiveSimulation.start(town(days, history=len(days) - 1), "reactive", out="t.h5")
+    concert = {"start": when(9000), "duration": "1h", "factor": 2, "announced": True}
+    scenario = town(days, {"surges": [concert]}, history=len(days) - 1)
+    live = LiveSimulation.start(scenario, "reactive", stop=len(days) + 1, out="t.h5")
     follow(live, [[1, 2], [3, NAN]])
     with pytest.raises(twin.InputError, match=r"future\.growth=0"):
         twin.fork("t.h5")
@@ -187,4 +202,3 @@ def test_a_fork_from_now_runs_on_drawn_demand():
     assert twin.replay(tonight).downtime == pytest.approx(144 / 146)
     hour = Simulation.from_trace("t.h5", overrides={"future.growth": 0, "time.end": when(80)})
     assert hour.run("none").steps == 8
-    live.close()

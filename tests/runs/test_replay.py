@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import twin
 from tests.chaos import chaotic_town
 from tests.towns import Restless, Wanderer, town, when
-from twin.runs import Divergence
+from twin.runs import Divergence, play
+from twin.sim import Engine
 
 EVENING = {"time.start": "2025-05-30T17:00", "time.end": "2025-05-30T22:00"}
 
@@ -123,18 +124,33 @@ def test_replay_runs_no_code_that_the_trace_names_and_loads_no_torch():
     assert not Path("ran").exists()
 
 
-def test_a_trace_of_format_1_opens_replays_and_forks():
+def flat(summary):
+    """Its figures. Of warnings, whose words may change, only their number."""
+    inner = {name: one for name, one in summary.items() if isinstance(one, dict)}
+    pairs = {(name, key): value for name, one in inner.items() for key, value in one.items()}
+    rest = {name: summary[name] for name in summary.keys() - inner.keys()}
+    return pairs | {name: len(one) if isinstance(one, list) else one for name, one in rest.items()}
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-live"])
+def test_a_stored_trace_opens_replays_and_forks(name):
     """Never rewrite these files: every release must read them as they are."""
-    stored = Path(__file__).parents[1] / "stored" / "format-1.h5"
-    expected = json.loads(stored.with_suffix(".json").read_text())
-    summary = replace(twin.replay(stored), trace=None).to_json()
-    assert summary.pop("decision_ms") == pytest.approx(expected.pop("decision_ms"))
+    stored = Path(__file__).parents[1] / "stored" / f"{name}.h5"
+    expected = flat(json.loads(stored.with_suffix(".json").read_text()))
+    summary = flat(replace(twin.replay(stored), trace=None).to_json())
     assert {key: summary[key] for key in expected} == pytest.approx(expected)
     with twin.open_trace(stored) as trace:
         for table in ("cells", "units", "events", "orders", "steps", "forecasts"):
             assert len(trace.table(table)) >= trace.header.units
+        assert len(trace.decisions_in(trace.steps)) == len(trace.steps) + len(trace.table("wakes"))
         middle = trace.timeline.iso(trace.timeline.start_of(trace.steps[5]))
-    assert twin.fork(stored, start=middle).complete
+    assert twin.replay(twin.fork(stored, start=middle)).complete
+
+
+def test_play_drives_a_bare_engine_as_a_run_does():
+    scenario = chaotic_town(1)
+    (batch,) = play(Engine(scenario.world()), Restless())
+    assert batch.records.events.tolist() == contents(twin.run(scenario, Restless()))[0]
 
 
 @pytest.mark.parametrize("additions", [[], ["surges={duration=1h, factor=2, announced=true}"]])

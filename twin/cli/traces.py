@@ -40,9 +40,9 @@ def replay(
         if not forking:
             summary = runs.replay(trace)
         else:
-            if not (start or resume) and original.complete:
+            if not (start or resume) and not original.can_go_on:
                 start = original.timeline.iso(original.world.start)
-            name = f"{trace.stem}-{'fork' if start else 'resumed'}.h5"
+            name = f"{trace.stem}-{'fork' if start or original.header.live else 'resumed'}.h5"
             out = out or paths.unused(trace.with_name(name))
             with resumable(out, policy, changes):
                 summary = runs.fork(
@@ -53,14 +53,14 @@ def replay(
         return
     print_summary(summary)
     if out:
-        if before.complete:
+        if before.steps == summary.steps:
             gain = summary.mean_profit - before.mean_profit
             say(f"\nAgainst the original: {gain:+,.2f} profit per step.")
         print_files(out, force=force)
         return
     say("\nVerified: the engine gives every event and account again.", "green")
     if not summary.complete:
-        ending = {"running": "is still going, or was killed", "interrupted": "was interrupted"}
+        ending = {"running": "is still going, or was killed.", "interrupted": "was interrupted."}
         say(f"The run {ending.get(original.status, f'failed: {original.error}')}")
 
 

@@ -1,11 +1,12 @@
 """What a live run learns from the real network, besides demand that comes on time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.model.disturbances import Blackout
+from twin.model.fleet import BROKEN, IDLE
 from twin.model.timeline import Timeline
 
 UPDATE_KINDS = ("missing", "late", "corrected")
@@ -48,3 +49,15 @@ def gaps(updates: Iterable[Update], timeline: Timeline) -> tuple[Blackout, ...]:
         Blackout(timeline.start_of(first + 1), timeline.start_of(stop + 1), tuple(cells), None)
         for (first, stop), cells in sorted(spans.items())
     )
+
+
+def met_by_fork(updates: Iterable[Update], moment: int) -> Iterator[Update]:
+    """All up to a fork. After it, only what no policy chooses: readings, breakdowns and repairs."""
+    modes: dict[int, int] = {}
+    for one in updates:
+        if one.kind != CORRECTED or one.time <= moment:
+            yield one
+        elif BROKEN in (one.mode, modes.get(one.unit)):
+            mode = BROKEN if one.mode == BROKEN else IDLE
+            yield Update(one.time, CORRECTED, -1, unit=one.unit, mode=mode)
+        modes[one.unit] = one.mode

@@ -53,7 +53,8 @@ def _with_an_end(trace: Trace, overrides: list[Override], first: int) -> Scenari
     if spec.future is None and (first == trace.steps.stop or spec.time.end):
         raise InputError(
             f"{trace.path} is a live run, and holds no demand past its last step. To draw some "
-            "from its history, add --set future.growth=0."
+            "from its history, add --set future.growth=0. To follow the network again, repeat "
+            "its `twin live` command."
         )
     if spec.future and spec.time.end is None:
         end = timeline.local(timeline.start_of(trace.steps.stop + timeline.steps_per_day))

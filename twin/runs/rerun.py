@@ -41,7 +41,7 @@ def fork(
     """
     for_scenario, for_policy = split_overrides(overrides)
     with opened(path) as trace:
-        if start is None and trace.complete:
+        if start is None and not trace.can_go_on:
             raise InputError(
                 f"{trace.path} is complete. To fork it, say from when with --from TIME."
             )

@@ -15,6 +15,7 @@ from twin import progress
 from twin.control import Controller, Forecasting, Policy, PolicyLike, load_policy
 from twin.errors import InputError, TwinError
 from twin.model import Briefing, Observation, Order, Reasoning, Records, World, check_seed
+from twin.model.updates import met_by_fork
 from twin.runs.additions import from_then_on
 from twin.runs.generators import Generators
 from twin.runs.play import asks_to_wake, decide, finish, period_of, start_controller
@@ -115,7 +116,7 @@ class Simulation:
         scenario, header = from_then_on(trace, parse_overrides(overrides), first), trace.header
         now = trace.timeline.start_of(first)
         world = trace.world if scenario is trace.scenario else world_of(scenario, header)
-        world = replace(world, updates=tuple(u for u in trace.world.updates if u.time <= now))
+        world = replace(world, updates=tuple(met_by_fork(trace.world.updates, now)))
         simulation = cls.of(world, scenario, keep=keep)
         policies = tuple(one for one in header.policies if one.first < first)
         own = replace(simulation._recorder.header, redraws=header.redraws, endless=header.endless)
@@ -447,7 +448,7 @@ class Simulation:
 
 
 def step_to_fork(trace: Trace, at: str | datetime) -> int:
-    """The step in which a time falls. An unfinished trace can also be taken up at its end."""
+    """The step in which a time falls. A run that can go on can also be taken up at its end."""
     ends = trace.timeline.start_of(trace.steps.stop)
-    at_end = trace.moment(at) == ends and not trace.complete
+    at_end = trace.moment(at) == ends and trace.can_go_on
     return trace.steps.stop if at_end else trace.step_at(at)

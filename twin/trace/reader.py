@@ -101,6 +101,11 @@ class Reader:
         return self.status == "complete" and self.steps == self._planned
 
     @property
+    def can_go_on(self) -> bool:
+        """Whether a fork can begin where it stops: it is incomplete, or follows a real network."""
+        return self.header.live or not self.complete
+
+    @property
     def policy(self) -> str:
         """The policy's name; for a fork, each in turn."""
         return self.header.policy
