@@ -1,13 +1,18 @@
 """Users' own forecasters."""
 
+import json
 import threading
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
+from typer.testing import CliRunner
 
+import twin
+from twin.cli import app
 from twin.errors import InputError
 from twin.forecast import (
     FORECASTER,
@@ -143,3 +148,35 @@ def test_what_is_no_forecaster_is_told_what_one_is(town):
             made(mistake, town)
     with pytest.raises(InputError, match=r"cannot be copied .* Pass its class"):
         own_forecaster(Answers(threading.Lock()))
+
+
+LEVEL = """
+import numpy as np
+
+class Level:
+    def __init__(self, level):
+        self.level = level
+
+    def predict(self, history, horizon):
+        return self.level + np.array([-1, 1])[:, None, None] * np.ones((horizon, history.shape[1]))
+"""
+
+
+@pytest.mark.parametrize("kind", ["level_forecaster.py:Level", "level"])
+def test_one_named_in_a_policy_file_is_scored_and_explained(kind, monkeypatch):
+    (info := Path("own/level-1.dist-info")).mkdir(parents=True)
+    (info / "METADATA").write_text("Name: level\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[twin.forecasters]\nlevel = level_forecaster:Level\n")
+    monkeypatch.syspath_prepend(Path("own").absolute())
+    Path("own/level_forecaster.py").write_text(LEVEL)
+    table = f'extends = "joint"\n[forecast]\nkind = "{kind}"\noptions = {{ level = 7 }}'
+    Path("own/mine.toml").write_text(table)
+    short = "time.end=2025-05-30T02:00"
+
+    result = twin.run("demo", "own/mine.toml", overrides=[short])
+    cells = twin.explain(result, "2025-05-30T01:00")["cells"]
+    assert {(cell["mean"], cell["sigma"]) for cell in cells} == {(7, 1)}
+
+    words = ["forecast", "demo", "-p", "own/mine.toml", "--set", short, "--json"]
+    mine = json.loads(CliRunner().invoke(app, words).stdout)["forecasters"][0]
+    assert mine["mae"][0] == pytest.approx((result.table("cells").demand - 7).abs().mean())

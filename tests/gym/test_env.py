@@ -284,3 +284,9 @@ def test_without_the_extra_it_says_what_to_install():
         [sys.executable, "-c", code], capture_output=True, text=True, cwd=twin.paths.PACKAGE.parent
     )
     assert done.stdout == "fine\n" and '".[rl]"' in done.stderr
+
+
+def test_an_action_that_leaves_a_truck_out_is_refused():
+    scenario = town(DEMAND, {"fleet.size": 2})
+    with pytest.raises(InputError, match="should have 2 entries"):
+        twin.run(scenario, AgentController(lambda seen: [0], MovingEdgeEnv(scenario)))

@@ -54,4 +54,7 @@ class AgentController:
             action, _ = agent.predict(seen, deterministic=True)
         else:
             action = agent(seen)
+        entries = len(self._actions.choices(len(self._cells), len(observation.units)))
+        if np.size(action) < entries:  # the other trucks would just stand still
+            raise InputError(f"The agent's action {action} should have {entries} entries.")
         return self._actions.orders(np.ravel(action), observation)

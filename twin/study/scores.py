@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twin import progress
+from twin import paths, progress
 from twin.control import horizon_steps
 from twin.control.policy import AUTO
 from twin.errors import InputError
@@ -102,7 +102,7 @@ class Scoreboard:
 
         from twin import style
 
-        ahead = np.arange(1, self.horizon + 1)
+        path, ahead = paths.as_path("path", path), np.arange(1, self.horizon + 1)
         baselines = {"persistence": (style.GREY, "--"), "yesterday": (style.GREY, ":")}
         with style.figure(10.5, 3.6) as figure:
             panels, lines = figure.subplots(1, 3), []
@@ -121,7 +121,7 @@ class Scoreboard:
                 axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             figure.legend(lines, list(self.scores), loc="outside right center")
             figure.suptitle(self.title, x=0.01, horizontalalignment="left")
-            return style.save(figure, Path(path))
+            return style.save(figure, path)
 
 
 def score_forecasts(
