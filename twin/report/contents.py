@@ -20,7 +20,7 @@ from twin.report.facts import (
     ranked_cells,
     troubles,
 )
-from twin.report.fleet import lapses_of
+from twin.report.fleet import CORRECTED, lapses_of
 from twin.report.history import History
 from twin.report.reasons import Reasons
 from twin.report.words import counted, listed
@@ -51,7 +51,7 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
         "warnings": _warnings(summary),
         "summary": summary.to_json() | {"trace": None},
         "command": None if trace.image else f"twin explain {shlex.quote(trace.path.name)}",
-        "plannedSteps": len(trace.header.steps),
+        "plannedSteps": None if trace.header.live else len(trace.header.steps),
         "target": trace.scenario.spec.targets.availability,
         "units": trace.header.units,
         "zone": timeline.zone,
@@ -138,7 +138,8 @@ def _marks(history: History) -> dict[str, list[dict[str, Any]]]:
     def mark(moment: int, label: str, length: int = 0) -> dict[str, Any]:
         return {"start": int(moment), "end": int(moment) + length, "label": label}
 
-    lapses = lapses_of(trace)
+    lapses, events = lapses_of(trace), trace.events()
+    corrections = events[events["kind"] == CORRECTED]
     counts = trace.array("decisions/fallbacks")
     lanes = {
         "wake-ups": [
@@ -148,6 +149,10 @@ def _marks(history: History) -> dict[str, list[dict[str, Any]]]:
         "lapsed orders": [
             mark(time, f"truck {unit} did not serve {names[cell]}: {LAPSES[int(why)]}")
             for time, unit, cell, why in lapses[["time", "unit", "destination", "value"]].tolist()
+        ],
+        "corrections": [
+            mark(time, f"truck {unit} was found to be doing something else")
+            for time, unit in corrections[["time", "unit"]].tolist()
         ],
         "fallbacks": [
             mark(timeline.start_of(trace.steps[row]), [*FALLBACKS.values()][kind], timeline.step)

@@ -57,6 +57,8 @@ class Evidence:
             name = self._names[goal]
             if fleet.broken[row, unit]:
                 yield f"Truck {unit} broke down there at {when}."
+            elif history.moves.ordered[fleet.move[row, unit]] < 0:
+                yield f"Truck {unit} was found to have stopped serving there at {when}."
             elif goal == cell:
                 yield f"Truck {unit} was told to stop serving there at {when}."
             else:
@@ -88,7 +90,7 @@ class Evidence:
         ordered, start, end = (int(column[move]) for column in moves[1:4])
         sent = f"got its order at {self._clock(ordered, part.start)}, at {origin},"
         if ordered < 0:
-            sent = f"set out from {origin} at {self._clock(start, part.start)}"
+            sent = f"was found to be on its way at {self._clock(start, part.start)},"
         elif start > ordered:
             sent += f" for {self._clock(start, part.start)},"
         done = end < self._history.edges[-1]

@@ -24,7 +24,7 @@ from twin.trace import LEVELS, Trace, TraceLike, opened, spells
 from twin.trace.reader import When
 
 ALL_CELLS, CHOSEN_CELLS, MOST_CELLS = 10, 8, 40
-NAMED_LANES = 24  # a larger fleet gets thinner lanes, with no names in them
+NAMED_LANES = 40  # a larger fleet gets thinner lanes, with no names in them
 LETTERS_ACROSS = 145
 CELL_COLOURS = (  # light, so that black can be read on them: after Paul Tol's light scheme
     *("#77AADD", "#EE8866", "#44BB99", "#FFAABB", "#BBCC33"),
@@ -220,5 +220,9 @@ def _time_axis(panels: Sequence[Axes], trace: Trace, steps: range) -> None:
 
 def _title(drawing: Figure, trace: Trace, what: str, *notes: str) -> None:
     title = f"{style.short(trace.header.name, 40)} under {style.short(trace.policy, 50)}: {what}"
-    notes += (*notes_on(trace.scenario), "" if trace.complete else "Incomplete run")
+    unfinished = "Live run so far" if trace.header.live else "Incomplete run"
+    notes += (*notes_on(trace.scenario), "" if trace.complete else unfinished)
+    notes += tuple(
+        text.partition(". ")[0] for one in trace.header.policies for text in one.warnings
+    )
     style.headed(drawing, title, notes)

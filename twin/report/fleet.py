@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import BROKEN, EVENT_KINDS, IDLE, MODES, OPERATIONAL
+from twin.model import BROKEN, EVENT_KINDS, IDLE, MODES, OPERATIONAL, PACKUP
 from twin.trace import Trace
 
 NEVER = 2**62
+CORRECTED = EVENT_KINDS.index("corrected")
 
 
 class Moves(NamedTuple):
     """`[move]`, by truck and time. A move is one order carried out, from one rest to the next.
 
-    A truck's first move is its joining the fleet.
+    A truck's first move is its joining the fleet. In a live run, a correction to what the truck
+    really does cuts a move short, and begins one with no order.
     """
 
     unit: np.ndarray
@@ -48,7 +50,7 @@ class Fleet(NamedTuple):
 
 def read_moves(trace: Trace) -> Moves:
     events, orders, lapses = trace.events(), trace.orders(timed=True), lapses_of(trace)
-    events = events[(events["kind"] < len(MODES)) & (events["kind"] != BROKEN)]
+    events = events[(events["kind"] < len(MODES)) | (events["kind"] == CORRECTED)]
     lags = trace.world.disturbances.lags
     found = [
         _moves_of(lags, *(rows[rows["unit"] == unit] for rows in (events, orders, lapses)))
@@ -65,23 +67,38 @@ def lapses_of(trace: Trace) -> np.ndarray:
     return events[events["kind"] == EVENT_KINDS.index("order_lapsed")]
 
 
-def _moves_of(lags: tuple, events: np.ndarray, orders: np.ndarray, lapses: np.ndarray) -> Moves:
+def _stages(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One truck's changes of mode, breakdowns apart, and which of them were corrections."""
+    forced = np.append(False, events["kind"][:-1] == CORRECTED)
+    kept = (events["kind"] != CORRECTED) & ((events["kind"] != BROKEN) | forced)
+    events, forced = events[kept], forced[kept]
+    for row in np.flatnonzero(events["kind"] == BROKEN):  # it drops its order, but keeps its post
+        before = events[max(row - 1, 0)]
+        serves = before["kind"] == OPERATIONAL and before["cell"] == events["cell"][row]
+        events["kind"][row] = OPERATIONAL if serves else IDLE
     state = events[["kind", "cell", "destination"]]
-    events = events[np.append(True, state[1:] != state[:-1])]  # a repair resumes what went before
+    changed = np.append(True, state[1:] != state[:-1])  # a repair resumes what went before
+    return events[changed], forced[changed]
+
+
+def _moves_of(lags: tuple, events: np.ndarray, orders: np.ndarray, lapses: np.ndarray) -> Moves:
+    events, forced = _stages(events)
     rests = np.isin(events["kind"], (IDLE, OPERATIONAL))
-    first, last = events[np.append(True, rests[:-1])], events[np.append(rests[:-1], True)]
-    start, end = first["time"].copy(), last["time"].copy()
+    opens = np.append(True, rests[:-1]) | forced
+    closes = np.append(opens[1:], True)
+    first, last, forced, done = events[opens], events[closes], forced[opens], rests[closes]
+    start = first["time"].copy()
+    end = np.where(done, last["time"], np.append(start[1:], NEVER))
     cell = np.where(last["destination"] < 0, last["cell"], last["destination"])
-    serve, ordered = last["kind"] == OPERATIONAL, np.full(len(start), -1)
-    if not rests[-1]:
-        end[-1] = NEVER
+    serve, ordered = ~np.isin(last["kind"], (IDLE, PACKUP)), np.full(len(start), -1)
     goal, lapse = cell.copy(), np.full(len(start), -1)
     if len(orders):
         given = np.searchsorted(orders["time"], start, "right") - 1
         given -= orders["at"][given] > start  # one given at that moment, for later
         order = orders[np.maximum(given, 0)]
-        if not rests[-1] and given[-1] >= 0:
-            cell[-1], serve[-1] = order[-1]["cell"], order[-1]["serve"]
+        given[forced] = -1
+        meant = ~done & (given >= 0)
+        cell[meant], serve[meant] = order["cell"][meant], order["serve"][meant]
         for time, destination, why in lapses[["time", "destination", "value"]].tolist():
             move = min(int(end.searchsorted(time)), len(end) - 1)
             if start[move] <= time <= end[move] and order["cell"][move] == destination:
@@ -107,10 +124,9 @@ def fleet_at(moments: np.ndarray, moves: Moves, spells: np.ndarray, units: int) 
         broken[:, unit] = joined & (spell["mode"] == BROKEN)
         serves[:, unit] = np.where(joined & (spell["mode"] == OPERATIONAL), spell["cell"], -1)
         first, stop = np.searchsorted(moves.unit, (unit, unit + 1))
-        before, now = (
-            first + np.searchsorted(moves.start[first + 1 : stop], moments, side)
-            for side in ("left", "right")
-        )
+        starts, unordered = moves.start[first + 1 : stop], moves.ordered[first + 1 : stop] < 0
+        seen = np.maximum.accumulate(starts + ~unordered)  # a correction comes before the decision
+        before, now = (first + np.searchsorted(one, moments, "right") for one in (seen, starts))
         free[:, unit] = moves.end[before] <= moments
         place[:, unit], deployed[:, unit] = moves.cell[before], moves.serve[before]
         move[:, unit], post[:, unit] = now, np.where(moves.serve[now], moves.cell[now], -1)

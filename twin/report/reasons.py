@@ -91,7 +91,7 @@ class Reasons:
         change = Change(unit, origin, served, cell, bool(serve or lapse >= 0), start)
         trace, timeline = self._trace, self._trace.timeline
         if ordered < 0:
-            yield f"At {clock(timeline, start)} it did so with no order from the policy."
+            yield f"At {clock(timeline, start)} the real truck was found so, with no such order."
             return
         yield self._order(change, ordered)
         if lapse >= 0:

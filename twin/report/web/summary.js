@@ -11,10 +11,12 @@ function drawHeading({ run, staged }) {
   setAll(byId("title"), { title: run.description }).textContent = title;
   const unfinished = staged
     .filter((one) => !one.summary.complete)
-    .map(
-      (one) =>
-        `Incomplete${RUNS.length > 1 ? ` ${one.letter}` : ""}: ${whole(one.summary.steps)} of ${whole(one.plannedSteps)} steps`,
-    );
+    .map((one) => {
+      const [which, steps] = [RUNS.length > 1 ? ` ${one.letter}` : "", one.summary.steps];
+      return one.plannedSteps === null
+        ? `Live${which}: ${counted(steps, "step")} so far`
+        : `Incomplete${which}: ${whole(steps)} of ${whole(one.plannedSteps)} steps`;
+    });
   const tags = [...new Set(RUNS.flatMap((one) => one.tags))].map((tag) => {
     const letters = RUNS.filter((one) => one.tags.includes(tag)).map((one) => one.letter);
     return letters.length < RUNS.length ? `${tag} in ${letters.join(", ")}` : tag;

@@ -54,8 +54,9 @@ function placeTrucks(run, markers, centres, size) {
     }
     const atRest = (other) =>
       other && other.cell === spell.cell && (other.destination < 0 || other.start === state.now);
-    if (atRest(spell)) {
-      const row = spells.filter(atRest);
+    const row = atRest(spell) ? spells.filter(atRest) : [];
+    marker.classList.toggle("crowded", row.length > 10); // or white rims would hide them all
+    if (row.length) {
       x += (row.indexOf(spell) - (row.length - 1) / 2) * size * Math.min(2, 8 / row.length);
     }
     const light = ["operational", "broken"].includes(spell.mode);
