@@ -138,3 +138,20 @@ def test_figures_are_written_with_their_units():
     assert labels.money(1234.5, per="year") == "1,234 EUR a year"
     assert labels.demand(31.46) == "31.5 Mbit/s"
     assert (Labels().money(-0.0), Labels().money_heading("cost")) == ("0", "cost")
+
+
+def test_a_share_can_be_written_in_percent():
+    spec = load_scenario("next-year", ["future.growth=25%", "targets.availability=99.9%"]).spec
+    assert (spec.future.growth, spec.targets.availability) == (0.25, 0.999)
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [("costs.ownership=300", "so 7,200 a day"), ("future.growth=2", "is 200% a year")],
+)
+def test_a_figure_that_was_probably_meant_otherwise_gets_a_warning(change, warning, caplog):
+    load_scenario("next-year", ["costs.idle=0"])
+    load_scenario("demo", ["costs.ownership=300/d"])
+    assert not caplog.text
+    load_scenario("next-year", [change])
+    assert warning in caplog.text

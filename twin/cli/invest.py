@@ -48,7 +48,7 @@ def invest(
     tries: Annotated[
         int | None,
         Option(
-            metavar="N", help="The most purchases with trucks to simulate. By default 16 to 200."
+            metavar="N", help="The most purchases with trucks to simulate. By default 20 to 200."
         ),
     ] = None,
     target: study.Target = None,

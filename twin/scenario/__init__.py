@@ -9,11 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
-from twin import progress
+from twin import paths, progress
 from twin.errors import InputError
 from twin.model import DAY, City, World
 from twin.model.chance import check_seed
 from twin.scenario.city import city_keys, read_city
+from twin.scenario.economics import per_cell, plain_among_rates
 from twin.scenario.files import SCENARIOS, save
 from twin.scenario.frames import as_overrides, drafted, is_frame, without_frame
 from twin.scenario.labels import Labels, assumed_keys, labels_of
@@ -102,7 +103,7 @@ class Scenario:
 
     def save(self, path: str | Path) -> Path:
         """Write a scenario file that extends no other. A DataFrame's demand is saved beside it."""
-        return save(self.spec, self.frame, Path(path))
+        return save(self.spec, self.frame, paths.as_path("path", path))
 
     def changed(self, overrides: Overrides) -> Self:
         """With other values. Files are read again only if the changes bear on them."""
@@ -126,7 +127,7 @@ class Scenario:
         with document.blamed():
             assumed_keys(spec)
             scenario = cls(name, spec, read_city(spec, frame), frame=frame)
-            _note_unused(spec, scenario.world())
+            _warn_of_slips(spec, scenario.world())
         return scenario
 
 
@@ -182,18 +183,23 @@ def _opened(
     return name, document.overridden(changes), frame
 
 
-def _note_unused(spec: ScenarioSpec, world: World) -> None:
+def _warn_of_slips(spec: ScenarioSpec, world: World) -> None:
     """These are no errors, since `--set` may well shorten a run or shrink a fleet."""
     for place, surge in enumerate(spec.surges):
         if not world.start - surge.duration < world.timeline.moment(surge.start) < world.end:
-            progress.note(f"surges.{place} falls outside the run, so it has no effect.")
+            progress.warn(f"surges.{place} falls outside the run, so it has no effect.")
     for place, breakdown in enumerate(spec.breakdowns):
         if breakdown.unit >= len(world.homes):
-            progress.note(f"breakdowns.{place} has no effect: trucks are numbered from 0.")
+            progress.warn(f"breakdowns.{place} has no effect: trucks are numbered from 0.")
     if spec.future and world.city.drawn is None:
-        progress.note("[future] has no effect, as the run ends within the data. Move time.end.")
+        progress.warn("[future] has no effect, as the run ends within the data. Move time.end.")
     elif spec.future and recorded(world.city) * world.timeline.step > spec.future.history + 7 * DAY:
         days = spec.future.history // DAY
         progress.note(f"The future is drawn from the data's last {days} days (future.history).")
+    yearly = spec.future.growth if spec.future else 0
+    if (growth := per_cell(yearly, world.city, ("future", "growth"), 0).max()) >= 1:
+        progress.warn(f"future.growth = {growth:g} is {growth:.0%} a year. For 5%, write 0.05.")
+    for doubt in plain_among_rates(spec, world.timeline.step):
+        progress.warn(doubt)
     if world.timing.slotted and (spec.fleet.setup or spec.fleet.packup or spec.travel.delay):
-        progress.note('Set-up, pack-up and trip delay count only with time.mode = "continuous".')
+        progress.warn('Set-up, pack-up and trip delay count only with time.mode = "continuous".')

@@ -46,7 +46,7 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
     else:
         table = read_table(spec, frame)
         for note in table.notes:
-            progress.note(note)
+            progress.warn(note)
         known = None if table.names is None else Cells(table.names, table.centres)
         timeline, demand = table.timeline, table.values
     cells, columns = _cells(spec.cells, known, demand.shape[1])

@@ -1,10 +1,11 @@
 """From a scenario's resources and prices to its economics, in amounts per step."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.model import HOUR, NO_ROAD, Cells, City, Costs, Economics, great_circle_km, limits
+from twin.model import DAY, HOUR, NO_ROAD, Cells, City, Costs, Economics, great_circle_km, limits
 from twin.scenario.schema import ScenarioSpec
 from twin.settings import SettingError, at, per_step
 
@@ -81,6 +82,23 @@ def upgrades_of(spec: ScenarioSpec, city: City) -> Upgrades:
         )
     cost = per_cell(upgrade.cost, city, ("upgrade", "cost"))
     return Upgrades(installed, most, cost, upgrade.size * _truck(spec))
+
+
+def plain_among_rates(spec: ScenarioSpec, step: int) -> Iterator[str]:
+    """Where most prices are rates, a bare `ownership = 300` was probably meant by the day."""
+    prices = {
+        f"{table}.{key}": price
+        for table in ("economics", "costs", "upgrade", "offload")
+        for key, price in getattr(spec, table) or ()
+        if price and key != "per_km" and (key == "cost" or table in ("economics", "costs"))
+    }
+    plain = {key: price for key, price in prices.items() if isinstance(price, float)}
+    if sum(isinstance(price, str) for price in prices.values()) > len(plain):
+        for key, price in plain.items():
+            yield (
+                f"{key} = {price:g} is for each step, so {price * DAY / step:,.6g} a day. "
+                f'If you meant a rate, write it as "{price:g}/h" or "{price:g}/d".'
+            )
 
 
 def _truck(spec: ScenarioSpec) -> np.ndarray:

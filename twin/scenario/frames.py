@@ -62,7 +62,7 @@ def drafted(
     table, places = read_export(demand, cells, **options)
     draft = Draft.of(places, table.timeline, table.values, table.unit, table.source)
     for note in (*table.notes, *draft.assumptions):
-        progress.note(note)
+        progress.warn(note)
     clean, reading = clean_table(table, places)
     keys = draft.keys()
     keys["demand"] |= reading | {"frame": True}

@@ -144,7 +144,7 @@ def _nodes_of(cells: Cells, graph: nx.MultiDiGraph, path: Path) -> list[str]:
                 nearest, away = places[within], farther
                 break
     if away.max() > NEAR_KM:
-        progress.note(
+        progress.warn(
             f"{path}: trips to {cells.names[away.argmax()]} end {away.max():.1f} km from its "
             "centre, at the nearest road. That last stretch is not counted."
         )

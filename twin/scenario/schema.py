@@ -31,12 +31,17 @@ def _share(growth: float) -> float:
     return growth
 
 
+def _percent(share: Any) -> Any:
+    found = isinstance(share, str) and re.fullmatch(r"(-?\d+(?:\.\d+)?) ?%", share)
+    return float(f"{found[1]}e-2") if found else share
+
+
 PerCell = Amount | dict[str, Amount] | list[Amount]
 """One value for all cells, a table by name with an optional `default`, or a list in cell order."""
 Units = Annotated[int, Field(ge=0, le=limits.UNITS)]
 PricePerCell = Price | dict[str, Price] | list[Price]
 CountPerCell = Units | dict[str, Units] | list[Units]
-Growth = Annotated[float, Field(gt=-1), AfterValidator(_share)]
+Growth = Annotated[float, Field(gt=-1), BeforeValidator(_percent), AfterValidator(_share)]
 Hours = Annotated[list[TimeOfDay], Field(min_length=2, max_length=2)]
 
 
@@ -186,7 +191,7 @@ class TravelSpec(Settings):
 
 
 class TargetsSpec(Settings):
-    availability: float = Field(0.99, gt=0, le=1)
+    availability: Annotated[float, Field(gt=0, le=1), BeforeValidator(_percent)] = 0.99
 
 
 class ScenarioSpec(Settings):

@@ -52,5 +52,8 @@ def read_toml(path: Path, noun: str, path_keys: Iterable[str], other_files: str 
         ) from None
     # Another code page does no harm in a comment, but would garble a name.
     if "\ufffd" in text and (garbled := re.search(r"[^'\"]*[^\0-\x7f][^'\"]*", repr(table))):
-        raise InputError(f"{path}: '{garbled[0]}' is not UTF-8 text. Save the file as UTF-8.")
+        number = text[: max(text.find(garbled[0]), 0)].count("\n") + 1
+        raise InputError(
+            f"{path}, line {number}: '{garbled[0]}' is not UTF-8 text. Save the file as UTF-8."
+        )
     return table

@@ -28,8 +28,8 @@ from twin.workers import Runner, check_count
 __all__ = ["Investment", "invest"]
 
 RUNS = 6
-WORK = 12_000  # steps that the search simulates by default, within these limits on its tries:
-FEWEST_TRIES, MOST_TRIES = 16, 200
+WORK = 110_000  # cell-steps that the search simulates by default, within these limits on its tries:
+FEWEST_TRIES, MOST_TRIES = 20, 200
 LEEWAYS = (0.8, 0.6, 0.3, 0)  # ever smaller shares of the overloads that the target allows
 
 
@@ -68,10 +68,8 @@ def invest(
         offloads = (False, True) if world.economics.offloads else (False,)
         reckoners = {offload: Reckoner(base, samples, offload) for offload in offloads}
         price = world.economics.ownership * YEAR / world.timeline.step
-        affordable = WORK // (len(world.steps) * len(samples.choosing.seeds))
-        budget = tries or min(max(affordable, FEWEST_TRIES), MOST_TRIES)
-        search = Search(trials, samples, reckoners, budget)
-        contenders = search.run(price, base.spec.fleet.size)
+        search = Search(trials, samples, reckoners, tries or _affordable(world, samples))
+        contenders = search.run(price)
         target = base.spec.targets.availability
         chosen, replaced = _report(search, trials, samples.reporting, price, target)
         measured = trials.run([*chosen.values(), *contenders], samples.reporting, "Reporting")
@@ -122,6 +120,12 @@ def invest(
     if out is not None:
         result.save(out)
     return result
+
+
+def _affordable(world: World, samples: Samples) -> int:
+    """How many purchases to try by default. In a small city, a step's cost is mostly fixed."""
+    work = len(world.steps) * max(len(world.cells), 9) * len(samples.choosing.seeds)
+    return min(max(WORK // work, FEWEST_TRIES), MOST_TRIES)
 
 
 def _report(
@@ -183,6 +187,11 @@ def _notes(scenario: Scenario, world: World, samples: Samples, search: Search) -
 def _warnings(scenario: Scenario, world: World, runs: int | None) -> Iterator[str]:
     if not world.economics.ownership:
         yield 'Owning a truck is counted as free. Set costs.ownership, as in "300/d".'
+    if not world.timing.setup:
+        yield (
+            "Trucks are taken to need no time to set up, which flatters them. Set fleet.setup, "
+            'fleet.packup and time.mode = "continuous".'
+        )
     if world.end - world.start < 7 * DAY - HOUR:
         yield "The run is shorter than a week, so its year has only some of the weekdays."
     if runs and not scenario.random:

@@ -85,11 +85,11 @@ class Search:
         saved = self._scores[rival].cost - self._scores[purchase].cost
         return saved / (purchase.trucks - rival.trucks)
 
-    def run(self, price: float, guess: int) -> list[Purchase]:
-        """Start from `guess` trucks. Returns the purchases that would win at other prices."""
+    def run(self, price: float) -> list[Purchase]:
+        """For a truck's yearly `price`. Returns the purchases that would win at other prices."""
         first, tries = self.choices(price), self._tries
         upgrades, truckless = first["upgrades"], first["no trucks"]
-        self._find_fleet(price, guess, tries // 3)
+        self._find_fleet(price, max(tries // 3, 2))
         self._find_mix(price, tries * 3 // 4 - len(self.tried))
         exhaustive = self.exhaustive
         # Dearer or cheaper trucks favour other purchases, so search again where the answer changes.
@@ -97,7 +97,7 @@ class Search:
             self._run([Purchase(1, self._none)], "fleets")
         if fleet := self._break_even(upgrades, self.fleets()):
             left = (tries - len(self.tried)) // 3
-            self._find_fleet(max(self._worth(fleet, upgrades), 0), fleet.trucks, left, fewest=1)
+            self._find_fleet(max(self._worth(fleet, upgrades), 0), left, fewest=1)
         tried = -1
         while (mix := self._break_even(truckless)) and tried < len(self.tried) < tries:
             tried = len(self.tried)
@@ -119,32 +119,34 @@ class Search:
         dearer = sorted((at, one) for at, one in crossings if one.trucks < best.trucks)
         yield from (one for _, one in cheaper[-1:] + dearer[:1])
 
-    def _find_fleet(self, price: float, guess: int, tries: int, fewest: int = 0) -> None:
-        """Double the fleet while that helps, and then halve the gaps on both sides of the best."""
-        stop, first = len(self.tried) + tries, {1, max(guess // 2, 1), max(guess, 1)}
+    def _find_fleet(self, price: float, tries: int, fewest: int = 0) -> None:
+        """Start from the best fleet with hindsight, and halve the gaps around the best."""
+        stop, fleets = len(self.tried) + tries, range(1, self._most + 1)
         while True:
             known = [one for one in self.fleets() if one.trucks >= fewest] or [self.nothing]
             best = self.best(price, known)
-            fleets = (Purchase(n, self._none) for n in range(1, self._most + 1))
-            hopeful = [one.trucks for one in self._hopeful(fleets, best, price)]
+            hopeful = self._hopeful((Purchase(n, self._none) for n in fleets), best, price)
             if not hopeful or len(self.tried) >= stop:
                 self.exhaustive &= not hopeful
                 return
+            size, open_ = best.trucks, [one.trucks for one in hopeful]
             sizes = {one.trucks for one in (*known, *self.tried) if one[1:] == best[1:]}
-            below = max((n for n in sizes if n < best.trucks), default=best.trucks)
-            above = min((n for n in sizes if n > best.trucks), default=3 * best.trucks + 2)
-            wanted = first - sizes | {(below + best.trucks) // 2, (best.trucks + above + 1) // 2}
-            wanted = {min(n, hopeful[-1]) for n in wanted} & set(hopeful)
+            if any(sizes):
+                below = max((n for n in sizes if n < size), default=0)
+                above = min((n for n in sizes if n > size), default=2 * size + 2)
+                wanted = {(below + size) // 2, (size + above + 1) // 2}
+            else:  # a real policy mostly needs more trucks, as each covers fewer cells
+                ideal = min(hopeful, key=lambda one: self._rank(one, self._at_best(one), price))
+                wanted = {ideal.trucks, 2 * ideal.trucks}
+            wanted = {min(n, open_[-1]) for n in wanted} & set(open_)
             if not wanted:  # chance makes the curve bumpy, so look on either side too
-                near = sorted(hopeful, key=lambda n: abs(n - best.trucks))
-                if len(near) > stop - len(self.tried) and abs(near[0] - best.trucks) > 2:
+                near = sorted(open_, key=lambda n: abs(n - size))
+                if len(near) > stop - len(self.tried) and abs(near[0] - size) > 2:
                     self.exhaustive = False
                     return
                 wanted = set(near[:2])
-            self._run(
-                [Purchase(n, self._none) for n in sorted(wanted)][: stop - len(self.tried)],
-                "fleets",
-            )
+            chosen = sorted(wanted)[: stop - len(self.tried)]
+            self._run([Purchase(n, self._none) for n in chosen], "fleets")
 
     def _find_mix(self, price: float, tries: int) -> None:
         stop = len(self.tried) + tries
@@ -196,18 +198,19 @@ class Search:
         for one in found:
             if not to_beat[0] and price * one.trucks > to_beat[1]:
                 continue
-            at_best = self._reckoners[one.offload].at_best(one.upgrades, one.trucks)
-            if one not in self.tried and self._rank(one, at_best, price) < to_beat:
+            if one not in self.tried and self._rank(one, self._at_best(one), price) < to_beat:
                 hopeful.append(one)
         return hopeful
+
+    def _at_best(self, purchase: Purchase) -> Score:
+        return self._reckoners[purchase.offload].at_best(purchase.upgrades, purchase.trucks)
 
     def _guess(self, purchase: Purchase) -> Score:
         """Its trucks gain the same share of what they could as in the most alike run so far."""
 
         def span(one: Purchase) -> tuple[np.ndarray, np.ndarray]:
-            reckoner = self._reckoners[one.offload]
-            none = np.array(reckoner.without_trucks(one.upgrades))
-            return none, none - reckoner.at_best(one.upgrades, one.trucks)
+            none = np.array(self._reckoners[one.offload].without_trucks(one.upgrades))
+            return none, none - self._at_best(one)
 
         def distance(one: Purchase) -> tuple[float, Purchase]:
             differ = sum(abs(a - b) for a, b in zip(one.upgrades, purchase.upgrades, strict=True))
