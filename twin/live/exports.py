@@ -44,6 +44,8 @@ class Export:
         self._options, self.first, self.stop = _options_of(scenario), first, stop
         self.understood = False  # whether it has held readings of the scenario's cells
         self.in_pieces = True  # whether a step's value can be told without the rest of the file
+        self.finished = True  # whether all rows of its last time have been written
+        self._begins = np.inf  # the moment of its first reading
         self._length: int | None = None  # of the file's own step
         self._table = np.zeros((0, len(self._names.names)))  # by those steps, from `first`
         self._rule = "mean"
@@ -82,10 +84,15 @@ class Export:
 
     def rows(self, first: int, stop: int) -> np.ndarray:
         """`[step, cell]`, with NaN where there is no reading."""
-        size, cells = self._size, self._table.shape[1]
+        size, cells, step = self._size, self._table.shape[1], self._timeline.step
         fine = np.full(((stop - first) * size, cells), np.nan)
         held = self._table[(first - self.first) * size : (stop - self.first) * size]
         fine[: len(held)] = held
+        if self._options.gaps == "zero":  # the export leaves out rows that would hold zero
+            stop_at = len(self._table) - (not self.finished)
+            own = np.arange(len(fine))[:, None] + (first - self.first) * size
+            begun = own >= (self._begins - self._timeline.start_of(self.first)) * size / step
+            fine[np.isnan(fine) & begun & (own < stop_at)] = 0
         if size == 1:
             return fine
         fine = fine.reshape(-1, size, cells)
@@ -171,6 +178,7 @@ class Export:
                 f"{self.source}: {timeline.iso(demand.timeline.origin)} falls between two steps of "
                 "the scenario. If the file keeps another clock, set demand.export.file_zone."
             )
+        self._begins = min(self._begins, timeline.start_of(self.first) + row * length)
         if self._size > 1:
             self._rule = self._merging_rule(demand, options)
         values = demand.values * self._factor(demand.unit)

@@ -54,7 +54,9 @@ class GrowingFile:
     def settled(self, step: int, wait: int) -> int:
         """The clock ends only steps of the last day. An older file is a recording being played."""
         now, newest = wall_clock(), self._export.newest
-        if now - self._changed < min(wait, QUIET) or self._stamp != self._look():
+        quiet = now - self._changed >= min(wait, QUIET) and self._stamp == self._look()
+        self._export.finished = quiet
+        if not quiet:
             return newest
         by_clock = self._timeline.step_at(now - wait)
         present = self._timeline.start_of(step + 1) > now - DAY
@@ -75,6 +77,7 @@ class GrowingFile:
         export, stamp = self._export, self._look()
         if stamp is not None and stamp == self._stamp:
             return
+        export.finished = False
         export.stop = max(self._timeline.step_at(wall_clock() + DAY) + 1, export.first)
         with reading(self._path):
             if self._path.is_file() and export.in_pieces:

@@ -1,0 +1,177 @@
+"""Advice for one moment."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import twin
+from tests.live.city import NAMES, City, answer, command, recorded
+from twin.live.now import advise
+
+
+@pytest.fixture
+def city():
+    return City()
+
+
+def fleet(*rows, header="truck,state,cell,destination,until"):
+    Path("fleet.csv").write_text("\n".join([header, *rows, ""]))
+    return "fleet.csv"
+
+
+def brief(advice):
+    return [(o["unit"], o["cell"], o["serve"], o["at"]) for o in advice["orders"]]
+
+
+@pytest.mark.parametrize("policy", ["joint", "greedy", "reactive"])
+def test_just_past_the_data_it_gives_the_orders_that_a_run_would(city, policy):
+    advice = answer("advise", "city.toml", "--policy", policy)
+    run = [one[1:] for one in recorded(twin.run("whole.toml", policy)) if one[0] == city.time(0)]
+    assert brief(advice) == run
+    assert (advice["time"], advice["data_age_seconds"], advice["stale"]) == (city.time(0), 0, False)
+    assert (advice["at_risk"] is None) == (policy == "reactive")
+
+
+def test_it_sees_nothing_after_its_time(city):
+    Path("latest.csv").write_text(city.csv(0, 5))
+    cut = answer("advise", "city.toml", "--demand", "latest.csv")
+    whole = answer("advise", "whole.toml", "--at", city.time(5))
+    assert (cut["orders"], cut["at_risk"]) == (whole["orders"], whole["at_risk"])
+    assert any(order["change"] for order in cut["orders"])
+
+
+def test_an_order_has_its_words_reason_and_worth(city):
+    parked = fleet("0,serving,Stadium", "1,broken,Stadium")
+    printed = command("advise", "city.toml", "--fleet", parked)
+    (order,) = advise("city.toml", fleet=parked).orders
+    assert order["cell"] != "Stadium" and order["worth"] > 0
+    assert f"truck 0: pack up at {order['at'][11:16]}, drive to {order['cell']}, serving" in printed
+    assert order["reason"] in printed and "truck 1: wait for repair" in printed
+
+
+def test_the_chance_of_overload_is_the_share_of_forecasts_past_capacity(city):
+    class Fixed:
+        def predict(self, history, horizon):
+            column = np.arange(100)[:, None] / 100
+            outcomes = [9.005 + 4 * column, 15.005 + 10 * column, 0 * column]
+            return np.stack(outcomes, axis=2).repeat(horizon, axis=1)
+
+    stuck = fleet("0,serving,Old Town", "1,broken,Harbour")
+    advice = advise("city.toml", twin.policy("joint", forecaster=Fixed()), fleet=stuck)
+    chances = {one["cell"]: (one["chance"], one["chance_without_orders"]) for one in advice.at_risk}
+    assert chances == {"Harbour": (0.75, 0.75), "Old Town": (0.5, 0.5)}
+
+
+def test_it_says_how_old_the_data_is(city):
+    advice = answer("advise", "city.toml", "--at", city.time(3))
+    assert (advice["data_until"], advice["data_age_seconds"]) == (city.time(0), 3 * 3600)
+    assert advice["stale"] and list(advice["stale_cells"]) == list(NAMES)
+    assert "STALE: the data ends at 00:00, so it is 3 h old" in command(
+        "advise", "city.toml", "--at", city.time(3)
+    )
+    with pytest.raises(twin.InputError, match="too old"):
+        advise("city.toml", at=city.time(24 * 40))
+
+
+def test_a_cell_that_stopped_reporting_is_stale_and_not_fresh(city):
+    lines = [*city.lines(0, 2), *(line for line in city.lines(2, 4) if "Stadium" not in line)]
+    Path("latest.csv").write_text("time,cell,demand\n" + "".join(lines) + f"{city.time(3)},Zoo,1\n")
+    advice = advise("city.toml", demand="latest.csv")
+    assert advice.seen.age.tolist() == [0, 0, 2]
+    assert advice.to_json()["stale_cells"] == {"Stadium": city.time(2)}
+    assert sum("'Zoo'" in warning for warning in advice.warnings) == 1
+    zeros = advise("city.toml", demand="latest.csv", overrides=["demand.export.gaps=zero"])
+    assert zeros.seen.demand[-5:, 2].tolist() == [*city.all[71:74, 2], 0, 0]
+
+
+def test_inside_a_step_no_order_lies_in_the_past(city):
+    trucks = fleet("0,idle,Stadium", "1,driving,Stadium,Harbour,00:40")
+    advice = advise("city.toml", at=city.time(0.4), fleet=trucks).to_json()
+    assert advice["time"] == city.time(0.4) and advice["data_age_seconds"] == 24 * 60
+    assert advice["orders"] and all(order["at"] >= advice["time"] for order in advice["orders"])
+    assert advice["trucks"][1]["text"] == "carry on, serving Harbour from 01:10"
+
+
+def test_the_latest_file_is_brought_to_the_scenarios_unit_names_and_step(city):
+    rows = [
+        f"{city.time(step + quarter / 4)};{name.upper()};{(value + quarter - 1.5) / 1000:.6f}"
+        for step in range(12)
+        for quarter in range(4)
+        for name, value in zip(NAMES, city.demand[step].clip(2), strict=True)
+    ]
+    Path("latest.csv").write_text(
+        "\n".join(["Time;Site;Load (Gbit/s)", *rows[:-3]]).replace(".", ",")
+    )
+    seen = advise("city.toml", "none", demand="latest.csv").seen
+    np.testing.assert_allclose(seen.demand[city.history :], city.demand[:11].clip(2))
+
+
+def test_the_latest_export_is_read_as_init_read_the_first(city):
+    def export(name, first, stop):
+        rows = [
+            f"{city.time(step + 1)},{cell},{technology},{value * share:.4f},7"
+            for step in range(first, stop)
+            for cell, value in zip(NAMES, city.all[city.history + step], strict=True)
+            for technology, share in (("4G", 1), ("5G", 3))
+        ]
+        Path(name).write_text("\n".join(["time,cell,tech,down,up", *rows]))
+
+    export("first.csv", -72, 0)
+    export("latest.csv", 0, 2)
+    options = {"where": {"tech": "4G"}, "value_column": "down", "stamps": "end"}
+    scenario = twin.init("first.csv", "made", **options).scenario
+    np.testing.assert_allclose(
+        advise(scenario, "none", demand="latest.csv").seen.demand, city.all[:74]
+    )
+    Path("plain.csv").write_text(city.csv(0, 2))
+    other = advise(scenario, "none", demand="plain.csv")
+    np.testing.assert_allclose(other.seen.demand, city.all[:74])
+    assert "laid out unlike" in other.warnings[0]
+
+
+def test_a_hole_before_the_latest_file_is_filled_from_the_past_and_reported(city):
+    Path("latest.csv").write_text(city.csv(10, 12))
+    advice = advise("city.toml", "none", demand="latest.csv")
+    expected = [*[city.all[71]] * 3, *city.all[51:58], *city.demand[10:12]]
+    np.testing.assert_equal(advice.seen.demand[72:], expected)
+    assert "lacks 30 readings" in advice.warnings[0]
+
+
+def test_readings_in_another_unit_are_doubted(city):
+    city.all *= 1000
+    Path("latest.csv").write_text(city.csv(0, 2))
+    assert "Check the unit" in advise("city.toml", "none", demand="latest.csv").warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,cell,mode,ready_at\n0,Harbour,operational,\n1,Stadium,transit,2025-03-03T00:50Z\n",
+        "Fleet today\n\nTruck;Status;Location;ETA\nTruck 1;En route;stadium;00:20\nTruck 0;Serving;HARBOUR;-",
+        "time,truck,state,cell,to,until\n2025-03-02 22:00,0,idle,Stadium,,\n"
+        "2025-03-02 23:00,0,serving,Harbour,,\n2025-03-03 05:00,0,broken,Harbour,,\n"
+        "2025-03-02 23:56,1,driving,Harbour,Stadium,2025-03-03 00:20\n",
+    ],
+)
+def test_fleet_tables_in_several_forms(city, text):
+    Path("fleet.csv").write_text(text)
+    seen = advise("city.toml", "none", fleet="fleet.csv").seen
+    states = [(one.mode, one.cell, (one.ready_at - seen.now) / 60_000) for one in seen.units]
+    assert states == [("operational", 0, 0), ("transit", 2, 50)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["2,idle,Harbour"], "line 2.*no truck '2'.*numbered from 0"),
+        (["0,idle,Harbor"], "line 2.*Did you mean 'Harbour'"),
+        (["0,asleep,Harbour"], "'asleep' is no state"),
+        (["0,idle,Harbour", "0,idle,Stadium"], "line 3: truck 0 is listed again"),
+        (["0,serving,"], "has no cell"),
+        (["0,driving,Harbour,Stadium,soon"], "'soon' is no time"),
+    ],
+)
+def test_a_wrong_fleet_table_is_refused_with_its_place(city, rows, message):
+    with pytest.raises(twin.InputError, match=message):
+        advise("city.toml", "none", fleet=fleet(*rows))
