@@ -145,7 +145,7 @@ def recorded(trace):
         iso, names = run.timeline.iso, run.cells.names
         return [
             (iso(now), unit, names[cell], bool(serve), iso(at))
-            for _, unit, cell, serve, now, at in run.orders().tolist()
+            for _, unit, cell, serve, now, at in run.orders(timed=True).tolist()
         ]
 
 

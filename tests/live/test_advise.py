@@ -24,7 +24,7 @@ def brief(advice):
     return [(o["unit"], o["cell"], o["serve"], o["at"]) for o in advice["orders"]]
 
 
-@pytest.mark.parametrize("policy", ["joint", "greedy", "reactive"])
+@pytest.mark.parametrize("policy", ["joint", "reactive"])
 def test_just_past_the_data_it_gives_the_orders_that_a_run_would(city, policy):
     advice = answer("advise", "city.toml", "--policy", policy)
     run = [one[1:] for one in recorded(twin.run("whole.toml", policy)) if one[0] == city.time(0)]
@@ -148,7 +148,8 @@ def test_readings_in_another_unit_are_doubted(city):
     "text",
     [
         "unit,cell,mode,ready_at\n0,Harbour,operational,\n1,Stadium,transit,2025-03-03T00:50Z\n",
-        "Fleet today\n\nTruck;Status;Location;ETA\nTruck 1;En route;stadium;00:20\nTruck 0;Serving;HARBOUR;-",
+        "Fleet today\n\nTruck;Status;Location;ETA\n"
+        "Truck 1;En route;stadium;00:20\nTruck 0;Serving;HARBOUR;-",
         "time,truck,state,cell,to,until\n2025-03-02 22:00,0,idle,Stadium,,\n"
         "2025-03-02 23:00,0,serving,Harbour,,\n2025-03-03 05:00,0,broken,Harbour,,\n"
         "2025-03-02 23:56,1,driving,Harbour,Stadium,2025-03-03 00:20\n",

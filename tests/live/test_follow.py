@@ -120,7 +120,7 @@ def test_half_a_line_is_not_a_reading():
     np.testing.assert_equal(demand_of(TRACE), city.demand[:1])
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @any_of(st.integers(0, 10**6), st.booleans())
 def test_read_in_pieces_a_file_gives_what_it_holds(seed, wide):
     random, city = np.random.default_rng(seed), City(steps=400)

@@ -238,7 +238,7 @@ def test_credentials_reach_the_server_and_nothing_else(monkeypatch, capsys, vari
         return (200, matrix(form) | {"warnings": [f"saw {header}"]}) if allowed else (401, b"no")
 
     with stand_in(guarded) as (url, _):
-        with pytest.raises(twin.InputError, match="refuses access.*TWIN_PROMETHEUS_TOKEN"):
+        with pytest.raises(twin.InputError, match=r"refuses access.*TWIN_PROMETHEUS_TOKEN"):
             command(*live(url))
         for key, value in (variables | {"TENANT": "north"}).items():
             monkeypatch.setenv(f"TWIN_PROMETHEUS_{key}", value)
@@ -270,7 +270,7 @@ def test_a_private_certificate_needs_its_ca_file(monkeypatch):
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     authority.cert_pem.write_to_path("ca.pem")
     with stand_in(lambda form, _: (200, matrix(form)), tls) as (url, _):
-        with pytest.raises(twin.InputError, match="not trusted.*CA_FILE"):
+        with pytest.raises(twin.InputError, match=r"not trusted.*CA_FILE"):
             values(url)
         monkeypatch.setenv("TWIN_PROMETHEUS_CA_FILE", "ca.pem")
         assert values(url) == ["1.0"]

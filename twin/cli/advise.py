@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from twin.live.advice import Advice
 
 MOST_AT_RISK = 10
+WORTH = (
+    "Worth is what a truck's plan gains over leaving it as it is, after costs. "
+    "Later gains count for less."
+)
 Fleet = Annotated[
     Path | None,
     Option(metavar="FILE", help="A table with the columns truck, state and cell."),
@@ -67,6 +71,8 @@ def lines(
         if truck.order and reasons:
             worth = "" if truck.worth is None else f" Worth {labels.money(truck.worth)}."
             yield f"  {truck.reason}{worth}", ""
+    if reasons and any(truck.worth is not None for truck in advice.by_truck):
+        yield WORTH, "dim"
     yield from _risk_lines(advice)
     for place, warning in enumerate(advice.warnings):
         yield "\n" * (place == 0) + warning, "yellow"

@@ -4,6 +4,7 @@ Unlike history they are not repaired: a gap stays a gap, so that it cannot pass 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,8 @@ class Export:
         self._begins = np.inf  # the moment of its first reading
         self._length: int | None = None  # of the file's own step
         self._table = np.zeros((0, len(self._names.names)))  # by those steps, from `first`
-        self._rule = "mean"
+        self._rule, self._fractions = "mean", False
+        self._unit = scenario.spec.demand.unit if scenario.spec.demand.scale == 1 else None
 
     @property
     def _size(self) -> int:
@@ -111,13 +113,14 @@ class Export:
 
     def _add(self, parse: Parse, options: ReadOptions) -> None:
         timeline, names = self._timeline, self._names.names
-        readings = to_readings(parse(options), options, timeline.step, names, self.source)
+        readings = self._readings(parse, options)
         if readings.bare and len(readings.names) == len(names):
             readings.names = list(names)
         columns = self._names.columns(readings.names, self.source, required=not self.understood)
         self.understood = True
         values = readings.values
         readings.values = np.where((values >= 0) & (values <= LARGEST), values, np.nan)
+        self._fractions = bool((readings.values % 1 > 0).any())
         start, end = map(timeline.start_of, (self.first, self.stop))
         near = (readings.times > start - DAY - timeline.step) & (readings.times < end + DAY)
         if not (near & np.isfinite(readings.values)).any():
@@ -131,6 +134,22 @@ class Export:
             for warning in demand.warnings:
                 self._notes.once(f"{self.source}. {warning}")
             self._keep(demand, columns, options)
+
+    def _readings(self, parse: Parse, options: ReadOptions) -> Readings:
+        step, names = self._timeline.step, self._names.names
+        return to_readings(parse(options), options, step, names, self.source)
+
+    def hold_decimal_mark(self, parse: Parse) -> None:
+        """Keep to the mark that its fractions have shown, whatever later rows may suggest."""
+        if self._options.decimal or not self._fractions:
+            return
+        values = self._readings(parse, self._options).values
+        for mark in ".,":
+            options = self._options.model_copy(update={"decimal": mark})
+            with suppress(InputError):
+                if np.array_equal(self._readings(parse, options).values, values, equal_nan=True):
+                    self._options = options
+                    return
 
     def _own_step(self, readings: Readings, options: ReadOptions) -> int:
         step, times = self._timeline.step, len(np.unique(readings.times))
@@ -204,15 +223,15 @@ class Export:
         )
 
     def _factor(self, unit: str) -> float:
-        keys = self._scenario.spec.demand
-        if keys.scale != 1 or not (unit and keys.unit) or unit == keys.unit:
-            return keys.scale
-        if (factor := conversion(unit, keys.unit)) is None:
+        """If the scenario names no unit, the first that the file shows holds for all of it."""
+        factor: float | None = 1
+        self._unit = self._unit or unit
+        if unit and unit != self._unit and (factor := conversion(unit, self._unit)) is None:
             self._notes.once(
-                f"{self.source} is in {words.quote(unit)}, which does not convert to the "
-                f"scenario's {keys.unit}. Its values are used as they are."
+                f"{self.source} is in {words.quote(unit)}, which does not convert to "
+                f"{self._unit}. Its values are used as they are."
             )
-        return factor or 1
+        return (factor or 1) * self._scenario.spec.demand.scale
 
 
 def _options_of(scenario: Scenario) -> ReadOptions:

@@ -1,6 +1,7 @@
 """Demand from a file that grows. Of plain text, only what is new is read."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import words
+from twin.ingest.options import ReadOptions
 from twin.ingest.sources.files import data_files, reading
 from twin.ingest.sources.text import read_text
+from twin.ingest.table import Table
 from twin.live.exports import Export
 from twin.live.intake import wall_clock
 from twin.live.notes import Notes
@@ -43,7 +46,7 @@ class GrowingFile:
 
     def check(self, first: int, stop: int) -> None:
         self._refresh()
-        if self._export.newest < first:
+        if self._export.newest < first and self._export.understood:
             start = self._timeline.iso(self._timeline.start_of(first))
             self._notes.tell(f"{self} has no readings from {start} on. Waiting for them.")
 
@@ -113,8 +116,9 @@ class GrowingFile:
             return
         while len(skipped) <= MOST_SKIPPED:
             try:
-                data = b"\n".join(lines)
-                self._export.add(lambda options, data=data: [read_text(data, str(self), options)])  # type: ignore[misc]
+                parse = partial(self._parse, b"\n".join(lines))
+                self._export.add(parse)
+                self._export.hold_decimal_mark(parse)
             except InputError as error:
                 first = first or error
                 place = re.match(rf"{re.escape(str(self))}, line (\d+)", str(error))
@@ -128,3 +132,6 @@ class GrowingFile:
                 return
         assert first
         raise first
+
+    def _parse(self, text: bytes, options: ReadOptions) -> list[Table]:
+        return [read_text(text, str(self), options)]
