@@ -86,8 +86,8 @@ def invest(
     notes = _notes(base, world, samples, search)
     if named := [name for name in replaced if name in chosen]:
         notes.append(
-            f"For {listed(named)}, the first choice missed the target when reported, and a more "
-            "cautious one took its place."
+            f"The first choice of {listed(named)} missed the target on the reported runs, so a "
+            "more cautious one took its place."
         )
     ran = [run["summary"] for one in measured.values() for run in one.runs]
     doubts = [warning for summary in ran for warning in summary.get("warnings", ())]

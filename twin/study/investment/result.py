@@ -74,9 +74,11 @@ class Investment(Study):
     def findings(self) -> list[str]:
         found, money = [], self.labels.money
         for rival in self.table[self.table["tied"]].drop_duplicates("what").itertuples():
+            low, high = rival.extra_cost_low, rival.extra_cost_high
+            spread = f"may cost anything from {money(-low)} less to {money(high)} more a year"
             found.append(
-                f"'{rival.name}' ({rival.what}) cannot be told apart from it: its extra cost lies "
-                f"between {money(rival.extra_cost_low)} and {money(rival.extra_cost_high, 'year')}."
+                f"Buying {rival.what} cannot be told apart from this: it "
+                f"{spread if low < high else 'costs the same'}."
             )
         if self.meets_target:
             found += self._doubts_on_target()
@@ -128,8 +130,8 @@ class Investment(Study):
         cheaper = self.table[(self.table["extra_cost"] < 0) & ~self.table["meets_target"]]
         for rival in cheaper.drop_duplicates("what").itertuples():
             found.append(
-                f"'{rival.name}' costs {self.labels.money(-rival.extra_cost, 'year')} less, but "
-                f"reaches only {percent(rival.availability, self.target)}."
+                f"Buying {rival.what} costs {self.labels.money(-rival.extra_cost, 'year')} less, "
+                f"but reaches only {percent(rival.availability, self.target)}."
             )
         return found
 

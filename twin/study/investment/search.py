@@ -96,7 +96,7 @@ class Search:
         if self._most and not any(one.trucks for one in self.fleets()):
             self._run([Purchase(1, self._none)], "fleets")
         if fleet := self._break_even(upgrades, self.fleets()):
-            left = (tries - len(self.tried)) // 3
+            left = (tries - len(self.tried)) // 2
             self._find_fleet(max(self._worth(fleet, upgrades), 0), left, fewest=1)
         tried = -1
         while (mix := self._break_even(truckless)) and tried < len(self.tried) < tries:
