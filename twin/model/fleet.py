@@ -56,10 +56,10 @@ class Order(_Order):
         plain = super().__repr__()
         return plain if self.at is None else f"{plain[:-1]}, at={self.at!r})"
 
-    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+    def _asdict(self) -> dict[str, Any]:
         return super()._asdict() | vars(self)
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc,override]
+    def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | changes)
 
 
@@ -101,7 +101,7 @@ class UnitState(_UnitState):
         more = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
         return f"{super().__repr__()[:-1]}, {more})"
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc,override]
+    def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | vars(self) | changes)
 
     @property

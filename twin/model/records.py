@@ -83,7 +83,7 @@ class Accounts(_Accounts):
         accounts.cost_parts = np.zeros(no_parts) if parts is None else parts
         return accounts
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc,override]
+    def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | vars(self) | changes)
 
     @property

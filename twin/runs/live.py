@@ -20,7 +20,7 @@ from twin.scenario.period import recorded
 from twin.trace import Trace
 from twin.trace.worlds import open_world
 
-UNDRAWN = {"random_surges": [], "random_breakdowns": None}
+UNDRAWN: dict[str, object] = {"random_surges": [], "random_breakdowns": None}
 
 
 class LiveSimulation(Simulation):

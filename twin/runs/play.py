@@ -54,7 +54,8 @@ def period_of(policy: Policy, controller: Controller, world: World, first: int) 
     period = PolicyPeriod(first, policy.name, policy.to_json())
     if not isinstance(controller, Forecasting):
         return period
-    whole_steps = Grid.of_steps(world.timeline.step, controller.horizon, policy.spec.discount)
+    discount = 1.0 if isinstance(policy.spec.discount, str) else policy.spec.discount
+    whole_steps = Grid.of_steps(world.timeline.step, controller.horizon, discount)
     return period._replace(grid=controller.grid or whole_steps, warnings=(*controller.warnings,))
 
 

@@ -80,7 +80,8 @@ class Recorder:
 
     def note(self, engine: Engine, seconds: float, reasoning: Reasoning | None) -> None:
         """Keep a decision that is about to be carried out. `seconds` is for one with no stages."""
-        causes, rows = causes_code(engine.woken_by) if engine.woken_by else 0, {}
+        causes = causes_code(engine.woken_by) if engine.woken_by else 0
+        rows: Rows = {}
         if not causes:
             self._outlook = None
         if reasoning is None:
@@ -103,7 +104,7 @@ class Recorder:
 
     def flush_if_due(self, engine: Engine) -> None:
         waiting = engine.step - self.header.steps.start - self._tally.steps
-        if waiting >= FLUSH_STEPS or engine.done or (self._explains and perf_counter() > self._due):
+        if waiting >= FLUSH_STEPS or engine.done or (self._writer and perf_counter() > self._due):
             self.flush(engine)
 
     def flush(self, engine: Engine) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from operator import index
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -68,11 +68,11 @@ def _check(order: Order, world: World, trucks: Sequence[Truck], now: int) -> Che
 
 def _moment(at: int | datetime | str, timeline: Timeline, now: int) -> int:
     try:
-        when = datetime.fromisoformat(at.strip()) if isinstance(at, str) else at
+        when: Any = datetime.fromisoformat(at.strip()) if isinstance(at, str) else at
         if isinstance(when, float) and when.is_integer():
             when = int(when)
         if not isinstance(when, datetime) or when != when:  # pandas' NaT is a datetime
-            when = index(when)
+            when = index(cast(int, when))
     except (TypeError, ValueError):
         raise ValueError(
             "at should be a datetime, a time such as '2013-12-03T17:40', or whole milliseconds "

@@ -46,8 +46,9 @@ class PolicyPeriod(NamedTuple):
 
     @classmethod
     def from_json(cls, table: dict[str, Any]) -> Self:
-        grid, warnings = table.get("grid"), tuple(table.get("warnings", ()))
-        return cls(**table | {"grid": grid and Grid.from_json(grid), "warnings": warnings})
+        grid = Grid.from_json(table["grid"]) if table.get("grid") else None
+        warnings = tuple(table.get("warnings", ()))
+        return cls(table["first"], table["name"], table["spec"], grid, warnings)
 
 
 @dataclass(frozen=True)

@@ -160,11 +160,11 @@ def digest(reasoning: Reasoning, grid: Grid, before: Reasoning | None = None) ->
         values[grid.lead_of[:, None, None], np.arange(values.shape[1])[:, None], around]
     )
     rows |= dict(zip(GAINS, np.moveaxis(gains, -1, 0), strict=True))
-    planned = dict(zip(PLAN, (plan.cell.astype(np.int16), plan.mode.astype(np.int8)), strict=True))
+    planned: Rows = {PLAN[0]: plan.cell.astype(np.int16), PLAN[1]: plan.mode.astype(np.int8)}
     return {name: row.astype(np.float32) for name, row in rows.items()} | planned
 
 
 def _same_outlook(one: Reasoning, other: Reasoning) -> bool:
-    guarded = [() if part.assessment is None else part.assessment.guarded for part in (one, other)]
-    forecasts = one.forecast.samples, other.forecast.samples
-    return (forecasts[0] is forecasts[1] or np.array_equal(*forecasts)) and np.array_equal(*guarded)
+    ours, theirs = (() if it.assessment is None else it.assessment.guarded for it in (one, other))
+    old, new = one.forecast.samples, other.forecast.samples
+    return (old is new or np.array_equal(old, new)) and np.array_equal(ours, theirs)

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
-from numbers import Integral
 from os import PathLike
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
+
+import numpy as np
 
 from twin.errors import InputError
 from twin.model import Summary
@@ -30,7 +31,8 @@ class Trace(Reader):
 
     def decision(self, at: int | str | datetime) -> Decision:
         """The last decision at or before a time or a moment: a step's first, or a wake-up."""
-        when = self.timeline.local(at) if isinstance(at, Integral) and 0 <= at < 2**47 else at
+        is_moment = isinstance(at, int | np.integer) and 0 <= at < 2**47  # up to the year 6400
+        when: Any = self.timeline.local(cast(int, at)) if is_moment else at
         step, moment = self.step_at(when), self.moment(when)
         return [one for one in self.decisions_in(range(step, step + 1)) if one.now <= moment][-1]
 

@@ -53,7 +53,7 @@ class Result(Summary):
     def of(cls, summary: Summary, source: Callable[[], Trace] | None) -> Self:
         """A summary whose tables come from the trace that `source` opens."""
         result = cls(**vars(summary))
-        result._open = source  # type: ignore[misc]
+        result._open = source
         return result
 
     def __eq__(self, other: object) -> bool:

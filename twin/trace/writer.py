@@ -203,7 +203,7 @@ def lay_out(
         offsets = {"progress": file.create_dataset("progress", None, "<i8", counts).id.get_offset()}
         for name, one in header.series(len(city.cells)).items():
             shape, storage = (room[one.counter], *one.row), {"dcpl": reserved, "fill_time": "never"}
-            if one.packed and status != "running" and math.prod(shape):
+            if one.packed and status != "running" and 0 not in shape:
                 rows = min(shape[0], max(1, CHUNK_BYTES // _row_bytes(one)))
                 storage = {"chunks": (rows, *one.row), "compression": "gzip", "compression_opts": 1}
             data, first = file.create_dataset(name, shape, one.dtype, **storage), 0
