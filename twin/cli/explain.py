@@ -47,6 +47,7 @@ def incidents(
 
     with working(), Trace(trace) as run:
         found, labels = find_incidents(History(run)), run.scenario.labels
+        warnings = run.summary().warnings
     if out:
         from twin.tables import write_table
 
@@ -54,7 +55,7 @@ def incidents(
     rows = [as_row(run, incident) for incident in found]
     if as_json:
         about = {"complete": run.complete, "trace": trace, "labels": labels.to_json()}
-        print_json({"incidents": rows} | about)
+        print_json({"incidents": rows} | about | {"warnings": warnings})
         return
     name, count = tagged(run.header.name, labels.tags), counted(len(rows), "incident")
     say(f"{name} under {run.policy}: {count}{'' if run.complete else ' so far'}", "bold")
@@ -68,5 +69,7 @@ def incidents(
         say()
         by_cause = [(CAUSES[cause], amount(cost)) for cause, cost in costs]
         print_table(("cause", labels.money_heading("cost")), by_cause)
+    for warning in warnings:
+        say(f"\nWarning: {warning}", "yellow")
     if out:
         say(f"\nWrote {count} to {out}")

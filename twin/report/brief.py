@@ -69,7 +69,7 @@ class Brief(NamedTuple):
 <body>
 <header><p><b>{escape(self.question)}</b> {escape(self.subject)} {tags}</p>
 <h1>{escape(self.answer)}</h1>
-<p>{escape(" ".join(self.details))}</p>
+<ul class="details">{each("li", self.details)}</ul>
 {cautions or ""}</header>
 {"".join(map(_section, self.sections))}
 <section><h2>What this rests on</h2><dl>{assumptions}</dl>{notes}</section>

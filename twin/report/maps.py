@@ -14,7 +14,7 @@ from twin.model import Cells
 from twin.report.facts import positions
 from twin.report.words import amount, counted, share
 
-WIDTH, HEIGHTS = 8.5, (2.0, 4.3)  # inches
+WIDTH, HEIGHTS = 8.5, (2.0, 3.7)  # inches
 MARGIN = np.array([1.45, 0.5])  # room for labels
 MOST_LABELS = 16
 RADIUS = 15  # in points, of the busiest cell's disc
@@ -111,10 +111,15 @@ def _label(
                 break
 
 
+def truck_hours(serving: float) -> str:
+    """In a day, from the mean number of trucks that serve."""
+    return amount(round(24 * serving, 1), 2) if 24 * serving >= 0.05 else "<0.1"
+
+
 def _contents(placed: Placement, cell: int) -> str:
     serving, overloaded, upgrades = (column[cell] for column in placed)
     gets = [f"+{counted(upgrades, 'server')}"] * bool(upgrades)
-    gets += [f"{amount(24 * serving, 2)} truck-h a day"] * bool(serving)
+    gets += [f"{truck_hours(serving)} truck-h a day"] * bool(serving)
     return ", ".join(gets) or (f"overloaded {share(overloaded)}" if overloaded else "")
 
 

@@ -10,9 +10,9 @@ from twin import style
 from twin.report.assumptions import assumptions, period
 from twin.report.brief import Brief, Section
 from twin.report.facts import credit, notes_on
-from twin.report.maps import Placement, placement_map
+from twin.report.maps import Placement, placement_map, truck_hours
 from twin.report.markup import Table
-from twin.report.words import amount, counted, listed, share
+from twin.report.words import counted, listed, share
 from twin.study.briefs import compare, invest, size, stress
 from twin.study.briefs.charts import Study
 from twin.study.briefs.story import Story
@@ -84,7 +84,7 @@ def _where(study: Study, story: Story) -> Section:
     columns = {
         "cell": [cells.names[cell] for cell in shown],
         "servers added": [f"{n:.0f}" if n else "" for n in placed.upgrades[shown]],
-        "truck-hours a day": [amount(24 * n, 2) if n else "" for n in placed.serving[shown]],
+        "truck-hours a day": [truck_hours(n) if n else "" for n in placed.serving[shown]],
         "steps overloaded": [share(n) if n else "none" for n in placed.overloaded[shown]],
     }
     columns = {name: texts for name, texts in columns.items() if any(texts)}

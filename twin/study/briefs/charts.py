@@ -141,10 +141,10 @@ def investment_figure(study: Study) -> Figure:
             cost.plot(
                 [edge] * cut.sum(), rows[cut], ">", color=style.INK, ms=5, label="goes further"
             )
-        for row, total, end in zip(rows, table["annual_cost"], high, strict=True):
+        for row, total in zip(rows, table["annual_cost"], strict=True):
             text = "failed" if np.isnan(total) else amount(total)
             weight = "bold" if chosen[row] else None
-            _beside(cost, text, np.nan_to_num(min(end, edge)), row, 6, weight=weight)
+            _beside(cost, text, 1.24 * edge, row, 0, weight=weight, ha="right")
         heading = study.labels.money_heading("cost a year")
         cost.set(title="Cost: lower is better", xlabel=heading, xlim=(0, 1.25 * edge))
         as_amounts(cost.xaxis, 6)
