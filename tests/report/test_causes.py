@@ -210,7 +210,7 @@ def test_a_planner_that_stayed_away_says_what_it_weighed():
     assert "to save no more than the 24 EUR an hour that serving adds" in detail
     demand = busy((1, 4, 5, 10.05))  # 5 a step covers the serving, but not the trip
     detail = only(traced(demand, Planner(demand), changes | {"costs.operational": 5.5})).detail
-    assert "to save 30 EUR an hour, against the 27 EUR an hour" in detail
+    assert "to save 30 EUR an hour. Serving adds 27 EUR an hour" in detail
 
 
 def test_a_peak_in_part_of_a_step_is_set_beside_the_steps_mean():

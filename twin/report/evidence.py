@@ -205,8 +205,8 @@ class Evidence:
         if saves <= costs:  # the value table stops growing there, so the figure may be too low
             yield f"It expected a truck there to save no more than the {cost} that serving adds."
             return
-        yield f"It expected a truck there to save {saving},"
-        yield f"against the {cost} that serving adds and the cost of getting ready there."
+        yield f"It expected a truck there to save {saving}."
+        yield f"Serving adds {cost} to a truck's cost, and getting ready costs more."
         stay = first_stay(decision, unit, part.start - began)
         if len(stay) and (cell := decision.plan.cell[unit, stay[0]]) != part.cell:
             when = self._clock(max(began + grid.slots[stay[0]], part.start), part.start)

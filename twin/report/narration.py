@@ -133,7 +133,7 @@ def _other_plan(other: Told, chosen: float, money: str) -> str:
     gap = f"{abs(margin):,.2f} {'less' if margin > 0 else 'more'}"
     legs = [leg for leg in other["plan"] if leg["mode"] not in ("setup", "packup")]
     actions = ", then ".join(
-        _action(leg) + f" from {_clock(leg['start'])}" * (leg["mode"] == "operational")
+        _action(leg) + f" from {_clock(leg['start'])}" * (leg["mode"] != "idle")
         for place, leg in enumerate(legs)
         if leg["mode"] != "idle" or place == 0
     )

@@ -70,7 +70,7 @@ class TruckPlan:
     def next_best(self) -> Option | None:
         """For a free truck, the best plan that begins with another action."""
         for other in options(self._dispatch, self._unit, self.gain):
-            if _differs(other.path, self.path, self._first) and not _aimless(other, self._first):
+            if _differs(other.path, self.path, self._first) and not self._aimless(other.path):
                 return other
         return None
 
@@ -83,19 +83,18 @@ class TruckPlan:
                 return other
         return None
 
+    def _aimless(self, path: Plan) -> bool:
+        """Whether it packs up only to set up again in the same place."""
+        cells, modes = (row[self._first :] for row in path)
+        again = cells[modes == OPERATIONAL][:1] == self._dispatch.cell[self._unit]
+        return bool(modes[0] == PACKUP and again.any())
+
 
 def _differs(path: Plan, plan: Plan, first: int) -> bool:
     """Whether it begins otherwise, and is more than another road to the same work."""
     stays = plan.mode != TRANSIT
     same_work = (path.mode == plan.mode).all() and (path.cell == plan.cell)[stays].all()
     return _opening(path, first) != _opening(plan, first) and not same_work
-
-
-def _aimless(option: Option, first: int) -> bool:
-    """Whether it packs up only to set up again in the same place."""
-    cells, modes = (row[first:] for row in option.path)
-    again = cells[modes == OPERATIONAL][:1] == option.cell
-    return bool(option.mode == IDLE and modes[0] == PACKUP and again.any())
 
 
 def _opening(plan: Plan, first: int) -> tuple[int, int]:
