@@ -13,11 +13,12 @@ from twin import style
 from twin.model import DAY
 from twin.paper.design import LABELS, LEADS, PARKED
 from twin.paper.levels import Levels
+from twin.scenario import Labels
 
 MARKERS = "v^so"
 
 
-def forecasts(levels: Levels, title: str) -> Figure:
+def forecasts(levels: Levels, title: str, labels: Labels) -> Figure:
     """Fig. 3, for the cell with most demand."""
     city, shares = levels.city, pd.DataFrame(levels.exceedances())
     cell = int(city.demand[levels.steps].sum(axis=0).argmax())
@@ -36,27 +37,27 @@ def forecasts(levels: Levels, title: str) -> Figure:
                 axes.plot(days, demand[:, cell], color=style.INK, lw=0.9, label="truth")
                 heading = "Exceeded, best to worst cell"
                 axes.legend(title=heading, loc="center left", bbox_to_anchor=(1, 0.5))
-            axes.set(title=f"Horizon {lead}", ylabel="demand")
+            axes.set(title=f"Horizon {lead}", ylabel=labels.demand_heading())
         axes.set_xlabel(f"days from {start:%Y-%m-%d %H:%M}")
     return figure
 
 
 def policies(
-    table: pd.DataFrame, title: str, labels: Sequence[str] = tuple(LABELS.values())
+    table: pd.DataFrame, title: str, labels: Labels, names: Sequence[str] = tuple(LABELS.values())
 ) -> Figure:
     """Fig. 6 and 8. Losses differ tenfold and more, so they are points on a log scale."""
     sizes, horizons = table["units"].unique(), sorted(table["horizon"].dropna().unique())
-    table = table[table["label"].isin(labels)]
-    with style.figure(11, 2.6 + 0.42 * len(labels)) as figure:
+    table = table[table["label"].isin(names)]
+    with style.figure(11, 2.6 + 0.42 * len(names)) as figure:
         figure.suptitle(f"{title}: profit and violations. Further right is better")
         for (top, bottom), units in zip(
             figure.subplots(2, len(sizes), sharey=True, squeeze=False).T, sizes, strict=True
         ):
             fleet = table[table["units"] == units]
             for axes, values in ((top, -fleet["mean_profit"]), (bottom, fleet["violations"])):
-                _points(axes, fleet.assign(value=values), labels, horizons)
+                _points(axes, fleet.assign(value=values), names, horizons)
             _log_scale(top, sign=-1)
-            if len(labels) > 2:
+            if len(names) > 2:
                 bound = -fleet["bound"].iloc[0]
                 top.axvline(bound, color=style.RED, lw=1, ls="--", label="bound with hindsight")
                 bottom.set_xscale("symlog", linthresh=1, linscale=0.4)
@@ -65,7 +66,7 @@ def policies(
                 top.set_xscale("linear")
                 top.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{0 - x:,.0f}"))
                 top.locator_params(axis="x", nbins=4)
-            top.set(title=f"{units} unit{'s' * bool(units > 1)}", xlabel="profit per step")
+            top.set(title=_trucks(units), xlabel=labels.money_heading("profit per step"))
             bottom.set(xlabel="violations", xlim=(-0.2, 1.3 * fleet["violations"].max() + 1))
             top.invert_xaxis()
             bottom.invert_xaxis()
@@ -73,9 +74,9 @@ def policies(
     return figure
 
 
-def _points(axes: Axes, runs: pd.DataFrame, labels: Sequence[str], horizons: list[int]) -> None:
+def _points(axes: Axes, runs: pd.DataFrame, names: Sequence[str], horizons: list[int]) -> None:
     """A row a policy. RL's further seeds are hollow."""
-    row = runs["label"].map(labels.index)
+    row = runs["label"].map(names.index)
     further = runs["agent_seed"].fillna(0) > 0
     for place, horizon in enumerate(horizons):
         shift = 0.55 * ((place + 0.5) / len(horizons) - 0.5)
@@ -93,8 +94,12 @@ def _points(axes: Axes, runs: pd.DataFrame, labels: Sequence[str], horizons: lis
                 axes.plot(*at, ls="", ms=4.5, fillstyle=fill, label=name, **look)
     if (parked := runs["policy"].isin(PARKED)).any():
         axes.plot(runs["value"][parked], row[parked], "D", color=style.INK, ms=4, label="parked")
-    axes.set_yticks(range(len(labels)), labels)
-    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _trucks(count: int) -> str:
+    return f"{count} truck{'s' * bool(count != 1)}"
 
 
 def _log_scale(axes: Axes, sign: int) -> None:
@@ -104,15 +109,18 @@ def _log_scale(axes: Axes, sign: int) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def penalties(table: pd.DataFrame, title: str) -> Figure:
+def penalties(table: pd.DataFrame, title: str, labels: Labels) -> Figure:
     """Fig. 9."""
-    names = {"excess_demand": "excess demand over the run", "mean_utility": "utility per step"}
+    titles = {
+        "excess_demand": labels.demand_heading("excess demand over the run"),
+        "mean_utility": labels.money_heading("utility per step"),
+    }
     with style.figure(8, 3) as figure:
-        figure.suptitle(f"{title}: SP with {table['units'].iloc[0]} units, by penalty")
-        for axes, (column, name) in zip(figure.subplots(1, 2), names.items(), strict=True):
+        figure.suptitle(f"{title}: SP with {_trucks(table['units'].iloc[0])}, by penalty")
+        for axes, (column, name) in zip(figure.subplots(1, 2), titles.items(), strict=True):
             axes.semilogx(table["penalty"], table[column], "o-")
             axes.set_xticks(table["penalty"], [f"{penalty:,.0f}" for penalty in table["penalty"]])
-            axes.set(title=name, xlabel="penalty")
+            axes.set(title=name, xlabel=labels.money_heading("penalty"))
             axes.minorticks_off()
             axes.ticklabel_format(axis="y", useOffset=False)
     return figure
@@ -141,8 +149,8 @@ def _transit(table: pd.DataFrame, title: str) -> Figure:
             axes.plot(line["hour"] + 0.5, line["transit"], lw=width, label=name)
         bars.set(xlabel="hour of the day", xticks=range(0, 25, 3), xlim=(0, 24))
         bars.set_ylabel("mean demand of all cells (bars)")
-        axes.set_ylabel("share of units in transit")
-        axes.set_title(f"{title}, {table['units'].iloc[0]} units")
+        axes.set_ylabel("share of trucks in transit")
+        axes.set_title(f"{title}, {_trucks(table['units'].iloc[0])}")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.set_ylim(bottom=0)
         bars.grid(False)

@@ -45,13 +45,13 @@ class Reproduction(Study):
     def figures(self) -> dict[str, Figure]:
         from twin.paper import figures
 
-        transit, title = self.transit, self.title
+        transit, title, labels = self.transit, self.title, self.labels
         swept = transit["penalty"].notna()
         return {
-            "fig3-forecasts": figures.forecasts(self.levels[0], title),
-            "fig6-policies": figures.policies(self.table, title),
+            "fig3-forecasts": figures.forecasts(self.levels[0], title, labels),
+            "fig6-policies": figures.policies(self.table, title, labels),
             "fig7-transit": figures.transit_by_policy(transit[~swept], title),
-            "fig8-order": figures.policies(self.table, title, ("SP", "SPM")),
-            "fig9-penalties": figures.penalties(self.penalties, title),
+            "fig8-order": figures.policies(self.table, title, labels, ("SP", "SPM")),
+            "fig9-penalties": figures.penalties(self.penalties, title, labels),
             "fig10-transit": figures.transit_by_penalty(transit[swept], title),
         }

@@ -27,7 +27,7 @@ def forecast(scenario: Scenario, policy: Policy, first: int, stop: int) -> dict[
 
 
 def operate(scenario: Scenario, policy: Policy) -> dict[str, Any]:
-    """A run's summary, with its share of units in transit by hour and its violations by cell."""
+    """A run's summary, with its share of trucks in transit by hour and its violations by cell."""
     world = scenario.world()
     driving: list[float] = []
     violations = np.zeros(len(world.cells), dtype=int)

@@ -15,7 +15,7 @@ from twin.study.tasks import find_bound
 from twin.workers import Runner, Task, check_count
 
 DEFAULT_RUNS = 20
-FEW_RUNS = 10  # below this, intervals hold the truth in under nine studies of ten
+FEW_RUNS = 10  # below this, intervals hold the truth in only nine studies of ten, or fewer
 NAMED = 3  # of the cases that share a warning
 
 

@@ -28,7 +28,7 @@ def simulate(
     return simulation.run(untouched(policy))
 
 
-def find_bound(scenario: Scenario, seed: int, with_schedule: bool) -> dict[str, Any]:
+def find_bound(scenario: Scenario, seed: int, with_schedule: bool = True) -> dict[str, Any]:
     """In continuous timing the schedule takes most of the work, and the bound can do without it."""
     world = scenario.world(seed)
     if with_schedule or world.timing.slotted or not world.homes:
