@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import twin
 from tests.chaos import chaotic_town
 from tests.towns import STEP, Restless, Wanderer
+from twin.hindsight.optimum import optimum
 from twin.model import EVENT_KINDS, MODES
 from twin.runs import Simulation
-from twin.study.optimum import optimum
 
 seeds = st.integers(0, 10**6)
 COSTS = {"idle": 1, "transit": 2, "operational": 5, "setup": 2, "packup": 2, "broken": 1}

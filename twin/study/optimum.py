@@ -1,3 +1,0 @@
-from twin.hindsight import Bound, bound, optimum
-
-__all__ = ["Bound", "bound", "optimum"]
