@@ -5,6 +5,7 @@ import importlib
 import math
 from collections.abc import Iterable
 from numbers import Real
+from operator import index
 from types import ModuleType
 
 
@@ -31,7 +32,7 @@ def whole_number(name: str, value: object) -> int:
     """3, 3.0 and NumPy's 3 are all 3. Anything else is refused."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
         raise InputError(f"{name} {value!r}: should be a whole number.")
-    return math.floor(value)
+    return index(math.floor(value))
 
 
 def require(module: str, extra: str) -> ModuleType:

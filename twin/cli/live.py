@@ -16,7 +16,7 @@ from twin.cli.output import print_json, say, working
 from twin.errors import InputError
 
 if TYPE_CHECKING:
-    from twin.live.follow import Status
+    from twin.live.follow import Status, Watcher
     from twin.live.intake import Source
 
 
@@ -69,7 +69,8 @@ def live(
 
     folder, patience = out or paths.unused(paths.OUTPUTS / "live-demo"), _length(wait)
     view = StatusView(quiet=as_json)
-    notes, watchers = Notes(view.note), [view.watch]
+    notes = Notes(view.note)
+    watchers: list[Watcher] = [view.watch]
     with working(), view, ExitStack() as stack:
         server = prometheus and stack.enter_context(Server(prometheus, notes))
         if metrics is not None:
@@ -96,7 +97,7 @@ def live(
                 open_source,
                 folder,
                 fleet=fleet,
-                until=until or (world and world.timeline.iso(world.end)),
+                until=until or (world.timeline.iso(world.end) if world else None),
                 wait=patience,
                 seed=seed,
                 notes=notes,

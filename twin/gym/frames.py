@@ -1,6 +1,7 @@
 """The map of an episode at one moment, as an array of pixels."""
 
 from collections import Counter
+from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import numpy as np
@@ -41,9 +42,9 @@ def frame(name: str, observation: Observation, last: Accounts | None) -> np.ndar
         axes.margins(0.12)
         axes.set_title(f"{name}, {observation.time:%a %d %b %H:%M}")
         axes.scatter(x, y, width**2, colours, edgecolors=style.GREY, linewidths=0.5)
-        for label, *place in zip(cells.names, x, y, strict=True) if len(x) <= MOST_NAMED else ():
-            below = {"xytext": (0, -width / 2 - 2), "textcoords": "offset points", "va": "top"}
-            axes.annotate(label[:20], place, ha="center", fontsize=8, **below)
+        below: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "top"}
+        for cell, label in enumerate(cells.names if len(x) <= MOST_NAMED else ()):
+            axes.annotate(label[:20], (x[cell], y[cell]), (0, -width / 2 - 2), size=8, **below)
         _draw_trucks(axes, observation.units, x, y)
         marks = {"nearly full": ("o", style.SKY), "overloaded": ("o", style.RED)} | TRUCKS
         lines = [Line2D([], [], marker=shape, color=hue, ls="") for shape, hue in marks.values()]

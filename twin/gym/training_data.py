@@ -62,6 +62,7 @@ class TrainingData:
     def fingerprint(self, units: int) -> str:
         world, timeline = self.world, self.world.timeline
         forecast = self.spec.model_dump(include={"forecast"}, exclude={"forecast": {"cache"}})
+        timing: list[object]
         *timing, hours = world.timing
         if hours:  # only if set, so that stored agents are still found
             timing.append(str(hours))

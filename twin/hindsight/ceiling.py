@@ -152,7 +152,7 @@ def _offered(world: World, roads: Moves, slot: int, pays: np.ndarray) -> np.ndar
         # A departure is seen at either edge of its slot. Windows open and close on the minute.
         reach = 0 if world.timing.slotted and slot == world.timeline.step else slot
         around = np.append(np.arange(-reach, reach, 60_000), reach)
-        open_ = hours.allows(world.start + when[:, None] * slot + around).any(axis=1)
+        open_ = np.asarray(hours.allows(world.start + when[:, None] * slot + around).any(axis=1))
         drives = (roads.origin < cells) & (roads.origin != roads.target % cells)
         offered[np.ix_(~open_, drives)] = False
         last_call = open_ & ~np.append(open_[1:], True)

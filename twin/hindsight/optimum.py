@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from twin import runs
+from twin import paths, runs
 from twin.errors import InputError
 from twin.hindsight.ceiling import ceiling, without_travel
 from twin.hindsight.schedule import PRECISION, Hindsight, Timetable, at_once, rolling
@@ -65,7 +65,7 @@ def bound(
     if for_policy:
         raise InputError(f"--set {for_policy[0].text}: the bound has no policy. Leave it out.")
     if out is not None and not force:
-        refuse_existing(Path(out))
+        refuse_existing(paths.as_path("out", out))
     scenario = load_scenario(scenario, for_scenario)
     world = scenario.world(check_seed(seed))
     best = optimum(world)

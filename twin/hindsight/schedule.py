@@ -80,7 +80,7 @@ def at_once(world: World) -> tuple[Plan, float, float] | None:
         joins,
         (slots < steps).astype(float),
         fares=economics.trip_cost,
-        may_drive=hours and hours.allows(world.start + slots * step),
+        may_drive=hours.allows(world.start + slots * step) if hours else None,
         bays=economics.bays if economics.limits_bays else None,
     )
     most = min(ARCS, ARCS_TIMES_TRUCKS // len(world.homes)) // len(slots)  # moves at each step

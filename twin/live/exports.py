@@ -87,7 +87,7 @@ class Export:
     def rows(self, first: int, stop: int) -> np.ndarray:
         """`[step, cell]`, with NaN where there is no reading."""
         size, cells, step = self._size, self._table.shape[1], self._timeline.step
-        fine = np.full(((stop - first) * size, cells), np.nan)
+        fine: np.ndarray = np.full(((stop - first) * size, cells), np.nan)
         held = self._table[(first - self.first) * size : (stop - self.first) * size]
         fine[: len(held)] = held
         if self._options.gaps == "zero":  # the export leaves out rows that would hold zero
@@ -214,8 +214,8 @@ class Export:
             np.copyto(own, values[:, place], where=np.isnan(own))
 
     def _merging_rule(self, demand: DemandTable, options: ReadOptions) -> str:
-        rule = options.resample or ("sum" if options.counter else None)
-        if rule := rule or merging_rule(demand.quantity, demand.unit):
+        given = options.resample or ("sum" if options.counter else None)
+        if rule := given or merging_rule(demand.quantity, demand.unit):
             return rule
         raise InputError(
             f"{self.source} has finer steps than the scenario. Say how they merge, with "

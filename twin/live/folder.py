@@ -86,8 +86,8 @@ class Folder:
 
     def _recover(self) -> None:
         """Clear away what a kill left half written, and learn the last step's orders."""
-        for file in (self.trace, self._news):
-            for scratch in self.path.glob(f".{file.stem}.{'[0-9a-f]' * 8}{file.suffix}"):
+        for path in (self.trace, self._news):
+            for scratch in self.path.glob(f".{path.stem}.{'[0-9a-f]' * 8}{path.suffix}"):
                 scratch.unlink()
         with self.orders.open("a+b") as file:
             size = file.seek(0, os.SEEK_END)

@@ -111,7 +111,7 @@ class GrowingFile:
 
     def _add(self, text: bytes) -> None:
         """A line that cannot be read is left out, so that it does not stop all after it."""
-        lines, skipped, first = text.split(b"\n"), [], None
+        lines, skipped, first = text.split(b"\n"), list[str](), None
         if sum(map(bool, map(bytes.strip, lines))) < 2:
             return
         while len(skipped) <= MOST_SKIPPED:

@@ -38,7 +38,7 @@ def with_history(scenario: Scenario, demand: np.ndarray, notes: Notes) -> Scenar
         demand, day = demand.copy(), timeline.steps_per_day
         lacking = np.zeros(demand.shape[1], dtype=int)
         gaps = np.flatnonzero(missing.any(axis=1))
-        for step in gaps:
+        for step in gaps.tolist():
             lacking = np.where(missing[step - 1], lacking, 0) + 1
             season = next(back for back in (7 * day, day, 1, 0) if back <= step)
             back = np.where(lacking * timeline.step > LONGEST_CARRY, season, min(step, 1))

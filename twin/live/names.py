@@ -1,7 +1,7 @@
 """Which of a scenario's cells a name in a file or a label stands for."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from twin.ingest import words
 from twin.ingest.values.names import loose
 from twin.live.notes import Notes
 
-SPELLINGS = (str, str.casefold, words.fold, loose)
+SPELLINGS: tuple[Callable[[str], str], ...] = (str, str.casefold, words.fold, loose)
 
 
 class CellNames:

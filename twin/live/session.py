@@ -68,7 +68,7 @@ def run_live(
                 history, policy, first=first, stop=stop, seed=seed, out=folder.trace, force=True
             )
         stack.enter_context(simulation)
-        real = fleet and FleetFile(fleet, simulation.world, notes)
+        real = FleetFile(fleet, simulation.world, notes) if fleet else None
         if real:
             real.read(wall_clock())
         for warning in getattr(simulation.in_charge, "warnings", ()):

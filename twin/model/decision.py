@@ -58,7 +58,8 @@ class Grid:
 
     @classmethod
     def from_json(cls, table: dict[str, Any]) -> Self:
-        return cls(**table | {key: tuple(table[key]) for key in ("leads", "slots")})
+        edges: dict[str, Any] = {key: tuple(table[key]) for key in ("leads", "slots")}
+        return cls(**table | edges)
 
 
 @dataclass(frozen=True, eq=False)

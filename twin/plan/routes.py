@@ -91,7 +91,8 @@ def _moves(
     cells = np.arange(len(travel))
     near = (travel > 0) & (travel <= horizon)
     origin, target = np.nonzero(near if whole else _legs(travel, near))
-    kinds = [(cells, cells, 1), (origin, target, travel[origin, target])]
+    kinds: list[tuple[np.ndarray, np.ndarray, np.ndarray | int]] = [(cells, cells, 1)]
+    kinds.append((origin, target, travel[origin, target]))
     if setup or packup:
         serving = cells + len(cells)
         kinds += [(serving, serving, 1), (cells, serving, setup), (serving, cells, packup)]

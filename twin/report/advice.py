@@ -117,6 +117,6 @@ def _decision(seen: Observation, controller: Any, reasoning: Reasoning | None) -
     grid = controller.grid or Grid.of_steps(seen.timeline.step, controller.horizon)
     rows = digest(reasoning, grid)
     plan = Plan(*map(rows.pop, PLAN)) if PLAN[0] in rows else None
-    arrays = {name.partition("/")[2]: row for name, row in rows.items()}
+    arrays: dict[str, Any] = {name.partition("/")[2]: row for name, row in rows.items()}
     known = seen.now, seen.step, seen.woken_by, PolicyPeriod(seen.step, "", {}, grid)
     return Decision(*known, [], reasoning.seconds, reasoning.fallback, plan=plan, **arrays)

@@ -138,7 +138,7 @@ def _upgrades(scenario: Scenario, labels: Labels, varied: bool) -> Iterator[Line
         size = f"a fixed server of {upgrade.size:.0%} of a truck's size"
         cost = _prices_of(upgrade.cost, labels.currency)
         yield "An upgrade", f"{cost}, for {size}", ("upgrade.cost", "upgrade.size")
-        where = f"{installed.sum():,}, in {counted(np.count_nonzero(installed), 'cell')}"
+        where = f"{installed.sum():,}, in {counted(int((installed > 0).sum()), 'cell')}"
         yield "Upgrades installed", where, ("upgrade.cells",)
 
 

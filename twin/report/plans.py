@@ -64,7 +64,8 @@ class TruckPlan:
         found = []
         for (mode, cell), group in groupby(ahead, key=lambda slot: (modes[slot], cells[slot])):
             slots = list(group)
-            found.append(Leg(mode, cell, *self.edges[[slots[0], slots[-1] + 1]].tolist(), slots))
+            start, end = self.edges[[slots[0], slots[-1] + 1]].tolist()
+            found.append(Leg(mode, cell, start, end, slots))
         return found
 
     def next_best(self) -> Option | None:

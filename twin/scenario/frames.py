@@ -35,7 +35,7 @@ def without_frame(keys: Mapping[str, Any]) -> tuple[dict[str, Any], pd.DataFrame
 
 def as_overrides(keys: dict[str, Any]) -> list[Override]:
     """What `without_frame` left, key by key, so that those for the reader can be picked out."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for name, table in keys.items():
         inner = isinstance(table, Mapping)
         changes |= {f"{name}.{key}": table[key] for key in table} if inner else {name: table}

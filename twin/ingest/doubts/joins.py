@@ -81,5 +81,5 @@ def _unlike(total: np.ndarray, a: np.ndarray, b: np.ndarray, day: int, most: flo
         for s in halves
     ]
     with np.errstate(invalid="ignore", divide="ignore"):
-        alike = np.corrcoef(shapes)
+        alike = np.asarray(np.corrcoef(shapes))
     return bool(min(alike[0, 1], alike[2, 3]) > 0.85 and alike[:2, 2:].max() < 0.6)

@@ -90,12 +90,12 @@ def with_zone(table: Table, times: Times, options: ReadOptions) -> Times:
         if not re.search(r"\d:\d\d", re.sub(r"[-+]\d+:\d\d", "", title))
     )
     stated = stated or [zone for zone in map(zone_in, titles) if zone is not None]
-    if not stated:
+    if (own := next(iter(stated), None)) is None:
         return times
-    if isinstance(stated[0], str):
-        return replace(times, zone=stated[0], how=f"in {stated[0]}, as headed")
-    how = "UTC" + f"{stated[0] / HOUR:+g}" * bool(stated[0]) + ", as headed"
-    return replace(times, offset=np.full(len(table), float(stated[0])), how=how)
+    if isinstance(own, str):
+        return replace(times, zone=own, how=f"in {own}, as headed")
+    how = "UTC" + f"{own / HOUR:+g}" * bool(own) + ", as headed"
+    return replace(times, offset=np.full(len(table), float(own)), how=how)
 
 
 def _holds_zones(column: Column, options: ReadOptions) -> bool:

@@ -91,7 +91,8 @@ def data_rows(table: Table, times: Times) -> np.ndarray:
     odd, timed = np.flatnonzero(~keep), np.flatnonzero(keep)
     if not len(odd):
         return keep
-    sums, labels = _adding_up(table, keep, times), {}
+    sums = _adding_up(table, keep, times)
+    labels: dict[str, None] = {}
     for row in odd[:2000]:
         cells = [column.at(row) for column in table.columns[:200]]
         written = " ".join(filter(None, (column.at(row) for column in times.columns)))

@@ -123,8 +123,9 @@ def _numbered_hours(
     )
     step = np.median(np.diff(np.unique(readings.times)))
     for date, start, end in zip(dates, starts, ends, strict=True):
-        rows = np.flatnonzero((days == date) & np.isnan(offsets)) if end - start != DAY else []
-        if not len(rows) or (end - start) % step:
+        if end - start == DAY or (end - start) % step:
+            continue
+        if not len(rows := np.flatnonzero((days == date) & np.isnan(offsets))):
             continue
         clock = times[rows][~np.isnan(values[rows])]
         shown = clock - wall_offsets(clock, zone)

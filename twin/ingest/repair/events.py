@@ -33,7 +33,7 @@ def add_up(grid: Grid, slots: np.ndarray, readings: Readings, options: ReadOptio
         or merging_rule(readings.quantity, readings.unit)
         or "sum"
     )
-    table = np.bincount(places, values, shape[0] * shape[1])
+    table: np.ndarray = np.bincount(places, values, shape[0] * shape[1])
     if rule != "sum":
         events = np.bincount(places, minlength=table.size)
         table /= np.where(events, events, np.nan)

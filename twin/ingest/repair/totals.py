@@ -42,7 +42,7 @@ def _candidates(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, str]]:
         return
     if len(cells) <= min(MOST_CELLS, len(values) // 2):
         # Each cell is fitted to the smaller ones. A subtotal fits with weights of 0 and 1.
-        basis, inverse = [], np.zeros((0, len(values)))
+        basis, inverse = list[int](), np.zeros((0, len(values)))
         for cell in cells[np.argsort(sizes[cells], kind="stable")]:
             weights = inverse @ values[:, cell]
             left = values[:, cell] - values[:, basis] @ weights
@@ -60,7 +60,7 @@ def _candidates(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, str]]:
         ):
             other = int(np.abs(running - target).argmin())
             if abs(running[other] - target) < 0.005 * sizes[cell]:
-                yield cell, np.arange(min(edge, other), max(edge, other)), "sum"
+                yield int(cell), np.arange(*sorted([int(edge), other])), "sum"
     sizes, cells = values.sum(axis=0), np.flatnonzero(values.any(axis=0))
     yield int(sizes.argmax()), cells, "sum"
     yield int(sizes.argmax()), cells, "max"

@@ -111,8 +111,10 @@ def _east_asian(fields: list[bytes]) -> list[str]:
             text = joined.decode(encoding)
             found = re.findall(r"([a-z]?)([^\0-\x7f])(?=([a-z]?))", text)
             chances = [
-                _RARE if _in_word(*match, encoding) else _chance(match[1], encoding, blocks)
-                for match in found
+                _RARE
+                if _in_word(before, sign, after, encoding)
+                else _chance(sign, encoding, blocks)
+                for before, sign, after in found
             ]
             everyday = sum(chance > 2 * _RARE for chance in chances)
             if everyday > max(1, 0.6 * len(chances)):

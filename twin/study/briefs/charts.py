@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -144,7 +145,7 @@ def investment_figure(study: Study) -> Figure:
         for row, total in zip(rows, table["annual_cost"], strict=True):
             text = "failed" if np.isnan(total) else amount(total)
             weight = "bold" if chosen[row] else None
-            _beside(cost, text, 1.24 * edge, row, 0, weight=weight, ha="right")
+            _beside(cost, text, 1.24 * edge, int(row), 0, weight=weight, ha="right")
         heading = study.labels.money_heading("cost a year")
         cost.set(title="Cost: lower is better", xlabel=heading, xlim=(0, 1.25 * edge))
         as_amounts(cost.xaxis, 6)
@@ -173,7 +174,7 @@ def sizing_figure(study: Study) -> Figure:
             axes.set(title=title, xlabel="trucks in the fleet")
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         markers = {policy: cycle("os^Dv") for policy in table["policy"]}
-        keys = []
+        keys: list[Artist] = []
         for label, rows in curves:
             first, trucks = rows.iloc[0], rows["units"]
             look = {"color": first["colour"], "marker": next(markers[first["policy"]]), "ms": 4}
@@ -211,7 +212,7 @@ def sizing_figure(study: Study) -> Figure:
         _amount_axis(worth, savings, money("saving a day"), small)
         availability.set_ylabel("steps with no overload")
         as_shares(availability.yaxis, 6)
-        across = 6 if max(len(key.get_label()) for key in keys) < 27 else 3  # type: ignore[arg-type]
+        across = 6 if max(len(str(key.get_label())) for key in keys) < 27 else 3
         figure.legend(handles=keys, loc="outside lower center", ncols=across)
     return figure
 
@@ -272,5 +273,5 @@ def _availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) 
 
 def _beside(axes: Axes, text: str, x: float, row: float, gap: float = 4, **look: Any) -> None:
     backing = {"facecolor": "white", "alpha": 0.6, "pad": 0.5, "linewidth": 0}
-    look = {"va": "center", "size": 8.5, "bbox": backing} | look
+    look = {"va": "center", "size": 8.5, "bbox": backing, **look}
     axes.annotate(text, (x, row), (gap, 0), textcoords="offset points", **look)

@@ -66,8 +66,8 @@ def estimate(
 
 
 def availability_of(row: Any, target: float) -> str:
-    ends = (getattr(row, f"availability_{end}", math.nan) for end in ("low", "high"))
-    return estimate(row.availability, *ends, text=lambda value: share(value, target))
+    low, high = (getattr(row, f"availability_{end}", math.nan) for end in ("low", "high"))
+    return estimate(row.availability, low, high, text=lambda value: share(value, target))
 
 
 def against_target(availability: float, meets: bool, target: float) -> str:

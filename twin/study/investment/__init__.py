@@ -135,7 +135,7 @@ def _report(
 
     Else an option that one more server would put right could lose by a hair's bad luck.
     """
-    chosen, replaced = search.choices(price), {}
+    chosen, replaced = search.choices(price), dict[str, Purchase]()
     for leeway in LEEWAYS:
         measured = trials.run(chosen.values(), half, "Reporting")
         unlucky = [
