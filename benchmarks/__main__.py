@@ -11,7 +11,7 @@ import benchmarks
 def main() -> int:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # both sides of a ratio get one core
     modules = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
-    topics = [name for name in modules if name not in ("__main__", "harness")]
+    topics = [name for name in modules if name not in ("__main__", "harness", "cities")]
     if unknown := set(sys.argv[1:]) - set(topics):
         sys.exit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(topics)}.")
     missed = 0

@@ -1,12 +1,16 @@
-"""The optimum with hindsight, beside one HiGHS call on the whole month. That call takes minutes."""
+"""How tight and quick the bound is with set-up times, and its speed beside one HiGHS call."""
 
 import time
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+import twin
+from benchmarks.cities import REAL, bengaluru
 from benchmarks.harness import Result, seconds
 from twin.hindsight.optimum import optimum
 from twin.model import World, whole_steps
@@ -51,10 +55,25 @@ def one_highs_call(world: World) -> tuple[float, float]:
     return -found.fun / steps, time.perf_counter() - began
 
 
+def tightness(name: str, scenario: str | Path, keys: dict[str, str]) -> Iterator[Result]:
+    began = time.perf_counter()
+    best = twin.bound(scenario, overrides=keys)
+    yield Result(f"the bound on {name}", time.perf_counter() - began, "s", at_most=120)
+    joint = twin.run(scenario, "joint", overrides=keys).mean_profit
+    share = 100 * (best.mean_profit - best.achievable) / (best.mean_profit - joint)
+    detail = f"upper {best.mean_profit:,.1f}, achievable {best.achievable:,.1f}, joint {joint:,.1f}"
+    yield Result("  its gap, over the regret of joint", share, "%", at_most=10, detail=detail)
+
+
 def measure() -> Iterator[Result]:
+    yield from tightness("milan-real", "milan-real", {})
+    with TemporaryDirectory() as folder:
+        city = bengaluru(Path(folder))
+        yield from tightness("Bengaluru, continuous", city, {"time.mode": "continuous"})
+        yield from tightness("Bengaluru, real", city, REAL)
     world = load_scenario("milan-lean").world()
     fast = seconds(lambda: optimum(world))
-    yield Result("the bound on milan-lean, 3 units", fast, "s")
+    yield Result("the bound on milan-lean, 3 trucks", fast, "s")
     profit, slow = one_highs_call(world)
     assert abs(profit - optimum(world).mean_profit) < 0.001, "the two should agree"
     yield Result("  speed-up over one HiGHS call", slow / fast, "x", 5, detail=f"{slow:.0f} s")
@@ -62,4 +81,4 @@ def measure() -> Iterator[Result]:
     week = ["time.tune_end=2025-05-24", "time.start=2025-05-24"]
     large = load_scenario("demo", city + week).world()
     taken = seconds(lambda: optimum(large), repeats=1)
-    yield Result("an upper bound on a week of 625 synthetic cells and 50 units", taken, "s")
+    yield Result("an upper bound on a week of 625 synthetic cells and 50 trucks", taken, "s")

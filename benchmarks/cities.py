@@ -1,9 +1,11 @@
-"""The real cities that several benchmarks use. They need `TWIN_DATA`."""
+"""The real city and the real trucks that several benchmarks use. The city needs `TWIN_DATA`."""
 
 import os
 from pathlib import Path
 
 import twin
+
+REAL = {"time.mode": "continuous", "fleet.setup": "30min", "fleet.packup": "20min"}
 
 
 def bengaluru(folder: Path) -> Path:

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.cities import bengaluru
+from benchmarks.cities import REAL, bengaluru
 from benchmarks.harness import Result
 from twin.study.investment import invest
 
-REAL = {"time.mode": "continuous", "fleet.setup": "30min", "fleet.packup": "20min"}
 PRICES = {"costs.ownership": "1000/d", "targets.availability": 0.99}
 
 

@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 
 import twin
-from benchmarks.cities import bengaluru
+from benchmarks.cities import REAL, bengaluru
 from benchmarks.harness import Result, seconds
 from twin.model import DAY
 from twin.scenario import load_history
 
 KILLS, KILLS_A_RUN = 200, 10
-REAL_TIMES = ("time.mode=continuous", "fleet.setup=30min", "fleet.packup=15min")
+REAL_TIMES = [f"{key}={value}" for key, value in REAL.items()]
 
 # Forks a run for each line of arguments, so that a kill meets twin at work and not its imports.
 _LAUNCHER = """

@@ -1,4 +1,4 @@
-"""How cost grows with cells, units and steps, on the synthetic city under `joint`."""
+"""How the time and memory of `joint` grow with set-up times, cells, trucks and steps."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -6,7 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import twin
-from benchmarks.harness import Result, isolated
+from benchmarks.cities import REAL
+from benchmarks.harness import Result, isolated, seconds
 
 # A Monday after 32 days of history. With under four weeks, a long run would fit its forecaster
 # again on more data, and that one peak would pass for growth.
@@ -30,16 +31,25 @@ def alone(keys: dict[str, object], out: Path) -> tuple[float, float]:
     return isolated(f"import twin; {call}")
 
 
+def large(what: str, keys: dict[str, object], most: float, out: Path) -> Iterator[Result]:
+    took, peak = alone(keys, out)
+    with twin.open_trace(out) as trace:
+        decisions = trace.array("decisions/seconds").sum(axis=1)
+        fallbacks = sum(trace.summary.fallbacks.values())
+    detail = f"mean {decisions.mean():.2f} s, {fallbacks} fallbacks, {took:.0f} s in all"
+    yield Result(f"{what}, slowest decision", decisions.max(), "s", None, most, detail)
+    yield Result(f"{what}, peak memory", peak, "MB", at_most=2000)
+
+
 def measure() -> Iterator[Result]:
+    slotted = seconds(lambda: twin.run("milan-lean", "joint", overrides={"policy.horizon": 6}), 2)
+    real = seconds(lambda: twin.run("milan-real", "joint"), 2)
+    detail = f"{real:.1f} s against {slotted:.1f} s"
+    yield Result("a month of milan-real / a slotted one", real / slotted, "x", None, 10, detail)
     with TemporaryDirectory() as folder:
         out = Path(folder) / "t.h5"
-        took, peak = alone(city(625, 50, 1008), out)
-        with twin.open_trace(out) as trace:
-            decisions = trace.array("decisions/seconds").sum(axis=1)
-        detail = f"mean {decisions.mean():.2f} s; the week takes {took:.0f} s"
-        week = "a week of 625 cells and 50 units"
-        yield Result(f"{week}, slowest decision", decisions.max(), "s", None, 1, detail)
-        yield Result(f"{week}, peak memory", peak, "MB", at_most=2000)
+        yield from large("625 cells, 50 trucks, a slotted week", city(625, 50, 1008), 1, out)
+        yield from large("625 cells, 50 trucks, a real day", city(625, 50, 144) | REAL, 2, out)
 
         cells, steps = 25, 2016
         short, long = (alone(city(cells, 3, n), out) for n in (steps, 10 * steps))
@@ -56,4 +66,4 @@ def measure() -> Iterator[Result]:
         summary = twin.run("demo", "joint", overrides=city(cells, units, 24, afternoon))
         detail = ", ".join(f"{stage} {ms:.1f}" for stage, ms in summary.decision_ms.items())
         mean = sum(summary.decision_ms.values())
-        yield Result(f"a decision at {cells} cells and {units} units", mean, "ms", detail=detail)
+        yield Result(f"a decision at {cells} cells and {units} trucks", mean, "ms", detail=detail)

@@ -67,10 +67,11 @@ def flags():
     """Each command's arguments in order, and its flags with whether they take a value."""
     found = {}
     for name, command in typer.main.get_command(twin.cli.app).commands.items():
-        for place, one in enumerate(command.params):
-            positional = one.param_type_name == "argument"
+        arguments = [one for one in command.params if one.param_type_name == "argument"]
+        for one in command.params:
             kind = "switch" if getattr(one, "is_flag", False) else "value"
-            for word in [f"argument {place + 1}"] if positional else one.opts + one.secondary_opts:
+            place = [f"argument {arguments.index(one) + 1}"] if one in arguments else []
+            for word in place or one.opts + one.secondary_opts:
                 found[f"{name} {word}"] = f"required {kind}" if one.required else kind
     return found
 

@@ -54,7 +54,7 @@ def init(
 
     `options` are `zone`, `step`, `unit` and the reader's keys. `force` replaces earlier files.
     """
-    folder, inputs = Path(out), [path_of(demand), path_of(cells)]
+    folder, inputs = paths.as_path("out", out), [path_of(demand), path_of(cells)]
     scenario, by_cell, clean, drawing, notes = written = [folder / name for name in FILES]
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
