@@ -35,7 +35,7 @@ def large(what: str, keys: dict[str, object], most: float, out: Path) -> Iterato
     took, peak = alone(keys, out)
     with twin.open_trace(out) as trace:
         decisions = trace.array("decisions/seconds").sum(axis=1)
-        fallbacks = sum(trace.summary.fallbacks.values())
+        fallbacks = sum(trace.summary().fallbacks.values())
     detail = f"mean {decisions.mean():.2f} s, {fallbacks} fallbacks, {took:.0f} s in all"
     yield Result(f"{what}, slowest decision", decisions.max(), "s", None, most, detail)
     yield Result(f"{what}, peak memory", peak, "MB", at_most=2000)

@@ -82,13 +82,34 @@ def as_life(plan, unit):
     return tuple(zip(plan.cell[unit].tolist(), plan.mode[unit].tolist(), strict=True))
 
 
-def test_joint_equals_brute_force():
+@pytest.mark.parametrize("wide", [np.inf, 0], ids=["by Dijkstra", "by sweeps"])
+def test_joint_equals_brute_force(wide, monkeypatch):
+    monkeypatch.setattr("twin.plan.flow.WIDE", wide)
     for seed in range(150):
         dispatch = random_dispatch(seed, *[(2, 5), (3, 4)][seed % 7 < 3])
         each, found = [lives(dispatch, unit) for unit in range(2)], solve(dispatch, 10**9)
         chosen = [{(life := as_life(found.plan, u)): each[u][life]} for u in range(2)]
         best = earnings(dispatch, each).max()
         assert earnings(dispatch, chosen).item() == pytest.approx(best, abs=1e-4), seed
+
+
+def test_both_searches_find_plans_of_one_worth_for_a_crowded_fleet(monkeypatch):
+    for seed in range(30):
+        dispatch, worths = random_dispatch(seed, cells=6, horizon=9, units=8), []
+        falling = -np.sort(-np.diff(dispatch.values))  # so that no integer programme mends a flow
+        dispatch = replace(dispatch, values=np.pad(falling.cumsum(2), [(0, 0), (0, 0), (1, 0)]))
+        for wide in (np.inf, 0):
+            monkeypatch.setattr("twin.plan.flow.WIDE", wide)
+            plan, values = solve(dispatch, 10**7).plan, dispatch.values
+            serving = (
+                (plan.cell[..., None] == range(6)) & (plan.mode == OPERATIONAL)[..., None]
+            ).sum(0)
+            earned = dispatch.weights @ np.take_along_axis(values, serving[..., None], 2).sum(
+                (1, 2)
+            )
+            paths, nothing = map(Plan, *plan), np.zeros(serving.shape)
+            worths.append(earned + sum(worth(dispatch, n, nothing, p) for n, p in enumerate(paths)))
+        assert worths[0] == pytest.approx(worths[1])
 
 
 def test_greedy_and_the_best_option_equal_brute_force_for_one_truck():

@@ -1,12 +1,15 @@
 """A forecaster's view of the coming steps, with announced surges taken into account."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from twin.forecast import Forecaster
-from twin.model import Forecast, Observation
+from twin.model import Forecast, Observation, Surge, Timeline
 from twin.model.decision import Grid
 
 MOMENTS = 12  # at which a lead is looked at, so that a surge in part of it is seen at full height
+KEPT_STEPS = 32  # past surges are worked out again only this often, or when one is announced
 
 
 def outlook(forecaster: Forecaster, observation: Observation, ahead: int | Grid) -> Forecast:
@@ -27,8 +30,12 @@ def outlook(forecaster: Forecaster, observation: Observation, ahead: int | Grid)
     shape = (*moments.shape, len(observation.cells))
     factor, added = np.ones(shape), np.zeros(shape)
     for surge in observation.announced:
-        strength = np.pad(surge.strength, [(1, 1), (0, 0)])
-        surge.apply(strength[surge.moments.searchsorted(moments, "right")], factor, added)
+        if surge.end > moments[0, 0] and surge.start <= moments[-1, -1]:
+            piece = surge.moments.searchsorted(moments, "right") - 1
+            during = (piece >= 0) & (piece < len(surge.strength))
+            surge.apply(
+                surge.strength.take(piece, 0, mode="clip") * during[..., None], factor, added
+            )
     if len(samples) < 2 * MOMENTS:
         samples = samples.repeat(MOMENTS, axis=0)
     turns = np.arange(len(samples)) % MOMENTS
@@ -37,14 +44,28 @@ def outlook(forecaster: Forecaster, observation: Observation, ahead: int | Grid)
 
 def _by_step(observation: Observation, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
     """`[step, cell]`: what the surges multiply demand by, and what they add."""
-    timeline, shape = observation.timeline, (stop - first, len(observation.cells))
-    factor, added = np.ones(shape), np.zeros(shape)
-    for surge in observation.announced:
+    cells, rounded = len(observation.cells), stop + -stop % KEPT_STEPS
+    if stop - first < KEPT_STEPS:
+        return _effects(observation.announced, observation.timeline, cells, first, stop)
+    factor, added = _kept_effects(
+        observation.announced, observation.timeline, cells, first, rounded
+    )
+    return factor[: stop - first], added[: stop - first]
+
+
+def _effects(
+    surges: tuple[Surge, ...], timeline: Timeline, cells: int, first: int, stop: int
+) -> tuple[np.ndarray, np.ndarray]:
+    factor, added = np.ones((stop - first, cells)), np.zeros((stop - first, cells))
+    for surge in surges:
         start = max(timeline.step_at(surge.start), first)
         if start < (end := min(timeline.step_at(surge.end) + 1, stop)):
             rows = slice(start - first, end - first)
             surge.apply(surge.mean_strength(timeline, start, end), factor[rows], added[rows])
     return factor, added
+
+
+_kept_effects = lru_cache(maxsize=1)(_effects)
 
 
 def _without_surges(observation: Observation) -> np.ndarray:

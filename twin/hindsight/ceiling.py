@@ -67,8 +67,9 @@ def _with_short_moves(world: World, slot: int, achieved: float) -> float:
     that, on average over the offset, earns as much. A slot counts at its best moment, a move is
     charged its true cost, and a breakdown stops whichever truck is missed least.
     """
-    from twin.plan.flow import Network, best_flow  # loads scipy
+    from twin.plan.flow import best_flow  # loads scipy
     from twin.plan.joint import concave_hull
+    from twin.plan.network import Network
 
     costs, cells, steps = _cheapest(world), len(world.cells), len(world.steps)
     share, price = slot / world.timeline.step, costs.operational - costs.idle

@@ -57,6 +57,15 @@ class Timeline:
 
         `% DAY` is the time of day, and `// DAY % 7` the weekday with Monday as 0.
         """
-        moments = range(self.start_of(first), self.start_of(stop), self.step)
-        offsets = [(self.local(m).utcoffset() or timedelta()) // _TICK for m in moments]
-        return np.array(moments, dtype=np.int64) + np.array(offsets, dtype=np.int64) + 3 * DAY
+        moments = np.arange(self.start_of(first), self.start_of(stop), self.step, dtype=np.int64)
+
+        def offsets(moments: np.ndarray) -> np.ndarray:
+            found = [(self.local(m).utcoffset() or timedelta()) // _TICK for m in moments.tolist()]
+            return np.array(found, dtype=np.int64)
+
+        # A clock changes at most once in a day, so only such a day is looked at step by step.
+        stride = max(1, DAY // self.step)
+        daily = offsets(np.append(moments[::stride], moments[-1:]))
+        offset, changing = (each.repeat(stride)[: len(moments)] for each in (daily, np.diff(daily)))
+        offset[changing != 0] = offsets(moments[changing != 0])
+        return moments + offset + 3 * DAY

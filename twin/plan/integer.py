@@ -13,7 +13,8 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from twin.plan.flow import Flow, Network
+from twin.plan.flow import Flow
+from twin.plan.network import Network
 from twin.plan.routes import Route
 
 ROOT = 100  # solving the root counts as this many branch-and-bound nodes
@@ -82,7 +83,8 @@ def _choices(
     gap: float,
     fleet: int,
 ) -> _Choices:
-    toll = relaxed.price[net.tail] - relaxed.price[net.head] + fees
+    drop = relaxed.price[net.tail] - relaxed.price[net.head]
+    toll = drop + fees
     columns = np.minimum(np.arange(fleet), stay.shape[1] - 1)
     profit = np.zeros((net.end, fleet + 1))
     profit[:, 1:] = (stay[:, columns] - toll[net.stay, None]).cumsum(axis=1)
@@ -92,10 +94,10 @@ def _choices(
 
     # A better plan differs from the flow by round trips in the residual graph, each of which
     # passes a node that the hull overstates. Arcs on no cheap round trip keep their flow.
-    graph, sources = net.residual(relaxed.cost, relaxed.price), np.flatnonzero(overstated)
+    graph, sources = net.residual.graph(relaxed.cost, relaxed.price), np.flatnonzero(overstated)
     back, out = (_distance(each, sources, net.end, gap) for each in (graph, graph.T))
-    one_more = out[net.tail] + graph.data[net.forward] + back[net.head]
-    one_fewer = out[net.head] + graph.data[net.backward] + back[net.tail]
+    one_more = out[net.tail] + (relaxed.cost[: net.arcs] + drop) + back[net.head]
+    one_fewer = out[net.head] + (relaxed.cost[net.arcs :] - drop) + back[net.tail]
     open_ = np.minimum(one_more, one_fewer) <= gap
 
     node, count = np.nonzero((open_[net.stay] | overstated)[:, None] & (regret <= gap))

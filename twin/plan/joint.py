@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import Dispatch, Plan
-from twin.plan.flow import best_flow, network
+from twin.plan.flow import best_flow
 from twin.plan.greedy import Greedy
+from twin.plan.network import network
 from twin.plan.rewards import Rewards, rewards
 from twin.plan.routes import ARCS, Route, starts, stays, to_plan
 
