@@ -81,7 +81,7 @@ def _sweep(net: Network, cost: np.ndarray, price: np.ndarray) -> Paths:
     tails, heads, undoing = net.tail[used], net.head[used], cost[net.arcs + used]
     price[: net.end] = -np.inf
     raised = np.zeros(net.nodes, dtype=np.int32)  # [node]: the turn at which its price last rose
-    turn, unsettled = 0, net.horizon
+    turn, unsettled, undone = 0, net.horizon, set[int]()
     while unsettled:
         for slot in reversed(range(unsettled)):
             nodes = slice(slot * net.places, (slot + 1) * net.places)
@@ -96,19 +96,28 @@ def _sweep(net: Network, cost: np.ndarray, price: np.ndarray) -> Paths:
         while (better := price[tails] - undoing > price[heads]).any():
             np.maximum.at(price, heads[better], (price[tails] - undoing)[better])
             raised[heads[better]] = turn = turn + 1
+            undone.update(heads[better].tolist())
             unsettled = max(unsettled, min(heads[better].max() // net.places + 1, net.horizon))
 
     @cache
+    def onward(node: int) -> tuple[int, int]:
+        """An entry that earns the node's price. It leads to a node that was settled sooner."""
+        out = slice(net.first[node], net.first[node + 1])
+        entries, nodes = np.arange(out.start, out.stop), net.head[out]
+        if node in undone:
+            back = heads == node
+            entries, nodes = (
+                np.append(entries, net.arcs + used[back]),
+                np.append(nodes, tails[back]),
+            )
+        fits = (price[nodes] - cost[entries] == price[node]) & (raised[nodes] < raised[node])
+        return int(entries[choice := fits.argmax()]), int(nodes[choice])
+
     def best_path(node: int) -> np.ndarray:
-        """Each step goes to a node that was settled sooner, so ties make no circle."""
         path = []
         while node < net.end:
-            out, back = np.arange(*net.first[node : node + 2]), heads == node
-            entries = np.append(out, net.arcs + used[back])
-            onward = np.append(net.head[out], tails[back])
-            fits = (price[onward] - cost[entries] == price[node]) & (raised[onward] < raised[node])
-            path.append(entries[fits.argmax()])
-            node = onward[fits.argmax()]
+            entry, node = onward(node)
+            path.append(entry)
         return np.array(path)
 
     return best_path
