@@ -1,6 +1,7 @@
 """What a forecast costs, and the Bayesian LSTM's compiled loop beside other ways to run it."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 
@@ -22,7 +23,7 @@ WINDOWED, STREAMING = BlstmSettings(cache=False), BlstmSettings(streaming=True)
 
 
 def numpy_loop(gates: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """The last h of each draw of `gates[draw, gate, input]`, by the numpy loop that twin first had.
+    """The last h of each draw of `gates[draw, gate, input]`, by a tuned numpy loop.
 
     One product gives all gates, and one tanh squashes them. Ten draws at a time stay in the cache.
     """
@@ -67,7 +68,8 @@ def windowed_loop(recipe: Recipe, cells: int) -> Iterator[Result]:
     def both(work: Callable[[], object]) -> tuple[float, float]:
         with threadpool_limits(1), one_thread():
             alone = seconds(work, repeats=5)
-        return 1000 * alone, 1000 * seconds(work, repeats=5)
+        with threadpool_limits(os.cpu_count()):  # torch's threads too, as they are OpenMP's
+            return 1000 * alone, 1000 * seconds(work, repeats=5)
 
     gap = np.abs(compiled() - numpy_loop(gates, series)).max()
     assert gap < 1e-5, "the two should agree"
@@ -75,7 +77,7 @@ def windowed_loop(recipe: Recipe, cells: int) -> Iterator[Result]:
     yield Result("BLSTM, 100 draws of a window", ours, "ms", detail=f"{alone:.0f} ms on one thread")
     for name, work, target in (
         (
-            f"the first release's numpy loop, which differs by {gap:.0e}",
+            f"a numpy loop, which differs by {gap:.0e}",
             lambda: numpy_loop(gates, series),
             3,
         ),

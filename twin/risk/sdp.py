@@ -18,6 +18,7 @@ from twin.errors import TwinError
 STACK = 240  # programmes in one solve; past this, compiling costs more than stacking saves
 TOLERANCE = 1e-9
 ITERATIONS = 100_000
+SCALE = 10.0  # where SCS starts its dual scale; from its default, it takes thrice the iterations
 
 
 class Sdp:
@@ -75,6 +76,7 @@ class _Stack:
                     eps_abs=TOLERANCE,
                     eps_rel=TOLERANCE,
                     max_iters=ITERATIONS,
+                    scale=SCALE,
                 )
             status = self.problem.status
         except cp.SolverError:
