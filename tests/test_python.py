@@ -83,3 +83,8 @@ def test_any_argument_given_by_mistake_is_an_input_error(scenario):
                 except Exception as error:
                     unrefused.append(f"{name}({parameter}={mistake}): {error!r}")
     assert unrefused == []
+
+
+def test_a_policy_is_not_made_by_its_name_alone():
+    with pytest.raises(twin.InputError, match=r"twin\.policy"):
+        twin.Policy("joint")

@@ -108,6 +108,11 @@ class Policy:
     instance: Controller | None = None  # or the controller itself
     sources: dict[str, str | None] = field(default_factory=dict)  # of parts loaded by name
 
+    def __new__(cls, *given: Any, **named: Any) -> Self:
+        if len(given) + len(named) == 1:  # as in Policy("joint")
+            raise InputError('Get a Policy from twin.policy, as in twin.policy("joint").')
+        return super().__new__(cls)
+
     def __repr__(self) -> str:
         parts = {table: getattr(self.spec, table) for table in PARTS}
         kinds = [f"{table} {part.kind}" for table, part in parts.items() if part]
