@@ -115,4 +115,4 @@ def measure() -> Iterator[Result]:
     yield Result("  uranus over joint", uranus / joint, "x", at_least=20)
     city = ["demand.synthetic.cells=625", "fleet.size=50", "time.start=2025-05-30T16:00:00"]
     large, parts = decision_ms("demo", "joint", *city, "time.end=2025-05-30T20:00:00")
-    yield Result("joint, 625 synthetic cells and 50 trucks", large, "ms", at_most=1000, detail=parts)
+    yield Result("joint, 625 cells and 50 trucks", large, "ms", at_most=1000, detail=parts)
