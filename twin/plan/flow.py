@@ -81,13 +81,16 @@ def _sweep(net: Network, cost: np.ndarray, price: np.ndarray) -> Paths:
     tails, heads, undoing = net.tail[used], net.head[used], cost[net.arcs + used]
     price[: net.end] = -np.inf
     raised = np.zeros(net.nodes, dtype=np.int32)  # [node]: the turn at which its price last rose
+    scratch = np.empty(np.diff(net.first[:: net.places]).max())
     turn, unsettled, undone = 0, net.horizon, set[int]()
     while unsettled:
         for slot in reversed(range(unsettled)):
             nodes = slice(slot * net.places, (slot + 1) * net.places)
             arcs, again = slice(net.first[nodes.start], net.first[nodes.stop]), True
             while again:
-                offers = price.take(net.head[arcs]) - cost[arcs]
+                offers = scratch[: arcs.stop - arcs.start]
+                price.take(net.head[arcs], out=offers, mode="clip")  # "raise" would copy
+                offers -= cost[arcs]
                 best = np.maximum.reduceat(offers, net.first[nodes] - arcs.start)
                 better, turn = best > price[nodes], turn + 1
                 price[nodes][better], raised[nodes][better] = best[better], turn

@@ -9,6 +9,7 @@ from twin.model.decision import Grid
 from twin.model.timeline import DAY, MINUTE
 
 MOVES_AHEAD = 4  # the horizon, in moves of the mean length
+MANY_CELLS = 250  # past this, looking further than the longest move needs makes a decision slow
 STEPS_AHEAD = 3  # but at least this
 DISCOUNT = 0.7  # for each mean move ahead
 SLOTS = 48  # the most in the horizon, unless that is given in steps; thrice as many for a night
@@ -38,7 +39,9 @@ def mean_move(briefing: Briefing) -> float:
 def fitting_horizon(briefing: Briefing) -> int:
     """The steps in which any move can be made, and most can pay for themselves."""
     trips, move, step = _trips(briefing), mean_move(briefing), briefing.timeline.step
-    ahead = max(MOVES_AHEAD * move, trips.max() - trips.mean() + 2 * move)
+    ahead = trips.max() - trips.mean() + 2 * move
+    if len(briefing.cells) <= MANY_CELLS:
+        ahead = max(ahead, MOVES_AHEAD * move)
     return max(STEPS_AHEAD, math.ceil(min(ahead + _standstill(briefing), 7 * DAY) / step))
 
 
