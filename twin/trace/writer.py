@@ -25,7 +25,7 @@ from twin.trace.reader import Reader
 
 FIRST_STEPS, FIRST_ROWS = 256, 4096
 GROWTH = 4
-COPY_BYTES, CHUNK_BYTES = 1 << 23, 1 << 18
+COPY_BYTES, CHUNK_BYTES = 1 << 20, 1 << 18
 OTHER_FORMATS = {
     f".{suffix}": instead
     for suffixes, instead in {
