@@ -30,6 +30,12 @@ def test_the_horizon_and_the_slots_follow_the_moves_whatever_the_step(step):
     assert len(found.leads) <= 30
 
 
+@pytest.mark.parametrize(("cells", "hours"), [(250, 4), (251, 2)])
+def test_a_city_of_many_cells_looks_two_moves_ahead(cells, hours):
+    found = grid(REAL | {"travel.time": "10min", "demand.synthetic.cells": cells})
+    assert found.slots[-1] == hours * HOUR
+
+
 def test_a_horizon_may_be_a_duration():
     assert grid({}, horizon="2h").slots[-1] == grid({}, horizon=12).slots[-1] == 2 * HOUR
 

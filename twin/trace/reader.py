@@ -14,7 +14,6 @@ from typing import Self
 
 import h5py
 import numpy as np
-from numpy.lib.recfunctions import repack_fields
 
 from twin.errors import InputError
 from twin.model import ACCOUNTS, EVENT_KINDS, MODES, Accounts, Summary, Tally, Update, World
@@ -206,7 +205,8 @@ class Reader:
         """Rows of `step, unit, cell, serve`. If `timed`, also the moments `time` and `at`."""
         steps = self.steps if steps is None else steps
         rows = self._log("orders", "step", steps.start, steps.stop)
-        return rows if timed else repack_fields(rows[["step", "unit", "cell", "serve"]])
+        plain = ["step", "unit", "cell", "serve"]
+        return rows if timed else rows[plain].astype([(name, rows.dtype[name]) for name in plain])
 
     def updates(self) -> np.ndarray:
         """What a live run was told: missing and late readings, and trucks' real states."""
