@@ -94,7 +94,7 @@ def _sweep(net: Network, cost: np.ndarray, price: np.ndarray) -> Paths:
                 best = np.maximum.reduceat(offers, net.first[nodes] - arcs.start)
                 better, turn = best > price[nodes], turn + 1
                 price[nodes][better], raised[nodes][better] = best[better], turn
-                again = net.instant and better.any()
+                again = net.instant and bool(better.any())
         unsettled = 0
         while (better := price[tails] - undoing > price[heads]).any():
             np.maximum.at(price, heads[better], (price[tails] - undoing)[better])
