@@ -34,6 +34,14 @@ def test_policies_go_by_their_labels_which_stay_text():
     assert pickle.loads(pickle.dumps(result)).table.equals(result.table)
 
 
+@pytest.mark.parametrize(("mode", "exact"), [("slotted", True), ("continuous", False)])
+def test_a_table_says_when_its_regret_is_only_a_limit(mode, exact):
+    changes = {"time.mode": mode, "time.end": "2025-05-30T20:00", "fleet.size": 1}
+    result = compare("demo", "none", overrides=changes, jobs=1)
+    assert result.table["bound_exact"].tolist() == [exact]
+    assert ("true regret may be lower" in result._repr_html_()) != exact
+
+
 def test_a_frame_is_reused_until_a_value_changes():
     frame = demand_frame()
     studies = [compare(frame, "reactive", bound=False, jobs=1) for _ in range(2)]

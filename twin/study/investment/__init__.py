@@ -168,7 +168,8 @@ def _failure(case: Case, purchase: Purchase, seed: int, error: str) -> Row:
 def _notes(scenario: Scenario, world: World, samples: Samples, search: Search) -> list[str]:
     spec, days = scenario.spec, (world.end - world.start) / DAY
     again = ", as if its declared surges and outages came round that often"
-    rest = "The rest were ruled out." if search.exhaustive else "Raise --tries to look further."
+    unsure = "Not all the rest could be ruled out, and a higher --tries may look further."
+    rest = "The rest were ruled out." if search.exhaustive else unsure
     notes = [
         samples.method,
         f"A year's cost is that of the run's {figure(days)} day{'s' * (days != 1)}, scaled to "
