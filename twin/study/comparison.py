@@ -23,6 +23,11 @@ class Comparison(Study):
     kind = "compare"
     headline = ("label", "mean_profit", "regret", "violations", "availability", "driving")
 
+    def _remarks(self) -> list[str]:
+        if self.table.dropna(subset="regret")["bound_exact"].all():
+            return super()._remarks()
+        return ["The bound is not exact, so the true regret may be lower.", *super()._remarks()]
+
 
 def compare(
     scenario: ScenarioLike = "demo",

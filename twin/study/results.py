@@ -73,8 +73,6 @@ class Study:
     def _remarks(self) -> list[str]:
         units = ["Profit is per step."] if "mean_profit" in self.headline else []
         units += [f"Money is in {self.labels.currency}."] if self.labels.currency else []
-        if "regret" in self._shown() and self.table["bound_exact"].eq(False).any():
-            units.append("The bound is not exact, so the true regret may be lower.")
         failed = [f"The first failure: {one['error']}" for one in self.failures[:1]]
         return [*units, *self.labels.caveats, *self.warnings, *failed]
 
