@@ -205,8 +205,11 @@ class Reader:
         """Rows of `step, unit, cell, serve`. If `timed`, also the moments `time` and `at`."""
         steps = self.steps if steps is None else steps
         rows = self._log("orders", "step", steps.start, steps.stop)
-        plain = ["step", "unit", "cell", "serve"]
-        return rows if timed else rows[plain].astype([(name, rows.dtype[name]) for name in plain])
+        if timed:
+            return rows
+        from numpy.lib.recfunctions import repack_fields  # slow to import, and rarely needed
+
+        return repack_fields(rows[["step", "unit", "cell", "serve"]])
 
     def updates(self) -> np.ndarray:
         """What a live run was told: missing and late readings, and trucks' real states."""
