@@ -1,4 +1,4 @@
-"""Programs written against the first release keep working. Additions are free."""
+"""Programs written against any release keep working. Additions are free."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,15 @@ import pytest
 
 from tests.released import surface
 
-RELEASED = json.loads(Path(__file__).with_name("5411b95.json").read_text("utf-8"))
+RELEASES = {
+    commit: json.loads(Path(__file__).with_name(f"{commit}.json").read_text("utf-8"))
+    for commit in ("5411b95", "1a264f2")
+}
+
+
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return RELEASES[request.param]
 
 
 def still_takes(then, now):
@@ -39,15 +47,15 @@ def test_what_counts_as_a_change_of_arguments(now, fits):
     assert still_takes("a, b=1, --c=2", now) == fits
 
 
-def test_every_name_takes_the_arguments_that_it_took():
-    then, now = RELEASED["python"], surface.python()
+def test_every_name_takes_the_arguments_that_it_took(released):
+    then, now = released["python"], surface.python()
     assert not then.keys() - now.keys()
     calls = [(name, old, now[name]) for name, old in then.items() if old is not None]
     assert not [call for call in calls if not still_takes(*call[1:])]
 
 
-def test_every_flag_is_there_and_no_new_one_is_required():
-    then, now = RELEASED["flags"], surface.flags()
+def test_every_flag_is_there_and_no_new_one_is_required(released):
+    then, now = released["flags"], surface.flags()
     assert not [flag for flag, kind in then.items() if not kind.endswith(now.get(flag, "gone"))]
     commands = {flag.split()[0] for flag in then}
     new = [flag for flag in now.keys() - then.keys() if flag.split()[0] in commands]
@@ -55,4 +63,5 @@ def test_every_flag_is_there_and_no_new_one_is_required():
 
 
 def test_every_json_key_file_and_column_is_still_written():
-    assert not {*RELEASED["outputs"]} - {*surface.outputs()}
+    then = {output for release in RELEASES.values() for output in release["outputs"]}
+    assert not then - {*surface.outputs()}
