@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.cities import REAL, bengaluru
 from benchmarks.harness import Result
-from twin.study.investment import invest
+from twin.study.invest import invest
 
 PRICES = {"costs.ownership": "1000/d", "targets.availability": 0.99}
 

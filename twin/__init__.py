@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from twin.study import score_forecasts as score_forecasts
     from twin.study import size as size
     from twin.study import stress as stress
-    from twin.study.investment import invest as invest
+    from twin.study.invest import invest as invest
     from twin.trace import Result as Result
     from twin.trace import Trace as Trace
     from twin.trace import open_trace as open_trace
@@ -62,8 +62,7 @@ _HOMES = {
     "runs": "Simulation fork replay run train",
     "scenario": "Scenario load_scenario",
     "starter": "init",
-    "study": "Probe bound compare score_forecasts size stress",
-    "study.investment": "invest",
+    "study": "Probe bound compare invest score_forecasts size stress",
     "trace": "Result Trace open_trace",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}

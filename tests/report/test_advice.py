@@ -7,7 +7,7 @@ import twin
 from tests.report.traces import REAL, Planner, Restless, busy, random_demand
 from tests.towns import Script, town, when
 from twin import Order
-from twin.report.advice import advice
+from twin.report.explain.orders import advice
 
 
 def advised(simulation, controller, reasoning=None):

@@ -12,9 +12,9 @@ from tests.report.traces import AWKWARD, busy
 from tests.towns import Script, town
 from twin import style
 from twin.model import Cells
-from twin.report.assumptions import assumptions
-from twin.report.maps import Placement, placement_map
 from twin.study.briefs import figures
+from twin.study.briefs.assumptions import assumptions
+from twin.study.briefs.maps import Placement, placement_map
 
 NAMES = ("<img src=x onerror=alert(1)>", *AWKWARD[::2])
 PRICES = {

@@ -21,8 +21,8 @@ from tests.report.traces import (
 from tests.towns import Script, when
 from twin import Order
 from twin.model import HOUR, MINUTE
-from twin.report.causes import Causes
-from twin.report.history import History
+from twin.report.incidents.causes import Causes
+from twin.report.reading.history import History
 from twin.sim import Engine
 from twin.trace import orders_given
 

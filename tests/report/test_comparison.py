@@ -3,7 +3,7 @@ import pytest
 import twin
 from tests.report.traces import cut_short, traced
 from tests.towns import Script, when
-from twin.report.comparison import comparable, compare
+from twin.report.page.difference import comparable, compare
 
 DEMAND = [[0, 0], [0, 0], [0, 0], [0, 15]]
 

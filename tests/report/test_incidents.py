@@ -21,8 +21,8 @@ from tests.towns import Script, Wanderer, town, when
 from twin import Order
 from twin.model import NO_ROAD
 from twin.report import incidents
-from twin.report.causes import CAUSES
-from twin.report.history import History
+from twin.report.incidents.causes import CAUSES
+from twin.report.reading.history import History
 
 
 def test_violations_are_grouped_by_cell_and_ranked_by_cost():

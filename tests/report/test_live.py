@@ -8,7 +8,7 @@ from tests.report.traces import REAL, Restless, found, random_demand
 from tests.towns import Script, town, when
 from twin import Order
 from twin.model import MODES
-from twin.report.history import History
+from twin.report.reading.history import History
 from twin.runs import observations
 from twin.runs.live import LiveSimulation
 

@@ -16,7 +16,9 @@ from tests.report.traces import (
     traced,
 )
 from tests.towns import Script, Wanderer, when
-from twin.report import contents, page, write_report
+from twin.report import write_report
+from twin.report.page import contents
+from twin.report.page import document as page
 
 OVERLOADED = "#8f1414"
 DEMAND = np.full((24, 3), 5.0)

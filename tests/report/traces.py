@@ -13,8 +13,8 @@ from twin.control import Forecasting
 from twin.model import Cells, Dispatch, Forecast, Reasoning
 from twin.plan import make_planner
 from twin.plan.settings import JointSettings
-from twin.report.episodes import find_incidents
-from twin.report.history import History
+from twin.report.incidents.episodes import find_incidents
+from twin.report.reading.history import History
 from twin.risk.measures import Expected
 
 AWKWARD = ("</script><b>", "=1+1", "[red]$a_b$ $\\oops{$<!--")

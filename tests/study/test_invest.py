@@ -11,10 +11,10 @@ import twin
 from tests.towns import town, when
 from twin import InputError, Order
 from twin.cli import app
-from twin.study.investment import invest
-from twin.study.investment.purchases import Purchase
-from twin.study.investment.reckoning import Reckoner
-from twin.study.investment.samples import Samples
+from twin.study.invest import invest
+from twin.study.invest.purchases import Purchase
+from twin.study.invest.reckoning import Reckoner
+from twin.study.invest.samples import Samples
 
 YEAR = 365 * 144  # steps
 DAY = 144

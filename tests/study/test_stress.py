@@ -15,7 +15,7 @@ from twin import Order
 from twin.scenario import load_scenario
 from twin.study import Probe, stress
 from twin.study.statistics import chance_of, mean_of, meets, tail_of
-from twin.study.stresstest.breaking import PRECISION, search
+from twin.study.stress.breaking import PRECISION, search
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 

@@ -80,7 +80,7 @@ def lines(
 
 def _risk_lines(advice: Advice) -> Iterator[tuple[str, str]]:
     from twin.live.advice import AT_RISK
-    from twin.report.words import clock
+    from twin.words import clock
 
     seen, risks, cells = advice.seen, advice.risks, advice.cells_at_risk
     if risks is None:

@@ -7,7 +7,7 @@ from twin.cli.output import print_table, say
 from twin.cli.study import number
 
 if TYPE_CHECKING:
-    from twin.study.comparison import Comparison
+    from twin.study.compare import Comparison
 
 
 def _print(result: "Comparison") -> None:

@@ -39,11 +39,11 @@ def incidents(
     as_json: options.Json = False,
 ) -> None:
     """List a trace's overloads by cost, with their causes."""
-    from twin.report.causes import CAUSES
-    from twin.report.episodes import as_row, as_table, cost_by_cause, find_incidents
-    from twin.report.history import History
-    from twin.report.words import amount, counted, tagged
+    from twin.report.incidents.causes import CAUSES
+    from twin.report.incidents.episodes import as_row, as_table, cost_by_cause, find_incidents
+    from twin.report.reading.history import History
     from twin.trace import Trace
+    from twin.words import amount, counted, tagged
 
     with working(), Trace(trace) as run:
         found, labels = find_incidents(History(run)), run.scenario.labels

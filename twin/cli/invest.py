@@ -8,11 +8,11 @@ from twin.cli import options, study
 from twin.cli.output import print_table, say
 
 if TYPE_CHECKING:
-    from twin.study.investment import Investment
+    from twin.study.invest import Investment
 
 
 def _print(result: "Investment") -> None:
-    from twin.study.investment.result import percent
+    from twin.study.invest.result import percent
 
     say(f"{result.title}, with trucks under {result.policy}", "bold")
     cost = result.labels.money_heading("cost a year")
@@ -57,7 +57,7 @@ def invest(
     **workers: Any,
 ) -> "Investment":
     """Find what to buy: trucks, fixed servers, the cloud, a mix or nothing."""
-    from twin.study.investment import invest
+    from twin.study.invest import invest
 
     overrides = study.with_target(changes, target)
     return invest(

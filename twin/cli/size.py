@@ -11,7 +11,7 @@ from twin.cli.study import estimate, number
 if TYPE_CHECKING:
     import pandas as pd
 
-    from twin.study.sizing import Sizing
+    from twin.study.size import Sizing
 
 
 def _print(result: "Sizing") -> None:

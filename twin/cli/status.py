@@ -13,7 +13,7 @@ from twin import progress
 from twin.cli.advise import lines
 from twin.live.follow import Status
 from twin.live.intake import wall_clock
-from twin.report.words import counted, duration
+from twin.words import counted, duration
 
 REDRAW = 0.2  # seconds, at the soonest
 

@@ -10,14 +10,14 @@ from twin.cli.output import print_table, say
 from twin.cli.study import estimate, number
 
 if TYPE_CHECKING:
-    from twin.study.stresstest import Stress
+    from twin.study.stress import Stress
 
 CELLS_SHOWN = 12
 RUNS_SHOWN = 3  # of each policy's worst
 
 
 def _print(result: "Stress") -> None:
-    from twin.study.stresstest import NOTHING_RANDOM
+    from twin.study.stress import NOTHING_RANDOM
 
     say(f"{result.title}: means, with 95% intervals", "bold")
     _print_policies(result)

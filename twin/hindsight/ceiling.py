@@ -8,7 +8,7 @@ from twin.hindsight.values import capped, mean_fleet, pieces, standing_cost, tab
 from twin.model import NO_ROAD, Costs, World
 from twin.plan.grid import fitting_slot, mean_move
 from twin.plan.rewards import tick_for
-from twin.plan.routes import Moves
+from twin.plan.routes import Hops
 
 ARCS = 3_000_000
 FEW_ARCS = 300_000  # a small case gets slots as fine as this allows
@@ -109,7 +109,7 @@ def _with_short_moves(world: World, slot: int, achieved: float) -> float:
     return float(total) / steps - mean_fleet(world) * costs.idle - standing_cost(world)
 
 
-def _short_moves(world: World, costs: Costs, slot: int, horizon: int) -> tuple[Moves, np.ndarray]:
+def _short_moves(world: World, costs: Costs, slot: int, horizon: int) -> tuple[Hops, np.ndarray]:
     """The moves, and what each costs beyond idling.
 
     Each cell is three places: packed, about to serve a slot, and having served one. So a truck
@@ -139,10 +139,10 @@ def _short_moves(world: World, costs: Costs, slot: int, horizon: int) -> tuple[M
         kinds.append((*pairs, np.maximum(trips[pairs] // slot, 1), cost[pairs]))
     table = np.concatenate([np.broadcast_arrays(*kind) for kind in kinds], axis=1)
     table = table[:, np.argsort(table[0], kind="stable")]
-    return Moves(*table[:3].astype(np.int64), horizon), table[3]  # type: ignore[call-arg]
+    return Hops(*table[:3].astype(np.int64), horizon), table[3]  # type: ignore[call-arg]
 
 
-def _offered(world: World, roads: Moves, slot: int, pays: np.ndarray) -> np.ndarray:
+def _offered(world: World, roads: Hops, slot: int, pays: np.ndarray) -> np.ndarray:
     """`[slot, move]`: a truck sets out only to where it will pay from the moment it is there."""
     cells, when = len(world.cells), np.arange(roads.horizon)
     offered = np.ones((roads.horizon, len(roads.head)), dtype=bool)

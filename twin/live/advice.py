@@ -11,9 +11,9 @@ import numpy as np
 from twin.control import Forecasting
 from twin.live.risks import Risks, risks
 from twin.model import Grid, Observation, Order, Reasoning
-from twin.report import advice as wording
-from twin.report.words import clock, duration, listed
+from twin.report.explain import orders as wording
 from twin.scenario import Labels
+from twin.words import clock, duration, listed
 
 AT_RISK = 0.05  # the least chance of overload that is worth a line
 

@@ -15,8 +15,8 @@ from twin.live.history import LevelCheck
 from twin.live.intake import Intake, wall_clock
 from twin.live.notes import Notes
 from twin.model import Mode, Order, Reasoning
-from twin.report.words import DOING, clock, listed
 from twin.runs import LiveSimulation
+from twin.words import DOING, clock, listed
 
 HEARTBEAT = 0.5  # seconds between two looks at the status while it waits
 

@@ -8,9 +8,9 @@ from twin.control import Policy, PolicyLike, load_policy
 from twin.errors import InputError
 from twin.live.notes import Notes
 from twin.model import DAY, Timeline
-from twin.report.words import amount, counted
 from twin.scenario import Scenario, ScenarioLike, load_history
 from twin.settings import Overrides, parse_moment, split_overrides
+from twin.words import amount, counted
 
 LONGEST_CARRY = DAY // 8  # past this, a gap takes the same hour of an earlier week or day
 ODD_LEVEL = 8  # times higher or lower than the history ever was

@@ -15,13 +15,13 @@ from twin.live.fleet import FleetFile, put
 from twin.live.history import LevelCheck, load, moment_of, with_history
 from twin.live.notes import Notes
 from twin.model import DAY, Mode, Observation, Order, limits
-from twin.report.advice import change_of
-from twin.report.words import clock, duration, listed
+from twin.report.explain.orders import change_of
 from twin.runs import LiveSimulation
 from twin.runs.generators import Generators
 from twin.runs.play import decide
 from twin.scenario import Scenario, ScenarioLike
 from twin.settings import Overrides
+from twin.words import clock, duration, listed
 
 OLDEST = 31 * DAY  # of data that advice is still given on
 FURTHEST = 3650 * DAY  # past the history, beyond which a reading's date is a mistake

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from twin.model import limits
-from twin.plan.routes import Moves, Route
+from twin.plan.routes import Hops, Route
 
 
 class Network:
@@ -16,7 +16,7 @@ class Network:
     An *entry* is a way to use an arc. Entry `arc` follows it, and entry `arcs + arc` undoes it.
     """
 
-    def __init__(self, roads: Moves, offered: np.ndarray | bool = True) -> None:
+    def __init__(self, roads: Hops, offered: np.ndarray | bool = True) -> None:
         self.places, self.horizon = roads.places, roads.horizon
         self.nodes = (roads.horizon + 1) * self.places
         self.end = roads.horizon * self.places  # the first node of the horizon
@@ -70,7 +70,7 @@ class Residual:
         return self._entries[self._keys.searchsorted(path[1:] * self._nodes + path[:-1])]
 
 
-def network(roads: Moves) -> Network:
+def network(roads: Hops) -> Network:
     """Remembered from one epoch to the next, unless it spans more than any controller's horizon."""
     return Network(roads) if roads.horizon > limits.HORIZON else _remembered(roads)
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import PACKUP, SETUP, TRANSIT, Dispatch
-from twin.plan.routes import Moves, moves
+from twin.plan.routes import Hops, moves
 
 
 class Rewards(NamedTuple):
-    roads: Moves
+    roads: Hops
     serve: np.ndarray
     """`[slot, cell, trucks already serving]`. The last column holds for all further trucks."""
     idle: np.ndarray  # [slot]

@@ -18,7 +18,7 @@ Route = list[int]
 """The nodes a truck passes, from where it is ready to the horizon."""
 
 
-class Moves:
+class Hops:
     """What a truck can do from each place. The first move of each is to stay for a slot."""
 
     def __init__(
@@ -71,7 +71,7 @@ class Moves:
         return total
 
 
-def moves(dispatch: Dispatch) -> Moves:
+def moves(dispatch: Dispatch) -> Hops:
     """The moves on these roads. They seldom change, so the last few are remembered."""
     horizon, cells = dispatch.values.shape[:2]
     trips = np.minimum(dispatch.travel, horizon + 1).astype(np.min_scalar_type(2 * horizon + 2))
@@ -83,9 +83,7 @@ def moves(dispatch: Dispatch) -> Moves:
 
 
 @lru_cache(maxsize=8)
-def _moves(
-    raw: bytes, dtype: np.dtype, horizon: int, setup: int, packup: int, whole: bool
-) -> Moves:
+def _moves(raw: bytes, dtype: np.dtype, horizon: int, setup: int, packup: int, whole: bool) -> Hops:
     travel = np.frombuffer(raw, dtype)
     travel = travel.reshape(round(len(travel) ** 0.5), -1)
     cells = np.arange(len(travel))
@@ -98,7 +96,7 @@ def _moves(
         kinds += [(serving, serving, 1), (cells, serving, setup), (serving, cells, packup)]
     parts = [np.broadcast_arrays(*kind) for kind in kinds if np.all(kind[2] <= horizon)]
     origin, target, slots = np.concatenate(parts, axis=1).astype(np.int64)
-    return Moves(origin, target, slots, horizon)
+    return Hops(origin, target, slots, horizon)
 
 
 def _legs(travel: np.ndarray, offered: np.ndarray) -> np.ndarray:
@@ -131,7 +129,7 @@ def stays(route: Route, places: int) -> list[int]:
     return [node for node, after in pairwise(route) if after - node == places]
 
 
-def to_plan(routes: list[Route], serves: list[list[int]], travel: np.ndarray, roads: Moves) -> Plan:
+def to_plan(routes: list[Route], serves: list[list[int]], travel: np.ndarray, roads: Hops) -> Plan:
     """Each truck follows its route and serves at the nodes listed for it.
 
     Legs driven without a pause become one trip, where that takes just as long.

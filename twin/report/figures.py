@@ -18,10 +18,10 @@ from twin import style
 from twin.errors import InputError
 from twin.model import BROKEN, DAY, IDLE, OPERATIONAL, PACKUP, SETUP, TRANSIT
 from twin.report.calibration import calibration
-from twin.report.facts import capacity, notes_on, profit_parts, ranked_cells
-from twin.report.words import duration
+from twin.report.reading.facts import capacity, notes_on, profit_parts, ranked_cells
 from twin.trace import LEVELS, Trace, TraceLike, opened, spells
 from twin.trace.reader import When
+from twin.words import duration
 
 ALL_CELLS, CHOSEN_CELLS, MOST_CELLS = 10, 8, 40
 NAMED_LANES = 40  # a larger fleet gets thinner lanes, with no names in them

@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from twin import style
-from twin.report.assumptions import assumptions, period
-from twin.report.brief import Brief, Section
-from twin.report.facts import credit, notes_on
-from twin.report.maps import Placement, placement_map, truck_hours
 from twin.report.markup import Table
-from twin.report.words import counted, listed, share
+from twin.report.reading.facts import credit, notes_on
 from twin.study.briefs import compare, invest, size, stress
+from twin.study.briefs.assumptions import assumptions, period
+from twin.study.briefs.brief import Brief, Section
 from twin.study.briefs.charts import Study
+from twin.study.briefs.maps import Placement, placement_map, truck_hours
 from twin.study.briefs.story import Story
+from twin.words import counted, listed, share
 
 STORIES = {"compare": compare, "invest": invest, "size": size, "stress": stress}
 ASSUMED = "Some values are assumed and not yet your own. They are marked below."

@@ -16,8 +16,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from twin import style
 from twin.model import DAY
-from twin.report.words import amount, counted, share
 from twin.settings import parse_duration
+from twin.words import amount, counted, share
 
 Study = Any  # a study's result; its class imports this module, and so cannot be named here
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twin.report.markup import Table
-from twin.report.words import listed
 from twin.scenario import Labels
 from twin.study.briefs.charts import Study, comparison_figure, daily_cost
 from twin.study.briefs.story import (
@@ -20,6 +19,7 @@ from twin.study.briefs.story import (
     swept_keys,
 )
 from twin.study.statistics import meets
+from twin.words import listed
 
 
 def story(study: Study) -> Story:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twin.report.markup import Table
-from twin.report.words import counted, listed, share
 from twin.study.briefs.charts import Study, daily_cost, sizing_figure, target_text
 from twin.study.briefs.story import (
     AVAILABILITY,
@@ -18,6 +17,7 @@ from twin.study.briefs.story import (
     places_of,
     swept_keys,
 )
+from twin.words import counted, listed, share
 
 MOST_OTHERS = 8
 UNPRICED = (

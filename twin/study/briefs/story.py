@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from twin.report.markup import Table
-from twin.report.words import amount, share
 from twin.study.briefs.charts import Study, target_text
+from twin.words import amount, share
 
 COST = (
     "Cost counts trucks, upgrades and the cloud, the penalty for overloads, and the cost of delay."

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twin.report.markup import Table
-from twin.report.words import amount, share
 from twin.study.briefs.charts import Study, daily_cost, target_text
 from twin.study.briefs.story import (
     AVAILABILITY,
@@ -19,6 +18,7 @@ from twin.study.briefs.story import (
     swept_keys,
 )
 from twin.study.briefs.stress_charts import cells_figure, spread_figure
+from twin.words import amount, share
 
 MOST_OTHERS = 5
 RELIEF = "Relief comes when a surge's cells are no longer overloaded."

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import MODES
-from twin.report.facts import profit_parts
-from twin.report.words import DOING
+from twin.report.reading.facts import profit_parts
 from twin.trace import Trace, spells
+from twin.words import DOING
 
 MOST_CELLS = 5
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from twin.model import NO_ROAD, OPERATIONAL, Grid, Observation, Order, Plan, Reasoning, UnitState
 from twin.plan.grid import driving
-from twin.report.plans import TruckPlan
-from twin.report.reasons import Change, Grounds
-from twin.report.words import clock
+from twin.report.explain.plans import TruckPlan
+from twin.report.explain.reasons import Change, Grounds
 from twin.scenario import Labels
 from twin.trace import Decision, PolicyPeriod
 from twin.trace.layout import PLAN, digest
+from twin.words import clock
 
 
 class Advice(NamedTuple):

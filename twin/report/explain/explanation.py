@@ -8,13 +8,13 @@ from twin.errors import InputError
 from twin.model import EVENT_KINDS, HOUR, MINUTE, MODES, NO_ROAD, OPERATIONAL, Order, UnitState
 from twin.plan import Option
 from twin.plan.grid import time_to_serve
-from twin.report.advice import change_of, in_words
-from twin.report.decisions import LAPSES, Decisions
-from twin.report.facts import capacity, troubles
-from twin.report.fleet import read_moves
-from twin.report.narration import Explanation, Told
-from twin.report.plans import Leg, TruckPlan
-from twin.report.reasons import Reasons
+from twin.report.explain.narration import Explanation, Told
+from twin.report.explain.orders import change_of, in_words
+from twin.report.explain.plans import Leg, TruckPlan
+from twin.report.explain.reasons import Reasons
+from twin.report.reading.decisions import LAPSES, Decisions
+from twin.report.reading.facts import capacity, troubles
+from twin.report.reading.fleet import read_moves
 from twin.runs import observations
 from twin.settings import parse_moment
 from twin.trace import LEVELS, Trace, TraceLike, opened

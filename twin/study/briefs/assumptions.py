@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from twin.model import DAY, HOUR, NO_ROAD, World, limits
-from twin.report.words import amount, counted, duration, listed
 from twin.scenario import Labels, Scenario, ScenarioSpec
 from twin.scenario.economics import upgrades_of
 from twin.settings.rates import YEAR, parse_rate
+from twin.words import amount, counted, duration, listed
 
 Line = tuple[str, str, tuple[str, ...]]  # what, its value, and the keys that it shows
 PERIODS = {HOUR: "an hour", DAY: "a day", 7 * DAY: "a week", YEAR / 12: "a month", YEAR: "a year"}

@@ -10,19 +10,19 @@ import pandas as pd
 from twin.control import PolicyLike
 from twin.errors import InputError, TwinError
 from twin.model import DAY, HOUR, World
-from twin.report.words import listed
 from twin.scenario import Scenario, ScenarioLike
 from twin.scenario.labels import assumed_keys, figure
 from twin.settings import YEAR, Overrides
 from twin.study.cases import Case, command_line, load_cases, seeds_from
-from twin.study.investment.books import DAYS_A_YEAR, Books
-from twin.study.investment.purchases import Measured, Purchase, Trials, in_words
-from twin.study.investment.reckoning import Reckoner
-from twin.study.investment.result import Investment
-from twin.study.investment.samples import Half, Samples
-from twin.study.investment.search import Search
+from twin.study.invest.books import DAYS_A_YEAR, Books
+from twin.study.invest.purchases import Measured, Purchase, Trials, in_words
+from twin.study.invest.reckoning import Reckoner
+from twin.study.invest.result import Investment
+from twin.study.invest.samples import Half, Samples
+from twin.study.invest.search import Search
 from twin.study.results import Row, check_folder
 from twin.study.statistics import meets
+from twin.words import listed
 from twin.workers import Runner, check_count
 
 __all__ = ["Investment", "invest"]

@@ -10,7 +10,7 @@ from twin.control import Policy, load_policy
 from twin.model import Records
 from twin.scenario import Scenario
 from twin.settings import YEAR
-from twin.study.investment.samples import Half
+from twin.study.invest.samples import Half
 from twin.study.results import Row
 from twin.study.tasks import simulate
 from twin.workers import Runner, Task

@@ -12,12 +12,12 @@ from typing import Any
 from twin import paths
 from twin.errors import InputError
 from twin.model import MODES
-from twin.report.causes import CAUSES
-from twin.report.comparison import comparable, compare
-from twin.report.contents import contents
+from twin.report.incidents.causes import CAUSES
 from twin.report.markup import asset, security_policy
-from twin.report.words import DOING
+from twin.report.page.contents import contents
+from twin.report.page.difference import comparable, compare
 from twin.trace import LEVELS, Trace, TraceLike, opened
+from twin.words import DOING
 
 STYLES = ("vendor/uPlot.min.css", "page.css")
 SCRIPTS = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import NO_ROAD
-from twin.report.history import History
+from twin.report.reading.history import History
 
 
 class Chance(NamedTuple):

@@ -10,8 +10,8 @@ from twin.model import Economics, limits
 from twin.scenario import Scenario
 from twin.scenario.economics import upgrades_of
 from twin.settings import YEAR
-from twin.study.investment.purchases import Measured, Purchase
-from twin.study.investment.samples import Samples
+from twin.study.invest.purchases import Measured, Purchase
+from twin.study.invest.samples import Samples
 
 LONGEST_FRONTIER = 4000  # past this, plans of nearly the same availability are thinned out
 NEARLY_FULL = 0.9  # of a capacity

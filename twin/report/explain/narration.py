@@ -6,10 +6,10 @@ from html import escape
 from typing import Any, NamedTuple
 
 from twin.model import MINUTE
-from twin.report.decisions import FALLBACKS, WAKE_UPS
 from twin.report.markup import Table
-from twin.report.words import DOING, amount, duration, listed, tagged
+from twin.report.reading.decisions import FALLBACKS, WAKE_UPS
 from twin.scenario import Labels
+from twin.words import DOING, amount, duration, listed, tagged
 
 MOST_CELLS = 12
 VERBS = {

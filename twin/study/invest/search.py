@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from twin.model import limits
-from twin.study.investment.purchases import Measured, Purchase, Trials
-from twin.study.investment.reckoning import Menu, Reckoner, Score
-from twin.study.investment.samples import Samples
+from twin.study.invest.purchases import Measured, Purchase, Trials
+from twin.study.invest.reckoning import Menu, Reckoner, Score
+from twin.study.invest.samples import Samples
 
 AT_ONCE = 4  # purchases in a round; fixed, so that the answer does not depend on the workers
 FEW_PLANS = 300  # with no more ways to place upgrades than this, all are considered

@@ -16,9 +16,9 @@ from twin.settings import Overrides
 from twin.study.cases import BASELINES, Case, Policies, Sweep, command_line, load_cases, seeds_from
 from twin.study.replications import DEFAULT_RUNS, Replications
 from twin.study.results import Row, Study, check_folder, failure
-from twin.study.stresstest import tables
-from twin.study.stresstest.breaking import breaking_points
-from twin.study.stresstest.probes import Probe, batches, calming, plan_surges
+from twin.study.stress import tables
+from twin.study.stress.breaking import breaking_points
+from twin.study.stress.probes import Probe, batches, calming, plan_surges
 from twin.workers import Runner, Task, check_count
 
 TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points")

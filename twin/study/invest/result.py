@@ -11,7 +11,7 @@ import pandas as pd
 
 from twin.scenario import Scenario
 from twin.scenario.labels import figure
-from twin.study.investment.books import TurningPoint
+from twin.study.invest.books import TurningPoint
 from twin.study.results import Row, Study
 from twin.study.statistics import Estimate
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from twin.model import HOUR, MINUTE, OPERATIONAL
-from twin.report.causes import Finding, planned_trip
-from twin.report.decisions import FALLBACKS, LAPSES
-from twin.report.fleet import lapses_of
-from twin.report.history import History, Overload
-from twin.report.reasons import first_stay
-from twin.report.words import amount, apart, clock, counted, duration, listed
+from twin.report.explain.reasons import first_stay
+from twin.report.incidents.causes import Finding, planned_trip
+from twin.report.reading.decisions import FALLBACKS, LAPSES
+from twin.report.reading.fleet import lapses_of
+from twin.report.reading.history import History, Overload
 from twin.trace import Decision
+from twin.words import amount, apart, clock, counted, duration, listed
 
 MOST_TOLD = 2  # of the trucks that left, and of the orders that lapsed
 

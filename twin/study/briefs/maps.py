@@ -11,8 +11,8 @@ from matplotlib.transforms import Bbox
 
 from twin import style
 from twin.model import Cells
-from twin.report.facts import positions
-from twin.report.words import amount, counted, share
+from twin.report.reading.facts import positions
+from twin.words import amount, counted, share
 
 WIDTH, HEIGHTS = 8.5, (2.0, 3.7)  # inches
 MARGIN = np.array([1.45, 0.5])  # room for labels

@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from twin.model import World
-from twin.report.causes import CAUSES, Causes, Finding
-from twin.report.evidence import Evidence
-from twin.report.facts import Trouble, troubles
-from twin.report.history import History
-from twin.report.words import listed
+from twin.report.incidents.causes import CAUSES, Causes, Finding
+from twin.report.incidents.evidence import Evidence
+from twin.report.reading.facts import Trouble, troubles
+from twin.report.reading.history import History
 from twin.trace import Trace, TraceLike, opened
+from twin.words import listed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ import numpy as np
 
 from twin.scenario import Scenario
 from twin.settings import YEAR
-from twin.study.investment.purchases import PARTS, Measured, Purchase, in_words
-from twin.study.investment.reckoning import Reckoner
+from twin.study.invest.purchases import PARTS, Measured, Purchase, in_words
+from twin.study.invest.reckoning import Reckoner
 from twin.study.results import Row
 from twin.study.statistics import Estimate, mean_of, meets
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import OPERATIONAL, Economics, Timeline
-from twin.report.decisions import FALLBACKS, LAPSES, WAKE_UPS, Decisions, highs
-from twin.report.facts import economics_at
-from twin.report.fleet import Moves
-from twin.report.words import apart, clock, listed
+from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS, Decisions, highs
+from twin.report.reading.facts import economics_at
+from twin.report.reading.fleet import Moves
 from twin.scenario import Labels
 from twin.trace import Decision, Trace
+from twin.words import apart, clock, listed
 
 
 class Change(NamedTuple):

@@ -10,9 +10,10 @@ import numpy as np
 
 from twin.model import Summary
 from twin.report.calibration import calibration
-from twin.report.decisions import FALLBACKS, LAPSES, WAKE_UPS
-from twin.report.episodes import cost_by_cause, find_incidents
-from twin.report.facts import (
+from twin.report.explain.reasons import Reasons
+from twin.report.incidents.episodes import cost_by_cause, find_incidents
+from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS
+from twin.report.reading.facts import (
     capacity,
     credit,
     positions,
@@ -20,12 +21,11 @@ from twin.report.facts import (
     ranked_cells,
     troubles,
 )
-from twin.report.fleet import CORRECTED, lapses_of
-from twin.report.history import History
-from twin.report.reasons import Reasons
-from twin.report.words import counted, listed
+from twin.report.reading.fleet import CORRECTED, lapses_of
+from twin.report.reading.history import History
 from twin.trace import Trace, spells
 from twin.trace.spells import SPELL
+from twin.words import counted, listed
 
 MOST_INCIDENTS = 200
 MOST_SPELLS = 150_000

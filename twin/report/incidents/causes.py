@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from twin.model import Economics, Grid
-from twin.report.chances import Chance, Chances
-from twin.report.facts import economics_at
-from twin.report.history import History, Overload
+from twin.report.incidents.chances import Chance, Chances
+from twin.report.reading.facts import economics_at
+from twin.report.reading.history import History, Overload
 
 CAUSES = {
     "fleet_too_small": "The whole fleet was not enough",

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.report.decisions import Decisions
-from twin.report.facts import conditions
-from twin.report.fleet import fleet_at, read_moves
+from twin.report.reading.decisions import Decisions
+from twin.report.reading.facts import conditions
+from twin.report.reading.fleet import fleet_at, read_moves
 from twin.trace import Trace, spells
 
 

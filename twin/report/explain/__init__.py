@@ -1,0 +1,1 @@
+"""What a controller saw and weighed, and why it gave each order."""

@@ -1,0 +1,1 @@
+"""Overloads, each with its cost and its cause."""

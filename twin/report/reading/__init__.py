@@ -1,0 +1,1 @@
+"""What incidents, explanations, figures and pages all read from a trace."""
