@@ -1,6 +1,7 @@
 """Run the examples of each docs page, in order, in an empty folder.
 
 Just above a block, `<!-- not run -->` skips it and `<!-- file: NAME -->` saves it under that name.
+A `text` block right after an example shows what it prints, with `...` for what is left out.
 """
 
 import inspect
@@ -9,8 +10,11 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from dataclasses import fields
+from io import StringIO
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 
 import pytest
 from typer.main import get_command
@@ -29,30 +33,65 @@ BLOCK = re.compile(r"(?:<!-- (not run|file: \S+) -->\s*)?^```(\w*)\n(.*?)^```", 
 
 
 def run_line(line):
-    """A plain `twin` command runs in this process, which spares it seconds of imports."""
+    """What it prints. A plain `twin` command runs in this process, which spares it the imports."""
     words = shlex.split(line, comments=True)
     if words[:1] == ["twin"] and not {"|", ">", "&&"} & set(words):
         result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
         assert result.exit_code == 0, f"{line}\n{result.output}"
-    elif words:
-        python = shlex.quote(sys.executable)
-        subprocess.run(["bash", "-ec", f'twin() {{ {python} -m twin "$@"; }}\n{line}'], check=True)
+        return result.output
+    script = f'twin() {{ {shlex.quote(sys.executable)} -m twin "$@"; }}\n{line}'
+    done = subprocess.run(["bash", "-ec", script], stdout=PIPE, stderr=STDOUT, text=True)
+    assert done.returncode == 0, f"{line}\n{done.stdout}"
+    return done.stdout
+
+
+def first_stale_line(shown, printed):
+    """Lines must come in order. Spaces and line breaks count alike, since terminals wrap text."""
+    printed, place = f" {' '.join(printed.split())} ", 0
+    for line in shown.splitlines():
+        parts = " ".join(line.split()).join("  ").split("...")
+        if not line.strip(" ."):
+            continue
+        if not (found := re.compile(".*?".join(map(re.escape, parts))).search(printed, place)):
+            return line
+        place = found.end() - 1
+    return None
+
+
+@pytest.mark.parametrize(
+    ("shown", "stale"),
+    [
+        ("profit   -12.5\n...\ntook ... s", None),
+        ("profit -12", "profit -12"),
+        ("profit -12.6", "profit -12.6"),
+        ("2.5", "2.5"),
+        ("trucks 3\nprofit -12.5", "profit -12.5"),
+    ],
+)
+def test_what_counts_as_stale_output(shown, stale):
+    assert first_stale_line(shown, "profit -12.5\ntrucks 3\ntook 0.4 s\n") == stale
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, request):
-    namespace = {"__name__": "__main__"}
-    for mark, language, code in BLOCK.findall(page.read_text("utf-8")):
+def test_examples(page, request, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
+    text, namespace, printed, ended = page.read_text("utf-8"), {"__name__": "__main__"}, None, 0
+    for block in BLOCK.finditer(text):
+        mark, language, code = block.groups("")
+        if language == "text" and printed is not None and not text[ended : block.start()].strip():
+            assert not (stale := first_stale_line(code, printed)), f"{stale}\nis not in\n{printed}"
+        printed, ended = None, block.end()
         if mark.startswith("file: "):
             Path(mark.removeprefix("file: ")).write_text(code, "utf-8")
         elif not mark and language in ("sh", "python"):
             if re.search("milan|TWIN_DATA", code):
                 request.getfixturevalue("real_data")
             if language == "python":
-                exec(compile(code, str(page), "exec"), namespace)
+                with redirect_stdout(StringIO()) as output:
+                    exec(compile(code, str(page), "exec"), namespace)
+                printed = output.getvalue()
             else:
-                for line in code.replace("\\\n", " ").splitlines():
-                    run_line(line)
+                printed = "".join(map(run_line, code.replace("\\\n", " ").splitlines()))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,7 @@
-"""Numbers, times and actions, as they stand in a sentence."""
+"""Numbers, times, actions and users' text, as they stand in a sentence."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import SupportsFloat
 
 from twin.model import DAY, HOUR, MINUTE, Timeline
 
@@ -17,7 +18,7 @@ DOING = {
 
 def amount(value: float, digits: int = 3) -> str:
     """So many significant figures, or the whole number if that has more."""
-    if abs(value) >= 10 ** (digits - 1) - 0.5:
+    if abs(value) >= 10 ** (digits - 1) - 0.05:
         return f"{value:,.0f}"
     return f"{value + 0:,.{digits}g}"
 
@@ -38,8 +39,8 @@ def share(value: float, against: float = 1.0) -> str:
     return f"{value:.{digits}%}"
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.10g} {noun}{'s' * bool(count != 1)}"
+def counted(count: SupportsFloat, noun: str) -> str:
+    return f"{float(count):,.10g} {noun}{'s' * bool(count != 1)}"
 
 
 def tagged(name: str, tags: Sequence[str]) -> str:
@@ -70,3 +71,25 @@ def listed(items: Sequence[object], most: int = MOST_LISTED, word: str = "and") 
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} more"]
     return f" {word} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quote(text: str) -> str:
+    """A user's text in a message: short, and with nothing that a terminal would obey."""
+    return f"'{_printable(text[:80])}{'...' if len(text) > 80 else ''}'"
+
+
+def quoted(names: Iterable[str], most: int | None = 8) -> str:
+    """Several of those. With no `most` for what is left out, since every such name must be told."""
+    names = list(names)
+    most = most or len(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + more
+
+
+def argument(text: str) -> str:
+    """A user's text after a flag: whole, and quoted so that it can be pasted into a shell."""
+    return "'" + _printable(text).replace("'", "'\\''") + "'"
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text)

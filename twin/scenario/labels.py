@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from twin import words
 from twin.errors import suggest
 from twin.model import City
 from twin.scenario.economics import upgrades_of
@@ -35,11 +36,11 @@ class Labels:
     def money(self, amount: float, per: str = "") -> str:
         """As in "1,250 EUR", or with `per="year"`, "1,250 EUR a year"."""
         period = per and f"{'an' if per == 'hour' else 'a'} {per}"
-        return " ".join(filter(None, [figure(amount), self.currency, period]))
+        return " ".join(filter(None, [words.amount(amount), self.currency, period]))
 
     def demand(self, amount: float) -> str:
         """As in "31.5 Mbit/s"."""
-        return " ".join(filter(None, [figure(amount), self.unit]))
+        return " ".join(filter(None, [words.amount(amount), self.unit]))
 
     def money_heading(self, heading: str) -> str:
         """For a column or an axis, as in "profit per step (EUR)"."""
@@ -74,11 +75,6 @@ class Labels:
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"assumed": list(self.assumed)}
-
-
-def figure(amount: float) -> str:
-    """Three significant digits, or the whole number if that has more."""
-    return f"{amount:,.0f}" if abs(amount) >= 99.95 else f"{amount + 0:.3g}"
 
 
 def labels_of(spec: ScenarioSpec, city: City) -> Labels:
