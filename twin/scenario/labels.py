@@ -122,3 +122,6 @@ def _holds(value: Any, guess: Any) -> bool:
         with suppress(ValueError):
             return value == parse_duration(guess)
     return bool(value == guess)
+
+
+figure = words.amount
