@@ -1,19 +1,20 @@
 """One look for every figure. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
 
 import io
+import re
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from textwrap import fill
 from typing import Any
-from warnings import catch_warnings, filterwarnings
+from warnings import catch_warnings, filterwarnings, warn_explicit
 
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from twin import paths
+from twin import paths, progress
 from twin.errors import InputError
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -32,6 +33,13 @@ POLICIES = {
     "static": INK,
     "none": GREY,
 }
+FORMATS: dict[str, dict[str, None]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+"""Those in which a figure is saved, each with the stamp that is left out of it."""
+MISSING_GLYPH = r"Glyph (\d+) .*missing from"
 
 
 def policy_colours(policies: Iterable[str]) -> dict[str, str]:
@@ -94,22 +102,41 @@ def headed(drawing: Figure, title: str, notes: Iterable[str] = ()) -> Figure:
 
 def as_svg(drawing: Figure) -> bytes:
     """Its words stay text, which a browser sets in fonts that hold any script."""
-    same_each_time = {"svg.fonttype": "none", "svg.hashsalt": "twin"}
-    with mpl.rc_context(same_each_time), _any_glyph():  # type: ignore[arg-type]
-        drawing.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
-    return file.getvalue()
+    return _rendered(drawing, "svg")[0]
+
+
+def format_of(path: Path) -> str:
+    """Which of `FORMATS` a figure's name asks for."""
+    if (ending := path.suffix.lower()[1:]) not in FORMATS:
+        raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf.")
+    return ending
 
 
 def save(drawing: Figure, path: Path) -> Path:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf.")
-    with paths.replacing(path) as scratch, _any_glyph():
-        drawing.savefig(scratch)
+    """Write a figure in the format that its name ends in. Every command saves through this."""
+    ending = format_of(path)
+    picture, lacking = _rendered(drawing, ending)
+    with paths.replacing(path) as scratch:
+        scratch.write_bytes(picture)
+    if lacking and ending != "svg":
+        progress.warn(
+            f"{path}: the figure's font lacks the letters {short(' '.join(lacking), 40)}, so they "
+            "show as boxes. Save it as SVG, whose text is set in the fonts of whoever opens it."
+        )
     return path
 
 
-@contextmanager
-def _any_glyph() -> Iterator[None]:
-    with catch_warnings():
-        filterwarnings("ignore", "Glyph .* missing from font")
-        yield
+def _rendered(drawing: Figure, ending: str) -> tuple[bytes, list[str]]:
+    """The same bytes each time, and the letters that the font lacks."""
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "twin", "pdf.fonttype": 42}
+    with mpl.rc_context(settings), catch_warnings(record=True) as caught:
+        filterwarnings("always", MISSING_GLYPH)
+        filterwarnings("ignore", "Matplotlib currently does not support")  # the same, by script
+        drawing.savefig(file := io.BytesIO(), format=ending, metadata=FORMATS[ending])
+    lacking = []
+    for one in caught:
+        if glyph := re.match(MISSING_GLYPH, str(one.message)):
+            lacking.append(chr(int(glyph[1])))
+        else:
+            warn_explicit(one.message, one.category, one.filename, one.lineno)
+    return file.getvalue(), list(dict.fromkeys(lacking))

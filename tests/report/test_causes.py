@@ -22,7 +22,7 @@ from tests.towns import Script, when
 from twin import Order
 from twin.model import HOUR, MINUTE
 from twin.report.incidents.causes import Causes
-from twin.report.reading.history import History
+from twin.report.reading.chronicle import Chronicle
 from twin.sim import Engine
 from twin.trace import orders_given
 
@@ -183,11 +183,11 @@ def test_each_sentence_agrees_with_its_figures_and_with_the_trace(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_truck_that_could_have_come_is_in_time_when_the_engine_sends_it(seed):
     with twin.open_trace(wild_run(seed)[0]) as trace:
-        history, given = History(trace), orders_given(trace)
-        causes = Causes(history)
-        findings = [one for part in history.overloads for one in causes.of(part) if one.chance]
+        chronicle, given = Chronicle(trace), orders_given(trace)
+        causes = Causes(chronicle)
+        findings = [one for part in chronicle.overloads for one in causes.of(part) if one.chance]
     assert len(findings) > 10
-    engine = Engine(history.world, wakes=True)
+    engine = Engine(chronicle.world, wakes=True)
     for part, _, chance, *_ in sorted(findings[::3], key=lambda one: one.chance.moment):
         while engine.now < chance.moment:
             engine.advance(given.get(engine.now, ()))
@@ -198,7 +198,7 @@ def test_the_truck_that_could_have_come_is_in_time_when_the_engine_sends_it(seed
         truck = trial.observe().units[chance.unit]
         assert chance.ready <= part.start
         # A jam can begin, or the road close, while a late order is still on its way.
-        lag = history.world.disturbances.lags[0]
+        lag = chronicle.world.disturbances.lags[0]
         if not lag.start - MINUTE < chance.moment < lag.end:
             assert truck.cell == part.cell and truck.mode in ("operational", "broken")
 

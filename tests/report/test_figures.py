@@ -66,3 +66,19 @@ def test_what_cannot_be_drawn_is_refused():
     ]:
         with pytest.raises(twin.InputError, match=message):
             draw()
+
+
+@pytest.mark.parametrize(
+    ("ending", "opening"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("PDF", b"%PDF")]
+)
+def test_a_figure_is_saved_in_the_format_named_and_warns_of_letters_it_lacks(
+    ending, opening, caplog
+):
+    with style.figure(2, 1) as drawing:
+        drawing.text(0, 0, "Zürich 東京 ಬ")
+    first, again = (style.save(drawing, Path(f"{n}.{ending}")).read_bytes() for n in "ab")
+    assert first.startswith(opening) and first == again
+    if ending == "svg":
+        assert "東京" in first.decode() and not caplog.text
+    else:
+        assert f"a.{ending}" in caplog.text and "東 京 ಬ" in caplog.text and "ü" not in caplog.text

@@ -22,7 +22,7 @@ from twin import Order
 from twin.model import NO_ROAD
 from twin.report import incidents
 from twin.report.incidents.causes import CAUSES
-from twin.report.reading.history import History
+from twin.report.reading.chronicle import Chronicle
 
 
 def test_violations_are_grouped_by_cell_and_ranked_by_cost():
@@ -189,10 +189,10 @@ def test_incidents_account_for_every_violation_under_every_fault(seed):
 def test_the_fleet_read_from_a_trace_is_what_the_controller_saw(seed):
     witness = Restless(seed)
     with twin.open_trace(traced(random_demand(seed), witness, EVERY_FAULT, seed=seed)) as run:
-        history = History(run)
-    assert history.edges[:-1][history.decides].tolist() == [seen.now for seen in witness.seen]
+        chronicle = Chronicle(run)
+    assert chronicle.edges[:-1][chronicle.decides].tolist() == [seen.now for seen in witness.seen]
     for seen in witness.seen:
-        fleet = [column[history.row_at(seen.now)] for column in history.fleet]
+        fleet = [column[chronicle.row_at(seen.now)] for column in chronicle.fleet]
         present, _, free, place, deployed, *_ = fleet
         assert present.sum() == len(seen.units)
         assert [(n, place[n], deployed[n]) for n in np.flatnonzero(free)] == [

@@ -8,7 +8,7 @@ from tests.report.traces import REAL, Restless, found, random_demand
 from tests.towns import Script, town, when
 from twin import Order
 from twin.model import MODES
-from twin.report.reading.history import History
+from twin.report.reading.chronicle import Chronicle
 from twin.runs import observations
 from twin.runs.live import LiveSimulation
 
@@ -54,9 +54,9 @@ def test_the_fleet_read_from_a_corrected_trace_is_the_one_that_the_controller_sa
             live_a_step(simulation, readings)
         twin.write_report("live.h5", "live.html")
         with twin.open_trace("live.h5") as trace:
-            history = History(trace)
-            for seen in observations(trace, history.decisions.times.tolist()):
-                row, fleet = history.row_at(seen.now), history.fleet
+            chronicle = Chronicle(trace)
+            for seen in observations(trace, chronicle.decisions.times.tolist()):
+                row, fleet = chronicle.row_at(seen.now), chronicle.fleet
                 for truck in seen.units:
                     assert fleet.free[row, truck.index] == truck.free
                     if truck.free:

@@ -14,7 +14,7 @@ from twin.model import Cells, Dispatch, Forecast, Reasoning
 from twin.plan import make_planner
 from twin.plan.settings import JointSettings
 from twin.report.incidents.episodes import find_incidents
-from twin.report.reading.history import History
+from twin.report.reading.chronicle import Chronicle
 from twin.risk.measures import Expected
 
 AWKWARD = ("</script><b>", "=1+1", "[red]$a_b$ $\\oops{$<!--")
@@ -70,7 +70,7 @@ def busy(*spans, steps=8):
 
 def found(trace):
     with twin.open_trace(trace) as run:
-        return find_incidents(History(run))
+        return find_incidents(Chronicle(run))
 
 
 def only(trace):

@@ -18,7 +18,7 @@ def explain(
 ) -> None:
     """Say why the controller did what it did at one time."""
     from twin import report
-    from twin.report.markup import Table
+    from twin.report.markup import TextTable
 
     with working():
         told = report.explain(trace, at)
@@ -26,7 +26,7 @@ def explain(
         print_json(told)
         return
     for part in told.parts():
-        if isinstance(part, Table):
+        if isinstance(part, TextTable):
             print_table(part.headings, part.rows, tuple(part.left))
         else:
             say(*part)
@@ -41,12 +41,12 @@ def incidents(
     """List a trace's overloads by cost, with their causes."""
     from twin.report.incidents.causes import CAUSES
     from twin.report.incidents.episodes import as_row, as_table, cost_by_cause, find_incidents
-    from twin.report.reading.history import History
+    from twin.report.reading.chronicle import Chronicle
     from twin.trace import Trace
     from twin.words import amount, counted, tagged
 
     with working(), Trace(trace) as run:
-        found, labels = find_incidents(History(run)), run.scenario.labels
+        found, labels = find_incidents(Chronicle(run)), run.scenario.labels
         warnings = run.summary().warnings
     if out:
         from twin.tables import write_table

@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 from twin import style
 from twin.errors import InputError
 from twin.model import BROKEN, DAY, IDLE, OPERATIONAL, PACKUP, SETUP, TRANSIT
-from twin.report.calibration import calibration
+from twin.report.reading.calibration import calibration
 from twin.report.reading.facts import capacity, notes_on, profit_parts, ranked_cells
 from twin.trace import LEVELS, Trace, TraceLike, opened, spells
 from twin.trace.reader import When

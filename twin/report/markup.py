@@ -10,7 +10,7 @@ from typing import NamedTuple
 WEB = Path(__file__).with_name("web")
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Columns are set to the right, but for those in `left`. The rows in `chosen` stand out."""
 
     headings: Sequence[str]
@@ -30,6 +30,9 @@ class Table(NamedTuple):
             each(tag, [one], ' class="left"' * (n in self.left)) for n, one in enumerate(values)
         )
         return f"<tr{' aria-current=true' * chosen}>{''.join(cells)}</tr>"
+
+
+Table = TextTable  # until the briefs have switched
 
 
 def each(tag: str, texts: Iterable[object], attributes: str = "") -> str:

@@ -6,7 +6,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 from twin.model import MINUTE
-from twin.report.markup import Table
+from twin.report.markup import TextTable
 from twin.report.reading.decisions import FALLBACKS, WAKE_UPS
 from twin.scenario import Labels
 from twin.words import DOING, amount, duration, listed, tagged
@@ -33,7 +33,7 @@ class Line(NamedTuple):
         return f"<p><b>{text}</b></p>" if self.style else f"<p>{text}</p>"
 
 
-Part = Line | Table
+Part = Line | TextTable
 
 
 class Explanation(dict[str, Any]):
@@ -115,7 +115,7 @@ def _truck(truck: Told, told: Told, currency: str | None) -> Iterator[Part]:
         )
         for leg in truck["plan"]
     ]
-    yield Table(("plan", "", *FORECAST, "fixed capacity", "gain"), rows, left=(0, 1))
+    yield TextTable(("plan", "", *FORECAST, "fixed capacity", "gain"), rows, left=(0, 1))
     money = f" {currency}" if currency else ""
     if truck["value"] is not None:
         yield Line(f" Worth {truck['value']:,.2f}{money}.")
@@ -181,7 +181,7 @@ def _cells(told: Told, unit: str | None) -> Iterator[Part]:
         )
         for cell in cells
     ]
-    yield Table(
+    yield TextTable(
         ("cell", "last seen", *(FORECAST if told["horizon"] else ()), "trucks", *came), rows
     )
     if told["horizon"]:

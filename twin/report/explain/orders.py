@@ -14,7 +14,7 @@ from twin.trace.layout import PLAN, digest
 from twin.words import clock
 
 
-class Advice(NamedTuple):
+class TruckAdvice(NamedTuple):
     unit: int
     order: Order | None
     """None if the truck gets none, or is only told to carry on."""
@@ -26,13 +26,16 @@ class Advice(NamedTuple):
     """The next work that is planned for it after that."""
 
 
+Advice = TruckAdvice  # until live has switched
+
+
 def advice(
     seen: Observation,
     orders: Iterable[Order] | None,
     controller: Any,
     labels: Labels,
     reasoning: Reasoning | None = None,
-) -> list[Advice]:
+) -> list[TruckAdvice]:
     """For each truck, just after `orders = controller.step(seen)`.
 
     A woken controller may keep its plan, and then has no `reasoning`: give the one that it had.
@@ -42,7 +45,7 @@ def advice(
     grounds, found = Grounds(seen.cells.names, seen.timeline, labels, "is"), []
     for truck in seen.units:
         change = change_of(seen, truck, given.get(truck.index))
-        one = Advice(truck.index, change and given[truck.index], in_words(seen, truck, change))
+        one = TruckAdvice(truck.index, change and given[truck.index], in_words(seen, truck, change))
         if change and planned:
             one = one._replace(reason=" ".join(grounds.of(change, planned, seen.economics)))
         elif change and seen.step:

@@ -8,7 +8,7 @@ import numpy as np
 from twin.model import OPERATIONAL, Economics, Timeline
 from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS, Decisions, highs
 from twin.report.reading.facts import economics_at
-from twin.report.reading.fleet import Moves
+from twin.report.reading.fleet import MoveLog
 from twin.scenario import Labels
 from twin.trace import Decision, Trace
 from twin.words import apart, clock, listed
@@ -77,7 +77,7 @@ class Grounds(NamedTuple):
 
 
 class Reasons:
-    def __init__(self, trace: Trace, moves: Moves, decisions: Decisions) -> None:
+    def __init__(self, trace: Trace, moves: MoveLog, decisions: Decisions) -> None:
         self._trace, self._moves, self._decisions = trace, moves, decisions
         self._grounds = Grounds(trace.cells.names, trace.timeline, trace.scenario.labels)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from twin.model import Economics, Grid
 from twin.report.incidents.chances import Chance, Chances
+from twin.report.reading.chronicle import Chronicle, Overload
 from twin.report.reading.facts import economics_at
-from twin.report.reading.history import History, Overload
 
 CAUSES = {
     "fleet_too_small": "The whole fleet was not enough",
@@ -35,16 +35,16 @@ class Finding(NamedTuple):
 
 
 class Causes:
-    def __init__(self, history: History) -> None:
-        self._history, self._chances = history, Chances(history)
+    def __init__(self, run: Chronicle) -> None:
+        self._run, self._chances = run, Chances(run)
         self._economics = lru_cache(maxsize=64)(self._known_at)
 
     def of(self, overload: Overload) -> Iterator[Finding]:
         """From its end back to its start, as a later decision may have been in time for the end."""
-        history = self._history
+        run = self._run
         if overload.demand > overload.best_ceiling:
-            trucks = history.fleet.present[history.row_at(overload.start)].sum()
-            crowded = history.world.economics.bays[overload.cell] < trucks
+            trucks = run.fleet.present[run.row_at(overload.start)].sum()
+            crowded = run.world.economics.bays[overload.cell] < trucks
             yield Finding(overload, "no_bay" if crowded else "fleet_too_small")
             return
         end = overload.end
@@ -59,10 +59,10 @@ class Causes:
             end = start
 
     def _judge(self, part: Overload, chance: Chance) -> Finding:
-        fleet, row = self._history.fleet, self._history.row_at(part.start)
+        fleet, row = self._run.fleet, self._run.row_at(part.start)
         if ((fleet.post[row] == part.cell) & fleet.broken[row] & ~fleet.broken[chance.row]).any():
             return Finding(part, "units_unavailable", chance)
-        if self._history.world.timing.driving_hours:
+        if self._run.world.timing.driving_hours:
             allowed = self._chances.last(part.cell, part.end, any_hour=False)
             if allowed is None or allowed.row < chance.row:
                 earlier = allowed and self._weigh(part, allowed)
@@ -74,15 +74,15 @@ class Causes:
 
     def _weigh(self, part: Overload, chance: Chance) -> Finding:
         """By what the policy knew at that chance."""
-        decisions, timeline = self._history.decisions, self._history.world.timeline
+        decisions, timeline = self._run.decisions, self._run.world.timeline
         step = timeline.step_at(chance.moment)
         ceiling = float(self._economics(chance.moment).ceiling(part.serving)[part.cell])
         if part.demand <= ceiling:
             return Finding(part, "sudden_outage", chance, ceiling=ceiling)
-        if not (grid := self._history.trace.policy_at(step).grid):
+        if not (grid := self._run.trace.policy_at(step).grid):
             return Finding(part, "policy_choice", chance)
         beyond = part.start >= timeline.start_of(step) + grid.slots[-1]
-        if beyond or planned_trip(self._history, grid, chance) >= grid.slots[-1]:
+        if beyond or planned_trip(self._run, grid, chance) >= grid.slots[-1]:
             return Finding(part, "horizon_too_short", chance)
         forecast = decisions.highest(chance.moment, part.start, part.cell)
         cause = "policy_choice"
@@ -96,21 +96,21 @@ class Causes:
         """Whether the truck that was on its way was sent after the last chance, and for a cause."""
         if not finding.chance or finding.cause in ("policy_choice", "units_unavailable"):
             return False
-        history, part = self._history, finding.overload
-        move = history.fleet.move[history.row_at(part.start), part.coming]
-        return bool(history.moves.ordered[move] > finding.chance.moment)
+        run, part = self._run, finding.overload
+        move = run.fleet.move[run.row_at(part.start), part.coming]
+        return bool(run.moves.ordered[move] > finding.chance.moment)
 
     def _known_at(self, moment: int) -> Economics:
-        return economics_at(self._history.world, moment)
+        return economics_at(self._run.world, moment)
 
 
-def planned_trip(history: History, grid: Grid, chance: Chance) -> int:
+def planned_trip(run: Chronicle, grid: Grid, chance: Chance) -> int:
     """From the order to service, as a policy with this grid rounds it."""
-    timing = history.world.timing
+    timing = run.world.timing
     if not chance.drive:
         return chance.ready - chance.moment
     works = [timing.packup + chance.drive + timing.setup]
     if grid.timed:
-        packs = history.fleet.deployed[chance.row, chance.unit]
+        packs = run.fleet.deployed[chance.row, chance.unit]
         works = [timing.packup * int(packs), chance.drive, timing.setup]
     return sum(-(-work // grid.slot) for work in works) * grid.slot

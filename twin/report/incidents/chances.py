@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import NO_ROAD
-from twin.report.reading.history import History
+from twin.report.reading.chronicle import Chronicle
 
 
 class Chance(NamedTuple):
@@ -19,9 +19,9 @@ class Chance(NamedTuple):
 
 
 class Chances:
-    def __init__(self, history: History) -> None:
-        self._history, world = history, history.world
-        moments, happen = history.edges[:-1], world.disturbances
+    def __init__(self, run: Chronicle) -> None:
+        self._run, world = run, run.world
+        moments, happen = run.edges[:-1], world.disturbances
         detour, self._lag = np.zeros((2, len(moments)), dtype=np.int64)
         slowdown = np.ones(len(moments))
 
@@ -46,19 +46,19 @@ class Chances:
         A truck is spare if it works and no other cell would be overloaded without it, from the
         decision until then. Unless `any_hour`, it must start to drive within the driving hours.
         """
-        history, fleet = self._history, self._history.fleet
-        stop, reach = history.row_at(before - 1) + 1, self._usual
+        run, fleet = self._run, self._run.fleet
+        stop, reach = run.row_at(before - 1) + 1, self._usual
         there = fleet.serves[stop - 1] == cell
         while True:
-            rows = slice(max(history.row_at(before - reach), 0), stop)
-            tied = history.needed[rows] & (fleet.post[rows] != cell)
+            rows = slice(max(run.row_at(before - reach), 0), stop)
+            tied = run.needed[rows] & (fleet.post[rows] != cell)
             tied |= fleet.broken[rows] | ~fleet.present[rows] | there
             spare = ~np.logical_or.accumulate(tied[::-1])[::-1]
             if not spare[-1].any():
                 return None
             drive, leaves, ready = self._journeys(rows, cell)
-            able = spare & fleet.free[rows] & history.decides[rows, None] & (ready < before)
-            if not any_hour and (hours := history.world.timing.driving_hours):
+            able = spare & fleet.free[rows] & run.decides[rows, None] & (ready < before)
+            if not any_hour and (hours := run.world.timing.driving_hours):
                 able[able] = (drive[able] == 0) | hours.allows(leaves[able])
             if len(found := np.flatnonzero(able.any(axis=1))):
                 last = found[-1]
@@ -66,7 +66,7 @@ class Chances:
                     int(np.where(able[last], ready[last], before).argmin()),
                     rows.start + last,
                 )
-                facts = history.edges[row], unit, fleet.place[row, unit], drive[last, unit]
+                facts = run.edges[row], unit, fleet.place[row, unit], drive[last, unit]
                 return Chance(*map(int, (row, *facts, ready[last, unit])))
             if not rows.start or not (spare[0] & (drive[0] < NO_ROAD)).any():
                 return None
@@ -74,19 +74,19 @@ class Chances:
 
     def _journeys(self, rows: slice, cell: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`[row, unit]`: if sent then, how long it would drive, when it would leave, and serve."""
-        history, timing = self._history, self._history.world.timing
-        place, deployed = history.fleet.place[rows], history.fleet.deployed[rows]
+        run, timing = self._run, self._run.world.timing
+        place, deployed = run.fleet.place[rows], run.fleet.deployed[rows]
         roads = self._road_of[rows]
         drive = np.empty(place.shape, dtype=np.int64)
         for road in set(roads.tolist()):
             drive[roads == road] = self._travel(road)[place[roads == road], cell]
-        moments = history.edges[rows, None]
+        moments = run.edges[rows, None]
         leaves = moments + self._lag[rows, None] + timing.packup * deployed
         stays = deployed & (place == cell)
         return drive, leaves, np.where(stays, moments, leaves + drive + timing.setup)
 
     def _measure(self, road: int) -> np.ndarray:
-        world, (detour, slowdown) = self._history.world, self._roads[:, road]
+        world, (detour, slowdown) = self._run.world, self._roads[:, road]
         travel = (world.disturbances.detours[int(detour) - 1] if detour else world.city).travel
         slowed = np.where(travel < NO_ROAD, travel * slowdown, NO_ROAD)
         return world.timing.travel_time(slowed, world.timeline.step)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from twin.model import World
 from twin.report.incidents.causes import CAUSES, Causes, Finding
 from twin.report.incidents.evidence import Evidence
+from twin.report.reading.chronicle import Chronicle
 from twin.report.reading.facts import Trouble, troubles
-from twin.report.reading.history import History
 from twin.trace import Trace, TraceLike, opened
 from twin.words import listed
 
@@ -46,7 +46,7 @@ def incidents(trace: TraceLike) -> pd.DataFrame:
     Columns: cell, start, end, steps, cost, peak_excess, cause, detail.
     """
     with opened(trace) as run:
-        return as_table(run, find_incidents(History(run)))
+        return as_table(run, find_incidents(Chronicle(run)))
 
 
 def as_table(trace: Trace, found: list[Incident]) -> pd.DataFrame:
@@ -74,13 +74,13 @@ def cost_by_cause(found: list[Incident]) -> Counter[str]:
     return costs
 
 
-def find_incidents(history: History) -> list[Incident]:
+def find_incidents(run: Chronicle) -> list[Incident]:
     """The costliest first."""
-    causes, evidence = Causes(history), Evidence(history)
-    step_at = history.world.timeline.step_at
+    causes, evidence = Causes(run), Evidence(run)
+    step_at = run.world.timeline.step_at
     episodes: list[list[Finding]] = []
     latest: dict[int, list[Finding]] = {}
-    for one in sorted(history.overloads, key=lambda one: one.start):  # so decisions are read once
+    for one in sorted(run.overloads, key=lambda one: one.start):  # so decisions are read once
         if (
             one.cell not in latest
             or step_at(latest[one.cell][-1].overload.start) < step_at(one.start) - 1
@@ -89,10 +89,10 @@ def find_incidents(history: History) -> list[Incident]:
             latest[one.cell] = episodes[-1]
         latest[one.cell] += reversed([*causes.of(one)])
     by_cell = defaultdict(list)
-    for trouble in troubles(history.world):
+    for trouble in troubles(run.world):
         for cell in trouble.cells or latest:
             by_cell[cell].append(trouble)
-    found = [_incident(history.world, e, evidence, by_cell[e[0].overload.cell]) for e in episodes]
+    found = [_incident(run.world, e, evidence, by_cell[e[0].overload.cell]) for e in episodes]
     return sorted(found, key=lambda one: (-one.cost, -one.peak_excess))
 
 

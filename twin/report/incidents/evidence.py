@@ -7,9 +7,9 @@ import numpy as np
 from twin.model import HOUR, MINUTE, OPERATIONAL
 from twin.report.explain.reasons import first_stay
 from twin.report.incidents.causes import Finding, planned_trip
+from twin.report.reading.chronicle import Chronicle, Overload
 from twin.report.reading.decisions import FALLBACKS, LAPSES
 from twin.report.reading.fleet import lapses_of
-from twin.report.reading.history import History, Overload
 from twin.trace import Decision
 from twin.words import amount, apart, clock, counted, duration, listed
 
@@ -17,11 +17,11 @@ MOST_TOLD = 2  # of the trucks that left, and of the orders that lapsed
 
 
 class Evidence:
-    def __init__(self, history: History) -> None:
-        self._history, trace = history, history.trace
+    def __init__(self, run: Chronicle) -> None:
+        self._run, trace = run, run.trace
         self._names, self._labels = trace.cells.names, trace.scenario.labels
-        stays = history.spells
-        stays = stays[(stays["mode"] == OPERATIONAL) & (stays["end"] < history.edges[-1])]
+        stays = run.spells
+        stays = stays[(stays["mode"] == OPERATIONAL) & (stays["end"] < run.edges[-1])]
         self._stays = stays[np.argsort(stays["end"], kind="stable")]
         self._lapses = lapses_of(trace)
 
@@ -39,25 +39,25 @@ class Evidence:
 
     def late_help(self, part: Overload) -> str:
         """Of the truck that was on its way during an overload with another cause."""
-        moves, move = self._history.moves, self._move(part)
+        moves, move = self._run.moves, self._move(part)
         sent = self._clock(max(moves.ordered[move], 0) or moves.start[move], part.start)
         return f"Truck {part.coming} was sent at {sent}, too late."
 
     def around(self, cell: int, start: int, end: int) -> Iterator[str]:
         """The trucks that left a cell, and the orders for it that lapsed, just before or during."""
-        history = self._history
-        since, fleet = start - max(HOUR, MINUTE, history.world.timeline.step), history.fleet
-        there = fleet.serves[history.row_at(start)] == cell
+        run = self._run
+        since, fleet = start - max(HOUR, MINUTE, run.world.timeline.step), run.fleet
+        there = fleet.serves[run.row_at(start)] == cell
         stays = self._stays[slice(*self._stays["end"].searchsorted((since, end)))]
         stays = stays[(stays["cell"] == cell) & ((stays["end"] > start) | ~there[stays["unit"]])]
         nearest = np.sort(np.argsort(abs(stays["end"] - start), kind="stable")[:MOST_TOLD])
         for unit, left in stays[nearest][["unit", "end"]].tolist():
-            row, when = history.row_at(left), self._clock(left, start)
-            goal = history.moves.cell[fleet.move[row, unit]]
+            row, when = run.row_at(left), self._clock(left, start)
+            goal = run.moves.cell[fleet.move[row, unit]]
             name = self._names[goal]
             if fleet.broken[row, unit]:
                 yield f"Truck {unit} broke down there at {when}."
-            elif history.moves.ordered[fleet.move[row, unit]] < 0:
+            elif run.moves.ordered[fleet.move[row, unit]] < 0:
                 yield f"Truck {unit} was found to have stopped serving there at {when}."
             elif goal == cell:
                 yield f"Truck {unit} was told to stop serving there at {when}."
@@ -70,12 +70,12 @@ class Evidence:
 
     def _whole_fleet(self, finding: Finding) -> Iterator[str]:
         part = finding.overload
-        size = int(self._history.fleet.present[self._history.row_at(part.start)].sum())
+        size = int(self._run.fleet.present[self._run.row_at(part.start)].sum())
         trucks = {1: "the only truck", 2: "both trucks"}.get(size, f"all {size} trucks")
         yield self._beyond(part, f"Even with {trucks}" if size else "There were no trucks, and")
 
     def _bays(self, finding: Finding) -> Iterator[str]:
-        bays = int(self._history.world.economics.bays[finding.overload.cell])
+        bays = int(self._run.world.economics.bays[finding.overload.cell])
         opening = f"It has {counted(bays, 'bay')}. Even with a truck in each"
         yield self._beyond(finding.overload, opening if bays else "No truck can serve there, and")
 
@@ -85,7 +85,7 @@ class Evidence:
         return f"{opening} the cell had {capacity}. Demand came to {demand}."
 
     def _journey(self, finding: Finding) -> Iterator[str]:
-        part, moves = finding.overload, self._history.moves
+        part, moves = finding.overload, self._run.moves
         move, origin = self._move(part), self._names[moves.cell[self._move(part) - 1]]
         ordered, start, end = (int(column[move]) for column in moves[1:4])
         sent = f"got its order at {self._clock(ordered, part.start)}, at {origin},"
@@ -93,15 +93,15 @@ class Evidence:
             sent = f"was found to be on its way at {self._clock(start, part.start)},"
         elif start > ordered:
             sent += f" for {self._clock(start, part.start)},"
-        done = end < self._history.edges[-1]
+        done = end < self._run.edges[-1]
         ready = f"was ready at {self._clock(end, part.start)}" if done else "was not yet serving"
         yield f"Truck {part.coming} {sent} and {ready}."
         if finding.forecast >= 0 and finding.chance and ordered > finding.chance.moment:
             yield from self._forecast(finding._replace(cause="policy_choice"))
 
     def _occupations(self, finding: Finding) -> Iterator[str]:
-        history, part = self._history, finding.overload
-        fleet, row = history.fleet, history.row_at(part.start)
+        run, part = self._run, finding.overload
+        fleet, row = run.fleet, run.row_at(part.start)
         broken = fleet.broken[row]
         posted = (fleet.post[row] == part.cell) | (fleet.serves[row] == part.cell)
         if finding.chance:
@@ -109,7 +109,7 @@ class Evidence:
             trucks = f"Truck{'s' * (len(failed) > 1)} {listed(failed)}"
             yield f"{trucks} broke down too late for a spare truck to take over."
             return
-        needed = history.needed[row] & ~posted & ~broken
+        needed = run.needed[row] & ~posted & ~broken
         groups = {
             "broken": broken,
             "already there": posted & ~broken,
@@ -120,20 +120,20 @@ class Evidence:
         counts = [f"{n} {'were' if n > 1 else 'was'} {state}" for state, n in sizes.items()]
         yield f"No further truck could be serving there by {self._clock(part.start)}:"
         yield f"{listed(counts)}."
-        if history.decisions.highest(part.start, part.start, part.cell) <= part.ceiling:
+        if run.decisions.highest(part.start, part.start, part.cell) <= part.ceiling:
             yield "Nor did the forecast see it coming."
 
     def _hours(self, finding: Finding) -> Iterator[str]:
         yield f"{self._spare(finding)}, but it would have had to leave outside the driving hours."
 
     def _horizon(self, finding: Finding) -> Iterator[str]:
-        history, (part, _, chance, *_) = self._history, finding
+        run, (part, _, chance, *_) = self._run, finding
         assert chance
-        step = history.world.timeline.step_at(chance.moment)
-        policy, began = history.trace.policy_at(step), history.world.timeline.start_of(step)
+        step = run.world.timeline.step_at(chance.moment)
+        policy, began = run.trace.policy_at(step), run.world.timeline.start_of(step)
         grid = policy.grid
         assert grid
-        trip = planned_trip(history, grid, chance)
+        trip = planned_trip(run, grid, chance)
         reckons = "needed" if trip <= chance.ready - chance.moment else "was reckoned to need"
         yield f"{self._spare(finding)}, and {reckons} {duration(trip)} to be serving here."
         enough = (max(part.start - began, trip) // grid.step + 1) * grid.step
@@ -148,10 +148,10 @@ class Evidence:
         yield f"That was enough for the demand of {demand}, but an outage then cut it to {left}."
 
     def _forecast(self, finding: Finding) -> Iterator[str]:
-        history, (part, cause, chance, forecast, ceiling) = self._history, finding
+        run, (part, cause, chance, forecast, ceiling) = self._run, finding
         assert chance
         if np.isnan(forecast):
-            policy = history.trace.policy_at(history.world.timeline.step_at(chance.moment)).name
+            policy = run.trace.policy_at(run.world.timeline.step_at(chance.moment)).name
             yield f"{self._spare(finding)}. The policy {policy} records no forecast."
         else:
             high, known, demand = apart(forecast, ceiling, part.demand)
@@ -166,7 +166,7 @@ class Evidence:
             yield from self._excuses(finding)
 
     def _within_step(self, part: Overload) -> Iterator[str]:
-        trace = self._history.trace
+        trace = self._run.trace
         step = trace.timeline.step_at(part.start)
         mean = float(trace.array("accounts/demand", range(step, step + 1), part.cell)[0])
         if mean < 0.9 * part.demand:
@@ -174,24 +174,24 @@ class Evidence:
 
     def _excuses(self, finding: Finding) -> Iterator[str]:
         """What may have kept the policy from sending its spare truck."""
-        history, (part, _, chance, *_) = self._history, finding
+        run, (part, _, chance, *_) = self._run, finding
         assert chance
-        decision = history.decisions.behind(chance.moment)
+        decision = run.decisions.behind(chance.moment)
         if decision.fallback:
             yield FALLBACKS[decision.fallback]
         if decision.plan is not None:
             yield from self._reckoning(decision, chance.unit, part)
             return
         back = part.end + chance.ready - chance.moment  # by when it could have returned
-        rows = slice(history.row_at(part.end - 1), history.row_at(back - 1) + 1)
-        posts = history.fleet.post[rows, chance.unit]
-        if len(soon := np.flatnonzero(history.needed[rows, chance.unit] & (posts != part.cell))):
-            when = self._clock(history.edges[rows.start + soon[0]], part.start)
+        rows = slice(run.row_at(part.end - 1), run.row_at(back - 1) + 1)
+        posts = run.fleet.post[rows, chance.unit]
+        if len(soon := np.flatnonzero(run.needed[rows, chance.unit] & (posts != part.cell))):
+            when = self._clock(run.edges[rows.start + soon[0]], part.start)
             yield f"From {when} that truck was needed for {self._names[posts[soon[0]]]}."
 
     def _reckoning(self, decision: Decision, unit: int, part: Overload) -> Iterator[str]:
         """What the planner thought a truck there was worth, and what it had in mind instead."""
-        world, grid, gains = self._history.world, decision.policy.grid, decision.next_unit_gain
+        world, grid, gains = self._run.world, decision.policy.grid, decision.next_unit_gain
         assert grid and gains is not None and decision.plan
         began, hourly = world.timeline.start_of(decision.step), HOUR / grid.step
         slot = min((part.start - began) // grid.slot, len(gains) - 1)
@@ -216,7 +216,7 @@ class Evidence:
         assert finding.chance
         part, chance = finding.overload, finding.chance
         at, need = self._clock(chance.moment, part.start), self._clock(part.start)
-        if chance.place == part.cell and self._history.fleet.deployed[chance.row, chance.unit]:
+        if chance.place == part.cell and self._run.fleet.deployed[chance.row, chance.unit]:
             until = f" for {need}" * (need != at)
             return f"At {at} truck {chance.unit} was there and could have stayed{until}"
         if chance.place == part.cell:
@@ -225,11 +225,11 @@ class Evidence:
         return f"At {at}, the last chance to send a truck for {need}, {spare}"
 
     def _capacity(self, figure: str, cell: int) -> str:
-        cloud = ", the cloud included" * bool(self._history.world.economics.offload_limit[cell])
+        cloud = ", the cloud included" * bool(self._run.world.economics.offload_limit[cell])
         return f"a capacity of {figure} {self._labels.unit or ''}".strip() + cloud
 
     def _move(self, part: Overload) -> int:
-        return int(self._history.fleet.move[self._history.row_at(part.start), part.coming])
+        return int(self._run.fleet.move[self._run.row_at(part.start), part.coming])
 
     def _clock(self, moment: int, near: int | None = None) -> str:
-        return clock(self._history.world.timeline, moment, near)
+        return clock(self._run.world.timeline, moment, near)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from twin.model import Summary
-from twin.report.calibration import calibration
 from twin.report.explain.reasons import Reasons
 from twin.report.incidents.episodes import cost_by_cause, find_incidents
+from twin.report.reading.calibration import calibration
+from twin.report.reading.chronicle import Chronicle
 from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS
 from twin.report.reading.facts import (
     capacity,
@@ -22,7 +23,6 @@ from twin.report.reading.facts import (
     troubles,
 )
 from twin.report.reading.fleet import CORRECTED, lapses_of
-from twin.report.reading.history import History
 from twin.trace import Trace, spells
 from twin.trace.spells import SPELL
 from twin.words import counted, listed
@@ -36,7 +36,7 @@ KEPT_BITS = 12  # of a float's fraction: enough for the three figures shown, and
 
 def contents(trace: Trace, stride: int) -> dict[str, Any]:
     """The page moves in frames of `stride` steps."""
-    timeline, found = trace.timeline, find_incidents(history := History(trace))
+    timeline, found = trace.timeline, find_incidents(run := Chronicle(trace))
     frames = np.append(np.arange(0, len(trace.steps), stride), len(trace.steps))
     labels, summary = trace.scenario.labels, trace.summary()
     return {
@@ -70,8 +70,8 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
             for name, part in profit_parts(trace, trace.steps).items()
         },
         **_spells(trace),
-        "moves": _deflated(json.dumps(_moves(history)).encode()),
-        "marks": _deflated(json.dumps(_marks(history)).encode()),
+        "moves": _deflated(json.dumps(_moves(run)).encode()),
+        "marks": _deflated(json.dumps(_marks(run)).encode()),
         "troubles": [one._asdict() for one in troubles(trace.world)],
         "incidentCount": len(found),
         "costByCause": cost_by_cause(found),
@@ -115,10 +115,10 @@ def _warnings(summary: Summary) -> list[str]:
     return summary.warnings + fallbacks + lapses
 
 
-def _moves(history: History) -> list[list[dict[str, Any]]]:
+def _moves(run: Chronicle) -> list[list[dict[str, Any]]]:
     """Each truck's moves. Of very many, the page holds the reasons for the first only."""
-    trace, moves = history.trace, history.moves
-    reasons, later = Reasons(trace, moves, history.decisions), moves.later()
+    trace, moves = run.trace, run.moves
+    reasons, later = Reasons(trace, moves, run.decisions), moves.later()
     found: list[list[dict[str, Any]]] = [[] for _ in range(trace.header.units)]
     for count, move in enumerate(
         later[np.argsort(moves.start[later], kind="stable")][:MOST_SPELLS]
@@ -130,9 +130,9 @@ def _moves(history: History) -> list[list[dict[str, Any]]]:
     return found
 
 
-def _marks(history: History) -> dict[str, list[dict[str, Any]]]:
+def _marks(run: Chronicle) -> dict[str, list[dict[str, Any]]]:
     """The lanes under the trucks' timelines."""
-    trace = history.trace
+    trace = run.trace
     timeline, names = trace.timeline, trace.cells.names
 
     def mark(moment: int, label: str, length: int = 0) -> dict[str, Any]:
@@ -144,7 +144,7 @@ def _marks(history: History) -> dict[str, list[dict[str, Any]]]:
     lanes = {
         "wake-ups": [
             mark(moment, f"woken: {listed([WAKE_UPS[cause] for cause in causes])}")
-            for moment, causes in history.decisions.wakes.items()
+            for moment, causes in run.decisions.wakes.items()
         ],
         "lapsed orders": [
             mark(time, f"truck {unit} did not serve {names[cell]}: {LAPSES[int(why)]}")

@@ -20,7 +20,7 @@ class Parting(NamedTuple):
     theirs: str
 
 
-class Comparison(NamedTuple):
+class Difference(NamedTuple):
     """One run less another, over the steps that both hold."""
 
     steps: int
@@ -39,7 +39,7 @@ def comparable(a: Trace, b: Trace) -> bool:
     return ours == theirs
 
 
-def compare(ours: Trace, theirs: Trace) -> Comparison:
+def compare(ours: Trace, theirs: Trace) -> Difference:
     count = min(len(ours.steps), len(theirs.steps))
     here, there = ours.steps[:count], theirs.steps[:count]
     by_cell, same_demand = np.zeros(len(ours.cells)), True
@@ -57,7 +57,7 @@ def compare(ours: Trace, theirs: Trace) -> Comparison:
                 partings.append(Parting(moment, cell, what, *values))
     first, second = profit_parts(ours, here), profit_parts(theirs, there)
     largest = np.argsort(-abs(by_cell), kind="stable")[:MOST_CELLS].tolist()
-    return Comparison(
+    return Difference(
         count,
         # Within a step, what a truck did comes before what it led to.
         min(partings, key=lambda one: ours.timeline.step_at(one.moment), default=None),

@@ -13,12 +13,13 @@ from twin import paths
 from twin.errors import InputError
 from twin.model import MODES
 from twin.report.incidents.causes import CAUSES
-from twin.report.markup import asset, security_policy
+from twin.report.markup import security_policy
 from twin.report.page.contents import contents
 from twin.report.page.difference import comparable, compare
 from twin.trace import LEVELS, Trace, TraceLike, opened
 from twin.words import DOING
 
+WEB = Path(__file__).with_name("web")
 STYLES = ("vendor/uPlot.min.css", "page.css")
 SCRIPTS = (
     "vendor/uPlot.iife.min.js",
@@ -64,12 +65,16 @@ def _data(traces: list[Trace]) -> dict[str, Any]:
     return {"runs": runs, "modes": MODES, "doing": DOING, "causes": CAUSES, "levels": LEVELS}
 
 
+def _asset(*names: str) -> str:
+    return "\n".join((WEB / name).read_text("utf-8") for name in names)
+
+
 def _html(data: dict[str, Any]) -> str:
-    style, script = asset(*STYLES), asset(*SCRIPTS)
-    return Template(asset("page.html")).substitute(
+    style, script = _asset(*STYLES), _asset(*SCRIPTS)
+    return Template(_asset("page.html")).substitute(
         policy=security_policy(style, script),
         style=style,
         script=script,
-        licence=asset("vendor/LICENSE"),
+        licence=_asset("vendor/LICENSE"),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),  # no name ends it
     )

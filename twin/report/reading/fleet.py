@@ -11,7 +11,7 @@ NEVER = 2**62
 CORRECTED = EVENT_KINDS.index("corrected")
 
 
-class Moves(NamedTuple):
+class MoveLog(NamedTuple):
     """`[move]`, by truck and time. A move is one order carried out, from one rest to the next.
 
     A truck's first move is its joining the fleet. In a live run, a correction to what the truck
@@ -32,7 +32,7 @@ class Moves(NamedTuple):
         return np.flatnonzero(self.unit[1:] == self.unit[:-1]) + 1
 
 
-class Fleet(NamedTuple):
+class FleetStates(NamedTuple):
     """`[moment, unit]`."""
 
     present: np.ndarray
@@ -48,7 +48,7 @@ class Fleet(NamedTuple):
     serves: np.ndarray  # the cell, or -1. It goes on serving while a late order is on its way
 
 
-def read_moves(trace: Trace) -> Moves:
+def read_moves(trace: Trace) -> MoveLog:
     events, orders, lapses = trace.events(), trace.orders(timed=True), lapses_of(trace)
     events = events[(events["kind"] < len(MODES)) | (events["kind"] == CORRECTED)]
     lags = trace.world.disturbances.lags
@@ -58,7 +58,7 @@ def read_moves(trace: Trace) -> Moves:
     ]
     numbers, truths = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
     none = [*[numbers] * 5, truths, numbers, numbers]
-    return Moves(*map(np.concatenate, zip(none, *found, strict=True)))
+    return MoveLog(*map(np.concatenate, zip(none, *found, strict=True)))
 
 
 def lapses_of(trace: Trace) -> np.ndarray:
@@ -81,7 +81,7 @@ def _stages(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return events[changed], forced[changed]
 
 
-def _moves_of(lags: tuple, events: np.ndarray, orders: np.ndarray, lapses: np.ndarray) -> Moves:
+def _moves_of(lags: tuple, events: np.ndarray, orders: np.ndarray, lapses: np.ndarray) -> MoveLog:
     events, forced = _stages(events)
     rests = np.isin(events["kind"], (IDLE, OPERATIONAL))
     opens = np.append(True, rests[:-1]) | forced
@@ -109,10 +109,10 @@ def _moves_of(lags: tuple, events: np.ndarray, orders: np.ndarray, lapses: np.nd
         for lag in lags:  # the truck is taken up from the time that a late order is on its way
             late = obeyed & (lag.start <= ordered) & (ordered < lag.end)
             start[late] = np.maximum(order["at"], np.roll(end, 1))[late]
-    return Moves(first["unit"], ordered, start, end, cell, serve, goal, lapse)
+    return MoveLog(first["unit"], ordered, start, end, cell, serve, goal, lapse)
 
 
-def fleet_at(moments: np.ndarray, moves: Moves, spells: np.ndarray, units: int) -> Fleet:
+def fleet_at(moments: np.ndarray, moves: MoveLog, spells: np.ndarray, units: int) -> FleetStates:
     shape = (len(moments), units)
     present, broken, free, deployed, underway = np.zeros((5, *shape), dtype=bool)
     place, post, serves = np.full((3, *shape), -1, dtype=np.int16)
@@ -131,6 +131,6 @@ def fleet_at(moments: np.ndarray, moves: Moves, spells: np.ndarray, units: int) 
         place[:, unit], deployed[:, unit] = moves.cell[before], moves.serve[before]
         move[:, unit], post[:, unit] = now, np.where(moves.serve[now], moves.cell[now], -1)
         underway[:, unit] = moves.end[now] > moments
-    return Fleet(
+    return FleetStates(
         present, broken, free & ~broken, place, deployed, move, post, underway & present, serves
     )

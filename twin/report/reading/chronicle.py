@@ -32,7 +32,7 @@ class Overload(NamedTuple):
         return self.demand - self.ceiling
 
 
-class History:
+class Chronicle:
     """Row `r` of its arrays holds from `edges[r]` to `edges[r + 1]`."""
 
     def __init__(self, trace: Trace) -> None:
