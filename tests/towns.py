@@ -7,7 +7,7 @@ import numpy as np
 from twin import Order
 from twin.model import MINUTE, Cells, City, Timeline, to_moment
 from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
-from twin.scenario.roads import travel_times
+from twin.scenario.roads import read_roads
 from twin.settings import Document, parse_overrides
 
 START = datetime(2025, 1, 6, tzinfo=UTC)
@@ -41,7 +41,7 @@ def town(demand, overrides=(), *, history=0, names=None):
     cells = Cells(names, np.column_stack([np.zeros(len(names)), east]))
     start = to_moment(START, "UTC")
     timeline = Timeline(start - history * STEP, STEP, spec.time.zone)
-    travel, detours = travel_times(spec, cells, timeline, (start, timeline.start_of(len(demand))))
+    travel, detours, _ = read_roads(spec, cells, timeline, (start, timeline.start_of(len(demand))))
     return Scenario("town", spec, City(cells, timeline, demand, travel, detours, synthetic=True))
 
 

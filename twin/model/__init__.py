@@ -14,7 +14,7 @@ from twin.model.disturbances import (
     Outage,
     Surge,
 )
-from twin.model.economics import Costs, Economics
+from twin.model.economics import Costs, Economics, Service
 from twin.model.fleet import (
     BROKEN,
     IDLE,
@@ -23,11 +23,14 @@ from twin.model.fleet import (
     PACKUP,
     SETUP,
     TRANSIT,
+    Fleet,
     Mode,
     Order,
+    TruckType,
     UnitState,
 )
 from twin.model.hours import DrivingHours
+from twin.model.moves import Move, Moves
 from twin.model.observation import WAKE_CAUSES, Briefing, Observation
 from twin.model.records import (
     ACCOUNTS,
@@ -81,23 +84,28 @@ __all__ = [
     "Disturbances",
     "DrivingHours",
     "Economics",
+    "Fleet",
     "Forecast",
     "Grid",
     "Jam",
     "Lag",
     "Mode",
+    "Move",
+    "Moves",
     "Observation",
     "Order",
     "Outage",
     "Plan",
     "Reasoning",
     "Records",
+    "Service",
     "Stream",
     "Summary",
     "Surge",
     "Tally",
     "Timeline",
     "Timing",
+    "TruckType",
     "UnitState",
     "Update",
     "World",

@@ -1,5 +1,6 @@
 """Surges and faults as they will happen in one run, with every random draw already made."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,6 +63,16 @@ class Outage(NamedTuple):
     end: int
     cells: tuple[int, ...]
     loss: float
+
+
+def intact(outages: Iterable[Outage], moments: np.ndarray | int, cells: int) -> np.ndarray:
+    """`[..., cell]`: the share of fixed capacity that is left at each of `moments[...]`."""
+    moments = np.asarray(moments)
+    times, left = moments.ravel(), np.ones((moments.size, cells))
+    for outage in outages:
+        if len(during := np.flatnonzero((outage.start <= times) & (times < outage.end))):
+            left[np.ix_(during, outage.cells)] *= 1 - outage.loss
+    return left.reshape(*moments.shape, cells)
 
 
 class Jam(NamedTuple):

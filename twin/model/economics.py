@@ -1,14 +1,16 @@
-"""What a step is worth. The engine, the risk measures and the bound all call this."""
+"""How demand is served, and what a step is worth. Everything that prices demand calls this."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from twin.model.disturbances import Outage, intact
 from twin.model.limits import UNITS
 
-Count = np.ndarray | int
+Count = np.ndarray | float
 
 
 class Costs(NamedTuple):
@@ -75,40 +77,29 @@ class Economics:
         """The demand above which a cell is overloaded: its capacity, and what it can offload."""
         return self.capacity(serving) + self.offload_limit
 
+    def serve(self, demand: np.ndarray, serving: Count) -> "Service":
+        """What becomes of the city's demand."""
+        return Service(self, demand, serving)
+
     def offloaded(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """The demand that goes to the cloud."""
-        return np.clip(demand - self.capacity(serving), 0, self.offload_limit)
+        return Service(self, demand, serving).offloaded
 
     def excess(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """The demand that nobody serves."""
-        return np.maximum(demand - self.ceiling(serving), 0)
+        return Service(self, demand, serving).excess
 
     def charge(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """What demand over capacity costs: the cloud's bill, and the penalty on the rest."""
-        penalty = self.penalty * self.excess(demand, serving)
-        if not self.offloads:
-            return penalty
-        return penalty + self.offload_cost * self.offloaded(demand, serving)
+        return Service(self, demand, serving).charge
 
     def utility(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """Minus the delay at the tightest resource, never below minus the floor."""
-        room, floor = self._room(serving), self.utility_floor
-        used = [column.any() for column in self.per_demand.T]
-        delay = np.zeros(len(floor))
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            # Resources that demand leaves alone go first, while the arrays are still small.
-            for resource in sorted(range(len(used)), key=used.__getitem__):
-                spare = room[..., resource]
-                if used[resource]:
-                    spare = spare - self.per_demand[:, resource] * demand
-                # With nothing spare, the wait is infinite or NaN. Either passes through to fmin.
-                delay = np.maximum(delay, self.delay_weight[:, resource] / np.maximum(spare, 0))
-        utility = -np.fmin(delay, floor)
-        return utility if any(used) else utility + np.zeros_like(demand)
+        return Service(self, demand, serving).utility
 
     def value(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """A cell's profit before the cost of trucks and upgrades. It is never above zero."""
-        return self.utility(demand, serving) - self.charge(demand, serving)
+        return Service(self, demand, serving).value
 
     def standing_cost(self, trucks: Any) -> Any:
         """What is due in a step whatever the trucks do: owning them, and the upgrades."""
@@ -140,14 +131,74 @@ class Economics:
         """With only the share `intact[..., cell]` of fixed capacity left, but never under base."""
         return replace(self, fixed=np.maximum(self.fixed * intact[..., None], self.base))
 
+    def during(self, outages: Iterable[Outage], moments: np.ndarray | int) -> Self:
+        """At one moment, or at each of `moments[...]`, with what these outages then take off."""
+        left = intact(outages, moments, len(self.penalty))
+        return self.degraded(left) if left.min(initial=1) < 1 else self
+
     def terms(self) -> list[np.ndarray]:
         """All that a model trained on these economics rests on, for its fingerprint.
 
         Optional terms count only once one is in use, so that other scenarios keep their models.
         """
-        terms = [np.array(getattr(self, one.name)) for one in fields(self)[:8]]
+        terms = [self.fixed, self.unit, self.base, self.per_demand, self.delay_weight]
+        terms += [self.utility_floor, self.penalty, np.array(self.costs)]
         trips = [] if self.trip_cost is None else [self.trip_cost]
         if self.offloads or self.limits_bays or self.ownership or self.upkeep or trips:
             standing = np.array([self.ownership, self.upkeep])
             terms += [self.offload_limit, self.offload_cost, self.bays, standing, *trips]
         return terms
+
+
+@dataclass(eq=False)
+class Service:
+    """What becomes of some demand. Each array is `[..., cell]`, and is worked out on first use."""
+
+    economics: Economics
+    demand: np.ndarray
+    serving: Count
+
+    @cached_property
+    def capacity(self) -> np.ndarray:
+        return self.economics.capacity(self.serving)
+
+    @property
+    def home(self) -> np.ndarray:
+        """What the cell's own servers and trucks take."""
+        return np.minimum(self.demand, self.capacity)
+
+    @cached_property
+    def offloaded(self) -> np.ndarray:
+        return np.clip(self.demand - self.capacity, 0, self.economics.offload_limit)
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """What nobody serves."""
+        return np.maximum(self.demand - (self.capacity + self.economics.offload_limit), 0)
+
+    @property
+    def charge(self) -> np.ndarray:
+        economics = self.economics
+        charge = economics.penalty * self.excess
+        return charge + economics.offload_cost * self.offloaded if economics.offloads else charge
+
+    @cached_property
+    def utility(self) -> np.ndarray:
+        economics = self.economics
+        room, floor = economics._room(self.serving), economics.utility_floor
+        used = [column.any() for column in economics.per_demand.T]
+        delay = np.zeros(len(floor))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            # Resources that demand leaves alone go first, while the arrays are still small.
+            for resource in sorted(range(len(used)), key=used.__getitem__):
+                spare, weight = room[..., resource], economics.delay_weight[:, resource]
+                if used[resource]:
+                    spare = spare - economics.per_demand[:, resource] * self.demand
+                # With nothing spare, the wait is infinite or NaN. Either passes through to fmin.
+                delay = np.maximum(delay, weight / np.maximum(spare, 0))
+        utility = -np.fmin(delay, floor)
+        return utility if any(used) else utility + np.zeros_like(self.demand)
+
+    @property
+    def value(self) -> np.ndarray:
+        return self.utility - self.charge

@@ -1,8 +1,16 @@
 """Trucks, their modes, and the orders they take."""
 
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from twin.model.economics import Costs, Economics
+from twin.model.record import Record
+from twin.model.timing import Timing
 
 
 class Mode(StrEnum):
@@ -21,28 +29,69 @@ MODES = tuple(Mode)
 IDLE, TRANSIT, OPERATIONAL, SETUP, PACKUP, BROKEN = range(len(MODES))
 
 
-class _Order(NamedTuple):
-    unit: int
-    cell: int | str
-    serve: bool = True
+@dataclass(frozen=True, eq=False)
+class TruckType:
+    """All that differs between trucks. Durations are milliseconds, and costs are per step."""
+
+    name: str
+    costs: Costs
+    setup: int = 0
+    packup: int = 0
+    fares: np.ndarray | None = None  # [from, to]: of a trip's distance, paid once
+    size: float = 1.0  # its resources, as a share of those of the fleet's largest type
 
 
-class Order(_Order):
+class Vehicle(NamedTuple):
+    """One truck of a fleet."""
+
+    type: int = 0  # a place in `Fleet.types`
+    name: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """The trucks, by their numbers."""
+
+    types: tuple[TruckType, ...] = ()
+    trucks: tuple[Vehicle, ...] = ()
+
+    @property
+    def mixed(self) -> bool:
+        return len(self.types) > 1
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """`[truck]`."""
+        return np.array([self.types[truck.type].size for truck in self.trucks])
+
+    def type_of(self, truck: int) -> TruckType:
+        return self.types[self.trucks[truck].type if self.mixed else 0]
+
+    def name(self, truck: int) -> str:
+        """Its own name, or else one such as "truck 2"."""
+        return self.trucks[truck].name or f"truck {truck}"
+
+    def fitted(self, count: int, timing: Timing, economics: Economics) -> Self:
+        """With so many trucks. If they are alike, the timing and economics describe their type."""
+        trucks = (*self.trucks, *[Vehicle()] * (count - len(self.trucks)))[:count]
+        if self.mixed:
+            return replace(self, trucks=trucks)
+        name = self.types[0].name if self.types else "truck"
+        only = TruckType(name, economics.costs, timing.setup, timing.packup, economics.trip_cost)
+        return replace(self, types=(only,), trucks=trucks)
+
+
+class Order(Record, unpacks=3):
     """Be at `cell` (an index or a name), driving there if need be, then serve or idle.
 
     The truck acts at once, or at `at`: a moment, a datetime or ISO text, from now to before the
     step's end. An order unpacks as `unit, cell, serve`.
     """
 
+    unit: int
+    cell: int | str
+    serve: bool = True
     at: int | datetime | str | None = None
-
-    def __new__(
-        cls, unit: int, cell: int | str, serve: bool = True, at: int | datetime | str | None = None
-    ) -> Self:
-        order = tuple.__new__(cls, (unit, cell, serve))
-        if at is not None:
-            order.at = at
-        return order
 
     def __eq__(self, other: object) -> bool:
         return tuple.__eq__(self, other) is True and self.at == getattr(other, "at", None)
@@ -53,56 +102,31 @@ class Order(_Order):
     __hash__ = tuple.__hash__
 
     def __repr__(self) -> str:
-        plain = super().__repr__()
-        return plain if self.at is None else f"{plain[:-1]}, at={self.at!r})"
+        return f"Order({', '.join(f'{key}={value!r}' for key, value in self._asdict().items())})"
 
     def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | vars(self)
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | changes)
+        return super()._asdict() | ({} if self.at is None else {"at": self.at})
 
 
-class _UnitState(NamedTuple):
-    index: int  # type: ignore[assignment]
+class UnitState(Record, unpacks=4):
+    """A truck as its operator sees it. It unpacks as `index, mode, cell, ready_in`."""
+
+    index: int = field()  # type: ignore[assignment]  # or tuple.index would be its default
     mode: Mode
     cell: int
     """Where it is or, if it is carrying out an order, where that will take it."""
     ready_in: int | None
     """Steps until it is expected to take orders: 0 if it is free, None while it is broken."""
-
-
-class UnitState(_UnitState):
-    """A truck as its operator sees it. It unpacks as `index, mode, cell, ready_in`."""
-
     ready_at: int | None = None
     """The moment at which it is expected to take orders: now if it is free, None if broken."""
-    serves: bool = False
+    serves: bool = None  # type: ignore[assignment]
     """Whether it is set up and serving, or will be when it is ready."""
     waiting: Order | None = None
     """The order that it holds for later, if any. A new order replaces it."""
 
-    def __new__(
-        cls,
-        index: int,
-        mode: Mode,
-        cell: int,
-        ready_in: int | None,
-        ready_at: int | None = None,
-        serves: bool | None = None,
-        waiting: Order | None = None,
-    ) -> Self:
-        state = tuple.__new__(cls, (index, mode, cell, ready_in))
-        state.ready_at, state.waiting = ready_at, waiting
-        state.serves = mode == Mode.OPERATIONAL if serves is None else serves
-        return state
-
-    def __repr__(self) -> str:
-        more = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
-        return f"{super().__repr__()[:-1]}, {more})"
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | vars(self) | changes)
+    def __post_init__(self) -> None:
+        if self.serves is None:
+            vars(self)["serves"] = self.mode == Mode.OPERATIONAL
 
     @property
     def free(self) -> bool:

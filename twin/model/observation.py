@@ -8,7 +8,8 @@ import numpy as np
 from twin.model.cells import Cells
 from twin.model.disturbances import Surge
 from twin.model.economics import Economics
-from twin.model.fleet import UnitState
+from twin.model.fleet import Fleet, UnitState
+from twin.model.moves import Moves
 from twin.model.timeline import Timeline
 from twin.model.timing import Timing
 
@@ -36,6 +37,14 @@ class Briefing:
     timing: Timing = field(default_factory=Timing)
     free_flow: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
     """`travel_time` before slotted timing rounds it up to whole steps."""
+    fleet: Fleet = field(default_factory=Fleet)
+
+    def __post_init__(self) -> None:
+        vars(self)["fleet"] = self.fleet.fitted(self.units, self.timing, self.economics)
+
+    def moves(self, truck: int = 0) -> Moves:
+        """How long a truck's moves take on free roads, and what they cost."""
+        return Moves(self.fleet.type_of(truck), self.travel_time, self.timing, self.timeline.step)
 
 
 @dataclass(eq=False, slots=True)
@@ -61,12 +70,19 @@ class Observation:
     travel_time: np.ndarray = None  # type: ignore[assignment]
     """`[from, to]`: the expected milliseconds of driving alone, on today's roads."""
     timing: Timing = field(default_factory=Timing)
+    fleet: Fleet = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        if self.fleet is None:
+            self.fleet = Fleet().fitted(len(self.units), self.timing, self.economics)
         if self.now is None:
             self.now = self.timeline.start_of(self.step)
         if self.travel_time is None:
             self.travel_time = np.asarray(self.travel) * self.timeline.step
+
+    def moves(self, truck: int = 0) -> Moves:
+        """How long a truck's moves take on today's roads, and what they cost."""
+        return Moves(self.fleet.type_of(truck), self.travel_time, self.timing, self.timeline.step)
 
     @property
     def step(self) -> int:

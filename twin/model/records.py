@@ -1,10 +1,12 @@
 """What a run leaves behind: events, orders and accounts."""
 
-from typing import Any, NamedTuple, Self
+from dataclasses import fields
+from typing import NamedTuple
 
 import numpy as np
 
 from twin.model.fleet import MODES
+from twin.model.record import Record
 
 EVENT_KINDS = (
     *(mode.value for mode in MODES),  # a unit enters that mode
@@ -58,7 +60,9 @@ ORDER = np.dtype(
 """An order was given at the moment `time`, for the truck to act on at the moment `at`."""
 
 
-class _Accounts(NamedTuple):
+class Accounts(Record, unpacks=7):
+    """Whole steps, each integrated between its events. It unpacks as its first seven arrays."""
+
     demand: np.ndarray  # [step, cell], surges included
     operational_units: np.ndarray  # [step, cell]
     utility: np.ndarray  # [step, cell]
@@ -66,32 +70,15 @@ class _Accounts(NamedTuple):
     penalty: np.ndarray  # [step, cell]
     units_in_mode: np.ndarray  # [step, mode]
     cost: np.ndarray  # [step]
-
-
-class Accounts(_Accounts):
-    """Whole steps, each integrated between its events. It unpacks as its first seven arrays."""
-
     offloaded: np.ndarray  # [step, cell]: demand sent to the cloud
     cost_parts: np.ndarray  # [step, part]: shares of `cost`, in the order of COST_PARTS
-
-    def __new__(cls, *arrays: np.ndarray, **named: np.ndarray) -> Self:
-        given = dict(zip(ACCOUNTS, arrays, strict=False)) | named
-        offloaded, parts = given.pop("offloaded", None), given.pop("cost_parts", None)
-        accounts = super().__new__(cls, **given)
-        accounts.offloaded = np.zeros_like(accounts.excess) if offloaded is None else offloaded
-        no_parts = (*np.shape(accounts.cost), len(COST_PARTS))
-        accounts.cost_parts = np.zeros(no_parts) if parts is None else parts
-        return accounts
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | vars(self) | changes)
 
     @property
     def profit(self) -> np.ndarray:
         return (self.utility - self.penalty).sum(axis=1) - self.cost
 
 
-ACCOUNTS = (*Accounts._fields, "offloaded", "cost_parts")
+ACCOUNTS = tuple(one.name for one in fields(Accounts))
 
 
 class Records(NamedTuple):

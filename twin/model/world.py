@@ -1,14 +1,16 @@
 """Everything the engine needs for one run. Controllers never see it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.model.cells import Cells
-from twin.model.disturbances import Blackout, Detour, Disturbances
+from twin.model.disturbances import Blackout, Detour, Disturbances, intact
 from twin.model.economics import Economics
+from twin.model.fleet import Fleet
+from twin.model.moves import Moves
 from twin.model.observation import Briefing
 from twin.model.timeline import Timeline
 from twin.model.timing import Timing
@@ -38,6 +40,8 @@ class Conditions(NamedTuple):
     intact: np.ndarray  # [span, cell]: the share of fixed capacity left
     present: np.ndarray  # [span]: units that have joined the fleet
     broken: np.ndarray  # [span]: how many of them are broken
+    start: np.ndarray  # [span]: its first moment
+    economics: Economics  # by span, if outages change it
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,10 @@ class World:
     """Each moment at which the future was drawn afresh, and the seed it was drawn with."""
     updates: tuple[Update, ...] = ()
     """What a live run was told, in order of time."""
+    fleet: Fleet = field(default_factory=Fleet)
+
+    def __post_init__(self) -> None:
+        vars(self)["fleet"] = self.fleet.fitted(len(self.homes), self.timing, self.economics)
 
     @property
     def cells(self) -> Cells:
@@ -81,6 +89,12 @@ class World:
     def seed_at(self, moment: int) -> int:
         return [self.seed, *(seed for since, seed in self.redraws if since <= moment)][-1]
 
+    def moves(self, truck: int = 0, travel: np.ndarray | None = None) -> Moves:
+        """A truck's moves on free roads, or on roads that take `travel[from, to]`."""
+        step, travel = self.timeline.step, self.city.travel if travel is None else travel
+        driving = self.timing.travel_time(travel, step)
+        return Moves(self.fleet.type_of(truck), driving, self.timing, step)
+
     def briefing(self) -> Briefing:
         # A copy, because a view would lead back to the future through `.base`.
         history = self.city.demand[: self.steps.start].copy()
@@ -97,6 +111,7 @@ class World:
             travel_time=self.timing.travel_time(self.city.travel, self.timeline.step),
             timing=self.timing,
             free_flow=self.city.travel.copy(),
+            fleet=self.fleet,
         )
 
     def conditions(self, batch: int = 512) -> Iterator[Conditions]:
@@ -113,13 +128,11 @@ class World:
         starts = edges[:-1]
         step = (starts - timeline.origin) // timeline.step
         shape = (len(starts), len(self.cells))
-        factor, added, intact = np.ones(shape), np.zeros(shape), np.ones(shape)
+        factor, added = np.ones(shape), np.zeros(shape)
         for surge in happen.surges:
             during = slice(*np.searchsorted(starts, (surge.start, surge.end)))
             piece = np.searchsorted(surge.moments, starts[during], side="right") - 1
             surge.apply(surge.strength[piece], factor[during], added[during])
-        for outage in happen.outages:
-            intact[slice(*np.searchsorted(starts, outage[:2])), outage.cells] *= 1 - outage.loss
         present = step[:, None] >= np.array(self.joins, dtype=int)
         broken = np.zeros_like(present)
         for breakdown in happen.breakdowns:
@@ -128,7 +141,9 @@ class World:
             step,
             np.diff(edges) / timeline.step,
             self.city.demand[step] * factor + added,
-            intact,
+            intact(happen.outages, starts, len(self.cells)),
             present.sum(axis=1),
             (broken & present).sum(axis=1),
+            starts,
+            self.economics.during(happen.outages, starts),
         )

@@ -16,7 +16,7 @@ from twin.sim import Engine
 from twin.trace import Batch, Header, Result, Trace, TraceWriter
 from twin.trace.decisions import causes_code
 from twin.trace.layout import EFFORT, Rows, digest, on_waking, stacked
-from twin.trace.memory import History, InMemory
+from twin.trace.memory import Batches, InMemory
 from twin.trace.result import NOT_KEPT, OnDisk
 
 FLUSH_SECONDS = 1.0
@@ -39,7 +39,7 @@ class Recorder:
         self.header, self._city, self._labels = header, city, labels
         self.watchers: list[Callable[[Records], None]] = []
         self.latest: Records | None = None
-        self._tally, self._history = Tally(), History() if keep else None
+        self._tally, self._history = Tally(), Batches() if keep else None
         self._writer: TraceWriter | None = None
         self._out: str | None = None
         self._file: Callable[[], Trace] | None = None

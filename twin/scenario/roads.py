@@ -15,12 +15,6 @@ Network = Callable[[Sequence[ClosureSpec]], np.ndarray]
 """Milliseconds `[from, to]`, or infinity, with the given roads closed."""
 
 
-def travel_times(
-    spec: ScenarioSpec, cells: Cells, timeline: Timeline, run: tuple[int, int]
-) -> tuple[np.ndarray, tuple[Detour, ...]]:
-    return read_roads(spec, cells, timeline, run)[:2]
-
-
 def read_roads(
     spec: ScenarioSpec, cells: Cells, timeline: Timeline, run: tuple[int, int]
 ) -> tuple[np.ndarray, tuple[Detour, ...], np.ndarray | None]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from twin.model import Surge, World
+from twin.model.disturbances import intact
 from twin.sim.agenda import Agenda, Part
 from twin.sim.ledger import Ledger
 from twin.sim.roads import Roads
@@ -116,12 +117,10 @@ class Playback(Part):
         ledger.surge = (factor, added) if self._surging else None
 
     def _update_capacity(self) -> None:
-        intact = np.ones(len(self._city.cells))
-        for outage in self.under_way("outage"):
-            intact[list(outage.cells)] *= 1 - outage.loss
+        left = intact(self.under_way("outage"), self._agenda.now, len(self._city.cells))
         self._ledger.cut()
-        self._log_changes("capacity_intact", self._ledger.intact, intact)
-        self._ledger.intact = intact
+        self._log_changes("capacity_intact", self._ledger.intact, left)
+        self._ledger.intact = left
 
     def _update_roads(self) -> None:
         travel = [self._city, *self.under_way("closure")][-1].travel

@@ -60,7 +60,7 @@ class Engine(Part):
             self._telemetry.readings(self.step),
             self._telemetry.age(self.step),
             tuple([truck.state() for truck in self._trucks if truck.mode is not None]),
-            self._roads.steps,
+            self._roads.moves[0].steps,
             economics,
             self._playback.announced,
             world.cells,
@@ -69,6 +69,7 @@ class Engine(Part):
             self.woken_by,
             self._roads.expected,
             world.timing,
+            world.fleet,
         )
 
     def advance(self, orders: Iterable[Order]) -> list[Checked]:

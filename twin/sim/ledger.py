@@ -103,10 +103,9 @@ class Ledger(Part):
             return np.add.reduceat(rate * share[:, None], firsts)
 
         economics = self._economics.degraded(intact) if intact.min() < 1 else self._economics
-        excess, units_in_mode = integral(economics.excess(demand, serving)), integral(in_mode)
-        offloaded = np.zeros_like(excess)
-        if economics.offloads:
-            offloaded = integral(economics.offloaded(demand, serving))
+        service = economics.serve(demand, serving)
+        excess, units_in_mode = integral(service.excess), integral(in_mode)
+        offloaded = integral(service.offloaded) if economics.offloads else np.zeros_like(excess)
         parts = (
             economics.ownership * units_in_mode.sum(axis=1),
             np.full(len(closed), economics.upkeep),
@@ -116,7 +115,7 @@ class Ledger(Part):
         accounts = Accounts(
             demand=np.array([step.demand for step in closed], dtype=float),
             operational_units=integral(serving),
-            utility=integral(economics.utility(demand, serving)),
+            utility=integral(service.utility),
             excess=excess,
             penalty=excess * economics.penalty,
             units_in_mode=units_in_mode,

@@ -2,32 +2,33 @@
 
 import numpy as np
 
-from twin.model import NO_ROAD, Stream, World, whole_steps
+from twin.model import NO_ROAD, Moves, Stream, World
 from twin.sim.agenda import Part
 
 
 class Roads(Part):
-    """`expected[from, to]` is the driving in ms; `steps` adds pack-up and set-up, and rounds up."""
+    """`moves[type]` is how long that type's moves are expected to take, and what they cost."""
 
     def __init__(self, world: World) -> None:
         self._world, self.seed = world, world.seed
         self.change(world.city.travel, slowdown=1.0)
 
     def change(self, travel: np.ndarray, slowdown: float) -> None:
-        timing, step = self._world.timing, self._world.timeline.step
+        world, step = self._world, self._world.timeline.step
         self._open = travel.view()
         self._open.flags.writeable = False  # so that copies share it
-        self.expected = timing.travel_time(np.minimum(travel * slowdown, NO_ROAD), step)
-        self.steps = whole_steps(self.expected + timing.packup + timing.setup, step)
-        self.steps.flags.writeable = False
+        self.expected = world.timing.travel_time(np.minimum(travel * slowdown, NO_ROAD), step)
+        self.moves = tuple(
+            Moves(one, self.expected, world.timing, step) for one in world.fleet.types
+        )
 
-    def cost(self, origin: int, destination: int) -> float:
+    def fare(self, moves: Moves, origin: int, destination: int) -> float:
         """What a trip's distance costs. A detour adds to it in the measure that it adds time."""
-        trip, prices = (origin, destination), self._world.economics.trip_cost
-        if prices is None:
+        if moves.fares is None:
             return 0.0
+        trip = origin, destination
         direct = self._world.city.travel[trip]
-        return float(prices[trip] * (self._open[trip] / direct if direct else 1))
+        return float(moves.fares[trip] * (self._open[trip] / direct if direct else 1))
 
     def trip(self, unit: int, origin: int, destination: int, now: int) -> int:
         """How long a trip will really take.

@@ -12,6 +12,7 @@ from twin.model import (
     PACKUP,
     SETUP,
     TRANSIT,
+    Moves,
     Order,
     UnitState,
     Update,
@@ -39,8 +40,7 @@ class Truck(Process):
     ) -> None:
         super().__init__(agenda)
         self._ledger, self._roads = ledger, roads
-        self._timing, self._step = world.timing, world.timeline.step
-        self._economics = world.economics
+        self._type, self._bays = world.fleet.trucks[index].type, world.economics.bays
         self.index = index
         self.cell = world.homes[index]
         self.mode: int | None = None  # until it joins the fleet
@@ -69,12 +69,16 @@ class Truck(Process):
         return not self._stages and self.mode != BROKEN
 
     @property
+    def _moves(self) -> Moves:
+        return self._roads.moves[self._type]
+
+    @property
     def _cut_off(self) -> bool:
         return bool(self._roads.expected[self.cell, self._goal[0]] >= NO_ROAD)
 
     @property
     def _has_bay(self) -> bool:
-        return bool(self._ledger.serving[self.cell] < self._economics.bays[self.cell])
+        return bool(self._ledger.serving[self.cell] < self._bays[self.cell])
 
     def state(self) -> UnitState:
         assert self.mode is not None
@@ -84,7 +88,7 @@ class Truck(Process):
         if self.mode == BROKEN:
             ready_in = ready_at = None
         elif self._stages:  # one that is overdue is expected at any moment
-            ready_in = max(1, -((now - self._due) // self._step))
+            ready_in = max(1, -((now - self._due) // self._moves.step))
             stage, *later = self._stages
             ready_at = max(self._ends - stage.duration + stage.expected, now + 1)
             ready_at += sum(one.expected for one in later)
@@ -126,8 +130,8 @@ class Truck(Process):
         self._enter(mode)
         if not unsaid:
             later = [] if self._cut_off else [one for one in self._expect() if one.mode != mode]
-            trip = int(self._roads.expected[cell, goal[0]]) % NO_ROAD
-            whole = {PACKUP: self._timing.packup, TRANSIT: trip, SETUP: self._timing.setup}[mode]
+            kind, trip = self._moves.type, int(self._moves.driving[cell, goal[0]]) % NO_ROAD
+            whole = {PACKUP: kind.packup, TRANSIT: trip, SETUP: kind.setup}[mode]
             left = max(whole, 1) if ends is None else ends - now
             self._goal = (cell, False) if self._cut_off and mode == PACKUP else goal
             self._stages = [_Stage(mode, left, left), *later]
@@ -178,15 +182,16 @@ class Truck(Process):
 
     def _expect(self) -> list[_Stage]:
         """The stages that lead to the goal from here and now, and so when it will be free."""
-        (cell, serve), timing, now = self._goal, self._timing, self._agenda.now
-        stages = []
-        if timing.packup and self.mode == OPERATIONAL:
-            stages.append(_Stage(PACKUP, timing.packup, timing.packup))
-        if expected := int(self._roads.expected[self.cell, cell]):
+        (cell, serve), moves, now = self._goal, self._moves, self._agenda.now
+        packup, drive, setup, _ = moves.move(self.cell, cell, self.mode == OPERATIONAL, serve)
+        stages = [_Stage(PACKUP, packup, packup)] if packup else []
+        if drive:
             trip = self._roads.trip(self.index, self.cell, cell, now)
-            stages.append(_Stage(TRANSIT, trip, expected, self._roads.cost(self.cell, cell)))
-        if timing.setup and serve:
-            stages.append(_Stage(SETUP, timing.setup, timing.setup))
+            stages.append(
+                _Stage(TRANSIT, trip, int(drive), self._roads.fare(moves, self.cell, cell))
+            )
+        if setup:
+            stages.append(_Stage(SETUP, setup, setup))
         self._due = now + sum(stage.expected for stage in stages)
         return stages
 
@@ -194,17 +199,13 @@ class Truck(Process):
         (cell, serve), packs = self._goal, self.mode == OPERATIONAL
         if self._cut_off:
             self._lapse("no road")
-        elif serve and not self._economics.bays[cell]:
+        elif serve and not self._bays[cell]:
             self._lapse("no bay")
-        elif cell != self.cell and not self._may_drive(after=packs * self._timing.packup):
+        elif cell != self.cell and not self._moves.may_leave(self._agenda.now, packs):
             self._lapse("driving hours")
         else:
             self._stages = self._expect()
             self._begin_stage()
-
-    def _may_drive(self, after: int) -> bool:
-        hours = self._timing.driving_hours
-        return hours is None or bool(hours.allows(self._agenda.now + after))
 
     def _lapse(self, reason: str) -> None:
         self._ledger.log("order_lapsed", self.index, self.cell, self._goal[0], LAPSES.index(reason))
@@ -220,7 +221,7 @@ class Truck(Process):
                 self._enter(IDLE)
             return
         mode, duration, _, cost = self._stages[0]
-        if mode == TRANSIT and not self._may_drive(after=0):  # it broke down as it packed up
+        if mode == TRANSIT and not self._moves.may_leave(self._agenda.now):  # it broke down packing
             self._lapse("driving hours")
             self._enter(IDLE)
             return

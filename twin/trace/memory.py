@@ -16,7 +16,7 @@ from twin.trace.writer import lay_out
 MOST_BYTES = 500_000_000
 
 
-class History:
+class Batches:
     """The batches of a run so far. Copies share them, so a long past costs nothing to copy."""
 
     def __init__(self) -> None:
@@ -26,9 +26,9 @@ class History:
     def __iter__(self) -> Iterator[Batch]:
         return iter(self._batches[: self._length])
 
-    def extended(self, batch: Batch) -> "History | None":
+    def extended(self, batch: Batch) -> "Batches | None":
         """With one more batch; None if that makes it too large to keep."""
-        longer = History()
+        longer = Batches()
         longer._bytes = self._bytes + sum(rows.nbytes for rows in batch.rows().values())
         if longer._bytes > MOST_BYTES:
             return None
@@ -45,7 +45,7 @@ class InMemory:
 
     header: Header
     city: City
-    history: History
+    history: Batches
     status: str
 
     def __call__(self) -> Trace:

@@ -1,0 +1,36 @@
+"""Dataclasses that programs also use as tuples."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self, dataclass_transform
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
+class Record(tuple[Any, ...]):
+    """A frozen dataclass that is also the named tuple of its first `unpacks` fields.
+
+    So it can gain a field, and a program that unpacks it keeps working.
+    """
+
+    _fields: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls, unpacks: int) -> None:
+        dataclass(frozen=True, eq=False)(cls)
+        cls._fields = tuple(one.name for one in fields(cls)[:unpacks])  # type: ignore[arg-type]
+
+    def __new__(cls, *given: Any, **named: Any) -> Self:
+        rest = [named.get(name, getattr(cls, name, None)) for name in cls._fields[len(given) :]]
+        return tuple.__new__(cls, (*given[: len(cls._fields)], *rest))
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return tuple(self)
+
+    @classmethod
+    def _make(cls, values: Iterable[Any]) -> Self:
+        return cls(*values)
+
+    def _asdict(self) -> dict[str, Any]:
+        return dict(zip(self._fields, self, strict=True))
+
+    def _replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)  # type: ignore[type-var]
