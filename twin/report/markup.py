@@ -19,17 +19,17 @@ class TextTable(NamedTuple):
     chosen: Collection[int] = ()
 
     def html(self, shown: Iterable[int] | None = None) -> str:
-        rows = range(len(self.rows)) if shown is None else shown
-        body = "".join(self._row("td", self.rows[n], n in self.chosen) for n in rows)
-        return (
-            f"<table><thead>{self._row('th', self.headings)}</thead><tbody>{body}</tbody></table>"
-        )
-
-    def _row(self, tag: str, values: Sequence[object], chosen: bool = False) -> str:
-        cells = (
-            each(tag, [one], ' class="left"' * (n in self.left)) for n, one in enumerate(values)
-        )
-        return f"<tr{' aria-current=true' * chosen}>{''.join(cells)}</tr>"
+        """Each value carries its heading, so that a narrow page can set a row as a card."""
+        sides = [' class="left"' * (n in self.left) for n in range(len(self.headings))]
+        columns = list(zip(self.headings, sides, strict=True))
+        head, body = "".join(each("th", [heading], side) for heading, side in columns), ""
+        for n in range(len(self.rows)) if shown is None else shown:
+            values = "".join(
+                each("td", [value], f'{side} data-heading="{escape(heading)}"')
+                for value, (heading, side) in zip(self.rows[n], columns, strict=True)
+            )
+            body += f"<tr{' aria-current=true' * (n in self.chosen)}>{values}</tr>"
+        return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
 Table = TextTable  # until the briefs have switched
