@@ -110,7 +110,7 @@ def test_quotes_after_spaces_and_no_header(long, read, same):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("1910.89", "1910,89", "line 2 has more fields"),
+        ("1910.89", "1910,89", "line 2: .*more fields"),
         ("1910.89", "about 12", "line 2, column 'traffic': 'about 12' is not a number"),
         ("1910.89", '"1910,89"', "line 2, column 'traffic'"),
         ("1910.89", '"1910.89', "line 2: a quotation mark"),

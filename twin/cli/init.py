@@ -132,7 +132,7 @@ def _source(file: Path | None, url: Text, query: Text, given: dict[str, Any]) ->
         raise InputError("Give either a demand file, or --prometheus URL with --query.")
     from twin.demand.exports import sample_times
     from twin.ingest.options import Replies
-    from twin.live.prometheus import Server
+    from twin.live.feeds.prometheus import Server
 
     times = sample_times(**given)
     given["file_step"] = given["step"]

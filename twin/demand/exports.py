@@ -9,7 +9,6 @@ from pydantic import ValidationError
 
 from twin.demand.read import read_demand
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.doubts.places import check_places
 from twin.ingest.locations import Places, cell_names, read_cells
 from twin.ingest.options import ReadOptions, Source, moment_of
@@ -18,6 +17,7 @@ from twin.ingest.values.names import numbered
 from twin.ingest.values.zones import utc_offsets
 from twin.model import DAY, Cells, limits
 from twin.settings import Length, Zone, format_duration, problems_in
+from twin.words import counted
 
 # The options that describe an export, rather than what to take from this one.
 _OF_THE_EXPORT = set(ReadOptions.model_fields) - {
@@ -104,7 +104,7 @@ def _locate(table: DemandTable, file: "Places | None", located: list[str]) -> Ce
     names = table.names or tuple(numbered(table.values.shape[1]))
     cells = Cells(names, table.centres) if file is None else read_cells(file, names)
     if len(located) > len(names):
-        unused = words.count(len(located) - len(names), "cell")
+        unused = counted(len(located) - len(names), "cell")
         table.notes.append(f"The locations are of {unused} more than the demand has.")
     check_places(table, cells)
     return cells

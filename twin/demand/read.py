@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.options import ReadOptions, Source, setting
 from twin.ingest.read import read
 from twin.ingest.readings import DemandTable
@@ -15,6 +14,7 @@ from twin.ingest.values.units import merging_rule
 from twin.ingest.values.zones import utc_offsets
 from twin.model import DAY
 from twin.settings import format_duration
+from twin.words import counted
 
 
 def read_demand(
@@ -75,6 +75,6 @@ def resample(demand: DemandTable, step: int, rule: str | None) -> DemandTable:
     unused = len(demand.values) - steps * size
     demand.notes.append(
         f"Each step of {wanted} is the {rule} of {size} steps of {own} (--resample)"
-        + (f"; left out {words.count(unused, 'step')} at the ends." if unused else ".")
+        + (f"; left out {counted(unused, 'step')} at the ends." if unused else ".")
     )
     return replace(whole, values=values, timeline=replace(whole.timeline, step=step))

@@ -19,6 +19,7 @@ from twin.ingest.values.coordinates import read_degrees, split_point
 from twin.ingest.values.names import loose, rank
 from twin.ingest.values.numbers import is_numeric
 from twin.model import Cells
+from twin.words import counted, quote, quoted
 
 _AXES = (("latitude", 90, "ns"), ("longitude", 180, "ew"))
 Places: TypeAlias = "Source | Mapping[str, Sequence[float]]"
@@ -31,7 +32,7 @@ def read_cells(source: Places, names: Sequence[str] | None) -> Cells:
     if names is None:
         spelt = _own_names(table)
         if "" in spelt:
-            raise InputError(f"{table.place(spelt.index(''))}: the name is missing. Fill it in.")
+            raise table.fault(spelt.index(""), None, "the name is missing. Fill it in.")
         names = list(dict.fromkeys(spelt))
         rows = match(names, [spelt], table.source)
     else:
@@ -41,9 +42,11 @@ def read_cells(source: Places, names: Sequence[str] | None) -> Cells:
     for name, own in zip(names, rows, strict=True):
         places = np.array([_centre(table, axes, row) for row in own])
         if np.ptp(places, axis=0).max() > 0.01:  # the sectors of a site may differ a little
-            raise InputError(
-                f"{table.place(own[-1])}: {words.quote(name)} is also in row "
-                f"{table.lines[own[0]]}, at another place. Keep one of them."
+            raise table.fault(
+                own[-1],
+                None,
+                f"{quote(name)} is also in row "
+                f"{table.lines[own[0]]}, at another place. Keep one of them.",
             )
         centres.append(places.mean(axis=0) if np.ptp(places, axis=0).any() else places[0])
     return Cells(tuple(names), np.array(centres))
@@ -65,7 +68,7 @@ def cells_table(source: Places) -> Table:
     placed = [t for t in tables if any(c.name in words.LATITUDE for c in t.columns)] or tables
     if len(placed) > 1:
         raise InputError(
-            f"{path}: the cells may be in {words.listed(t.name for t in placed)}. "
+            f"{path}: the cells may be in {quoted(t.name for t in placed)}. "
             "Save the right one as a file of its own."
         )
     table = placed[0]
@@ -138,10 +141,10 @@ def match(names: Sequence[str], candidates: Sequence[list[str]], source: str) ->
         lines = []
         for name in lost[:20]:
             near = difflib.get_close_matches(name.casefold(), list(spare)[:20_000], 2, 0.5)
-            hint = f"nearest: {words.listed(spare[n] for n in near)}" if near else "nothing near"
-            lines.append(f"\n  {words.quote(name)} ({hint})")
+            hint = f"nearest: {quoted(spare[n] for n in near)}" if near else "nothing near"
+            lines.append(f"\n  {quote(name)} ({hint})")
         raise InputError(
-            f"{source} lacks {len(lost):,} of the demand's {words.count(len(names), 'cell')}:"
+            f"{source} lacks {len(lost):,} of the demand's {counted(len(names), 'cell')}:"
             f"{''.join(lines)}{chr(10) + '  ...' if len(lost) > 20 else ''}\n"
             "Spell them alike in both files, or add them to this one."
         )
@@ -168,7 +171,7 @@ def _axes(table: Table) -> list[Column]:
     if len(axes) < 2:
         raise InputError(
             f"{table.source}: found no latitude and longitude among "
-            f"{words.listed((c.name for c in table.columns), 20)}. Head them 'lat' and 'lon'."
+            f"{quoted((c.name for c in table.columns), 20)}. Head them 'lat' and 'lon'."
         )
     return axes
 
@@ -188,13 +191,13 @@ def _centre(table: Table, axes: list[Column], row: int) -> list[float]:
         angles.reverse()
     for (column, degrees, side), (axis, limit, sides) in zip(angles, _AXES, strict=True):
         if not abs(degrees) <= limit or side not in sides:
-            raise InputError(
-                f"{table.place(row, column)}: {words.quote(column.at(row))} is not a {axis}. Give "
-                f"degrees from -{limit} to {limit} (WGS 84), and check that they are not swapped."
+            raise table.fault(
+                row,
+                column,
+                f"{quote(column.at(row))} is not a {axis}. Give "
+                f"degrees from -{limit} to {limit} (WGS 84), and check that they are not swapped.",
             )
     centre = [degrees for _, degrees, _ in angles]
     if not any(centre):
-        raise InputError(
-            f"{table.place(row)}: 0, 0 stands for an unknown place. Give the real one."
-        )
+        raise table.fault(row, None, "0, 0 stands for an unknown place. Give the real one.")
     return centre

@@ -13,6 +13,7 @@ from twin.ingest.read import read_tables
 from twin.ingest.table import Column, Table
 from twin.ingest.values.numbers import is_numeric, read_numbers
 from twin.ingest.values.quantities import conversion
+from twin.words import quote
 
 _FROM = words.Vocabulary(r"\b(from|origin|source|src|start|von)\b", whole=False)
 _TO = words.Vocabulary(r"\b(to|destination|dest|target|dst|end|nach)\b", whole=False)
@@ -45,7 +46,7 @@ def read_matrix(path: Path, names: Sequence[str]) -> np.ndarray:
         start, end = np.argwhere(wrong)[0]
         value = minutes[start, end]
         raise InputError(
-            f"{path}: the trip from {words.quote(names[start])} to {words.quote(names[end])} "
+            f"{path}: the trip from {quote(names[start])} to {quote(names[end])} "
             f"{'is missing' if np.isnan(value) else f'takes {value:g} minutes'}. "
             "Give every trip a time of zero minutes or more."
         )
@@ -58,8 +59,8 @@ def _minutes(table: Table, columns: list[Column]) -> np.ndarray:
         factors = [conversion(label, "min") for label in units.labels]
         if None in factors:
             raise InputError(
-                f"{table.source}, column {words.quote(columns[place].name)}: "
-                f"{words.quote(units.labels[factors.index(None)])} is no time. Give minutes."
+                f"{table.source}, column {quote(columns[place].name)}: "
+                f"{quote(units.labels[factors.index(None)])} is no time. Give minutes."
             )
         values[:, place] *= np.nan_to_num(units.by_row(np.array(factors, dtype=float)), nan=1)
     return values
@@ -69,7 +70,7 @@ def _one_each(names: Sequence[str], spelt: list[str], source: str) -> list[int]:
     found = match(names, [spelt], source)
     for name, rows in zip(names, found, strict=True):
         if len(rows) > 1:
-            raise InputError(f"{source} has {words.quote(name)} {len(rows)} times. Keep one.")
+            raise InputError(f"{source} has {quote(name)} {len(rows)} times. Keep one.")
     return [rows[0] for rows in found]
 
 
@@ -99,8 +100,7 @@ def _from_pairs(table: Table, start: Column, end: Column, names: Sequence[str]) 
     minutes = np.full((len(names), len(names)), np.nan)
     minutes[starts[rows], ends[rows]] = values[rows]
     if (clash := minutes[starts[rows], ends[rows]] != values[rows]).any():
-        raise InputError(
-            f"{table.place(rows[clash.argmax()])}: this trip is given again with another time. "
-            "Keep one."
+        raise table.fault(
+            rows[clash.argmax()], None, "this trip is given again with another time. Keep one."
         )
     return minutes

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from twin.errors import InputError, suggest
-from twin.ingest import words
 from twin.model import HOUR, to_moment
 from twin.settings import Duration, Length, Moment, Name, Names, Settings, Zone
+from twin.words import quote
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,7 +131,7 @@ def matching(names: Sequence[str], patterns: Sequence[str], source: str) -> list
         fitting = fitting or [n for n in names if any(fnmatchcase(n.casefold(), f) for f in forms)]
         if not fitting:
             raise InputError(
-                f"{source} has no {words.quote(pattern)} for {setting('sheet')}. "
+                f"{source} has no {quote(pattern)} for {setting('sheet')}. "
                 f"{suggest(pattern, names)}"
             )
         found += fitting

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.ingest.words import listed
 from twin.model import Timeline
+from twin.words import quoted
 
 WARNING = "Check: "  # opens a note on something that may have been misread
 
@@ -16,7 +16,6 @@ WARNING = "Check: "  # opens a note on something that may have been misread
 class Origin:
     """What a doubt needs in order to give advice, without knowing the file."""
 
-    headers: dict[str, str] = field(default_factory=dict)  # of cells named without their unit
     pieces: tuple[tuple[str, float], ...] = ()  # joined files, and the clock time of their start
     # If the "cells" might be KPIs: for each, the flag that keeps it alone.
     keep_one: dict[str, str] = field(default_factory=dict)
@@ -94,15 +93,8 @@ class DemandTable(Noted):
         centres = None if self.centres is None else self.centres[cells]
         return replace(part, names=names, values=part.values[:, cells], centres=centres)
 
-    def as_headed(self, mentions: str) -> Self:
-        """With units back in the cells' names, if a scenario mentions one as "north (MB)"."""
-        headers = self.origin.headers
-        if not self.names or not any(header in mentions for header in headers.values()):
-            return self
-        return replace(self, names=tuple(headers.get(name, name) for name in self.names))
-
     def named(self, cells: np.ndarray) -> str:
-        return listed((self.names[c] if self.names else f"number {c + 1}" for c in cells), None)
+        return quoted((self.names[c] if self.names else f"number {c + 1}" for c in cells), None)
 
     def span(self, first: int, stop: int) -> str:
         ends = (self.timeline.local(self.timeline.start_of(int(step))) for step in (first, stop))

@@ -10,11 +10,20 @@ import pyarrow as pa
 
 from twin.errors import InputError, suggest
 from twin.ingest.options import setting
-from twin.ingest.words import fold, quote, tidy
+from twin.ingest.words import fold, tidy
+from twin.words import quote
 
 SAMPLE = 60  # values that show what a column holds
 JOINER = "/"  # between a site and its cell
 SHEET = "sheet"  # the column that says which sheet or file a stacked row came from
+
+
+class LineError(InputError):
+    """A fault on one line of a file, which a reader that cannot stop may leave out."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.line = int(line)
 
 
 def texts(values: Sequence[str | None]) -> pa.Array:
@@ -110,6 +119,9 @@ class Table:
         source = self.source if self.part is None else self.parts[self.part[row]][0]
         place = f"{source}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
         return place if column is None else f"{place}, column {quote(column.name)}"
+
+    def fault(self, row: int, column: Column | None, problem: str) -> LineError:
+        return LineError(f"{self.place(row, column)}: {problem}", self.lines[row])
 
     def column(self, name: str, key: str) -> Column:
         """The column that the option `key` names, in any letter case."""

@@ -1,11 +1,12 @@
-"""The words that exports use, and the wording of notes about them."""
+"""The words that exports use."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import cached_property, lru_cache
-from typing import SupportsIndex
 
+from twin import words as _w
+
+count, quote, listed = _w.counted, _w.quote, _w.quoted
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 
 
@@ -143,26 +144,3 @@ BLANKS = (
     *("#div/0", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"),
     *("inf", "+inf", "-inf", "infinity", "\u221e"),
 )
-
-
-def count(number: SupportsIndex, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def quote(text: str) -> str:
-    """A user's text in a message: short, and with nothing that a terminal would obey."""
-    shown = "".join(c if c.isprintable() else "?" for c in text[:80])
-    return f"'{shown}{'...' if len(text) > 80 else ''}'"
-
-
-def argument(text: str) -> str:
-    """A user's text after a flag: whole, and quoted so that it can be pasted into a shell."""
-    return "'" + "".join(c if c.isprintable() else "?" for c in text).replace("'", "'\\''") + "'"
-
-
-def listed(names: Iterable[str], most: int | None = 8) -> str:
-    """With no `most` for what is left out, since every such name must be told."""
-    names = list(names)
-    most = most or len(names)
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quote, names[:most])) + more

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.readings import DemandTable
 from twin.ingest.values.stamps import names_a_period
 from twin.ingest.values.zones import wall_offsets
+from twin.words import argument, quoted
 
 LEAP = 6  # times, between the busiest days before and after
 
@@ -52,17 +52,17 @@ def _check_pieces(demand: DemandTable, day: int) -> None:
     unlike = [_unlike(total, a, b, day, 1.5 if alone else 3) for a, b in pairwise(spans)]
     advice = (
         f"If each is a station, give --cell-column sheet and --long-gaps zero, or take one with "
-        f"{setting('sheet', words.argument(names[0]))}."
+        f"{setting('sheet', argument(names[0]))}."
     )
     if any(unlike):
         pair = names[unlike.index(True) :][:2]
         raise InputError(
-            f"{demand.source}: {words.listed(pair)} follow one another in time, but their demand "
+            f"{demand.source}: {quoted(pair)} follow one another in time, but their demand "
             f"is unlike, as if from different stations. {advice} If they are periods of the same "
             f"{'cell' if alone else 'cells'}, give --layout wide."
         )
     if alone and len({re.sub(r"\d+", "", name) for name in names}) > 1:
-        demand.warn(f"{words.listed(names)} are joined end to end as one cell. {advice}")
+        demand.warn(f"{quoted(names)} are joined end to end as one cell. {advice}")
 
 
 def _unlike(total: np.ndarray, a: np.ndarray, b: np.ndarray, day: int, most: float) -> bool:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.readings import DemandTable
 from twin.ingest.values.names import likeliest_demand
+from twin.words import quoted
 
 STEPS, MOST_KPIS = 2000, 60
 _SIZES = "their sizes are far apart"
@@ -25,7 +25,7 @@ def check_one_kind(demand: DemandTable) -> None:
         return
     names = likeliest_demand(demand.names, list(values.T))
     doubt = (
-        f"{words.listed(names)} look like different KPIs rather than cells: {'; '.join(signs)}. "
+        f"{quoted(names)} look like different KPIs rather than cells: {'; '.join(signs)}. "
         f"To take one as the demand, give {origin.keep_one[names[0]]}. "
         f"If they are cells, give {origin.keep_all}."
     )

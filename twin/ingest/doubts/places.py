@@ -5,10 +5,10 @@ from importlib import resources
 
 import numpy as np
 
-from twin.ingest import words
 from twin.ingest.readings import DemandTable
 from twin.ingest.values.coordinates import read_degrees
 from twin.model import Cells, great_circle_km
+from twin.words import quoted
 
 FAR_KM = 200  # from the other cells
 ABROAD_KM = 700  # from the city that a zone is named for
@@ -23,7 +23,7 @@ def check_places(demand: DemandTable, cells: Cells) -> None:
     if len(far := np.flatnonzero(away > FAR_KM)):
         swapped = (great_circle_km(centres[far, ::-1], middle) < FAR_KM).any()
         demand.warn(
-            f"the location of {words.listed(cells.names[cell] for cell in far)} is up to "
+            f"the location of {quoted(cells.names[cell] for cell in far)} is up to "
             f"{away.max():,.0f} km from the other cells."
             + " Latitude and longitude look swapped there."
             * bool(swapped)

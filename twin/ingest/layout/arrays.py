@@ -13,6 +13,7 @@ from twin.ingest.readings import Readings
 from twin.ingest.table import Array, Table
 from twin.ingest.values.names import numbered, rank
 from twin.ingest.values.times import read_times
+from twin.words import counted
 
 
 def array_readings(
@@ -41,7 +42,7 @@ def array_readings(
     steps, cells = values.shape
     if len(names) not in (0, cells):
         raise InputError(
-            f"{source} has {words.count(cells, 'cell')} without names, but {len(names):,} names "
+            f"{source} has {counted(cells, 'cell')} without names, but {len(names):,} names "
             "are given for them. List one for each, in the array's order, or check "
             f"{setting('rows')}."
         )

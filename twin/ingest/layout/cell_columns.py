@@ -18,6 +18,7 @@ from twin.ingest.values.names import (
     rank,
 )
 from twin.ingest.values.numbers import is_numeric
+from twin.words import argument, quote, quoted
 
 
 def combined(first: np.ndarray, columns: Sequence[Column]) -> np.ndarray:
@@ -90,11 +91,11 @@ def cell_columns(
     best = min(enough, key=preference, default=[max(labels, key=lambda c: len(c.labels))])
     splitter = max(labels, key=lambda column: distinct(when, [*best, column]))
     if options.duplicates is None and splitter.name != SHEET:
-        both = " ".join(f"--cell-column {words.argument(c.name)}" for c in (*best, splitter))
-        kept = words.argument(f"{splitter.name}={likeliest_demand(splitter.labels)[0]}")
+        both = " ".join(f"--cell-column {argument(c.name)}" for c in (*best, splitter))
+        kept = argument(f"{splitter.name}={likeliest_demand(splitter.labels)[0]}")
         raise InputError(
             f"{table.source}: a cell has several rows for one time, which differ in "
-            f"{words.quote(splitter.name)} ({words.listed(sorted(splitter.labels), 5)}). "
+            f"{quote(splitter.name)} ({quoted(sorted(splitter.labels), 5)}). "
             f"Keep one kind with --where {kept}. If they are parts of the demand, add them up "
             f"with {setting('duplicates', 'sum')}, or make each a cell with {both}."
         )
@@ -124,9 +125,10 @@ def name_cells(
     spelt = [np.array([*as_ids(c.labels), ""], object)[c.codes[rows]] for c in columns]
     names = [JOINER.join(filter(None, parts)) for parts in zip(*spelt, strict=True)]
     if "" in names:
-        raise InputError(
-            f"{table.place(rows[names.index('')], columns[-1])}: the cell's name is missing. "
-            "Fill it in or delete the row."
+        raise table.fault(
+            rows[names.index("")],
+            columns[-1],
+            "the cell's name is missing. Fill it in or delete the row.",
         )
     if when is not None and distinct(when * len(names) + cells) < 0.98 * len(table):
         for column in columns:
@@ -143,7 +145,7 @@ def name_cells(
             or distinct(when[own] * len(names) + cells[own]) <= 1.02 * distinct(when[own]) + 1
         ):
             merged[same] = max(same, key=lambda place: leading_zeros(names[place]))
-            told.append(" and ".join(words.quote(names[place]) for place in same))
+            told.append(" and ".join(quote(names[place]) for place in same))
     if told:
         table.notes.append(f"Took as spellings of one cell: {'; '.join(told)}.")
     kept, merged = np.unique(merged, return_inverse=True)
@@ -158,7 +160,9 @@ def _check_ids(table: Table, column: Column, when: np.ndarray) -> None:
         rounded += [column.at(row) for row in np.flatnonzero(numbers > 2**53)[:1]]
     if rounded and distinct(when, table.columns) > 1.02 * distinct(when, [column]):
         row = int((column.codes == column.labels.index(rounded[0])).argmax())
-        raise InputError(
-            f"{table.place(row, column)}: the id {words.quote(rounded[0])} was stored as a number "
-            "and has lost its last digits, so cells share it. Export this column as text."
+        raise table.fault(
+            row,
+            column,
+            f"the id {quote(rounded[0])} was stored as a number "
+            "and has lost its last digits, so cells share it. Export this column as text.",
         )

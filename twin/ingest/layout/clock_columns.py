@@ -14,6 +14,7 @@ from twin.ingest.values.stamps import is_afternoon
 from twin.ingest.values.times import Times, numbers_in
 from twin.ingest.values.zones import read_zone, wall_offsets, zone_in
 from twin.model import DAY, HOUR, MINUTE
+from twin.words import quote, quoted
 
 NOON = 12 * HOUR
 
@@ -128,7 +129,7 @@ def _by_column(table: Table, times: Times, column: Column) -> Times:
         s for s, zone in zip(column.labels, zones, strict=True) if zone is None or zone != zone
     ]:
         table.notes.append(
-            f"{WARNING}{words.listed(unclear)} in {words.quote(column.name)} names no one zone, so "
+            f"{WARNING}{quoted(unclear)} in {quote(column.name)} names no one zone, so "
             "the times are taken as the city's. If they are not, give --file-zone."
         )
     return replace(times, offset=offset)

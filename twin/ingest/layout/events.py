@@ -16,6 +16,7 @@ from twin.ingest.values.numbers import is_numeric
 from twin.ingest.values.times import Times, numbers_in
 from twin.ingest.values.units import read_unit, split_unit
 from twin.model import MINUTE
+from twin.words import argument, quote, quoted
 
 FEWEST, SAMPLED = 30, 100_000  # rows
 
@@ -87,8 +88,8 @@ def log_cells(table: Table, free: list[Column], located: Sequence[str]) -> list[
         )
         raise InputError(
             f"{table.source} is a log of events. Which column is the cell? It may be "
-            f"{words.listed(f'{c.name} ({c.labels[0]}, ...)' for c in few)}. "
-            f"Choose with {setting('cell_column', words.argument(few[0].name))}."
+            f"{quoted(f'{c.name} ({c.labels[0]}, ...)' for c in few)}. "
+            f"Choose with {setting('cell_column', argument(few[0].name))}."
         )
     return few
 
@@ -99,15 +100,15 @@ def log_amounts(table: Table, free: list[Column]) -> list[Column]:
     sizes = [c for c in numeric if _is_amount(c)]
     if not sizes and (sizes := list(filter(_may_be_amount, numeric))) and len(sizes) == 1:
         table.notes.append(
-            f"{WARNING}took {words.quote(sizes[0].name)} as the size of each event. "
+            f"{WARNING}took {quote(sizes[0].name)} as the size of each event. "
             "To count the events instead, give --count."
         )
     if len(sizes) > 1:
         names = likeliest_demand([c.name for c in sizes], list(map(numbers_in, sizes)))
         raise InputError(
             f"{table.source} is a log of events. Which column is an event's demand? It may be "
-            f"{words.listed(names)}. Choose with "
-            f"{setting('value_column', words.argument(names[0]))}; repeat it to add columns up. "
+            f"{quoted(names)}. Choose with "
+            f"{setting('value_column', argument(names[0]))}; repeat it to add columns up. "
             "To count the events, give --count."
         )
     return sizes

@@ -13,6 +13,7 @@ from twin.ingest.options import setting
 from twin.ingest.table import JOINER, Table
 from twin.ingest.values import FIGURES, kind
 from twin.ingest.values.units import are_units, read_unit, split_unit
+from twin.words import counted, quote
 
 SEARCHED = 120  # rows
 COMPARED = 60  # columns
@@ -65,9 +66,7 @@ def with_header(grid: Table, header_row: int | None) -> Table:
         _check_lengths(grid, body & (fields > fields[used].max()), int(fields[used].max()))
     if first > 1:
         lines = " and ".join(str(grid.lines[row]) for row in used)
-        skipped = f"; skipped {words.count(first - len(used), 'row')} of titles" * (
-            first > len(used)
-        )
+        skipped = f"; skipped {counted(first - len(used), 'row')} of titles" * (first > len(used))
         grid.notes.append(f"The header is row {lines}{skipped} (--header-row).")
     above = range(min(min(used), SEARCHED))
     titles = tuple(" ".join(column.at(row) for column in grid.columns[:8]) for row in above)
@@ -195,8 +194,10 @@ def _check_lengths(grid: Table, longer: np.ndarray, width: int) -> None:
     for column in grid.columns[width:]:
         spilt = longer & column.data.is_valid().to_numpy(zero_copy_only=False)
         if spilt.any():
-            raise InputError(
-                f"{grid.place(int(spilt.argmax()))} has more fields than the header's {width}. "
-                f"Put quotes around values that contain {words.quote(grid.delimiter or '')}, "
-                "or name the extra columns."
+            raise grid.fault(
+                int(spilt.argmax()),
+                None,
+                f"the line has more fields than the header's {width}. "
+                f"Put quotes around values that contain {quote(grid.delimiter or '')}, "
+                "or name the extra columns.",
             )

@@ -14,6 +14,7 @@ from twin.ingest.values.names import loose, rank
 from twin.ingest.values.numbers import is_number, is_numeric, read_numbers
 from twin.ingest.values.stamps import read_stamp
 from twin.ingest.values.times import Times, read_times
+from twin.words import counted, quote, quoted
 
 FOOTER = 20  # rows
 LEADING = 6  # columns that may label groups of rows
@@ -34,7 +35,7 @@ def filled_down(table: Table) -> Table:
         labels = times is not None or not is_numeric(column) or rank(column) < 2
         if given[0] and labels and (regular or (times and times.whole_days and usual >= 3)):
             columns[place] = column.take(np.flatnonzero(given).repeat(blocks))
-            name = words.quote(column.name)
+            name = quote(column.name)
             table.notes.append(f"A blank in {name} stands for the entry above it.")
     return replace(table, columns=columns)
 
@@ -63,13 +64,13 @@ def filtered(table: Table, options: ReadOptions) -> Table:
             own = own or [n for n, label in enumerate(column.labels) if loose(label) == loose(text)]
             if not own:
                 raise InputError(
-                    f"{table.source}: no row has {words.quote(wanted)} in "
-                    f"{words.quote(column.name)} for {setting('where')}. "
-                    f"It holds {words.listed(sorted(column.labels))}."
+                    f"{table.source}: no row has {quote(wanted)} in "
+                    f"{quote(column.name)} for {setting('where')}. "
+                    f"It holds {quoted(sorted(column.labels))}."
                 )
             fitting.update(own)
         if others := [label for n, label in enumerate(column.labels) if n not in fitting]:
-            kinds = f"{words.quote(column.name)} is {words.listed(others, None)}"
+            kinds = f"{quote(column.name)} is {quoted(others, None)}"
             table.notes.append(f"Left out the rows whose {kinds} (--where).")
         table = table.keep(np.isin(column.codes, list(fitting)))
     return table
@@ -102,16 +103,15 @@ def data_rows(table: Table, times: Times) -> np.ndarray:
         sparse = 2 * sum(map(bool, cells)) <= len(cells) + 1
         remark = outside and (worded or (row > timed[-1] and sparse and not written[:1].isdigit()))
         if any(map(is_number, cells)) and not (named or remark or sums[row]):
-            problem = f"{words.quote(written)} is not a time" if written else "the time is missing"
+            problem = f"{quote(written)} is not a time" if written else "the time is missing"
             like = " ".join(column.at(timed[-1]) for column in times.columns)
-            raise InputError(
-                f"{table.place(row, times.columns[0])}: {problem}. "
-                f"Write it like {words.quote(like)}, or delete the row."
+            raise table.fault(
+                row, times.columns[0], f"{problem}. Write it like {quote(like)}, or delete the row."
             )
         labels[written or next(filter(None, cells), "")] = None
     table.notes.append(
-        f"Skipped {words.count(len(odd), 'row')} of totals or remarks without a time, "
-        f"from row {table.lines[odd[0]]}: {words.listed(labels, 4)}."
+        f"Skipped {counted(len(odd), 'row')} of totals or remarks without a time, "
+        f"from row {table.lines[odd[0]]}: {quoted(labels, 4)}."
     )
     return keep
 

@@ -12,6 +12,7 @@ from twin.ingest.table import SHEET, Table
 from twin.ingest.values import kind
 from twin.ingest.values.numbers import is_numeric
 from twin.ingest.values.times import LIKELY, read_times
+from twin.words import argument, quoted
 
 
 def headed(tables: list[Table], header_row: int | None, source: str) -> list[Table]:
@@ -42,20 +43,20 @@ def demand_sheet(tables: list[Table], options: ReadOptions, source: str) -> Tabl
         )
         if not consecutive and not (chosen and SHEET in options.cell_column):
             names = [table.name for table in chosen or tables]
-            one = f"Choose one with {setting('sheet', words.argument(names[0]))}."
+            one = f"Choose one with {setting('sheet', argument(names[0]))}."
             every = "If each holds other cells, or another period, join them with --sheet '*'."
             raise InputError(
                 f"{source}: which sheet or file holds the demand? It may be "
-                f"{words.listed(names, 20)}. {every} {one}"
+                f"{quoted(names, 20)}. {every} {one}"
             )
     if others := [table.name for table in tables if table not in chosen]:
-        read = words.listed(table.name for table in chosen)
-        note = f"Read {read}, and not {words.listed(others, None)} (--sheet)."
+        read = quoted(table.name for table in chosen)
+        note = f"Read {read}, and not {quoted(others, None)} (--sheet)."
         chosen[0] = replace(chosen[0], notes=[note, *chosen[0].notes])
     if len(chosen) == 1:
         return chosen[0]
     table = stack(chosen, source)
-    table.notes.append(f"Joined {words.listed((t.name for t in chosen), 4)} (--sheet).")
+    table.notes.append(f"Joined {quoted((t.name for t in chosen), 4)} (--sheet).")
     return table
 
 

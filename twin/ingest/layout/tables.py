@@ -30,6 +30,7 @@ from twin.ingest.values.quantities import Quantities, headed_units, read_quantit
 from twin.ingest.values.times import Times, numbers_in
 from twin.ingest.values.units import split_unit
 from twin.model import MINUTE
+from twin.words import argument, counted, quote, quoted
 
 MOST_UNPLACED = 0.1  # of a log's events may lack a cell
 
@@ -179,10 +180,12 @@ def _placed(table: Table, keys: list[Column]) -> np.ndarray:
     for key in keys[-1:]:
         blanks = [code for code, label in enumerate(key.labels) if label.lower() in words.BLANKS]
         keep = ~np.isin(key.codes, [-1, *blanks])
-        first, lost = table.place(int(keep.argmin()), key), words.count((~keep).sum(), "event")
+        first, lost = table.place(int(keep.argmin()), key), counted((~keep).sum(), "event")
         if keep.mean() < 1 - MOST_UNPLACED:
-            raise InputError(
-                f"{first}: the cell is missing, in one of {lost}. Fill them in or delete them."
+            raise table.fault(
+                int(keep.argmin()),
+                key,
+                f"the cell is missing, in one of {lost}. Fill them in or delete them.",
             )
         if not keep.all():
             table.notes.append(f"Left out {lost} without a cell; the first is at {first}.")
@@ -194,7 +197,7 @@ def _times(table: Table, layout: Layout) -> tuple[np.ndarray, np.ndarray, np.nda
     down, across = layout.down, layout.across
     if across is not None and np.isnan(across.wall).any():
         bad = layout.values[int(np.isnan(across.wall).argmax())].name
-        raise InputError(f"{table.source}: the header {words.quote(bad)} is no time. Correct it.")
+        raise InputError(f"{table.source}: the header {quote(bad)} is no time. Correct it.")
     if down and across:
         return down.wall[:, None] + across.wall, down.offset[:, None], down.wall[:, None]
     times, shape = layout.times, (-1, 1) if down else (1, -1)
@@ -210,15 +213,13 @@ def _without_units(columns: list[Column]) -> list[str]:
 
 def _origin(table: Table, layout: Layout, names: list[str], options: ReadOptions) -> Origin:
     origin, keys = Origin(), layout.keys
-    if layout.wide:
-        headers = {name: column.name for name, column in zip(names, layout.values, strict=True)}
-        origin = Origin({name: header for name, header in headers.items() if name != header})
-        if not (options.layout or options.value_column):
-            flags = {name: f"--value-column {words.argument(h)}" for name, h in headers.items()}
-            origin = replace(origin, keep_one=flags, keep_all="--layout wide")
+    if layout.wide and not (options.layout or options.value_column):
+        headed = zip(names, layout.values, strict=True)
+        flags = {name: f"--value-column {argument(c.name)}" for name, c in headed}
+        origin = Origin(keep_one=flags, keep_all="--layout wide")
     elif len(keys) == 1 and rank(keys[0]) > 1 and not (options.cell_column or layout.events):
-        flags = {name: f"--where {words.argument(f'{keys[0].name}={name}')}" for name in names}
-        origin = Origin(keep_one=flags, keep_all=f"--cell-column {words.argument(keys[0].name)}")
+        flags = {name: f"--where {argument(f'{keys[0].name}={name}')}" for name in names}
+        origin = Origin(keep_one=flags, keep_all=f"--cell-column {argument(keys[0].name)}")
     if table.part is None or layout.down is None or any(key.name == SHEET for key in keys):
         return origin
     firsts = np.full(len(table.parts), np.inf)
@@ -242,17 +243,17 @@ def _understood(
     table: Table, layout: Layout, names: list[str], quantity: str, units: list[Column], placed: bool
 ) -> list[str]:
     keys, across = layout.keys, layout.across
-    cells = f"cells from {words.listed(c.name for c in keys)}" if keys else "one cell"
+    cells = f"cells from {quoted(c.name for c in keys)}" if keys else "one cell"
     if across is not None:
         shape = f"A column for each {'time' if across.dated else 'time of day'}; {cells}"
     elif layout.wide:
-        shape = f"A column for each cell: {words.listed(names, 4)}"
+        shape = f"A column for each cell: {quoted(names, 4)}"
     else:
         row = "event" if layout.events else "time and cell"
-        demand = words.quote(quantity) if quantity or not layout.events else "their number"
+        demand = quote(quantity) if quantity or not layout.events else "their number"
         shape = f"A row for each {row}; {cells}; demand from {demand}"
     times = layout.times
-    told = words.listed(column.name for column in times.columns) if layout.down else "the header"
+    told = quoted(column.name for column in times.columns) if layout.down else "the header"
     how = f" ({times.how})" if times.how else ""
     notes = [f"{shape}; times from {told or 'the order of the rows'}{how}."]
     used = {id(column.data) for column in (*times.columns, *keys, *layout.values, *units)}
@@ -263,7 +264,7 @@ def _understood(
         and column.name != SHEET
         and not (placed and column.name in words.AXIS)
     ]
-    return notes + [f"Left out the columns {words.listed(left, None)}."] * bool(left)
+    return notes + [f"Left out the columns {quoted(left, None)}."] * bool(left)
 
 
 def _added(values: np.ndarray) -> np.ndarray:
@@ -283,7 +284,7 @@ def _counted(table: Table, options: ReadOptions) -> Times:
     steps = (steps - distinct[0]) / (np.diff(distinct).min() if len(distinct) > 1 else 1)
     if (times := counted_times(steps, options, options.file_step)) is None:
         raise InputError(
-            f"{table.source}: found no dates in {words.listed(c.name for c in table.columns)}. "
+            f"{table.source}: found no dates in {quoted(c.name for c in table.columns)}. "
             f"Name their column with {setting('time_column')}. If rows are just consecutive "
             f"steps, give {setting('first_time', '2024-03-01T00:00')} and "
             f"{setting('file_step', '15min')}."

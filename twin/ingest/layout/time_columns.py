@@ -21,6 +21,7 @@ from twin.ingest.values.clocks import read_clock, wording
 from twin.ingest.values.names import likeliest_demand, rank
 from twin.ingest.values.times import LIKELY, SURE, Times, numbers_in, read_times
 from twin.model import DAY, HOUR, MINUTE, to_moment
+from twin.words import argument, quote, quoted
 
 _HOUR_WORDS = (
     "",
@@ -54,8 +55,8 @@ def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[C
     if not dated:
         if named and options.first_time is None:
             raise InputError(
-                f"{table.source}: {words.listed(options.time_column)} holds values such as "
-                f"{words.listed(named[0].sample[:2])}, which give no date. "
+                f"{table.source}: {quoted(options.time_column)} holds values such as "
+                f"{quoted(named[0].sample[:2])}, which give no date. "
                 "Write times as 2024-03-31 18:00, or name the date's column too."
             )
         return None, []
@@ -132,7 +133,7 @@ def _choose(table: Table, found: list[Times], options: ReadOptions) -> Times:
     found = [t for t in found if len(t.distinct) >= 0.9 * finest]
     found = [t for t in found if t.doubt is None] or found
     if doubt := found[0].doubt:
-        raise InputError(f"{table.source}, column {words.quote(found[0].columns[0].name)}: {doubt}")
+        raise InputError(f"{table.source}, column {quote(found[0].columns[0].name)}: {doubt}")
     starts = [t for t in found if not any(column.name in words.END for column in t.columns)]
     found = starts or [replace(times, ends=True) for times in found]
     local = [times for times in found if not times.absolute]
@@ -141,7 +142,7 @@ def _choose(table: Table, found: list[Times], options: ReadOptions) -> Times:
     step = np.median(np.diff(best.distinct)) if len(best.distinct) > 1 else 0
     for other in found if best.regular else ():  # an event may last any time
         if np.nanmedian(np.abs(_utc(other) - _utc(best))) > step:
-            names = words.listed(times.columns[0].name for times in (best, other))
+            names = quoted(times.columns[0].name for times in (best, other))
             raise InputError(
                 f"{table.source}: the columns {names} give different times. "
                 f"Choose one with {setting('time_column')}."
@@ -201,9 +202,9 @@ def times_across(
         wanted = [words.fold(name) for name in options.value_column]
         kinds = [words.fold(wording(columns[0].name)) for _, columns in fitting]
         if len(wanted) != 1 or wanted[0] not in kinds:
-            likeliest = words.argument(likeliest_demand(kinds)[0])
+            likeliest = argument(likeliest_demand(kinds)[0])
             raise InputError(
-                f"{table.source} has a set of hourly columns for each of {words.listed(kinds)}. "
+                f"{table.source} has a set of hourly columns for each of {quoted(kinds)}. "
                 f"Choose one with {setting('value_column', likeliest)}."
             )
         return fitting[kinds.index(wanted[0])]

@@ -17,6 +17,7 @@ from twin.ingest.values.quantities import headed_units
 from twin.ingest.values.times import numbers_in
 from twin.ingest.values.units import COUNT, are_units, read_unit, split_unit
 from twin.model import DAY
+from twin.words import argument, quote, quoted
 
 _KPI_AND_CELL = [  # how a header may join the two, with the clearest marks first
     order.format(rf"(?:{mark})")
@@ -43,7 +44,7 @@ def value_columns(table: Table, free: list[Column], cells: np.ndarray) -> list[C
     numeric = [c for c in free if c.sample and is_numeric(c) and c.name != SHEET]
     if not numeric:
         last = [c for c in free if c.sample and c.name != SHEET][-1:]
-        example = "".join(f" {words.quote(c.name)} holds {words.quote(c.sample[0])}." for c in last)
+        example = "".join(f" {quote(c.name)} holds {quote(c.sample[0])}." for c in last)
         raise InputError(
             f"{table.source}: found no column of numbers beside the times and cells.{example} "
             f"Name the demand's column with {setting('value_column')}."
@@ -64,8 +65,8 @@ def value_columns(table: Table, free: list[Column], cells: np.ndarray) -> list[C
     names = _ranked(varying)
     raise InputError(
         f"{table.source}: which column is the demand? It may be "
-        f"{words.listed(names, 30)}. Choose with "
-        f"{setting('value_column', words.argument(names[0]))}; repeat it to add columns up."
+        f"{quoted(names, 30)}. Choose with "
+        f"{setting('value_column', argument(names[0]))}; repeat it to add columns up."
         + (" If each column is a cell, give --layout wide." if not cells.any() else "")
     )
 
@@ -119,7 +120,7 @@ def wide_columns(
     name, times = Counter(column.name for column in cells).most_common(1)[0]
     if times > 1:
         raise InputError(
-            f"{table.source}: {times} columns are called {words.quote(name)}. Give each cell its "
+            f"{table.source}: {times} columns are called {quote(name)}. Give each cell its "
             f"own name, or say which row has the names with {setting('header_row')}."
         )
     if sure:
@@ -156,8 +157,8 @@ def check_not_kpis(table: Table, cells: list[Column]) -> None:
     if len(cells) > 1 and (len(kinds) > 1 or mixed or all(only_kpi(c.name) for c in cells)):
         names = _ranked(cells)
         raise InputError(
-            f"{table.source}: the columns {words.listed(names)} look like KPIs, not cells. "
-            f"Choose with {setting('value_column', words.argument(names[0]))}."
+            f"{table.source}: the columns {quoted(names)} look like KPIs, not cells. "
+            f"Choose with {setting('value_column', argument(names[0]))}."
             + (" If each is a cell, give --layout wide." if len(kinds) < 2 else "")
         )
 
@@ -188,9 +189,9 @@ def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> list[C
         if known or (
             apart and sizes.all() and len(kpis) <= sizes.shape[1] and min(map(len, kpis)) > 2
         ):
-            likeliest = words.argument(likeliest_demand(list(kpis), list(samples[:, 0]))[0])
+            likeliest = argument(likeliest_demand(list(kpis), list(samples[:, 0]))[0])
             raise InputError(
-                f"{table.source}: each cell has a column for each of {words.listed(kpis)}. "
+                f"{table.source}: each cell has a column for each of {quoted(kpis)}. "
                 f"Choose one with {setting('value_column', likeliest)}, or give --layout wide if "
                 "every column is a cell."
             )

@@ -12,10 +12,11 @@ from twin.ingest.repair.clock_changes import infer_zone, to_utc
 from twin.ingest.repair.counters import from_counters
 from twin.ingest.repair.events import add_up, event_step, with_quiet_ends
 from twin.ingest.repair.gaps import close_gaps
-from twin.ingest.repair.grid import Grid
+from twin.ingest.repair.points import Points
 from twin.ingest.repair.totals import find_totals
 from twin.model import DAY, Timeline, limits
 from twin.settings import format_duration
+from twin.words import counted
 
 
 def repair(
@@ -37,26 +38,28 @@ def repair(
 
 def on_steps(readings: Readings, options: ReadOptions, zone: str, step: int | None) -> DemandTable:
     """Every cell, in the file's order, with NaN in its gaps."""
-    grid = Grid(
+    points = Points(
         readings, to_utc(readings, options.file_zone or readings.zone or zone, options), zone
     )
     if readings.events:
         step = event_step(readings, options.file_step or step)
     else:
-        step = readings.step or options.file_step or grid.find_step()
-        _to_starts(grid, readings, options, step)
+        step = readings.step or options.file_step or points.find_step()
+        _to_starts(points, readings, options, step)
         readings.origin.settled["file_step"] = format_duration(step)
     for key, when, side in (("since", options.since, 1), ("until", options.until, -1)):
         if when is not None:
-            grid.keep(side * (grid.moments - moment_of(when, zone, key) + 0.5) > 0)
-    if np.isnan(grid.values).all():
+            points.keep(side * (points.moments - moment_of(when, zone, key) + 0.5) > 0)
+    if np.isnan(points.values).all():
         limited = f" between {setting('since')} and --until" * bool(options.since or options.until)
         raise InputError(f"{readings.source} has no readings{limited}. Check the export.")
-    grid.blank_sentinels(options.missing)
-    origin, slots = grid.snap(step, options.file_step is not None, readings.events)
+    points.blank_sentinels(options.missing)
+    origin, slots = points.snap(step, options.file_step is not None, readings.events)
     names = None if readings.bare else tuple(readings.names)
     values = (
-        add_up(grid, slots, readings, options) if readings.events else grid.table(slots, options)
+        add_up(points, slots, readings, options)
+        if readings.events
+        else points.table(slots, options)
     )
     return DemandTable(
         names,
@@ -75,13 +78,13 @@ def on_steps(readings: Readings, options: ReadOptions, zone: str, step: int | No
     )
 
 
-def _to_starts(grid: Grid, readings: Readings, options: ReadOptions, step: int) -> None:
+def _to_starts(points: Points, readings: Readings, options: ReadOptions, step: int) -> None:
     """Move times that mark the end of their step to its start."""
     given = options.stamps or ("start" if readings.origin.clean or readings.counted else None)
-    short = 0 if given == "start" else grid.short_of_end(step)
+    short = 0 if given == "start" else points.short_of_end(step)
     # A running counter is read at an instant, whatever the header calls it.
     if given == "end" or (given is None and (readings.ends or short) and not options.counter):
-        grid.moments, length = grid.moments + short - step, format_duration(step)
+        points.moments, length = points.moments + short - step, format_duration(step)
         note = f"Each time marks the end of its step, so it starts {length} earlier (--stamps)."
         readings.notes.append(note)
         readings.origin.settled["stamps"] = "end"
@@ -106,8 +109,8 @@ def _live_cells(demand: DemandTable, totals: dict[str, str], options: ReadOption
 
     def leave_out(cells: np.ndarray, key: str, why: str) -> None:
         cells = np.flatnonzero(cells & keep)
-        keep[cells], counted = False, words.count(len(cells), "cell")
-        demand.repaired(key, len(cells), f"Left out {counted} {why}: {demand.named(cells)}.")
+        keep[cells], many = False, counted(len(cells), "cell")
+        demand.repaired(key, len(cells), f"Left out {many} {why}: {demand.named(cells)}.")
 
     if demand.names is None:  # known by their places, so none can go
         demand.values[:, ~present.any(axis=0)] = 0
@@ -122,7 +125,7 @@ def _live_cells(demand: DemandTable, totals: dict[str, str], options: ReadOption
             place = np.argsort(np.argsort(-mean, kind="stable"))
             leave_out(place >= options.busiest, "quiet_cells", "with less demand (--busiest)")
     kept = np.flatnonzero(dead & keep)
-    note = f"Kept {words.count(len(kept), 'dead cell')}, whose demand is always zero"
+    note = f"Kept {counted(len(kept), 'dead cell')}, whose demand is always zero"
     demand.repaired("dead_cells", len(kept), f"{note}: {demand.named(kept)} (--dead-cells).")
     if keep.sum() > limits.CELLS:
         raise InputError(

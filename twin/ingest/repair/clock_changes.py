@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.options import ReadOptions
 from twin.ingest.readings import Readings
 from twin.ingest.values.zones import utc_offsets, wall_offsets, zone_names
 from twin.model import DAY, HOUR
+from twin.words import counted
 
 _FAMILIAR = (
     "Asia/Kolkata Asia/Kathmandu Asia/Tehran Asia/Yangon Europe/London Europe/Berlin Europe/Athens "
@@ -72,7 +72,7 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
     if skipped := int((np.isnan(moments) & present & local).sum()):
         readings.counts["skipped_hour"] = skipped
         readings.notes.append(
-            f"Left out {words.count(skipped, 'reading')} in an hour that the clocks of {zone} "
+            f"Left out {counted(skipped, 'reading')} in an hour that the clocks of {zone} "
             "skip. If the file's clock ignores daylight saving, give --file-zone."
         )
     twice = local & (early_fits & late_fits & (early != late))[inverse]
@@ -98,7 +98,7 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
         rule = "they count as gaps" + ("" if direction else ", since the rows are not in order")
     moments[twice] = placed
     readings.notes.append(
-        f"{words.count(len(placed), 'reading')} fall in an hour that the clocks of {zone} repeat: "
+        f"{counted(len(placed), 'reading')} fall in an hour that the clocks of {zone} repeat: "
         f"{rule} (--repeated-hour)."
     )
     return moments

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.readings import DemandTable
+from twin.words import counted
 
 _MODULI = [2.0**bits for bits in (16, 24, 31, 32, 40, 48, 63, 64)] + [10.0**n for n in range(3, 16)]
 
@@ -39,7 +39,7 @@ def from_counters(demand: DemandTable) -> DemandTable:
     demand.counts.update(wraps=int(wraps), restarts=int(restarts))
     demand.notes.append(
         "Each step's demand is the rise of a running counter up to the next reading, through "
-        f"{words.count(wraps, 'wrap')} and {words.count(restarts, 'restart')} (--counter)."
+        f"{counted(wraps, 'wrap')} and {counted(restarts, 'restart')} (--counter)."
     )
     if restarts > 0.25 * (amounts > 0).sum():
         demand.warn("the values fall too often for running counters. Try without --counter.")

@@ -7,7 +7,7 @@ import numpy as np
 from twin.errors import InputError
 from twin.ingest.options import ReadOptions
 from twin.ingest.readings import DemandTable, Readings, runs
-from twin.ingest.repair.grid import Grid
+from twin.ingest.repair.points import Points
 from twin.ingest.values.units import merging_rule
 from twin.model import DAY
 
@@ -23,10 +23,12 @@ def event_step(readings: Readings, step: int | None) -> int:
     return step
 
 
-def add_up(grid: Grid, slots: np.ndarray, readings: Readings, options: ReadOptions) -> np.ndarray:
+def add_up(
+    points: Points, slots: np.ndarray, readings: Readings, options: ReadOptions
+) -> np.ndarray:
     """A step without events has no demand. Samples of a level are averaged, and leave gaps."""
-    shape, given = (int(slots.max()) + 1, len(grid.names)), ~np.isnan(grid.values)
-    places, values = (slots * shape[1] + grid.cells)[given], grid.values[given]
+    shape, given = (int(slots.max()) + 1, len(points.names)), ~np.isnan(points.values)
+    places, values = (slots * shape[1] + points.cells)[given], points.values[given]
     rule = (
         options.duplicates
         or options.resample
@@ -39,8 +41,8 @@ def add_up(grid: Grid, slots: np.ndarray, readings: Readings, options: ReadOptio
         table /= np.where(events, events, np.nan)
     if rule == "max":
         np.maximum.at(table, places, values)
-    grid.counts["events"] = len(values)
-    grid.notes.append(
+    points.counts["events"] = len(values)
+    points.notes.append(
         f"Each step holds the {rule} of its rows, of which there are {len(values):,} (--resample)."
     )
     return table.reshape(shape)

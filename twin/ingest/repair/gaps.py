@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.readings import DemandTable, in_runs, longest_run, recurring, runs
 from twin.settings import format_duration
+from twin.words import counted
 
 WORTH_DROPPING = 1.1  # cells are left out only to keep a tenth more values
 
@@ -38,7 +38,7 @@ def close_gaps(demand: DemandTable, options: ReadOptions) -> DemandTable:
         values = np.take_along_axis(values, np.maximum.accumulate(latest), axis=0)
     if options.long_gaps == "zero" and long.any():
         values[long] = 0
-        zeroed = words.count(long.sum(), "value")
+        zeroed = counted(long.sum(), "value")
         demand.repaired("zeroed", long.sum(), f"Set {zeroed} in long gaps to zero (--long-gaps).")
     elif long.any():
         _report(demand, long, longest)
@@ -53,20 +53,20 @@ def close_gaps(demand: DemandTable, options: ReadOptions) -> DemandTable:
         demand.counts["filled"] = filled
         whole = int(short[steps, cells].all(axis=1).sum())
         demand.notes.append(
-            f"Filled {words.count(filled, 'missing value')} "
-            f"({words.count(whole, 'whole step')}) in gaps of up to {format_duration(longest)} "
+            f"Filled {counted(filled, 'missing value')} "
+            f"({counted(whole, 'whole step')}) in gaps of up to {format_duration(longest)} "
             f"with {'zero' if options.gaps == 'zero' else 'the reading before'} "
             "(--gaps, --max-gap)."
         )
     if options.gaps is None and filled > 0.01 * missing.size and not (demand.values == 0).any():
         demand.notes.append("The file has no zeros. If it leaves them out, give --gaps zero.")
     dropped = np.setdiff1d(np.arange(values.shape[1]), cells)
-    note = f"Left out {words.count(len(dropped), 'cell')} with long gaps: {demand.named(dropped)}."
+    note = f"Left out {counted(len(dropped), 'cell')} with long gaps: {demand.named(dropped)}."
     note += " To keep them, give --long-gaps cut (a shorter period) or --long-gaps zero."
     demand.repaired("cells_with_gaps", len(dropped), note)
     unused = len(values) - (steps.stop - steps.start)
     note = f"Using the longest unbroken stretch, {demand.span(steps.start, steps.stop)}, and not "
-    note += f"the other {words.count(unused, 'step')}. Choose another with --since and --until."
+    note += f"the other {counted(unused, 'step')}. Choose another with --since and --until."
     demand.repaired("unused_steps", unused, note)
     return replace(demand, values=values).part(steps, cells)
 
@@ -76,11 +76,11 @@ def _report(demand: DemandTable, long: np.ndarray, longest: int) -> None:
     if len(found):
         demand.counts["long_gaps"] = len(found)
         spans = "; ".join(
-            f"{demand.span(first, stop)} ({words.count(stop - first, 'step')})"
+            f"{demand.span(first, stop)} ({counted(stop - first, 'step')})"
             for first, stop in found[:5]
         )
         demand.notes.append(
-            f"Found {words.count(len(found), 'gap')} longer than {format_duration(longest)} in all "
+            f"Found {counted(len(found), 'gap')} longer than {format_duration(longest)} in all "
             f"cells, not filled: {spans}{'; ...' if len(found) > 5 else ''}."
         )
     if (own := long[~everywhere]).any():
@@ -88,9 +88,9 @@ def _report(demand: DemandTable, long: np.ndarray, longest: int) -> None:
         steps = np.flatnonzero(long.any(axis=1) & ~everywhere)
         demand.counts["unfilled"] = int(own.sum())
         demand.notes.append(
-            f"Found long gaps in {words.count(len(cells), 'cell')} within "
+            f"Found long gaps in {counted(len(cells), 'cell')} within "
             f"{demand.span(steps[0], steps[-1] + 1)}, not filled: "
-            f"{words.count(own.sum(), 'value')} of {demand.named(cells)}."
+            f"{counted(own.sum(), 'value')} of {demand.named(cells)}."
         )
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.options import ReadOptions, matching, setting
 from twin.ingest.sources.typed import check_size, typed_column
 from twin.ingest.table import Array, Column, Table
 from twin.model import limits
+from twin.words import argument, quote, quoted
 
 
 def read_npy(path: Path) -> Array:
@@ -45,12 +45,12 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table | Array:
         names = matching(list(found), options.sheet, str(path)) if options.sheet else list(found)
         if len(names) != 1:
             raise InputError(
-                f"{path}: which dataset holds the demand? It may be {words.listed(names, 20)}. "
-                f"Choose with {setting('sheet', words.argument(names[0]))}."
+                f"{path}: which dataset holds the demand? It may be {quoted(names, 20)}. "
+                f"Choose with {setting('sheet', argument(names[0]))}."
                 if names
                 else f"{path} has no table or array. Save the demand as a dataset [step, cell]."
             )
-        item, source = found[names[0]], f"{path}, {words.quote(names[0])}"
+        item, source = found[names[0]], f"{path}, {quote(names[0])}"
         if isinstance(item, h5py.Group):
             columns = _frame(item, source) if "axis1" in item else _side_by_side(item, source)
         elif item.dtype.names:

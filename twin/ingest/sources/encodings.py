@@ -7,7 +7,8 @@ from contextlib import suppress
 
 from twin.errors import InputError
 from twin.ingest.options import setting
-from twin.ingest.words import quote
+from twin.ingest.table import LineError
+from twin.words import quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,9 +44,10 @@ def decode(data: bytes, source: str, encoding: str | None, notes: list[str]) -> 
     except UnicodeError as error:
         if encoding is not None or b"\0" in head:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(
+            raise LineError(
                 f"{source}, line {line}: not {encoding or 'readable'} text. Save it as CSV in "
-                f"UTF-8, or name its encoding with {setting('encoding')}."
+                f"UTF-8, or name its encoding with {setting('encoding')}.",
+                line,
             ) from None
         text = _decode_legacy(data, source, notes)
     text = text.rstrip("\0\x1a")

@@ -22,7 +22,8 @@ from twin.ingest.sources.prometheus import is_reply, read_reply
 from twin.ingest.sources.text import read_text
 from twin.ingest.sources.typed import read_parquet, read_workbook
 from twin.ingest.table import Table
-from twin.ingest.words import listed, natural
+from twin.ingest.words import natural
+from twin.words import quoted
 
 MOST_BYTES = 1_000_000_000  # of all the tables in a file or folder, unpacked
 MOST_FILES = 5_000
@@ -113,7 +114,7 @@ def unpack(path: Path, options: ReadOptions) -> list[Table]:
     if unpacker.measurements:
         tables.append(unpacker.measurements.table(str(path)))
     if tables and (skipped := unpacker.skipped):
-        tables[0].notes.append(f"Left out {listed(skipped, None)}: no tables of demand.")
+        tables[0].notes.append(f"Left out {quoted(skipped, None)}: no tables of demand.")
     return _shortly_named(tables)
 
 

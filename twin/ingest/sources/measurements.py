@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.readings import WARNING
 from twin.ingest.sources.encodings import decode
 from twin.ingest.table import Column, Table, texts
+from twin.words import counted, quote
 
 MOST_VALUES = 30_000_000  # rows times counters
 _KEYS = ("time", "granPeriod", "managedElement", "measObjLdn")
@@ -107,7 +107,7 @@ class Measurements:
 
     def _record(self, place: str, text: str) -> None:
         if place not in self._types or self._row is None:
-            raise ValueError(f"result {words.quote(place)} belongs to no counter")
+            raise ValueError(f"result {quote(place)} belongs to no counter")
         try:
             value = float(text)
         except ValueError:  # NIL, or the list of a distribution
@@ -127,7 +127,7 @@ class Measurements:
             columns.append(Column(name, pa.array(filled, from_pandas=True)))
         table = Table.of(source, columns, name="measurements")
         if self._suspect:
-            marked = words.count(self._suspect, "measurement")
+            marked = counted(self._suspect, "measurement")
             table.notes.append(f"{WARNING}the network marked {marked} as suspect. They are used.")
         return table
 
@@ -137,7 +137,7 @@ def _period(duration: str, end: str) -> tuple[str, str]:
     parts = _DURATION.fullmatch(duration.strip())
     days, hours, minutes, seconds = (int(n or 0) for n in parts.groups()) if parts else (0, 0, 0, 0)
     if not (length := timedelta(days, seconds, minutes=minutes, hours=hours)):
-        raise ValueError(f"{words.quote(duration)} is no duration such as PT900S")
+        raise ValueError(f"{quote(duration)} is no duration such as PT900S")
     return (
         datetime.fromisoformat(end.strip()) - length
     ).isoformat(), f"PT{length.total_seconds():g}S"

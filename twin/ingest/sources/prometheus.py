@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.readings import WARNING
 from twin.ingest.sources.encodings import decode
 from twin.ingest.table import Column, Table, texts
+from twin.words import quote
 
 MOST_BYTES = 200_000_000
 TIME, VALUE = "end time", "sample value"  # no label has a space; a sample closes its step
@@ -61,7 +61,7 @@ def replies_table(replies: Iterable[Any], source: str) -> Table:
     columns = [
         Column(name, texts([own.get(name) for own in labels]).take(series)) for name in names
     ]
-    notes = [f"{WARNING}Prometheus warned: {words.quote(text)}." for text in warnings]
+    notes = [f"{WARNING}Prometheus warned: {quote(text)}." for text in warnings]
     readings = [Column(TIME, pa.array(times)), Column(VALUE, pa.array(values))]
     return Table.of(source, [readings[0], *columns, readings[1]], notes=notes, demand=VALUE)
 
@@ -69,7 +69,7 @@ def replies_table(replies: Iterable[Any], source: str) -> Table:
 def _matrix(reply: Any, source: str) -> list[Any]:
     if reply.get("status") == "error":
         raise InputError(
-            f"{source} holds an error of Prometheus: {words.quote(str(reply.get('error')))}. "
+            f"{source} holds an error of Prometheus: {quote(str(reply.get('error')))}. "
             "Put that right, and save the reply again."
         )
     data = reply.get("data", reply)

@@ -17,6 +17,7 @@ from twin.ingest.options import ReadOptions, setting
 from twin.ingest.readings import Readings
 from twin.ingest.sources.files import data_files, decompressed, members
 from twin.model import MINUTE, limits
+from twin.words import counted, quote, quoted
 
 SIDE, STEP = 100, 10 * MINUTE
 BLOCK, BUSIEST = 4, 10
@@ -76,12 +77,12 @@ def read_telecom(path: Path, files: list[Path], options: ReadOptions) -> Reading
     steps = sorted(sums)
     centres = [_centre(*np.divmod(np.flatnonzero(block_of[1:] == b), SIDE)) for b in busiest]
     notes = [
-        f"Telecom Italia's Milan grid, {words.count(len(days), 'file')}: {' + '.join(activities)} "
+        f"Telecom Italia's Milan grid, {counted(len(days), 'file')}: {' + '.join(activities)} "
         f"summed over country codes and blocks of {size} x {size} squares (--block); the busiest "
-        f"{len(busiest):,} of {words.count(len(blocks), 'block')} (--busiest)."
+        f"{len(busiest):,} of {counted(len(blocks), 'block')} (--busiest)."
     ]
     if others := [file.name for file in data_files(path) if file not in files]:
-        notes.append(f"Left out {words.listed(others)}: not in the format of the daily files.")
+        notes.append(f"Left out {quoted(others)}: not in the format of the daily files.")
     return Readings(
         str(path),
         [f"b{block}" if size > 1 else f"s{block + 1}" for block in busiest],
@@ -101,7 +102,7 @@ def _activity(name: str) -> str:
     known = {words.squash(activity): activity for activity in ACTIVITIES}
     if words.squash(name) not in known:
         raise InputError(
-            f"Telecom Italia's files have no {words.quote(name)} for {setting('value_column')}. "
+            f"Telecom Italia's files have no {quote(name)} for {setting('value_column')}. "
             f"{suggest(name, ACTIVITIES)}"
         )
     return known[words.squash(name)]

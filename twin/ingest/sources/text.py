@@ -12,7 +12,7 @@ from pyarrow import csv as arrow_csv
 from twin.errors import InputError
 from twin.ingest.options import ReadOptions
 from twin.ingest.sources.encodings import decode
-from twin.ingest.table import Column, Table, texts
+from twin.ingest.table import Column, LineError, Table, texts
 from twin.ingest.values import FIGURES, kind
 from twin.ingest.values.coordinates import split_point
 
@@ -95,7 +95,8 @@ def _parse(text: str, source: str, delimiter: str, width: int) -> tuple[list[Col
         fields[list(ragged)] = [len(row) for row in rows]
         _check_width(int(fields.max()), source)
         if fields.max() * len(fields) > 20 * len(data) + 1_000_000:
-            raise InputError(f"{source}, line {fields.argmax() + 1}: far too many fields.")
+            line = int(fields.argmax()) + 1
+            raise LineError(f"{source}, line {line}: far too many fields.", line)
         order = np.argsort(np.argsort(fields != width, kind="stable"))
         arrays += [pa.nulls(len(parsed), pa.string())] * (fields.max() - width)
         for place, array in enumerate(arrays):
@@ -118,7 +119,9 @@ def _check_quotes(table: Table, delimiter: str) -> None:
     row_like = rf"\n[^\n]*\d[^\n]*{re.escape(delimiter)}[^\n]*\d"
     for column in table.columns:
         if (row := pc.index(pc.match_substring_regex(column.data, row_like), True).as_py()) >= 0:
-            raise InputError(
-                f"{table.place(row)}: a quotation mark opens here and is not closed on this line. "
-                "Close it or remove it."
+            raise table.fault(
+                row,
+                None,
+                "a quotation mark opens here and is not closed on this line. "
+                "Close it or remove it.",
             )

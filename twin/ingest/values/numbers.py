@@ -14,7 +14,8 @@ from twin.errors import InputError
 from twin.ingest.options import setting
 from twin.ingest.table import Column, Table, texts
 from twin.ingest.values.units import read_unit
-from twin.ingest.words import BLANKS, quote
+from twin.ingest.words import BLANKS
+from twin.words import quote
 
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019 ]*(?:[eE][-+]?\d+)?(?P<unit>\D{0,16})")
 _SUFFIX = r"[\d.](?P<unit>[^\d.,]\D*)$"
@@ -91,9 +92,9 @@ class _Written:
             for c in columns
         )
 
-    def _quoted(self, index: int) -> str:
+    def _fault(self, index: int, problem: str) -> InputError:
         column, row = self.columns[index // len(self.table)], index % len(self.table)
-        return f"{self.table.place(row, column)}: {quote(column.at(row))}"
+        return self.table.fault(row, column, f"{quote(column.at(row))} {problem}")
 
     def parse(self, decimal: str | None, small: bool) -> np.ndarray:
         try:
@@ -108,9 +109,10 @@ class _Written:
             return plain
         wrong = ~_matches(self.text, _spelling(mark)) & self.text.is_valid().to_numpy()
         if wrong.any():
-            raise InputError(
-                f"{self._quoted(int(wrong.argmax()))} is not a number with a decimal "
-                f"{_MARK_NAME[mark]}. Correct it, or leave it blank if there is no reading."
+            raise self._fault(
+                int(wrong.argmax()),
+                f"is not a number with a decimal "
+                f"{_MARK_NAME[mark]}. Correct it, or leave it blank if there is no reading.",
             )
         if mark == ",":
             self.table.notes.append("Numbers are read with a decimal comma.")
@@ -143,10 +145,11 @@ class _Written:
         seen = "." if "." in example else ","
         mark = self._weigh(seen, marked)
         if mark is None:
-            raise InputError(
-                f"{self._quoted(int(marked.argmax()))} may be {example.replace(seen, '')} or "
+            raise self._fault(
+                int(marked.argmax()),
+                f"may be {example.replace(seen, '')} or "
                 f"{float(example.replace(',', '.')):g}, and no other value settles it. "
-                f"Give the decimal mark: --decimal . or {setting('decimal', ',')}."
+                f"Give the decimal mark: --decimal . or {setting('decimal', ',')}.",
             )
         if (mark, seen, self.table.delimiter) != (".", ".", ","):
             role = "the decimal mark" if mark == seen else "a thousands separator"

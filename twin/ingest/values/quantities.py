@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.readings import WARNING
 from twin.ingest.table import Column, Table
 from twin.ingest.values.numbers import read_numbers
 from twin.ingest.values.units import COUNT, Unit, read_unit, read_units, split_unit
+from twin.words import quote, quoted
 
 PLAIN = Unit(COUNT, 1, "")
 
@@ -56,9 +55,11 @@ def read_quantities(
         for label in column.labels:
             if label != "-" and units[label] is None:
                 row = int((column.codes == column.labels.index(label)).argmax())
-                raise InputError(
-                    f"{table.place(row, column)}: {words.quote(label)} is not a unit that twin "
-                    "knows. Write it like MB or Mbit/s, or keep other rows with --where."
+                raise table.fault(
+                    row,
+                    column,
+                    f"{quote(label)} is not a unit that twin "
+                    "knows. Write it like MB or Mbit/s, or keep other rows with --where.",
                 )
         own = [known.index(units.get(label) or PLAIN) for label in column.labels]
         return np.where(column.codes < 0, blank, np.array([*own, 0])[column.codes])
@@ -84,7 +85,7 @@ def read_quantities(
         if wrong.any():
             row, place = np.argwhere(wrong)[0]
             column = columns[place]
-            raise InputError(f"{table.place(row, column)}: {words.quote(column.at(row))} {problem}")
+            raise table.fault(row, column, f"{quote(column.at(row))} {problem}")
 
     if used:
         other = np.array([unit.kind not in (target.kind, COUNT) for unit in known])
@@ -101,7 +102,7 @@ def read_quantities(
         codes[counts[codes]] = known.index(target)
         if unsure := [c.name for c, cells in zip(columns, bare.T, strict=True) if cells.any()]:
             table.notes.append(
-                f"{WARNING}values without a unit in {words.listed(unsure)} are taken to be in "
+                f"{WARNING}values without a unit in {quoted(unsure)} are taken to be in "
                 f"{target.name}, like the others."
             )
         del used[target]

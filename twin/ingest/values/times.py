@@ -13,6 +13,7 @@ from twin.ingest.table import Column
 from twin.ingest.values import kind
 from twin.ingest.values.stamps import Stamp, read_stamp
 from twin.model import DAY, HOUR, MINUTE
+from twin.words import quote
 
 SURE, LIKELY, POSSIBLE = range(3)
 _EXCEL_1970 = 25_569
@@ -202,7 +203,7 @@ def _settle_order(dates: list[Stamp], given: str | None, column: Column) -> tupl
         for order, read in days.items()
     )
     return first, (
-        f"dates such as {words.quote(column.sample[0])} may be day first or month first. They run "
+        f"dates such as {quote(column.sample[0])} may be day first or month first. They run "
         f"{readings}. Choose with {setting('date_order')}."
     )
 

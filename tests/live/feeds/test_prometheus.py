@@ -30,9 +30,9 @@ from tests.live.city import (
     steps_done,
 )
 from tests.live.servers import Prometheus, free_port, matrix, stand_in
-from twin.live import prometheus, retries
-from twin.live.prometheus import Server
-from twin.live.promql import selectors
+from twin.live.feeds import prometheus, retries
+from twin.live.feeds.prometheus import Server
+from twin.live.feeds.promql import selectors
 
 TRACE, SECRET = "out/trace.h5", "s3cret-value"
 

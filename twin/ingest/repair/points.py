@@ -3,12 +3,12 @@
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.readings import Noted, Readings
 from twin.ingest.values.zones import utc_offsets
 from twin.model import DAY, HOUR, MINUTE, Timeline, limits
 from twin.settings import format_duration
+from twin.words import counted, quote
 
 LARGEST = 1e30
 _LOW_SENTINELS = [-1, -2, -99.9, -99.99, -999.9, -999.99, -9999.9, -(2**15), -(2**31), -(2**63)]
@@ -17,7 +17,7 @@ _HIGH_SENTINELS = [2.0**bits - 1 for bits in (15, 16, 31, 32, 63, 64)]
 _HIGH_SENTINELS += [10.0**digits - 1 for digits in range(4, 13)]
 
 
-class Grid(Noted):
+class Points(Noted):
     """The readings as flat arrays, on their way to a table."""
 
     def __init__(self, readings: Readings, moments: np.ndarray, zone: str) -> None:
@@ -34,12 +34,12 @@ class Grid(Noted):
 
     def _place(self, index: int) -> str:
         cell, moment = self.names[self.cells[index]], int(self.moments[index])
-        return f"cell {words.quote(cell)} at {self.clock.iso(moment)}"
+        return f"cell {quote(cell)} at {self.clock.iso(moment)}"
 
     def blank_sentinels(self, given: list[float] | None) -> None:
         values = self.values = np.where(np.isinf(self.values), np.nan, self.values)
         blanks = np.isnan(values).sum()
-        self.repaired("blanks", blanks, f"Treated {words.count(blanks, 'blank')} as missing.")
+        self.repaired("blanks", blanks, f"Treated {counted(blanks, 'blank')} as missing.")
         if given is None:
             high = np.isin(values, _HIGH_SENTINELS)
             usual = values[~high & (values > 0)].max(initial=0) or np.inf
@@ -47,7 +47,7 @@ class Grid(Noted):
         else:
             marked = np.isin(values, given)
         spelt = ", ".join(f"{value:.15g}" for value in np.unique(values[marked]))
-        note = f"Took {words.count(marked.sum(), 'value')} of {spelt} to mean no reading"
+        note = f"Took {counted(marked.sum(), 'value')} of {spelt} to mean no reading"
         self.repaired("sentinels", marked.sum(), f"{note} (--missing).")
         values[marked] = np.nan
         if (wrong := (values < 0) | (values > LARGEST)).any():
@@ -55,7 +55,7 @@ class Grid(Noted):
             raise InputError(
                 f"{self.source}: {self._place(first)} has a demand of {values[first]:g}, which is "
                 f"{'negative' if values[first] < 0 else 'too large'} "
-                f"({words.count(wrong.sum(), 'such value')}). Correct it, or if it means no "
+                f"({counted(wrong.sum(), 'such value')}). Correct it, or if it means no "
                 f"reading, give {setting('missing', f'{values[first]:.15g}')}."
             )
 
@@ -121,7 +121,7 @@ class Grid(Noted):
             if forced:
                 slots = np.floor((moments - phase) / step + min(0.25, 30_000 / step))
             moved = np.count_nonzero(drift)
-            note = f"Moved {words.count(moved, 'reading')} by up to {drift.max() / 1000:g} s onto"
+            note = f"Moved {counted(moved, 'reading')} by up to {drift.max() / 1000:g} s onto"
             note += f" steps of {format_duration(step)} (--file-step)."
             self.repaired("off_step", moved, note)
         first, steps = slots.min(), slots.max() - slots.min() + 1
@@ -129,7 +129,7 @@ class Grid(Noted):
             span = " to ".join(self.clock.iso(int(m)) for m in (moments.min(), moments.max()))
             raise InputError(
                 f"{self.source}: {span} is {steps:,.0f} steps of {format_duration(step)} for "
-                f"{words.count(len(self.names), 'cell')}. The limits are {limits.STEPS:,} steps "
+                f"{counted(len(self.names), 'cell')}. The limits are {limits.STEPS:,} steps "
                 f"and {limits.CELL_STEPS:,} values. Take a part with {setting('since')} or --until."
             )
         return int(phase + first * step), (slots - first).astype(np.int64)
@@ -153,7 +153,7 @@ class Grid(Noted):
             raise InputError(
                 f"{self.source}: {self._place(present[order[starts[group]]])} has several readings "
                 f"({values[starts[group]]:g}, {values[ends[group]]:g}), one of "
-                f"{words.count(extra, 'duplicate')}. If another column tells cells or times apart, "
+                f"{counted(extra, 'duplicate')}. If another column tells cells or times apart, "
                 "name it too with --cell-column or --time-column. If they are parts of the demand, "
                 f"give {setting('duplicates', 'sum')}; else mean, max, first or last."
             )
@@ -165,7 +165,7 @@ class Grid(Noted):
         clashes = places[starts[differ]] // len(self.names)
         how = f"took the {rule}" if rule else f"{differ.sum():,} differed and were averaged"
         self.notes.append(
-            f"Merged {words.count(extra, 'duplicate reading')}; "
+            f"Merged {counted(extra, 'duplicate reading')}; "
             f"{how if rule or differ.any() else 'all were exact copies'} (--duplicates)."
         )
         if rule is None and differ.any() and self.clock.zone == "UTC":
