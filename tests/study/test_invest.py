@@ -13,8 +13,8 @@ from twin import InputError, Order
 from twin.cli import app
 from twin.study.invest import invest
 from twin.study.invest.purchases import Purchase
-from twin.study.invest.reckoning import Reckoner
 from twin.study.invest.samples import Samples
+from twin.study.invest.scoring import Scorer
 
 YEAR = 365 * 144  # steps
 DAY = 144
@@ -117,14 +117,14 @@ def test_each_option_is_the_best_of_an_exhaustive_search(seed):
             assert (missed, option["annual_cost"]) < best
 
     samples = Samples.of(scenario, scenario.world(), 0, 1)
-    reckoners = {cloud: Reckoner(scenario, samples, cloud) for cloud in clouds}
+    scorers = {cloud: Scorer(scenario, samples, cloud) for cloud in clouds}
     for one, (missed, cost) in scores.items():
-        reckoner = reckoners[one.offload]
-        if (one.upgrades < np.isfinite(reckoner.menu.cost).sum(axis=0)).all():
-            bound = reckoner.at_best(one.upgrades, one.trucks)
+        scorer = scorers[one.offload]
+        if (one.upgrades < np.isfinite(scorer.menu.cost).sum(axis=0)).all():
+            bound = scorer.at_best(one.upgrades, one.trucks)
             owning = one.trucks * scenario.spec.costs.ownership * YEAR
             assert bound.cost + owning <= cost * (1 + 1e-9)
-            assert reckoner.shortfall(bound.overloaded) <= missed + 1e-9
+            assert scorer.shortfall(bound.overloaded) <= missed + 1e-9
             assert one.trucks or bound.cost == pytest.approx(cost)
 
 
@@ -181,8 +181,8 @@ def test_runs_are_reused_at_other_prices_and_targets():
 def test_an_outage_that_no_upgrade_outlasts_does_not_swell_the_search():
     outage = {"start": when(20), "duration": "30min", "loss": 1, "cells": "a"}
     scenario = commute({"outages": [outage]})
-    reckoner = Reckoner(scenario, Samples.of(scenario, scenario.world(), 0, 1), offload=False)
-    assert len(reckoner.menu.cost) == 2
+    scorer = Scorer(scenario, Samples.of(scenario, scenario.world(), 0, 1), offload=False)
+    assert len(scorer.menu.cost) == 2
 
 
 def one_cell(days, changes):

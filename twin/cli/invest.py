@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def _print(result: "Investment") -> None:
-    from twin.study.invest.result import percent
+    from twin.words import share
 
     say(f"{result.title}, with trucks under {result.policy}", "bold")
     cost = result.labels.money_heading("cost a year")
@@ -24,7 +24,7 @@ def _print(result: "Investment") -> None:
             f"{row.annual_cost_low:,.0f} to {row.annual_cost_high:,.0f}"
             if row.annual_cost_low < row.annual_cost_high
             else "-",
-            percent(row.availability, result.target),
+            share(row.availability, result.target),
             "met" if row.meets_target else "missed",
         ]
         for row in result.table.itertuples()

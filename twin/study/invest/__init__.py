@@ -11,18 +11,18 @@ from twin.control import PolicyLike
 from twin.errors import InputError, TwinError
 from twin.model import DAY, HOUR, World
 from twin.scenario import Scenario, ScenarioLike
-from twin.scenario.labels import assumed_keys, figure
+from twin.scenario.labels import assumed_keys
 from twin.settings import YEAR, Overrides
 from twin.study.cases import Case, command_line, load_cases, seeds_from
-from twin.study.invest.books import DAYS_A_YEAR, Books
+from twin.study.invest.appraisal import DAYS_A_YEAR, Appraisal
 from twin.study.invest.purchases import Measured, Purchase, Trials, in_words
-from twin.study.invest.reckoning import Reckoner
 from twin.study.invest.result import Investment
 from twin.study.invest.samples import Half, Samples
+from twin.study.invest.scoring import Scorer
 from twin.study.invest.search import Search
 from twin.study.results import Row, check_folder
 from twin.study.statistics import meets
-from twin.words import listed
+from twin.words import counted, listed
 from twin.workers import Runner, check_count
 
 __all__ = ["Investment", "invest"]
@@ -66,9 +66,9 @@ def invest(
         samples = Samples.of(base, world, seed, runs or RUNS)
         trials = Trials(runner, base, case.policy)
         offloads = (False, True) if world.economics.offloads else (False,)
-        reckoners = {offload: Reckoner(base, samples, offload) for offload in offloads}
+        scorers = {offload: Scorer(base, samples, offload) for offload in offloads}
         price = world.economics.ownership * YEAR / world.timeline.step
-        search = Search(trials, samples, reckoners, tries or _affordable(world, samples))
+        search = Search(trials, samples, scorers, tries or _affordable(world, samples))
         contenders = search.run(price)
         target = base.spec.targets.availability
         chosen, replaced = _report(search, trials, samples.reporting, price, target)
@@ -77,11 +77,11 @@ def invest(
         purchase, failed_seed, error = trials.errors[0]
         raise TwinError(f"The run with {in_words(purchase)} failed, on seed {failed_seed}: {error}")
 
-    books = Books(measured, reckoners[False], price, target, search.met_target)
+    appraisal = Appraisal(measured, scorers[False], price, target, search.met_target)
     upgrades = chosen["upgrades"] if base.spec.upgrade else chosen.pop("upgrades")
-    truckless = books.best({one: one for one in measured if not one.trucks})
+    truckless = appraisal.best({one: one for one in measured if not one.trucks})
     del chosen["no trucks"]
-    recommended = books.best(chosen)
+    recommended = appraisal.best(chosen)
     fleets = [one for one in measured if one[1:] == chosen["nothing"][1:]]
     notes = _notes(base, world, samples, search)
     if named := [name for name in replaced if name in chosen]:
@@ -96,11 +96,13 @@ def invest(
     result = Investment(
         scenario=base.name,
         synthetic=base.city.synthetic,
-        summaries=[run for n in chosen for run in books.summaries(n, chosen[n], scenarios[n])],
+        summaries=[run for n in chosen for run in appraisal.summaries(n, chosen[n], scenarios[n])],
         failures=[_failure(case, *error) for error in trials.errors],
         reused=runner.reused,
-        table=pd.DataFrame([books.row(*option, chosen[recommended]) for option in chosen.items()]),
-        target=books.target,
+        table=pd.DataFrame(
+            [appraisal.row(*option, chosen[recommended]) for option in chosen.items()]
+        ),
+        target=appraisal.target,
         policy=case.policy.name,
         recommended=recommended,
         scenarios=scenarios,
@@ -108,9 +110,9 @@ def invest(
             [_places(name, one, measured[one], base) for name, one in chosen.items()],
             ignore_index=True,
         ),
-        break_even=books.break_even(list(measured), truckless),
-        fleet_break_even=books.break_even(fleets, upgrades),
-        turning_points=books.turning_points(chosen[recommended]),
+        break_even=appraisal.break_even(list(measured), truckless),
+        fleet_break_even=appraisal.break_even(fleets, upgrades),
+        turning_points=appraisal.turning_points(chosen[recommended]),
         notes=notes,
         base=base,
         labels=replace(base.labels, assumed=assumed_keys(base.spec)),
@@ -172,7 +174,7 @@ def _notes(scenario: Scenario, world: World, samples: Samples, search: Search) -
     rest = "The rest were ruled out." if search.exhaustive else unsure
     notes = [
         samples.method,
-        f"A year's cost is that of the run's {figure(days)} day{'s' * (days != 1)}, scaled to "
+        f"A year's cost is that of the run's {counted(round(days, 2), 'day')}, scaled to "
         f"{DAYS_A_YEAR}{again * bool(spec.surges or spec.outages)}.",
         f"Purchases with trucks that were simulated: {len(search.tried)}. {rest}",
     ]

@@ -13,6 +13,7 @@ from twin.settings import YEAR
 from twin.study.invest.samples import Half
 from twin.study.results import Row
 from twin.study.tasks import simulate
+from twin.words import counted, listed
 from twin.workers import Runner, Task
 
 PARTS = ("delay", "penalty", "offload", "running")
@@ -50,9 +51,8 @@ class Purchase(NamedTuple):
 def in_words(purchase: Purchase) -> str:
     """As in "3 trucks, 1 upgrade and cloud offload"."""
     counts = (purchase.trucks, "truck"), (sum(purchase.upgrades), "upgrade")
-    parts = [f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts if count]
-    parts += ["cloud offload"] * purchase.offload
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "nothing"
+    parts = [counted(count, noun) for count, noun in counts if count]
+    return listed(parts + ["cloud offload"] * purchase.offload) or "nothing"
 
 
 @dataclass(frozen=True, eq=False)

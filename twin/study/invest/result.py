@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from twin.scenario import Scenario
-from twin.scenario.labels import figure
-from twin.study.invest.books import TurningPoint
+from twin.study.invest.appraisal import TurningPoint
 from twin.study.results import Row, Study
 from twin.study.statistics import Estimate
+from twin.words import amount, share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +63,7 @@ class Investment(Study):
     def answer(self) -> str:
         best, goal = self._option(self.recommended), f"{100 * self.target:.10g}%"
         cost = self.labels.money(best["annual_cost"], per="year")
-        outcome = f"{cost} in all, with {percent(best['availability'], self.target)} availability"
+        outcome = f"{cost} in all, with {share(best['availability'], self.target)} availability"
         if not self.meets_target:
             return (
                 f"No option meets the target of {goal}. The nearest is {best['what']}: {outcome}."
@@ -125,13 +125,13 @@ class Investment(Study):
     def _doubts_on_target(self) -> list[str]:
         best, found = self._option(self.recommended), []
         if best["availability_low"] < self.target - 1e-12:
-            low = percent(best["availability_low"], self.target)
+            low = share(best["availability_low"], self.target)
             found.append(f"It may yet miss the target: its availability could be as low as {low}.")
         cheaper = self.table[(self.table["extra_cost"] < 0) & ~self.table["meets_target"]]
         for rival in cheaper.drop_duplicates("what").itertuples():
             found.append(
                 f"Buying {rival.what} costs {self.labels.money(-rival.extra_cost, 'year')} less, "
-                f"but reaches only {percent(rival.availability, self.target)}."
+                f"but reaches only {share(rival.availability, self.target)}."
             )
         return found
 
@@ -149,14 +149,6 @@ class Investment(Study):
         return f"{trucks} beat {rival} while owning one costs under {self._a_day(price)}."
 
     def _a_day(self, price: Estimate) -> str:
-        low, high = figure(price.low), figure(price.high)
+        low, high = amount(price.low), amount(price.high)
         spread = f" (95% interval {low} to {high})" * (low != high)
         return self.labels.money(price.mean, per="day") + spread
-
-
-def percent(share: float, target: float) -> str:
-    """With enough digits to show on which side of the target it lies."""
-    digits = 2
-    while digits < 8 and (round(share, digits + 2) >= target) != (share >= target - 1e-12):
-        digits += 1
-    return f"{share:.{digits}%}"

@@ -66,10 +66,6 @@ class Samples:
             f"{why}. This flatters what is bought. Add [future] to test it on other demand.",
         )
 
-    @property
-    def held_out(self) -> bool:
-        return self.choosing != self.reporting
-
     def guarded(self, overloaded: np.ndarray) -> np.ndarray:
         """From the share of cell-steps overloaded in each choosing sample, on the last axis, one
         that the reported mean is unlikely to exceed.

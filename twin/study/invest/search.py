@@ -12,8 +12,8 @@ import numpy as np
 
 from twin.model import limits
 from twin.study.invest.purchases import Measured, Purchase, Trials
-from twin.study.invest.reckoning import Menu, Reckoner, Score
 from twin.study.invest.samples import Samples
+from twin.study.invest.scoring import Menu, Score, Scorer
 
 AT_ONCE = 4  # purchases in a round; fixed, so that the answer does not depend on the workers
 FEW_PLANS = 300  # with no more ways to place upgrades than this, all are considered
@@ -22,14 +22,14 @@ Rank = tuple[float, float, bool, int, int]
 
 
 class Search:
-    """`reckoners` has one for going without offload, and one for using it if it is on offer."""
+    """`scorers` has one for going without offload, and one for using it if it is on offer."""
 
     def __init__(
-        self, trials: Trials, samples: Samples, reckoners: dict[bool, Reckoner], tries: int
+        self, trials: Trials, samples: Samples, scorers: dict[bool, Scorer], tries: int
     ) -> None:
-        self._trials, self._samples, self._reckoners = trials, samples, reckoners
+        self._trials, self._samples, self._scorers = trials, samples, scorers
         self._tries = tries
-        plain = reckoners[False]
+        plain = scorers[False]
         self._none, self._most = (0,) * plain.cells, plain.most_trucks()
         self._scores: dict[Purchase, Score] = {}
         self._measured: dict[Purchase, Measured] = {}
@@ -37,7 +37,7 @@ class Search:
         self._refits: dict[Purchase, Purchase] = {}
         self._starts: dict[bool, list[tuple[int, ...]]] = {}
         self.tried: set[Purchase] = set()
-        self.nothing = self._reckon(self._none, False)
+        self.nothing = self._score(self._none, False)
         self.exhaustive = True
         """Whether everything that was not run could be ruled out."""
 
@@ -50,17 +50,17 @@ class Search:
 
     def choices(self, price: float, leeway: float = 1) -> dict[str, Purchase]:
         """The best of each kind that uses at most `leeway` of the overloads the target allows."""
-        reckoned = {
-            offload: self._reckon(reckoner.best_upgrades(reckoner.menu, leeway), offload)
-            for offload, reckoner in self._reckoners.items()
+        scored = {
+            offload: self._score(scorer.best_upgrades(scorer.menu, leeway), offload)
+            for offload, scorer in self._scorers.items()
         }
         return {
             "nothing": self.nothing,
-            "upgrades": reckoned[False],
+            "upgrades": scored[False],
             "trucks": self.best(price, self.fleets(), leeway),
-            **({"offload": self._reckon(self._none, True)} if True in reckoned else {}),
+            **({"offload": self._score(self._none, True)} if True in scored else {}),
             "mix": self.best(price, leeway=leeway),
-            "no trucks": self.best(price, reckoned.values(), leeway),
+            "no trucks": self.best(price, scored.values(), leeway),
         }
 
     def met_target(self, purchase: Purchase) -> bool:
@@ -171,23 +171,23 @@ class Search:
                 return
             self._run(queue[: min(AT_ONCE, stop - len(self.tried))], "mixes")
 
-    def _reckon(self, upgrades: tuple[int, ...], offload: bool) -> Purchase:
+    def _score(self, upgrades: tuple[int, ...], offload: bool) -> Purchase:
         purchase = Purchase(0, upgrades, offload)
-        self._scores[purchase] = self._reckoners[offload].without_trucks(upgrades)
+        self._scores[purchase] = self._scorers[offload].without_trucks(upgrades)
         return purchase
 
     def _run(self, purchases: list[Purchase], what: str) -> None:
         self.tried.update(purchases)
         description = f"Trying {what} (up to number {len(self.tried)} of at most {self._tries})"
         for one, found in self._trials.run(purchases, self._samples.choosing, description).items():
-            upkeep = self._reckoners[one.offload].upkeep(one.upgrades)
+            upkeep = self._scorers[one.offload].upkeep(one.upgrades)
             cost = float(found.parts.sum(axis=1).mean()) + upkeep
             self._scores[one] = Score(cost, float(self._samples.guarded(found.overloaded)))
             self._measured[one] = found
 
     def _rank(self, purchase: Purchase, score: Score, price: float, leeway: float = 1) -> Rank:
         """Meeting the target comes first, then cost, and then buying less."""
-        missed = float(self._reckoners[False].shortfall(score.overloaded, leeway))
+        missed = float(self._scorers[False].shortfall(score.overloaded, leeway))
         cost = float(f"{score.cost + price * purchase.trucks:.11g}")
         return missed, cost, purchase.offload, purchase.trucks, sum(purchase.upgrades)
 
@@ -203,13 +203,13 @@ class Search:
         return hopeful
 
     def _at_best(self, purchase: Purchase) -> Score:
-        return self._reckoners[purchase.offload].at_best(purchase.upgrades, purchase.trucks)
+        return self._scorers[purchase.offload].at_best(purchase.upgrades, purchase.trucks)
 
     def _guess(self, purchase: Purchase) -> Score:
         """Its trucks gain the same share of what they could as in the most alike run so far."""
 
         def span(one: Purchase) -> tuple[np.ndarray, np.ndarray]:
-            none = np.array(self._reckoners[one.offload].without_trucks(one.upgrades))
+            none = np.array(self._scorers[one.offload].without_trucks(one.upgrades))
             return none, none - self._at_best(one)
 
         def distance(one: Purchase) -> tuple[float, Purchase]:
@@ -228,20 +228,20 @@ class Search:
     def _menu(self, run: Purchase) -> Menu:
         """What upgrades would do if the trucks went just where they did in this run."""
         if run not in self._menus:
-            reckoner = self._reckoners[run.offload]
-            self._menus[run] = reckoner.menu_with(reckoner.served_in(self._measured[run]))
+            scorer = self._scorers[run.offload]
+            self._menus[run] = scorer.menu_with(scorer.served_in(self._measured[run]))
         return self._menus[run]
 
     def _refitted(self, runs: list[Purchase]) -> Iterator[Purchase]:
         for run in runs:
             if run not in self._refits:
-                upgrades = self._reckoners[run.offload].best_upgrades(self._menu(run))
+                upgrades = self._scorers[run.offload].best_upgrades(self._menu(run))
                 self._refits[run] = run._replace(upgrades=upgrades)
             yield from (self._refits[run]._replace(offload=on) for on in self._offloads())
 
     def _offloads(self) -> list[bool]:
         """A cloud that costs no more than the overloads it spares is always worth having."""
-        cloud = self._reckoners.get(True)
+        cloud = self._scorers.get(True)
         return [False] if cloud is None else [True] if cloud.cloud_is_cheap else [True, False]
 
     def _plans(
@@ -250,30 +250,30 @@ class Search:
         """The ways to use offload and upgrades that are worth a look, and whether that is all."""
         plans, complete = [], True
         for offload in self._offloads():
-            reckoner = self._reckoners[offload]
-            counts = np.isfinite(reckoner.menu.cost).sum(axis=0).tolist()
+            scorer = self._scorers[offload]
+            counts = np.isfinite(scorer.menu.cost).sum(axis=0).tolist()
             if math.prod(counts) <= FEW_PLANS:
                 found = list(product(*map(range, counts)))
             else:
-                complete, found = False, list(self._from_trucks_to_upgrades(reckoner))
+                complete, found = False, list(self._from_trucks_to_upgrades(scorer))
                 for one in dict.fromkeys([best, *leaders]):
-                    menu = self._menu(one) if one.trucks else reckoner.menu
+                    menu = self._menu(one) if one.trucks else scorer.menu
                     found += [one.upgrades, *_close_calls(one.upgrades, menu)]
                 found += [one.upgrades for one in self._refitted(leaders)]
             plans += [(offload, plan) for plan in found if (np.array(plan) < counts).all()]
         return list(dict.fromkeys(plans)), complete
 
-    def _from_trucks_to_upgrades(self, reckoner: Reckoner) -> list[tuple[int, ...]]:
+    def _from_trucks_to_upgrades(self, scorer: Scorer) -> list[tuple[int, ...]]:
         """The best upgrades if trucks could be hired by the step, at ever higher rents.
 
         The cells that are overloaded for longest are the first to be upgraded.
         """
-        if reckoner.offload not in self._starts:
-            rents = [reckoner.rent + reckoner.upgrade_price * 2**power for power in range(9)]
-            menus = [reckoner.menu_with(limits.UNITS, rent) for rent in rents]
-            plans = [self._none, *map(reckoner.best_upgrades, [*menus, reckoner.menu])]
-            self._starts[reckoner.offload] = plans
-        return self._starts[reckoner.offload]
+        if scorer.offload not in self._starts:
+            rents = [scorer.rent + scorer.upgrade_price * 2**power for power in range(9)]
+            menus = [scorer.menu_with(limits.UNITS, rent) for rent in rents]
+            plans = [self._none, *map(scorer.best_upgrades, [*menus, scorer.menu])]
+            self._starts[scorer.offload] = plans
+        return self._starts[scorer.offload]
 
 
 def _close_calls(upgrades: tuple[int, ...], menu: Menu) -> Iterator[tuple[int, ...]]:

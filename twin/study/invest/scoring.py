@@ -32,7 +32,7 @@ class Menu(NamedTuple):
     overloads: np.ndarray  # [upgrades, cell, sample]: steps
 
 
-class Reckoner:
+class Scorer:
     """The choosing samples of a scenario, with or without its offload, laid end to end."""
 
     def __init__(self, scenario: Scenario, samples: Samples, offload: bool) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from twin.scenario import Scenario
 from twin.settings import YEAR
 from twin.study.invest.purchases import PARTS, Measured, Purchase, in_words
-from twin.study.invest.reckoning import Reckoner
+from twin.study.invest.scoring import Scorer
 from twin.study.results import Row
 from twin.study.statistics import Estimate, mean_of, meets
 
@@ -27,9 +27,9 @@ class TurningPoint(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Books:
+class Appraisal:
     measured: dict[Purchase, Measured]
-    reckoner: Reckoner
+    scorer: Scorer
     price: float  # of owning a truck for a year
     target: float
     met_in_choosing: Callable[[Purchase], bool]
@@ -57,7 +57,7 @@ class Books:
             **_estimate(1 - measured.overloaded, 0, 1).named("availability"),
             "meets_target": not self._missed(purchase),
             "ownership_cost": self.price * purchase.trucks,
-            "upgrade_cost": self.reckoner.upkeep(purchase.upgrades),
+            "upgrade_cost": self.scorer.upkeep(purchase.upgrades),
             **{f"{part}_cost": measured.parts[:, n].mean() for n, part in enumerate(PARTS)},
             **extra.named("extra_cost"),
             "tied": purchase != recommended and as_good and extra.low <= 0 <= extra.high,
@@ -66,7 +66,7 @@ class Books:
     def summaries(self, name: str, purchase: Purchase, bought: Scenario) -> Iterator[Row]:
         """Its runs as `twin run` would give them, with the cost of owning put back."""
         share = bought.city.timeline.step / YEAR
-        owning, upkeep = self.price * purchase.trucks, self.reckoner.upkeep(purchase.upgrades)
+        owning, upkeep = self.price * purchase.trucks, self.scorer.upkeep(purchase.upgrades)
         standing = {"ownership": owning * share, "upgrades": upkeep * share}
         for summary in (run["summary"] for run in self.measured[purchase].runs):
             yield (
@@ -112,7 +112,7 @@ class Books:
 
     def _costs(self, purchase: Purchase) -> np.ndarray:
         """`[sample]`: a year's, in all."""
-        standing = self.price * purchase.trucks + self.reckoner.upkeep(purchase.upgrades)
+        standing = self.price * purchase.trucks + self.scorer.upkeep(purchase.upgrades)
         return self.measured[purchase].parts.sum(axis=1) + standing
 
     def _missed(self, purchase: Purchase) -> float:
