@@ -56,6 +56,19 @@ def draw_future(
     return days[day - day.min(), slot] * (1 + growth) ** years[:, None]
 
 
+def sampling_variance(demand: np.ndarray, timeline: Timeline, steps: range, span: int) -> float:
+    """How far the history's own luck moves a total over `steps`, in variances of one future's.
+
+    A future with n Mondays varies by n times the variance that the history's k Mondays show.
+    The mean of those k is off by that variance over k - 1, and all n Mondays share its error.
+    """
+    history, weekday = whole_days(demand, timeline, span)
+    known = np.bincount((weekday + np.arange(len(history))) % 7)
+    days = np.unique(timeline.wall_clock(steps.start, steps.stop) // DAY)
+    wanted = np.bincount(days % 7, minlength=7)
+    return float((wanted**2 / (known - 1)).sum() / wanted.sum())
+
+
 def _drawn_days(
     history: np.ndarray, first_weekday: int, weekday: int, count: int, seed: int
 ) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from twin.demand.futures import draw_future
+from twin.demand.futures import draw_future, sampling_variance
 from twin.model import City, Timeline, limits
 from twin.scenario.economics import per_cell
 from twin.scenario.schema import ScenarioSpec
@@ -77,3 +77,16 @@ def with_future(spec: ScenarioSpec, city: City, stop: int, seed: int) -> City:
     demand = np.concatenate([data, drawn])
     demand.flags.writeable = False
     return replace(city, demand=demand, drawn=(rows, seed))
+
+
+def history_doubt(spec: ScenarioSpec, city: City) -> float:
+    """The variance of a mean over runs that more runs never remove, as a multiple of one run's.
+
+    All futures are drawn from one history, which is itself a sample of the city's days.
+    """
+    rows = recorded(city)
+    steps = run_steps(spec, city.timeline, rows)
+    if spec.future is None or steps.stop <= rows:
+        return 0.0
+    drawn = range(max(steps.start, rows), steps.stop)
+    return sampling_variance(city.demand[:rows], city.timeline, drawn, spec.future.history)
