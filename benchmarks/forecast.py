@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import Result, seconds
 from twin.forecast import BlstmSettings, GpSettings, RidgeSettings, make_forecaster, score
-from twin.forecast.backprop import Training
 from twin.forecast.base import one_thread
-from twin.forecast.ensemble import Ensemble
-from twin.forecast.recipe import DRAWS, LANES, Recipe
+from twin.forecast.lstm.backprop import Training
+from twin.forecast.lstm.ensemble import Ensemble
+from twin.forecast.lstm.recipe import DRAWS, LANES, Recipe
 from twin.model import World
 from twin.scenario import load_scenario
 

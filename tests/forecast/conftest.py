@@ -3,6 +3,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from tests import towns
 from twin.demand.synthetic import synthetic_city
 from twin.model import HOUR, Briefing, Timeline, to_moment
 
@@ -15,8 +16,11 @@ class Town:
         self.demand.flags.writeable = False
 
     def briefing(self, start, train_end=None):
-        history = self.demand[:start]
-        return Briefing(None, self.timeline, None, history, train_end or start, start, 1, 0)
+        plain = towns.town(self.demand[:1]).world()
+        history, train_end = self.demand[:start], train_end or start
+        return Briefing(
+            plain.cells, self.timeline, plain.economics, history, train_end, start, 1, 0
+        )
 
     def having(self, demand):
         return Town(demand, self.timeline)

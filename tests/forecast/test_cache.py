@@ -5,8 +5,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from twin.forecast import BlstmSettings, cache, make_forecaster
-from twin.forecast.cache import ForecastCache
+from twin.forecast import BlstmSettings, make_forecaster
+from twin.forecast.lstm import cache
+from twin.forecast.lstm.cache import ForecastCache
 
 
 @pytest.fixture

@@ -29,7 +29,7 @@ START = 120
 
 @pytest.fixture(params=KINDS)
 def settings(request, monkeypatch):
-    monkeypatch.setattr("twin.forecast.kernel.ITERATIONS", 3)
+    monkeypatch.setattr("twin.forecast.gp_kernel.ITERATIONS", 3)
     return TypeAdapter(ForecastSettings).validate_python(KINDS[request.param])
 
 

@@ -1,14 +1,14 @@
 import numpy as np
 import torch
 
-from twin.forecast import GpSettings, kernel, make_forecaster, score
+from twin.forecast import GpSettings, gp_kernel, make_forecaster, score
 from twin.forecast.gp import conditioning_points
 
 
 def test_the_linear_map_is_gpytorchs_exact_posterior():
     import gpytorch
 
-    prior, points = kernel.Prior(2), conditioning_points(24, 4, furthest=200)
+    prior, points = gp_kernel.Prior(2), conditioning_points(24, 4, furthest=200)
     seen = torch.from_numpy(np.random.default_rng(0).normal(size=(2, len(points))))
 
     class Exact(gpytorch.models.ExactGP):
@@ -22,7 +22,7 @@ def test_the_linear_map_is_gpytorchs_exact_posterior():
     exact = Exact(days[:, :-4], seen, prior.likelihood).eval()
     with torch.no_grad():
         expected = prior.likelihood(exact(days[:, -4:]))
-        gain, root = kernel.condition(prior, steps, 24, len(points))
+        gain, root = gp_kernel.condition(prior, steps, 24, len(points))
         np.testing.assert_allclose((gain @ seen[..., None])[..., 0], expected.mean, atol=1e-5)
         np.testing.assert_allclose(root @ root.mT, expected.covariance_matrix, atol=1e-5)
 

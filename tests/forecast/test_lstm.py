@@ -10,17 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from twin import store
 from twin.errors import InputError
-from twin.forecast import (
-    BlstmSettings,
-    LstmSettings,
-    backprop,
-    make_forecaster,
-    recurrence,
-    score,
-    threads,
-)
-from twin.forecast.ensemble import Ensemble
-from twin.forecast.recipe import Recipe
+from twin.forecast import BlstmSettings, LstmSettings, make_forecaster, score
+from twin.forecast.lstm import backprop, recurrence, threads
+from twin.forecast.lstm.ensemble import Ensemble
+from twin.forecast.lstm.recipe import Recipe
 
 TINY = {"hidden": 4, "updates": 6}
 STREAMING = BlstmSettings(streaming=True, **TINY)
@@ -124,7 +117,7 @@ def test_training_that_diverges_is_refused(town, tmp_path):
 
 def test_the_number_of_threads_changes_no_result(town, monkeypatch):
     monkeypatch.setattr(threads, "WORTH_A_THREAD", 1)
-    monkeypatch.setattr("twin.forecast.ensemble.PIECE", 1)
+    monkeypatch.setattr("twin.forecast.lstm.ensemble.PIECE", 1)
     forward, results = recurrence.forward, []
     for count in (1, 3):
         used = set()

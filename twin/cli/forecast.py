@@ -8,7 +8,6 @@ from typer import Option
 from twin import paths
 from twin.cli import options
 from twin.cli.output import print_json, print_table, say, working
-from twin.errors import InputError
 
 
 def forecast(
@@ -22,10 +21,11 @@ def forecast(
     as_json: options.Json = False,
 ) -> None:
     """Score forecasters by lead time. By default, joint's."""
+    from twin import style
     from twin.study.scores import score_forecasts
 
-    if out and out.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{out}: a figure's name should end in .png, .svg or .pdf.")
+    if out:
+        style.format_of(out)
     with working():
         board = score_forecasts(scenario, policies or ["joint"], overrides=changes or (), seed=seed)
         figure = board.draw(out or paths.unused(paths.OUTPUTS / f"{board.scenario}-forecast.png"))

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from twin.forecast import Forecaster
+from twin.forecast import Predictor
 from twin.model import Forecast, Observation, Surge, Timeline
 from twin.model.decision import Grid
 
@@ -12,7 +12,7 @@ MOMENTS = 12  # at which a lead is looked at, so that a surge in part of it is s
 KEPT_STEPS = 32  # past surges are worked out again only this often, or when one is announced
 
 
-def outlook(forecaster: Forecaster, observation: Observation, ahead: int | Grid) -> Forecast:
+def outlook(forecaster: Predictor, observation: Observation, ahead: int | Grid) -> Forecast:
     """Announced surges are taken out of the past and put into the future, so none counts twice.
 
     `ahead` is a horizon in steps, or a grid. On whole steps a surge counts at its mean strength.

@@ -1,7 +1,8 @@
 """Forecasters: past demand in, samples of coming demand out."""
 
-from twin.forecast.base import Forecaster
+from twin.forecast.base import Predictor
 from twin.forecast.factory import make_forecaster
+from twin.forecast.own import Forecaster
 from twin.forecast.scoring import Scores, score
 from twin.forecast.settings import (
     FORECASTER,
@@ -24,6 +25,7 @@ __all__ = [
     "LstmSettings",
     "OwnForecastSettings",
     "PersistenceSettings",
+    "Predictor",
     "RidgeSettings",
     "Scores",
     "YesterdaySettings",

@@ -10,8 +10,12 @@ from twin.errors import InputError
 from twin.model import Forecast, Timeline
 from twin.settings import format_duration
 
+LEADS = 12  # shorter horizons share one trained model
 
-class Forecaster(Protocol):
+
+class Predictor(Protocol):
+    """A forecaster made ready for one city and one horizon."""
+
     def predict(self, history: np.ndarray) -> Forecast:
         """The demand of the steps after `history[step, cell]`, the whole past from step 0.
 
@@ -23,7 +27,7 @@ class Forecaster(Protocol):
 class AtLeads:
     """Keeps only the rows `leads` of another forecaster's forecasts."""
 
-    def __init__(self, forecaster: Forecaster, leads: np.ndarray) -> None:
+    def __init__(self, forecaster: Predictor, leads: np.ndarray) -> None:
         self._forecaster, self._leads = forecaster, leads
 
     def predict(self, history: np.ndarray) -> Forecast:

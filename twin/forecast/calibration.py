@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from twin.forecast.base import Forecaster, typical_demand
+from twin.forecast.base import Predictor, typical_demand
 from twin.forecast.rhythm import Clock, steps_ahead
 from twin.model import DAY, HOUR, Briefing, Forecast
 
@@ -97,7 +97,7 @@ class Calibrated:
 
     def __init__(
         self,
-        forecaster: Forecaster,
+        forecaster: Predictor,
         briefing: Briefing,
         leads: int | np.ndarray,
         past: Iterable[tuple[int, np.ndarray]],

@@ -7,7 +7,7 @@ import numpy as np
 
 from twin import progress
 from twin.errors import InputError
-from twin.forecast.base import AtLeads, Forecaster, require_history
+from twin.forecast.base import AtLeads, Predictor, require_history
 from twin.forecast.baselines import Repeat
 from twin.forecast.calibration import Calibrated
 from twin.forecast.own import Checked
@@ -20,7 +20,7 @@ REHEARSED = 288  # steps of history that a recalibrated forecaster first measure
 
 def make_forecaster(
     settings: ForecastSettings, briefing: Briefing, horizon: int, leads: np.ndarray | None = None
-) -> Forecaster:
+) -> Predictor:
     """A forecaster of `horizon` steps, loaded if one fits the data and trained now if not.
 
     With `leads`, a rising array of steps ahead below `horizon`, forecasts have only those rows.
@@ -29,7 +29,7 @@ def make_forecaster(
         return _make_own(settings, briefing, horizon, leads)
     history, timeline = briefing.history, briefing.timeline
     wanted = horizon if leads is None else leads
-    forecaster: Forecaster
+    forecaster: Predictor
     match settings.kind:
         case "ridge":
             ridge = Ridge(briefing, wanted)
@@ -38,7 +38,7 @@ def make_forecaster(
                 ridge, briefing, wanted, past, settings.samples, online=settings.recalibrate
             )
         case "blstm" | "lstm":
-            from twin.forecast.lstm import make_lstm  # loads LLVM
+            from twin.forecast.lstm.network import make_lstm  # loads LLVM
 
             forecaster = make_lstm(settings, briefing, horizon)
         case "gp":
@@ -60,7 +60,7 @@ def make_forecaster(
 
 def _make_own(
     settings: OwnForecastSettings, briefing: Briefing, horizon: int, leads: np.ndarray | None
-) -> Forecaster:
+) -> Predictor:
     history = briefing.history
     require_history(settings.name, len(history), 1, briefing.timeline, "time.start")
     forecaster, recalibrate = _at(leads, Checked(settings, briefing, horizon)), settings.recalibrate
@@ -83,7 +83,7 @@ def _make_own(
         ) from error.__cause__
 
 
-def _at(leads: np.ndarray | None, forecaster: Forecaster) -> Forecaster:
+def _at(leads: np.ndarray | None, forecaster: Predictor) -> Predictor:
     return forecaster if leads is None else AtLeads(forecaster, leads)
 
 
@@ -92,7 +92,7 @@ def _first_rehearsed(steps: int, horizon: int) -> int:
 
 
 def _rehearse(
-    forecaster: Forecaster, history: np.ndarray, first: int
+    forecaster: Predictor, history: np.ndarray, first: int
 ) -> Iterator[tuple[int, np.ndarray]]:
     with progress.track("Measuring past errors", len(history) - first) as advance:
         for step in range(first, len(history)):

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from twin import store
-from twin.forecast.base import require_history, typical_demand
-from twin.forecast.recipe import LEADS
+from twin.forecast.base import LEADS, require_history, typical_demand
 from twin.forecast.rhythm import Clock
 from twin.model import DAY, Briefing, Forecast
 
@@ -43,14 +42,15 @@ class GaussianProcess:
         self._mean, self._spread = logs.mean(axis=0), np.maximum(logs.std(axis=0), 0.01)
 
         def train(_checkpoint: Path) -> store.Weights:
-            from twin.forecast import kernel
+            from twin.forecast import gp_kernel
 
             starts = np.linspace(-self._points[0], len(history) - leads, STRETCHES).astype(int)
             rows = [np.append(self._rows(start), start + np.arange(leads)) for start in starts]
             stretches = self._standardise(history[np.array(rows)])
-            return kernel.fit(self._points, leads, day, stretches.transpose(2, 0, 1))
+            return gp_kernel.fit(self._points, leads, day, stretches.transpose(2, 0, 1))
 
-        recipe = {"version": VERSION, "leads": leads} | vars(timeline)
+        recipe = {"version": VERSION, "leads": leads}
+        recipe |= {key: getattr(timeline, key) for key in ("origin", "step", "zone")}
         posterior = store.trained("gp", store.fingerprint(recipe, history), train)
         self._gain = posterior["gain"][:, :horizon]
         self._noise = (posterior["root"] @ _standard_draws(leads, samples)).T[:, :horizon].copy()

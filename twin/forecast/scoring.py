@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twin import progress
-from twin.forecast.base import Forecaster
+from twin.forecast.base import Predictor
 
 LEVELS = (0.5, 0.9, 0.95, 0.99)
 
@@ -32,7 +32,7 @@ def crps(samples: np.ndarray, actual: np.ndarray) -> np.ndarray:
 
 
 def score(
-    forecaster: Forecaster,
+    forecaster: Predictor,
     demand: np.ndarray,
     steps: range,
     horizon: int,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.forecast.jit import Array, Code, Routine, Value, has_avx512
+from twin.forecast.lstm.jit import Array, Code, Routine, Value, has_avx512
 
 # A tile's most columns and lanes, whose sums fill 12 registers. Its size changes no result.
 WIDTH, ROWS = 16, 12 if has_avx512() else 6

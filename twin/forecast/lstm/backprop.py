@@ -14,9 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from twin import progress, store
 from twin.errors import InputError
-from twin.forecast import recurrence
-from twin.forecast.recipe import DRAWS, LANES, Layers, Recipe
-from twin.forecast.threads import share_out
+from twin.forecast.lstm import recurrence
+from twin.forecast.lstm.recipe import DRAWS, LANES, Layers, Recipe
+from twin.forecast.lstm.threads import share_out
 
 CHECK_EVERY = 200  # updates between validations, each with a checkpoint
 CARRIED = 8  # a streaming network keeps its state through this many windows; divides CHECK_EVERY

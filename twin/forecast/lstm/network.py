@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from twin import store
-from twin.forecast import backprop
-from twin.forecast.base import Forecaster, require_history, typical_demand
-from twin.forecast.cache import ForecastCache
-from twin.forecast.ensemble import Ensemble
-from twin.forecast.recipe import Recipe
+from twin.forecast.base import Predictor, require_history, typical_demand
+from twin.forecast.lstm import backprop
+from twin.forecast.lstm.cache import ForecastCache
+from twin.forecast.lstm.ensemble import Ensemble
+from twin.forecast.lstm.recipe import Recipe
 from twin.forecast.settings import BlstmSettings, LstmSettings
 from twin.model import Briefing, Forecast
 
@@ -118,7 +118,7 @@ class Streaming:
 
 def make_lstm(
     settings: BlstmSettings | LstmSettings, briefing: Briefing, horizon: int
-) -> Forecaster:
+) -> Predictor:
     training, timeline = briefing.history[: briefing.train_end], briefing.timeline
     recipe = Recipe.of(settings, training.shape, timeline.steps_per_day, horizon)
     needed = 2 * recipe.window + recipe.leads

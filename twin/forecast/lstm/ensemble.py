@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twin.forecast import recurrence
-from twin.forecast.recipe import Recipe
-from twin.forecast.threads import share_out
+from twin.forecast.lstm import recurrence
+from twin.forecast.lstm.recipe import Recipe
+from twin.forecast.lstm.threads import share_out
 
 PIECE = 60_000_000  # multiplications handed to a thread at a time
 MOST_LANES = 2_000  # in a piece, which bounds its scratch space

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from twin.forecast.base import LEADS
 from twin.forecast.settings import BlstmSettings, LstmSettings
 
 VERSION = 1  # raise it with any change to training, and rebuild the shipped weights
-LEADS = 12  # shorter horizons share this head
 DRAWS, LANES = 3, 16  # an update draws weights three times, each for this many sequences
 MOST_UPDATES, MOST_PASSES = 3000, 600
 

@@ -1,0 +1,1 @@
+"""The LSTM forecasters, with the compiled loop that trains and runs them."""
