@@ -14,6 +14,7 @@ from twin import style
 from twin.model import Cells
 from twin.study.briefs import figures
 from twin.study.briefs.assumptions import assumptions
+from twin.study.briefs.layout import PAGE
 from twin.study.briefs.maps import Placement, placement_map
 
 NAMES = ("<img src=x onerror=alert(1)>", *AWKWARD[::2])
@@ -136,7 +137,7 @@ def test_labels_on_a_crowded_map_do_not_touch():
     random = np.random.default_rng(0)
     cells = Cells(tuple(f"station {n}" for n in range(80)), random.normal(45, 0.02, (80, 2)))
     placed = Placement(*(random.random((3, 80)) < 0.3) * np.array([[0.4], [0.01], [2]]))
-    figure = placement_map(cells, placed)
+    figure = placement_map(cells, placed, PAGE)
     style.save(figure, Path("map.png"))
     boxes = [
         text.get_window_extent() for text in figure.axes[0].texts if "station" in text.get_text()

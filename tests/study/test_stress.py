@@ -14,8 +14,9 @@ from tests.towns import Script, town, when
 from twin import Order
 from twin.scenario import load_scenario
 from twin.study import Probe, stress
-from twin.study.statistics import chance_of, mean_of, meets, tail_of
+from twin.study.statistics import chance_of, mean_of, tail_of
 from twin.study.stress.breaking import PRECISION, search
+from twin.study.targets import meets
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 

@@ -64,7 +64,7 @@ def load_cases(
     scenario: ScenarioLike, policies: Policies, overrides: Overrides = (), sweep: Sweep = ()
 ) -> list[Case]:
     """Every policy at every combination of the swept values. Bad input is found here."""
-    named, changes = listed(policies), parse_overrides(overrides)
+    named, changes = policies_of(policies), parse_overrides(overrides)
     for_scenario, for_policy = split_overrides(changes)
     loaded = [_changed(policy, for_policy) for policy in named]
     if _is_labelled(policies):
@@ -121,7 +121,7 @@ def command_line(study: str, cases: list[Case], flags: Mapping[str, Any]) -> str
     return shlex.join(["twin", study, *words])
 
 
-def listed(policies: Policies) -> list[PolicyLike]:
+def policies_of(policies: Policies) -> list[PolicyLike]:
     given: Any = policies
     if _is_labelled(policies):
         given = policies.values()

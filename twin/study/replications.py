@@ -12,11 +12,12 @@ from twin.study.exposure import replicate
 from twin.study.results import Row, failure, flat
 from twin.study.statistics import mean_of
 from twin.study.tasks import find_bound
+from twin.words import listed
 from twin.workers import Runner, Task, check_count
 
 DEFAULT_RUNS = 20
 FEW_RUNS = 10  # below this, intervals hold the truth in only nine studies of ten, or fewer
-NAMED = 3  # of the cases that share a warning
+NOTHING_RANDOM = "Nothing in this scenario is random, so every run met the same events."
 
 
 class Replications:
@@ -177,6 +178,4 @@ def _named(some: list[Case], cases: list[Case]) -> str:
     """A policy's name stands for all of its cases."""
     partly = {case.policy.name for case in set(cases) - set(some)}
     names = [case.label if case.policy.name in partly else case.policy.name for case in some]
-    names = list(dict.fromkeys(names))
-    more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
-    return ", ".join(names[:NAMED]) + more
+    return listed(list(dict.fromkeys(names)))

@@ -16,6 +16,7 @@ from twin import paths
 from twin.errors import InputError
 from twin.scenario import Labels, Scenario
 from twin.study.cases import Case, label_of, show, sweep_columns
+from twin.words import counted, tagged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,8 +64,7 @@ class Study:
 
     def _heading(self) -> str:
         failed = f", {len(self.failures)} failed" if self.failures else ""
-        runs = f"{len(self.summaries):,} run{'s' * (len(self.summaries) != 1)}"
-        return f"{self.kind} of {self.title}: {runs}{failed}"
+        return f"{self.kind} of {self.title}: {counted(len(self.summaries), 'run')}{failed}"
 
     def _shown(self) -> pd.DataFrame:
         names = [name + end for name in self.headline for end in ("", "_low", "_high")]
@@ -78,8 +78,7 @@ class Study:
 
     @property
     def title(self) -> str:
-        tags = ", ".join(self.labels.tags)
-        return f"{self.scenario} ({tags})" if tags else self.scenario
+        return tagged(self.scenario, self.labels.tags)
 
     @property
     def runs(self) -> pd.DataFrame:

@@ -18,7 +18,8 @@ from twin.settings import Overrides
 from twin.study.cases import Case, Policies, Sweep, command_line, load_cases, seeds_from, swept
 from twin.study.replications import DEFAULT_RUNS, Replications
 from twin.study.results import Row, Study, check_folder, frame
-from twin.study.statistics import Estimate, chance_of, mean_of, meets
+from twin.study.statistics import Estimate, chance_of, mean_of
+from twin.study.targets import meets
 from twin.workers import Runner
 
 SPANS = 12  # by default, between the fleet sizes tried

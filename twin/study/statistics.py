@@ -1,9 +1,11 @@
 """Intervals and tails over independent replications."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from twin.study.targets import meets as meets
 
 CONFIDENCE = 0.95
 TAIL = 20  # the tail is the worst run in this many
@@ -20,12 +22,16 @@ class Estimate(NamedTuple):
         return {name: self.mean, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
-def mean_of(values: np.ndarray, least: float = -math.inf, most: float = math.inf) -> Estimate:
+def mean_of(
+    values: np.ndarray, least: float = -math.inf, most: float = math.inf, shared: float = 0.0
+) -> Estimate:
     """The mean, and an interval that allows for skew and keeps to the measure's range.
 
     A few bad runs decide a mean of penalties. A sample that lacks them looks both better and
     steadier than the truth, so Student's interval is too short on that side. Each end here is
     the farther of Student's and of Hall's, which corrects for the skew seen.
+
+    `shared` is the variance of an error that the values have in common, as a multiple of theirs.
     """
     from scipy.special import stdtrit
 
@@ -38,9 +44,8 @@ def mean_of(values: np.ndarray, least: float = -math.inf, most: float = math.inf
     student = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2))
     cubes = float((((spread - spread.mean()) / deviation) ** 3).sum())
     lean = cubes * math.sqrt(runs) / (6 * (runs - 1) * (runs - 2)) if runs > 2 else 0.0
-    below, above = (
-        deviation / math.sqrt(runs) * max(student, _hall(student, side * lean)) for side in (1, -1)
-    )
+    error = deviation / math.sqrt(runs) * math.sqrt(1 + shared * runs)
+    below, above = (error * max(student, _hall(student, side * lean)) for side in (1, -1))
     if lean > 0:
         return Estimate(mean, mean - _short_of(below, mean - least), min(mean + above, most))
     return Estimate(mean, max(mean - below, least), mean + _short_of(above, most - mean))
@@ -75,8 +80,3 @@ def chance_of(happened: np.ndarray) -> Estimate:
 def tail_of(values: np.ndarray) -> float:
     """The mean of the lowest 5%, rounded up to whole runs."""
     return mean_of(np.sort(values)[: -(-len(values) // TAIL)]).mean
-
-
-def meets(availability: Any, target: float) -> Any:
-    """A run exactly on its target meets it, however the division rounded."""
-    return availability >= target - 1e-12

@@ -1,6 +1,7 @@
 """A study's answer for people: its brief, and the same charts as pictures."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from twin.study.briefs import compare, invest, size, stress
 from twin.study.briefs.assumptions import assumptions, period
 from twin.study.briefs.brief import Brief, Section
 from twin.study.briefs.charts import Study
+from twin.study.briefs.layout import PAGE
 from twin.study.briefs.maps import Placement, placement_map, truck_hours
 from twin.study.briefs.story import Story
 from twin.words import counted, listed, share
@@ -27,17 +29,20 @@ def figures(study: Study) -> dict[str, Figure]:
     """Each chart under its title, by the name of its file."""
     story: Story = STORIES[study.kind].story(study)
     notes = [f"{study.scenario}, {period(study.base)}", *notes_on(study.base, study.labels)]
-    titles = [story.answer, *(chart.heading for chart in [*story.charts.values()][1:])]
     return {
-        name: style.headed(chart.draw(study), title, notes)
-        for (name, chart), title in zip(story.charts.items(), titles, strict=True)
+        name: style.headed(chart.draw(study, PAGE), chart.heading if place else story.answer, notes)
+        for place, (name, chart) in enumerate(story.charts.items())
+        if chart.draw
     }
 
 
 def write_brief(study: Study, path: str | Path) -> Path:
     """One offline page: the answer, a chart, a map, the assumptions and the command."""
     story: Story = STORIES[study.kind].story(study)
-    first, *others = (Section(c.heading, [c.draw(study)], c.note) for c in story.charts.values())
+    first, *others = (
+        Section(one.heading, one.draw and partial(one.draw, study), one.table, one.note)
+        for one in story.charts.values()
+    )
     cautions = list(dict.fromkeys([*_failures(study), *story.cautions, *study.warnings]))
     if len(cautions) > MOST_CAUTIONS:
         more = counted(len(cautions) - MOST_CAUTIONS, "more warning")
@@ -51,7 +56,7 @@ def write_brief(study: Study, path: str | Path) -> Path:
         story.answer,
         story.details,
         [*cautions, *filter(None, [" ".join(caveats)])],
-        [first._replace(parts=[*first.parts, story.table]), _where(study, story), *others],
+        [first._replace(table=story.table), _where(study, story), *others],
         assumptions(study.base, study.labels, story.varied),
         [*story.notes, *(one for one in study.labels.caveats if one not in caveats)],
         study.command,
@@ -88,8 +93,8 @@ def _where(study: Study, story: Story) -> Section:
         "steps overloaded": [share(n) if n else "none" for n in placed.overloaded[shown]],
     }
     columns = {name: texts for name, texts in columns.items() if any(texts)}
-    rows = [Table(list(columns), list(zip(*columns.values(), strict=True)))] if shown else []
+    rows = Table(list(columns), list(zip(*columns.values(), strict=True))) if shown else None
     note = f"With {story.mapped}."
     note += " A truck-hour is one truck serving for one hour." * bool(placed.serving.any())
     note += f" The table has {len(shown)} of {len(cells):,} cells." * (0 < len(shown) < len(cells))
-    return Section("What goes where", [placement_map(cells, placed), *rows], note)
+    return Section("What goes where", partial(placement_map, cells, placed), rows, note)

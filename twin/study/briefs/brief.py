@@ -1,7 +1,7 @@
 """A brief: one offline page that gives a study's answer to someone who will not run it."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
@@ -9,14 +9,18 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from twin import paths, style
-from twin.report.markup import Table, asset, each, security_policy
+from twin.report.markup import Table, each, security_policy
+from twin.study.briefs.layout import PAGE, PHONE, Layout
 
 MOST_ROWS = 60
+NARROW = "screen and (max-width: 640px)"  # as in brief.css
+MOST_COLUMNS = 3  # on a phone, where each row of a wider table becomes a card
 
 
 class Section(NamedTuple):
     heading: str
-    parts: Sequence[Figure | Table]
+    draw: Callable[[Layout], Figure] | None
+    table: Table | None
     note: str = ""
     """How to read it."""
 
@@ -45,7 +49,8 @@ class Brief(NamedTuple):
         return path
 
     def html(self) -> str:
-        css, title = asset("brief.css"), f"{self.question} {self.subject}"
+        css = Path(__file__).with_name("brief.css").read_text("utf-8")
+        title = f"{self.question} {self.subject}"
         tags = each("span", self.tags, ' class="tag"')
         cautions = self.cautions and f'<ul class="cautions">{each("li", self.cautions)}</ul>'
         assumptions = "".join(
@@ -86,23 +91,26 @@ _NO_COMMAND = "This study was given Python objects, so no command repeats it. Ru
 
 def _section(section: Section) -> str:
     """The heading stays with the first part when the page is printed."""
-    first, *rest = [
-        _table(part) if isinstance(part, Table) else _picture(part, section.heading)
-        for part in section.parts
-    ]
+    parts = [_picture(section.draw, section.heading)] if section.draw else []
+    first, *rest = parts + ([_table(section.table)] if section.table else [])
     note = each("p", filter(None, [section.note]), ' class="note"')
     opening = f'<div class="together">{each("h2", [section.heading])}{note}{first}</div>'
     return f"<section>{opening}{''.join(rest)}</section>\n"
 
 
-def _picture(figure: Figure, name: str) -> str:
+def _picture(draw: Callable[[Layout], Figure], name: str) -> str:
     """As an image, an SVG can run nothing and fetch nothing."""
-    svg = base64.b64encode(style.as_svg(figure)).decode()
-    return f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{svg}">'
+    page, phone = (
+        f"data:image/svg+xml;base64,{base64.b64encode(style.as_svg(draw(layout))).decode()}"
+        for layout in (PAGE, PHONE)
+    )
+    narrow = f'<source media="{NARROW}" srcset="{phone}">'
+    return f'<picture>{narrow}<img alt="{escape(name)}" src="{page}"></picture>'
 
 
 def _table(table: Table) -> str:
     shown = [n for n in range(len(table.rows)) if n < MOST_ROWS or n in table.chosen]
     more = len(table.rows) - len(shown)
     rest = f'<p class="note">{more:,} more rows are in the CSV files beside this page.</p>'
-    return f'<div class="table">{table.html(shown)}</div>{rest * bool(more)}'
+    kind = "table cards" if len(table.headings) > MOST_COLUMNS else "table"
+    return f'<div class="{kind}">{table.html(shown)}</div>{rest * bool(more)}'

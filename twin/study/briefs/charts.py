@@ -1,8 +1,6 @@
 """The charts of `compare`, `size` and `invest`. They get their titles from the briefs."""
 
-from collections.abc import Sequence
 from itertools import cycle
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -17,11 +15,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from twin import style
 from twin.model import DAY
 from twin.settings import parse_duration
+from twin.study.briefs.layout import Layout
+from twin.study.targets import target_text
 from twin.words import amount, counted, share
 
 Study = Any  # a study's result; its class imports this module, and so cannot be named here
 
-WIDTH = 9.0
 MOST_ROWS = 40  # past this a chart of bars cannot be read
 PARTS = {
     "ownership_cost": ("owning trucks", style.BLUE),
@@ -44,27 +43,16 @@ def daily_cost(study: Study, table: pd.DataFrame, column: str = "mean_profit") -
     return 0 - table[column] * DAY / step
 
 
+def with_costs(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """With the columns `cost`, `cost_low` and `cost_high`, for a day."""
+    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
+    known = {name: end for name, end in ends.items() if end in table}
+    return table.assign(**{name: daily_cost(study, table, end) for name, end in known.items()})
+
+
 def colours(table: pd.DataFrame) -> pd.Series:
     """Each row's, which is its policy's."""
     return table["policy"].map(style.policy_colours(table["policy"]))
-
-
-def target_text(target: float) -> str:
-    return f"{100 * target:.10g}%"
-
-
-def label_rows(axes: Axes, labels: Sequence[str]) -> None:
-    texts = [fill(style.short(label, 70), 28) for label in labels]
-    axes.set_yticks(range(len(labels)), texts)
-    axes.set_ylim(len(labels) - 0.5, -0.5)
-    axes.grid(False, axis="y")
-
-
-def plain_rows(panels: Sequence[Axes]) -> None:
-    for axes in panels:
-        axes.grid(False, axis="y")
-        axes.spines["left"].set_visible(False)
-        axes.tick_params(left=False)
 
 
 def as_amounts(axis: Any, ticks: int = 4) -> None:
@@ -87,19 +75,18 @@ def as_shares(axis: Any, ticks: int = 4) -> None:
     )
 
 
-def comparison_figure(study: Study) -> Figure:
+def comparison_figure(study: Study, layout: Layout) -> Figure:
     table = study.table.assign(cost=daily_cost(study, study.table))
     if len(table) > MOST_ROWS:
         table = table.nsmallest(MOST_ROWS, "cost")
     paint, rows = colours(table), np.arange(len(table))
-    with style.figure(WIDTH, 1.15 + 0.36 * len(table)) as figure:
-        every = figure.subplots(1, 4, sharey=True, width_ratios=(2.2, 2, 1, 1))
+    with layout.panels((2.2, 2, 1, 1), 1.15 + 0.36 * len(table)) as (figure, every):
         cost, availability, driving, deciding = every
         best = daily_cost(study, table, "bound")
         _bars(cost, table["cost"], paint, amount)
         cost.set(title="Cost: lower is better", xlabel=study.labels.money_heading("cost a day"))
         as_amounts(cost.xaxis)
-        keys = [_availabilities(availability, table, paint, study.base.spec.targets.availability)]
+        keys = [availabilities(availability, table, paint, study.base.spec.targets.availability)]
         if best.notna().any():
             cost.vlines(best, rows - 0.42, rows + 0.42, style.INK, lw=1.2)
             name = "no policy could cost less"
@@ -108,26 +95,20 @@ def comparison_figure(study: Study) -> Figure:
         driving.set(title="Driving", xlabel="of the trucks' time", xticks=[])
         _bars(deciding, table["decision_ms"], paint, amount, room=2)
         deciding.set(title="Deciding", xlabel="ms a step", xticks=[])
-        plain_rows(every)
-        label_rows(cost, table["label"].tolist())
+        layout.label_rows(cost, table["label"].tolist())
         cheapest = f"the {MOST_ROWS} cheapest of {len(study.table):,}"
-        figure.legend(
-            handles=keys,
-            loc="outside lower center",
-            ncols=2,
-            title=cheapest if len(table) < len(study.table) else None,
-        )
+        layout.legend(figure, keys, cheapest if len(table) < len(study.table) else None)
     return figure
 
 
-def investment_figure(study: Study) -> Figure:
+def investment_figure(study: Study, layout: Layout) -> Figure:
     table, rows = study.table, np.arange(len(study.table))
     chosen = (table["name"] == study.recommended).to_numpy()
     high = table["annual_cost_high"].fillna(table["annual_cost"])
     # Doing nothing can cost a hundred times the rest, which must still be told apart.
     edge = min(high.max(), 3 * high[chosen].max()) or high.max() or 1
-    with style.figure(WIDTH, 1.2 + 0.5 * len(table)) as figure:
-        every = cost, availability = figure.subplots(1, 2, sharey=True, width_ratios=(5, 2))
+    with layout.panels((5, 2), 1.2 + 0.5 * len(table)) as (figure, every):
+        cost, availability = every
         left = np.zeros(len(table))
         for column, (name, colour) in PARTS.items():
             if (part := table[column].fillna(0)).any():
@@ -145,30 +126,25 @@ def investment_figure(study: Study) -> Figure:
         for row, total in zip(rows, table["annual_cost"], strict=True):
             text = "failed" if np.isnan(total) else amount(total)
             weight = "bold" if chosen[row] else None
-            _beside(cost, text, 1.24 * edge, int(row), 0, weight=weight, ha="right")
+            beside(cost, text, 1.24 * edge, int(row), 0, weight=weight, ha="right")
         heading = study.labels.money_heading("cost a year")
         cost.set(title="Cost: lower is better", xlabel=heading, xlim=(0, 1.25 * edge))
         as_amounts(cost.xaxis, 6)
-        _availabilities(availability, table, np.where(chosen, style.BLUE, style.GREY), study.target)
-        plain_rows(every)
-        label_rows(cost, table["what"].tolist())
+        availabilities(availability, table, np.where(chosen, style.BLUE, style.GREY), study.target)
+        layout.label_rows(cost, table["what"].tolist())
         for axes in every:
             axes.axhspan(*(rows[chosen][0] + np.array([-0.5, 0.5])), color="#E8F3FA", zorder=0)
         cost.get_yticklabels()[rows[chosen][0]].set_fontweight("bold")
-        figure.legend(
-            loc="outside lower center",
-            ncols=5 if len(cost.get_legend_handles_labels()[0]) > 6 else 7,
-            columnspacing=1.2,
-            handlelength=1.4,
-        )
+        layout.legend(figure, [key for one in every for key in one.get_legend_handles_labels()[0]])
     return figure
 
 
-def sizing_figure(study: Study) -> Figure:
+def sizing_figure(study: Study, layout: Layout) -> Figure:
     table, money = study.table, study.labels.money_heading
     curves = list(table.assign(colour=colours(table)).groupby("label", sort=False))
-    with style.figure(WIDTH, 3.5 + 0.2 * (len(curves) // 3)) as figure:
-        every = cost, availability, worth = figure.subplots(1, 3, sharex=True)
+    with layout.panels((1, 1, 1), 2.6 if layout.stacked else 3.5, rows=False) as (figure, every):
+        cost, availability, worth = every
+        worth.sharex(cost)
         titles = ("Cost: lower is better", "Availability", "What the last truck saves")
         for axes, title in zip(every, titles, strict=True):
             axes.set(title=title, xlabel="trucks in the fleet")
@@ -212,8 +188,7 @@ def sizing_figure(study: Study) -> Figure:
         _amount_axis(worth, savings, money("saving a day"), small)
         availability.set_ylabel("steps with no overload")
         as_shares(availability.yaxis, 6)
-        across = 6 if max(len(str(key.get_label())) for key in keys) < 27 else 3
-        figure.legend(handles=keys, loc="outside lower center", ncols=across)
+        layout.legend(figure, keys)
     return figure
 
 
@@ -249,11 +224,11 @@ def _amount_axis(axes: Axes, values: pd.Series, label: str, small: float = 0) ->
 def _bars(axes: Axes, values: pd.Series, paint: Any, text: Any, room: float = 1.5) -> None:
     axes.barh(range(len(values)), values.fillna(0), 0.6, color=paint)
     for row, value in enumerate(values):
-        _beside(axes, "failed" if np.isnan(value) else text(value), np.nan_to_num(value), row)
+        beside(axes, "failed" if np.isnan(value) else text(value), np.nan_to_num(value), row)
     axes.set_xlim(0, room * values.fillna(0).max() or 1)
 
 
-def _availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) -> Line2D:
+def availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) -> Line2D:
     """Dots, since bars that do not start at zero would mislead. Gives the target's line."""
     values, rows = table["availability"], np.arange(len(table))
     low = table.get("availability_low", values).fillna(values)
@@ -261,7 +236,7 @@ def _availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) 
     axes.hlines(rows, low, high, paint, lw=1.5)
     axes.scatter(values, rows, 45, paint, zorder=3)
     for row in rows[values.notna()]:  # past 100%, or a miss could be read on the target's far side
-        _beside(axes, share(values.iloc[row], target), 1, row, gap=7)
+        beside(axes, share(values.iloc[row], target), 1, row, gap=7)
     span = 1 - np.fmin(low.min(), target) or 0.01
     axes.set(title="Availability: higher is better", xlabel="steps with no overload")
     axes.set_xlim(1 - 1.1 * span, 1 + 0.45 * span)
@@ -271,7 +246,7 @@ def _availabilities(axes: Axes, table: pd.DataFrame, paint: Any, target: float) 
     return axes.axvline(target, label=f"target {target_text(target)}", zorder=1, **DOTTED)
 
 
-def _beside(axes: Axes, text: str, x: float, row: float, gap: float = 4, **look: Any) -> None:
+def beside(axes: Axes, text: str, x: float, row: float, gap: float = 4, **look: Any) -> None:
     backing = {"facecolor": "white", "alpha": 0.6, "pad": 0.5, "linewidth": 0}
     look = {"va": "center", "size": 8.5, "bbox": backing, **look}
     axes.annotate(text, (x, row), (gap, 0), textcoords="offset points", **look)

@@ -18,7 +18,7 @@ from twin.study.briefs.story import (
     places_of,
     swept_keys,
 )
-from twin.study.statistics import meets
+from twin.study.targets import meets
 from twin.words import listed
 
 

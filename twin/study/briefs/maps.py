@@ -12,10 +12,10 @@ from matplotlib.transforms import Bbox
 from twin import style
 from twin.model import Cells
 from twin.report.reading.facts import positions
+from twin.study.briefs.layout import Layout
 from twin.words import amount, counted, share
 
-WIDTH, HEIGHTS = 8.5, (2.0, 3.7)  # inches
-MARGIN = np.array([1.45, 0.5])  # room for labels
+HEIGHTS = (2.0, 3.9)  # inches
 MOST_LABELS = 16
 RADIUS = 15  # in points, of the busiest cell's disc
 SIDES = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]
@@ -34,20 +34,22 @@ class Placement(NamedTuple):
         return [cell for cell in order.tolist() if any(column[cell] for column in self)]
 
 
-def placement_map(cells: Cells, placed: Placement) -> Figure:
-    points = positions(cells)
+def placement_map(cells: Cells, placed: Placement, layout: Layout) -> Figure:
+    points, width = positions(cells), layout.width
+    margin = np.array([width / 6, 0.5])  # room for labels
     extent = np.ptp(points, axis=0)
-    room = np.array([WIDTH, HEIGHTS[1]]) - 2 * MARGIN
+    room = np.array([width, HEIGHTS[1]]) - 2 * margin
     scale = min((room / np.maximum(extent, 1e-9)).min(), 1e6)  # inches for a kilometre
-    height = max(extent[1] * scale + 2 * MARGIN[1], HEIGHTS[0])
+    height = max(extent[1] * scale + 2 * margin[1], HEIGHTS[0])
     # The axes are laid out in points, so that labels can be kept apart by their size.
-    size = 72 * np.array([WIDTH, height])
+    size = 72 * np.array([width, height])
     spots = size / 2 + 72 * scale * (points - points.min(axis=0) - extent / 2)
     largest = np.clip(0.3 * math.sqrt(size.prod() / len(cells)), 7, RADIUS)
     radii = largest * np.sqrt(placed.serving / max(placed.serving.max(), 0.05))
-    with style.figure(WIDTH, height + 0.3) as figure:
+    below = 0.5 if layout.stacked else 0.3
+    with style.figure(width, height + below) as figure:
         figure.set_layout_engine("none")
-        axes = figure.add_axes((0, 0.3 / (height + 0.3), 1, height / (height + 0.3)))
+        axes = figure.add_axes((0, below / (height + below), 1, height / (height + below)))
         axes.set(xlim=(0, size[0]), ylim=(0, size[1]), xticks=[], yticks=[], facecolor="#F5F7F9")
         axes.spines[:].set_visible(False)
         keys = _mark(axes, spots, radii, placed)
@@ -56,7 +58,8 @@ def placement_map(cells: Cells, placed: Placement) -> Figure:
             axes.text(8, 8, "The cells have no locations", size=8, color=style.MUTED)
         elif extent.any():
             _scale_bar(axes, 72 * scale)
-        figure.legend(handles=keys, loc="lower center", ncols=len(keys), borderaxespad=0)
+        across = 2 if layout.stacked else len(keys)
+        figure.legend(handles=keys, loc="lower center", ncols=across, borderaxespad=0, fontsize=8)
     return figure
 
 
@@ -69,7 +72,7 @@ def _mark(axes: Axes, spots: np.ndarray, radii: np.ndarray, placed: Placement) -
     keys = [key("cell", "o", style.GREY, 3.5)]
     if radii.any():
         axes.scatter(x, y, s=(2 * radii) ** 2, c=style.BLUE, alpha=0.75, linewidths=0)
-        keys.append(key("trucks: the area is the time served", "o", style.BLUE, 9))
+        keys.append(key("trucks, by time served", "o", style.BLUE, 9))
     if (upgraded := placed.upgrades > 0).any():
         axes.scatter(x[upgraded], y[upgraded], 70, style.GREEN, marker="s", edgecolors="white")
         keys.append(key("upgraded", "s", style.GREEN, 8))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twin.report.markup import Table
-from twin.study.briefs.charts import Study, daily_cost, sizing_figure, target_text
+from twin.study.briefs.charts import Study, sizing_figure, with_costs
 from twin.study.briefs.story import (
     AVAILABILITY,
     COST,
@@ -17,6 +17,7 @@ from twin.study.briefs.story import (
     places_of,
     swept_keys,
 )
+from twin.study.targets import target_text
 from twin.words import counted, listed, share
 
 MOST_OTHERS = 8
@@ -27,9 +28,7 @@ UNPRICED = (
 
 
 def story(study: Study) -> Story:
-    labels, table = study.labels, study.table
-    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
-    table = table.assign(**{name: daily_cost(study, table, end) for name, end in ends.items()})
+    labels, table = study.labels, with_costs(study, study.table)
     ran = table.dropna(subset="cost")
     advised = ran[ran["units"] == ran["label"].map(study.recommended_fleet)]
     nearest = ran.sort_values(["availability", "cost"], ascending=[False, True])

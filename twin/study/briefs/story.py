@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from twin.report.markup import Table
-from twin.study.briefs.charts import Study, target_text
+from twin.study.briefs.charts import Study
+from twin.study.briefs.layout import Layout
+from twin.study.targets import target_text
 from twin.words import amount, share
 
 COST = (
@@ -19,9 +21,12 @@ INTERVALS = "In the table, the small figures are 95% intervals."
 
 
 class Chart(NamedTuple):
+    """A section of a brief: a picture, a table, or both."""
+
     heading: str
-    draw: Callable[[Study], Figure]
+    draw: Callable[[Study, Layout], Figure] | None
     note: str
+    table: Table | None = None
 
 
 class Story(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twin.report.markup import Table
-from twin.study.briefs.charts import Study, daily_cost, target_text
+from twin.study.briefs.charts import Study, daily_cost, with_costs
 from twin.study.briefs.story import (
     AVAILABILITY,
     COST,
@@ -18,6 +18,8 @@ from twin.study.briefs.story import (
     swept_keys,
 )
 from twin.study.briefs.stress_charts import cells_figure, spread_figure
+from twin.study.replications import NOTHING_RANDOM
+from twin.study.targets import target_text
 from twin.words import amount, share
 
 MOST_OTHERS = 5
@@ -26,14 +28,11 @@ BREAKING = (
     "A cell's breaking point is the smallest surge there that makes the fleet miss the target "
     "while it lasts. Further right is safer."
 )
-NOT_RANDOM = "Nothing in this scenario is random, so every run met the same events."
 
 
 def story(study: Study) -> Story:
-    labels, table = study.labels, study.table
-    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
-    ends["tail"] = "tail_profit"
-    table = table.assign(**{name: daily_cost(study, table, end) for name, end in ends.items()})
+    labels, table = study.labels, with_costs(study, study.table)
+    table["tail"] = daily_cost(study, table, "tail_profit")
     ranked = table.dropna(subset="cost").sort_values(["miss_chance", "cost"], kind="stable")
     answer, *details = _sentences(study, ranked)
     rows = [
@@ -64,7 +63,7 @@ def story(study: Study) -> Story:
         f"the policy {ranked['label'].iloc[0]}",
         places_of(study, ranked.index[0]),
         swept_keys(table),
-        [NOT_RANDOM] * (not study.random),
+        [NOTHING_RANDOM] * (not study.random),
     )
 
 

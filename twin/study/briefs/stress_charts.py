@@ -14,16 +14,14 @@ from twin import style
 from twin.study.briefs.charts import (
     DOTTED,
     MOST_ROWS,
-    WIDTH,
     Study,
     as_amounts,
     as_shares,
     colours,
-    daily_cost,
-    label_rows,
-    plain_rows,
-    target_text,
+    with_costs,
 )
+from twin.study.briefs.layout import Layout
+from twin.study.targets import target_text
 
 MOST_CELLS = 16
 MARKERS = {"breaks": "o", "holds": ">", "missed without a surge": "x"}
@@ -31,11 +29,9 @@ HOLLOW: dict[str, Any] = {"marker": "o", "mfc": "none", "ls": "", "ms": 5}
 GOLDEN = 0.618  # steps of it spread dots evenly, and the same way every time
 
 
-def spread_figure(study: Study) -> Figure:
-    runs, table = study.runs, study.table.head(MOST_ROWS)
-    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
-    table = table.assign(**{name: daily_cost(study, table, end) for name, end in ends.items()})
-    runs = runs.assign(cost=daily_cost(study, runs))
+def spread_figure(study: Study, layout: Layout) -> Figure:
+    table = with_costs(study, study.table.head(MOST_ROWS))
+    runs = with_costs(study, study.runs)
     panels = {
         "cost": ("Cost", study.labels.money_heading("cost a day")),
         "availability": ("Availability", "steps with no overload"),
@@ -43,8 +39,8 @@ def spread_figure(study: Study) -> Figure:
         "relief_minutes": ("Relief", "minutes from a surge's start"),
     }
     panels = {key: names for key, names in panels.items() if table[key].notna().any()}
-    with style.figure(WIDTH, 1.15 + 0.55 * len(table)) as figure:
-        every = dict(zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True))
+    with layout.panels([1] * len(panels), 1.15 + 0.55 * len(table)) as (figure, drawn):
+        every = dict(zip(panels, drawn, strict=True))
         for key, axes in every.items():
             axes.set(title=panels[key][0], xlabel=panels[key][1])
             (as_shares if key in ("availability", "miss_chance") else as_amounts)(axes.xaxis, 3)
@@ -63,13 +59,12 @@ def spread_figure(study: Study) -> Figure:
             every["availability"].axvline(study.target, label=target, **DOTTED),
         ]
         every["miss_chance"].set(xlim=(-0.06, 1.06), xticks=[0, 0.5, 1])
-        plain_rows(list(every.values()))
-        label_rows(every["cost"], table["label"].tolist())
-        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+        layout.label_rows(every["cost"], table["label"].tolist())
+        layout.legend(figure, keys)
     return figure
 
 
-def cells_figure(study: Study) -> Figure:
+def cells_figure(study: Study, layout: Layout) -> Figure:
     exposure, points, table = study.exposure, study.breaking_points, study.table.head(MOST_ROWS)
     ranked = exposure.groupby("cell", sort=False)["overloaded"].mean()
     order = ranked.sort_values(ascending=False, kind="stable").index
@@ -79,8 +74,7 @@ def cells_figure(study: Study) -> Figure:
     shades = 1 - 0.7 * later / table.groupby("policy")["label"].transform("size")  # of a sweep
     paint = dict(zip(table["label"], map(to_rgba, colours(table), shades), strict=True))
     height = 1.4 + len(cells) * (0.12 + 0.09 * min(len(paint), 4))
-    with style.figure(WIDTH, height) as figure:
-        left, *right = figure.subplots(1, 1 + bool(len(points)), sharey=True, squeeze=False)[0]
+    with layout.panels([1] * (1 + bool(len(points))), height) as (figure, (left, *right)):
         for number, (name, colour) in enumerate(paint.items()):
             rows = np.arange(len(cells)) + (number - (len(paint) - 1) / 2) * thick
             own = exposure[exposure["label"] == name].set_index("cell").reindex(cells)
@@ -93,12 +87,9 @@ def cells_figure(study: Study) -> Figure:
         left.set(title=f"Exposure{some}", xlabel="steps overloaded, with the 95% interval")
         left.set_xlim(0, None if exposure["overloaded"].any() else 0.01)
         as_shares(left.xaxis, 5)
-        label_rows(left, cells)
-        keys = {style.short(name, 45): Line2D([], [], color=c, lw=6) for name, c in paint.items()}
-        marks = _frame_points(right[0], points, len(cells)) if right else {}
-        names, lines = [*keys, *marks], [*keys.values(), *marks.values()]
-        across = 6 if max(map(len, keys)) < 15 else 3
-        figure.legend(lines, names, loc="outside lower center", ncols=across)
+        layout.label_rows(left, cells)
+        keys = [Line2D([], [], color=c, lw=6, label=style.short(n, 45)) for n, c in paint.items()]
+        layout.legend(figure, keys + (_frame_points(right[0], points, len(cells)) if right else []))
     return figure
 
 
@@ -110,10 +101,9 @@ def _draw_points(axes: Axes, points: pd.DataFrame, rows: np.ndarray, colour: Any
     axes.plot(points["worse_at"].to_numpy(), rows, color=colour, **HOLLOW)
 
 
-def _frame_points(axes: Axes, points: pd.DataFrame, cells: int) -> dict[str, Line2D]:
+def _frame_points(axes: Axes, points: pd.DataFrame, cells: int) -> list[Line2D]:
     """Set up the axes of the breaking points, and give the legend of their markers."""
     axes.set(title="Breaking point", xlabel="surge, as a factor on the cell's demand", xscale="log")
-    axes.grid(False, axis="y")
     for row in range(cells - 1):
         axes.axhline(row + 0.5, color="#EBEBEB", lw=0.8)
     most = max(points[["factor", "holds_at", "worse_at"]].max().fillna(1).max(), 2)
@@ -121,11 +111,11 @@ def _frame_points(axes: Axes, points: pd.DataFrame, cells: int) -> dict[str, Lin
     axes.set_xticks(ticks, [f"x{tick:g}" for tick in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlim(0.95, most * 1.1)
-    marks = {
-        status: Line2D([], [], color=style.INK, marker=marker, ls="", ms=5)
+    marks = [
+        Line2D([], [], color=style.INK, marker=marker, ls="", ms=5, label=status)
         for status, marker in MARKERS.items()
         if (points["status"] == status).any()
-    }
+    ]
     if points["worse_at"].notna().any():
-        marks["and worse from here"] = Line2D([], [], color=style.INK, **HOLLOW)
+        marks.append(Line2D([], [], color=style.INK, label="and worse from here", **HOLLOW))
     return marks

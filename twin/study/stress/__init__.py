@@ -14,7 +14,7 @@ from twin.runs import ScenarioLike
 from twin.scenario import Scenario
 from twin.settings import Overrides
 from twin.study.cases import BASELINES, Case, Policies, Sweep, command_line, load_cases, seeds_from
-from twin.study.replications import DEFAULT_RUNS, Replications
+from twin.study.replications import DEFAULT_RUNS, NOTHING_RANDOM, Replications
 from twin.study.results import Row, Study, check_folder, failure
 from twin.study.stress import tables
 from twin.study.stress.breaking import breaking_points
@@ -27,7 +27,6 @@ NOT_FOUND: Row = {"status": "failed", **dict.fromkeys(FOUND, math.nan), "monoton
 SURGE = ("start", "duration", "shape")
 MANY_SEARCHES = 100
 EVERY_CELL = Probe()
-NOTHING_RANDOM = "Nothing in this scenario is random, so every run met the same events."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

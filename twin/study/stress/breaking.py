@@ -13,7 +13,7 @@ from twin.control import Policy
 from twin.model import World
 from twin.runs import Simulation
 from twin.scenario import Scenario
-from twin.study.statistics import meets
+from twin.study.targets import meets
 from twin.study.tasks import untouched
 
 RUNGS = 7  # factors tried from 1 to the largest, whatever happens at each

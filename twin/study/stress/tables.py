@@ -8,7 +8,8 @@ import pandas as pd
 
 from twin.study.replications import Replications
 from twin.study.results import Row, frame
-from twin.study.statistics import TAIL, chance_of, mean_of, meets, tail_of
+from twin.study.statistics import TAIL, chance_of, mean_of, tail_of
+from twin.study.targets import meets
 
 RANGES = {
     "mean_profit": (-math.inf, 0),

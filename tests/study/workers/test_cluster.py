@@ -1,8 +1,5 @@
 """Against a real scheduler and two worker processes, on loopback."""
 
-import json
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
@@ -16,42 +13,10 @@ from twin import InputError, TwinError, store
 from twin.study import compare, stress
 from twin.workers import jobs
 
-distributed = pytest.importorskip("distributed")
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
 
 class Yesterday:
     def predict(self, history, horizon):
         return np.resize(history[-24:], (horizon, history.shape[1]))
-
-
-@pytest.fixture
-def dask_cluster(tmp_path, child_env):
-    """The address, the scheduler and the workers. Each has a folder and a cache of its own."""
-    processes = []
-
-    def launch(name, *words):
-        (home := tmp_path / name).mkdir()
-        env = child_env | {"TWIN_CACHE": str(home / "cache"), "DASK_TEMPORARY_DIRECTORY": str(home)}
-        env.pop("TWIN_DATA")
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        command = [sys.executable, "-m", "dask", *words, *LOOPBACK]
-        processes.append(subprocess.Popen(command, cwd=home, env=env, **quiet))
-
-    try:
-        card = tmp_path / "scheduler.json"
-        launch("scheduler", "scheduler", "--port", "0", "--scheduler-file", str(card))
-        until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
-        address = json.loads(card.read_text())["address"]
-        for name in ("one", "two"):
-            launch(name, "worker", address, "--nthreads", "1", "--no-nanny")
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[0], processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 def test_a_cluster_shares_no_disk_and_survives_a_killed_worker(dask_cluster, own_cache):
