@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from twin import style
-from twin.report.markup import Table
+from twin.report.markup import TextTable
 from twin.report.reading.facts import credit, notes_on
 from twin.study.briefs import compare, invest, size, stress
 from twin.study.briefs.assumptions import assumptions, period
@@ -93,7 +93,7 @@ def _where(study: Study, story: Story) -> Section:
         "steps overloaded": [share(n) if n else "none" for n in placed.overloaded[shown]],
     }
     columns = {name: texts for name, texts in columns.items() if any(texts)}
-    rows = Table(list(columns), list(zip(*columns.values(), strict=True))) if shown else None
+    rows = TextTable(list(columns), list(zip(*columns.values(), strict=True))) if shown else None
     note = f"With {story.mapped}."
     note += " A truck-hour is one truck serving for one hour." * bool(placed.serving.any())
     note += f" The table has {len(shown)} of {len(cells):,} cells." * (0 < len(shown) < len(cells))

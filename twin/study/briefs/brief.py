@@ -9,7 +9,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from twin import paths, style
-from twin.report.markup import Table, each, security_policy
+from twin.report.markup import TextTable, each, security_policy
 from twin.study.briefs.layout import PAGE, PHONE, Layout
 
 MOST_ROWS = 60
@@ -20,7 +20,7 @@ MOST_COLUMNS = 3  # on a phone, where each row of a wider table becomes a card
 class Section(NamedTuple):
     heading: str
     draw: Callable[[Layout], Figure] | None
-    table: Table | None
+    table: TextTable | None
     note: str = ""
     """How to read it."""
 
@@ -108,7 +108,7 @@ def _picture(draw: Callable[[Layout], Figure], name: str) -> str:
     return f'<picture>{narrow}<img alt="{escape(name)}" src="{page}"></picture>'
 
 
-def _table(table: Table) -> str:
+def _table(table: TextTable) -> str:
     shown = [n for n in range(len(table.rows)) if n < MOST_ROWS or n in table.chosen]
     more = len(table.rows) - len(shown)
     rest = f'<p class="note">{more:,} more rows are in the CSV files beside this page.</p>'

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from twin.report.markup import Table
+from twin.report.markup import TextTable
 from twin.scenario import Labels
 from twin.study.briefs.charts import Study, comparison_figure, daily_cost
 from twin.study.briefs.story import (
@@ -50,7 +50,7 @@ def story(study: Study) -> Story:
         answer,
         details,
         {"compare": Chart("The policies", comparison_figure, f"{COST} {AVAILABILITY}")},
-        Table(
+        TextTable(
             ("policy", *money, "steps overloaded", "availability"), rows, chosen=ranked.index[:1]
         ),
         f"the policy {ranked['label'].iloc[0]}",

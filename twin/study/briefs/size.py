@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from twin.report.markup import Table
+from twin.report.markup import TextTable
 from twin.study.briefs.charts import Study, sizing_figure, with_costs
 from twin.study.briefs.story import (
     AVAILABILITY,
@@ -56,7 +56,7 @@ def story(study: Study) -> Story:
         answer,
         details,
         {"size": Chart("The fleets tried", sizing_figure, f"{COST} {AVAILABILITY}{spread}")},
-        Table(
+        TextTable(
             ("policy", "trucks", *money, "availability", "on target"), rows, chosen=advised.index
         ),
         f"{counted(shown['units'], 'truck')} under {shown['label']}",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from twin.report.markup import Table
+from twin.report.markup import TextTable
 from twin.study.briefs.charts import Study
 from twin.study.briefs.layout import Layout
 from twin.study.targets import target_text
@@ -26,7 +26,7 @@ class Chart(NamedTuple):
     heading: str
     draw: Callable[[Study, Layout], Figure] | None
     note: str
-    table: Table | None = None
+    table: TextTable | None = None
 
 
 class Story(NamedTuple):
@@ -35,7 +35,7 @@ class Story(NamedTuple):
     details: Sequence[str]
     charts: dict[str, Chart]
     """By the name of the file. The first goes with the answer."""
-    table: Table
+    table: TextTable
     mapped: str
     """The choice that the map shows, in words."""
     places: pd.DataFrame

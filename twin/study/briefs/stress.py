@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from twin.report.markup import Table
+from twin.report.markup import TextTable
 from twin.study.briefs.charts import Study, daily_cost, with_costs
 from twin.study.briefs.story import (
     AVAILABILITY,
@@ -59,7 +59,7 @@ def story(study: Study) -> Story:
             ),
             "cells": Chart("The weakest cells", cells_figure, breaking),
         },
-        Table(headings, rows, chosen=ranked.index[:1]),
+        TextTable(headings, rows, chosen=ranked.index[:1]),
         f"the policy {ranked['label'].iloc[0]}",
         places_of(study, ranked.index[0]),
         swept_keys(table),
