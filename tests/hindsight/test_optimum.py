@@ -7,9 +7,13 @@ import pytest
 from typer.testing import CliRunner
 
 import twin
+from tests.towns import town
 from twin.cli import app
-from twin.hindsight import bound, optimum, schedule
+from twin.hindsight import bound, exact, optimum
 from twin.hindsight.ceiling import ceiling, without_travel
+from twin.hindsight.exact import as_schedule
+from twin.hindsight.rolling import played as replayed
+from twin.hindsight.rolling import rolling
 from twin.model import (
     NO_ROAD,
     OPERATIONAL,
@@ -78,6 +82,8 @@ def test_the_schedule_earns_the_reported_profit_in_the_engine(units):
         best = optimum(world)
         assert best.exact
         assert earned(world, wishes_of(best.schedule)) == pytest.approx(best.mean_profit, rel=1e-12)
+        orders = as_schedule(best.schedule, world)
+        assert replayed(orders, world).mean_profit == pytest.approx(best.mean_profit, rel=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -139,11 +145,11 @@ def test_a_fleet_broken_throughout_is_bounded_exactly():
 @pytest.mark.parametrize(("limit", "why"), [("ARCS", "very large"), ("WORK_LIMIT", "work limit")])
 def test_past_a_limit_the_bound_is_labelled_and_still_valid(limit, why, monkeypatch):
     worlds = [small_world(seed, units=3) for seed in range(8)]
-    exact = [optimum(world) for world in worlds]
-    monkeypatch.setattr(schedule, limit, 0)
+    known = [optimum(world) for world in worlds]
+    monkeypatch.setattr(exact, limit, 0)
     cut = [optimum(world) for world in worlds]
     assert any(why in each.label for each in cut)
-    for upper, best in zip(cut, exact, strict=True):
+    for upper, best in zip(cut, known, strict=True):
         assert upper.mean_profit + 1e-6 >= best.mean_profit >= upper.achievable - 1e-6
 
 
@@ -238,13 +244,22 @@ def test_the_slotted_optimum_keeps_to_fares_bays_and_hours(seed):
     best = optimum(world)
     assert best.exact
     assert earned(world, wishes_of(best.schedule)) == pytest.approx(best.mean_profit, rel=1e-9)
-    assert schedule.rolling(world).mean_profit - 1e-6 <= best.mean_profit <= ceiling(world) + 1e-6
+    assert rolling(world).mean_profit - 1e-6 <= best.mean_profit <= ceiling(world) + 1e-6
 
 
 @pytest.mark.parametrize("penalty", [1e9, 1e13, 1e20])
 def test_a_vast_penalty_does_not_change_an_optimum_without_overloads(real_data, penalty):
     best = bound("milan", overrides={"fleet.size": 4, "economics.penalty": penalty})
     assert best.exact and best.mean_profit == pytest.approx(-933.38, abs=0.005)
+
+
+@pytest.mark.parametrize("timing", ["slotted", "continuous"])
+@pytest.mark.parametrize("penalty", [0, 1e-30, 100])
+def test_it_ends_where_trucks_cost_nothing(timing, penalty):
+    keys = {f"costs.{mode}": 0 for mode in ("operational", "transit", "idle")}
+    keys |= {"economics.penalty": penalty, "economics.utility_floor": 0, "time.mode": timing}
+    best = bound(town([[5, 5], [5, 5], [5, 15], [5, 15]], keys))
+    assert best.exact and best.mean_profit == 0
 
 
 def test_policy_keys_are_refused():

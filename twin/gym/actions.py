@@ -32,12 +32,11 @@ class Actions:
             return [np.ones(count, bool) for count in self.choices(cells, units)]
         claimed = [unit.cell for unit in observation.units if unit.serves]
         room = np.bincount(claimed, minlength=cells) < observation.economics.bays
-        hours = observation.timing.driving_hours
         allowed = np.zeros((units, cells + 1), bool)
         allowed[:, -1] = True
         for unit in (unit for unit in observation.units if unit.free):
-            leaves = observation.now + observation.packup * (unit.mode == Mode.OPERATIONAL)
-            if hours is None or hours.allows(leaves):
-                allowed[unit.index, :-1] = room & (observation.travel_time[unit.cell] < NO_ROAD)
+            moves = observation.moves(unit.index)
+            if moves.may_leave(observation.now, packs=unit.mode == Mode.OPERATIONAL):
+                allowed[unit.index, :-1] = room & (moves.driving[unit.cell] < NO_ROAD)
             allowed[unit.index, unit.cell] = room[unit.cell] or unit.serves
         return list(allowed)

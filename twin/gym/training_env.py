@@ -10,7 +10,6 @@ from twin.gym.env import WorldEnv
 from twin.gym.features import Features, unit_features
 from twin.model import Accounts, Economics, Observation, Order, World
 from twin.runs import Simulation
-from twin.sim.roads import Roads
 
 ACTIONS = 12  # in an episode
 LONGEST_HOLD = 12  # steps
@@ -47,7 +46,7 @@ class TrainingEnv(WorldEnv):
 
 def holding_time(period: World) -> int:
     """Steps enough for nine trips in ten, and to serve for two more."""
-    trips = np.quantile(Roads(period).steps, 0.9, method="higher")
+    trips = np.quantile(period.moves().steps, 0.9, method="higher")
     return int(min(trips + 2, LONGEST_HOLD))
 
 

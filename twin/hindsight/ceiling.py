@@ -1,6 +1,7 @@
 """Upper bounds on mean profit: the best of a problem that is easier than the real one."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,8 +41,8 @@ def without_travel(world: World) -> float:
 
 def _cheapest(world: World) -> Costs:
     """The costs, with idling as cheap as any mode that a truck can be in."""
-    costs, timing = world.economics.costs, world.timing
-    possible = (True, True, True, timing.setup, timing.packup, world.disturbances.breakdowns)
+    costs = (kind := world.moves().type).costs
+    possible = (True, True, True, kind.setup, kind.packup, world.disturbances.breakdowns)
     return costs._replace(idle=min(cost for cost, can in zip(costs, possible, strict=True) if can))
 
 
@@ -86,7 +87,7 @@ def _with_short_moves(world: World, slot: int, achieved: float) -> float:
     gains = np.diff(best) * share
     gains[..., -1] = np.maximum(gains[..., -1], -price * share)
 
-    slots, after = len(gains), world.timing.packup // slot + 1  # packing may outlast the run
+    slots, after = len(gains), world.moves().type.packup // slot + 1  # packing may outlast the run
     tick = tick_for(max(costs), gains)
     stay = np.zeros((slots + after, 3, cells, gains.shape[2]))
     stay[:slots, 1], stay[:slots, 2] = np.ceil(gains / tick), np.ceil(-price * share / tick)
@@ -115,28 +116,29 @@ def _short_moves(world: World, costs: Costs, slot: int, horizon: int) -> tuple[H
     Each cell is three places: packed, about to serve a slot, and having served one. So a truck
     serves between any two trips, and cannot chain short ones that were each rounded to nothing.
     """
-    timing, step, fares = world.timing, world.timeline.step, world.economics.trip_cost
     roads = [world.city.travel, *(detour.travel for detour in world.disturbances.detours)]
     quickest = min([1.0, *(jam.factor for jam in world.disturbances.jams)])
-    trips = _shortest(timing.travel_time(np.min(roads, axis=0) * quickest, step))
-    cost = trips * ((costs.transit - costs.idle) / step)
-    cost += 0 if fares is None else _shortest(fares)
+    moves = world.moves(travel=np.min(roads, axis=0) * quickest)
+    beyond = Costs(*np.subtract(costs, costs.idle))
+    fares = None if moves.fares is None else _shortest(moves.fares)
+    kind, trips = replace(moves.type, costs=beyond, fares=fares), _shortest(moves.driving)
+    move = replace(moves, type=kind, driving=trips).move
     packed = np.arange(len(trips))
     ready, served = packed + len(trips), packed + 2 * len(trips)
     pairs = origin, target = np.nonzero(trips < NO_ROAD * quickest)
-    to_set_up = timing.setup * (costs.setup - costs.idle) / step
-    to_pack = timing.packup * (costs.packup - costs.idle) / step
+    pack, go = move(packed, packed, serve=False), move(*pairs, packs=False)
     kinds = [
         (packed, packed, 1, 0),
         (ready, served, 1, 0),
         (served, served, 1, 0),
         (served, ready, 0, 0),
-        (served, packed, timing.packup // slot, to_pack),
-        (origin, ready[target], (trips[pairs] + timing.setup) // slot, cost[pairs] + to_set_up),
+        (served, packed, pack.duration // slot, pack.cost),
+        (origin, ready[target], go.duration // slot, go.cost),
     ]
-    if timing.driving_hours:  # a truck may have to drive early, and wait packed
+    if world.timing.driving_hours:  # a truck may have to drive early, and wait packed
         pairs = origin[origin != target], target[origin != target]
-        kinds.append((*pairs, np.maximum(trips[pairs] // slot, 1), cost[pairs]))
+        drive = move(*pairs, packs=False, serve=False)
+        kinds.append((*pairs, np.maximum(drive.duration // slot, 1), drive.cost))
     table = np.concatenate([np.broadcast_arrays(*kind) for kind in kinds], axis=1)
     table = table[:, np.argsort(table[0], kind="stable")]
     return Hops(*table[:3].astype(np.int64), horizon), table[3]  # type: ignore[call-arg]

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from twin import paths, runs
+from twin.control.schedule import Scheduled
 from twin.errors import InputError
 from twin.hindsight.ceiling import ceiling, without_travel
-from twin.hindsight.schedule import PRECISION, Hindsight, Timetable, at_once, rolling
+from twin.hindsight.exact import PRECISION, as_schedule, at_once
+from twin.hindsight.rolling import rolling
 from twin.model import Plan, World
 from twin.model.chance import check_seed
+from twin.model.schedule import Schedule
 from twin.scenario import load_scenario
 from twin.settings import Overrides, split_overrides
 from twin.trace import refuse_existing
@@ -32,7 +35,8 @@ class Bound:
     trace: str | None = None
     achievable: float | None = None
     """What the best schedule found earns in the engine."""
-    timetable: Plan | Timetable | None = None
+    timetable: Plan | Schedule | None = None
+    """That schedule."""
 
     def __repr__(self) -> str:
         earned = "" if self.exact else f", achievable {self.achievable or 0:,.2f}"
@@ -47,6 +51,10 @@ class Bound:
         """What `twin bound --json` prints."""
         keys = ("mean_profit", "achievable", "exact", "label", "trace")
         return {key: getattr(self, key) for key in keys}
+
+
+class Hindsight(Scheduled):
+    """Traces name a controller after its class."""
 
 
 def bound(
@@ -69,9 +77,9 @@ def bound(
     scenario = load_scenario(scenario, for_scenario)
     world = scenario.world(check_seed(seed))
     best = optimum(world)
-    if out is None or best.timetable is None:
+    if out is None or (found := best.timetable) is None:
         return best
-    controller = Hindsight(best.timetable, world.steps.start)
+    controller = Hindsight(as_schedule(found, world) if isinstance(found, Plan) else found)
     summary = runs.run(scenario, controller, seed=seed, out=out, force=force)
     return replace(best, trace=summary.trace)
 
@@ -90,7 +98,7 @@ def optimum(world: World) -> Bound:
         label = f"upper bound (work limit, at most {gap:.3g} too high)"
         return Bound(profit + gap, False, label, achievable=profit, timetable=schedule)
     timetable = rolling(world)
-    profit = timetable.mean_profit
+    profit = timetable.mean_profit or 0.0
     upper = ceiling(world, profit)
     if abs(upper - profit) <= PRECISION * abs(profit):
         return Bound(profit, True, "exact optimum", achievable=profit, timetable=timetable)

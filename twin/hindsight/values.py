@@ -23,9 +23,7 @@ class Pieces(NamedTuple):
 def tables(world: World, costs: Costs) -> Iterator[tuple[Conditions, np.ndarray]]:
     """Batches of spans, with their true `values[span, cell, trucks serving]`."""
     for spans in world.conditions(batch=max(1, 100_000 // len(world.cells))):
-        economics, demand = replace(world.economics, costs=costs), spans.demand[None]
-        if spans.intact.min() < 1:
-            economics = economics.degraded(spans.intact)
+        economics, demand = replace(spans.economics, costs=costs), spans.demand[None]
         yield spans, value_table(demand, demand, economics, len(world.homes))
 
 
@@ -48,7 +46,7 @@ def pieces(world: World, costs: Costs, slot: int) -> Pieces:
 
 def mean_values(world: World, slot: int) -> np.ndarray:
     """`[slot, cell, trucks serving]`, per step. Time past the run's end is worth nothing."""
-    cut = pieces(world, world.economics.costs, slot)
+    cut = pieces(world, world.fleet.types[0].costs, slot)
     shares = cut.steps * (world.timeline.step / slot)
     return np.add.reduceat(cut.values * shares[:, None, None], cut.firsts)
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from twin.words import listed
+
 LABELS = {
     "uranus": "SP",
     "uranus-best-first": "SPM",
@@ -71,7 +73,7 @@ class Design:
         whole = Design()
         said = {
             "days": f"only the first {self.days} days of the run",
-            "horizons": f"horizons {_listed(self.horizons)} of {_listed(whole.horizons)}",
+            "horizons": f"horizons {listed(self.horizons)} of {listed(whole.horizons)}",
             "agent_seeds": f"{self.agent_seeds} of {whole.agent_seeds} A2C seeds",
             "days_after_training": f"{self.days_after_training} of the "
             f"{whole.days_after_training} days of Fig. 3",
@@ -81,7 +83,3 @@ class Design:
 
 
 QUICK = Design(horizons=(2, 12), agent_seeds=1, days=2, days_after_training=1, timed_epochs=6)
-
-
-def _listed(values: tuple[int, ...]) -> str:
-    return ", ".join(map(str, values))

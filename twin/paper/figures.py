@@ -14,6 +14,7 @@ from twin.model import DAY
 from twin.paper.design import LABELS, LEADS, PARKED
 from twin.paper.levels import Levels
 from twin.scenario import Labels
+from twin.words import counted
 
 MARKERS = "v^so"
 
@@ -66,7 +67,7 @@ def policies(
                 top.set_xscale("linear")
                 top.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{0 - x:,.0f}"))
                 top.locator_params(axis="x", nbins=4)
-            top.set(title=_trucks(units), xlabel=labels.money_heading("profit per step"))
+            top.set(title=counted(units, "truck"), xlabel=labels.money_heading("profit per step"))
             bottom.set(xlabel="violations", xlim=(-0.2, 1.3 * fleet["violations"].max() + 1))
             top.invert_xaxis()
             bottom.invert_xaxis()
@@ -98,10 +99,6 @@ def _points(axes: Axes, runs: pd.DataFrame, names: Sequence[str], horizons: list
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
-def _trucks(count: int) -> str:
-    return f"{count} truck{'s' * bool(count != 1)}"
-
-
 def _log_scale(axes: Axes, sign: int) -> None:
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -116,7 +113,7 @@ def penalties(table: pd.DataFrame, title: str, labels: Labels) -> Figure:
         "mean_utility": labels.money_heading("utility per step"),
     }
     with style.figure(8, 3) as figure:
-        figure.suptitle(f"{title}: SP with {_trucks(table['units'].iloc[0])}, by penalty")
+        figure.suptitle(f"{title}: SP with {counted(table['units'].iloc[0], 'truck')}, by penalty")
         for axes, (column, name) in zip(figure.subplots(1, 2), titles.items(), strict=True):
             axes.semilogx(table["penalty"], table[column], "o-")
             axes.set_xticks(table["penalty"], [f"{penalty:,.0f}" for penalty in table["penalty"]])
@@ -150,7 +147,7 @@ def _transit(table: pd.DataFrame, title: str) -> Figure:
         bars.set(xlabel="hour of the day", xticks=range(0, 25, 3), xlim=(0, 24))
         bars.set_ylabel("mean demand of all cells (bars)")
         axes.set_ylabel("share of trucks in transit")
-        axes.set_title(f"{title}, {_trucks(table['units'].iloc[0])}")
+        axes.set_title(f"{title}, {counted(table['units'].iloc[0], 'truck')}")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.set_ylim(bottom=0)
         bars.grid(False)
