@@ -7,12 +7,11 @@ import numpy as np
 from twin.errors import InputError
 from twin.model import EVENT_KINDS, HOUR, MINUTE, MODES, NO_ROAD, OPERATIONAL, Order, UnitState
 from twin.plan import Option
-from twin.plan.grid import time_to_serve
 from twin.report.explain.narration import Explanation, Told
-from twin.report.explain.orders import change_of, in_words
+from twin.report.explain.orders import change_of, expected_moves, in_words
 from twin.report.explain.plans import Leg, TruckPlan
 from twin.report.explain.reasons import Reasons
-from twin.report.reading.decisions import LAPSES, Decisions
+from twin.report.reading.decisions import LAPSES, Decisions, planned_trip
 from twin.report.reading.facts import capacity, troubles
 from twin.report.reading.fleet import read_moves
 from twin.runs import observations
@@ -158,14 +157,10 @@ class _Explainer:
         seen, grid = self._seen, self._grid
         if not grid or not state.free:
             return []
-        trips = time_to_serve(seen, grid)[state.cell]
-        if grid.timed:  # a packed truck has nothing to pack up, but must set up even where it is
-            packup, setup = (
-                -(-work // grid.slot) * grid.slot for work in (seen.packup, seen.setup)
-            )
-            trips = np.maximum(trips - packup, setup) if not state.serves else trips
+        moves, cells = expected_moves(seen, state.index), np.arange(len(self._names))
+        trips = planned_trip(moves, grid, state.cell, cells, state.serves)
         late = (seen.now - self._start) // grid.slot * grid.slot + trips >= grid.slots[-1]
-        beyond = late & (seen.travel_time[state.cell] < NO_ROAD)
+        beyond = late & (moves.driving[state.cell] < NO_ROAD) & (grid.timed | (cells != state.cell))
         return [
             {"cell": self._names[cell], "minutes": int(trips[cell]) / MINUTE}
             for cell in np.flatnonzero(beyond)

@@ -1,10 +1,21 @@
 """Orders in plain words, each with its reason and worth, as they are given. It needs no trace."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from twin.model import NO_ROAD, OPERATIONAL, Grid, Observation, Order, Plan, Reasoning, UnitState
+from twin.model import (
+    NO_ROAD,
+    OPERATIONAL,
+    Grid,
+    Moves,
+    Observation,
+    Order,
+    Plan,
+    Reasoning,
+    UnitState,
+)
 from twin.plan.grid import driving
 from twin.report.explain.plans import TruckPlan
 from twin.report.explain.reasons import Change, Grounds
@@ -88,20 +99,29 @@ def in_words(seen: Observation, truck: UnitState, change: Change | None) -> str:
         return (
             f"carry on, {'serving' if truck.serves else 'idle at'} {here} from {at(truck.ready_at)}"
         )
-    start, packs = change.start, change.served and seen.packup
+    start, there = change.start, names[change.cell]
+    move = expected_moves(seen, truck.index).move(
+        change.origin, change.cell, change.served, change.serve
+    )
+    ready = start + move.duration
     if change.cell == change.origin:
         if not change.serve:
-            return f"{'pack up' if packs else 'stop serving'} at {at(start)}, and wait at {here}"
-        sets_up = f"set up at {at(start)}, serving" if seen.setup else "serve"
-        return f"{sets_up} {here} from {at(start + seen.setup)}"
-    there, trip = names[change.cell], float(driving(seen)[change.origin, change.cell])
-    goes = (
-        f"pack up at {at(start)}, drive to {there}" if packs else f"drive to {there} at {at(start)}"
-    )
-    if trip >= NO_ROAD:
+            return (
+                f"{'pack up' if move.packup else 'stop serving'} at {at(start)}, and wait at {here}"
+            )
+        sets_up = f"set up at {at(start)}, serving" if move.setup else "serve"
+        return f"{sets_up} {here} from {at(ready)}"
+    goes = f"drive to {there} at {at(start)}"
+    if move.packup:
+        goes = f"pack up at {at(start)}, drive to {there}"
+    if move.drive >= NO_ROAD:
         return f"{goes}, though no road is open"
-    ready = at(start + packs + trip + seen.setup * change.serve)
-    return f"{goes}, {'serving' if change.serve else 'waiting there'} from {ready}"
+    return f"{goes}, {'serving' if change.serve else 'waiting there'} from {at(ready)}"
+
+
+def expected_moves(seen: Observation, unit: int) -> Moves:
+    """With the mean delay that a planner allows for."""
+    return replace(seen.moves(unit), driving=driving(seen))
 
 
 def _later(seen: Observation, plan: TruckPlan, serves: bool) -> str:

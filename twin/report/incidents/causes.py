@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from twin.model import Economics, Grid
+from twin.model import Economics
 from twin.report.incidents.chances import Chance, Chances
 from twin.report.reading.chronicle import Chronicle, Overload
 from twin.report.reading.facts import economics_at
@@ -82,7 +82,7 @@ class Causes:
         if not (grid := self._run.trace.policy_at(step).grid):
             return Finding(part, "policy_choice", chance)
         beyond = part.start >= timeline.start_of(step) + grid.slots[-1]
-        if beyond or planned_trip(self._run, grid, chance) >= grid.slots[-1]:
+        if beyond or chance.trip(part.cell, grid) >= grid.slots[-1]:
             return Finding(part, "horizon_too_short", chance)
         forecast = decisions.highest(chance.moment, part.start, part.cell)
         cause = "policy_choice"
@@ -102,15 +102,3 @@ class Causes:
 
     def _known_at(self, moment: int) -> Economics:
         return economics_at(self._run.world, moment)
-
-
-def planned_trip(run: Chronicle, grid: Grid, chance: Chance) -> int:
-    """From the order to service, as a policy with this grid rounds it."""
-    timing = run.world.timing
-    if not chance.drive:
-        return chance.ready - chance.moment
-    works = [timing.packup + chance.drive + timing.setup]
-    if grid.timed:
-        packs = run.fleet.deployed[chance.row, chance.unit]
-        works = [timing.packup * int(packs), chance.drive, timing.setup]
-    return sum(-(-work // grid.slot) for work in works) * grid.slot

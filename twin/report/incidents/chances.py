@@ -1,12 +1,14 @@
 """The last decision at which a spare truck could still have been sent to a cell in time."""
 
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import NO_ROAD
+from twin.model import NO_ROAD, Grid, Moves
 from twin.report.reading.chronicle import Chronicle
+from twin.report.reading.decisions import planned_trip
 
 
 class Chance(NamedTuple):
@@ -14,8 +16,15 @@ class Chance(NamedTuple):
     moment: int  # of the decision
     unit: int
     place: int  # where the truck was
-    drive: int  # how long it would have driven
+    packs: bool  # whether it was set up there
+    moves: Moves  # its own, on the roads as they were
     ready: int  # when it would have been serving
+
+    def trip(self, cell: int, grid: Grid) -> int:
+        """From the order to service, as a policy with this grid reckons it."""
+        if cell == self.place:
+            return self.ready - self.moment
+        return int(planned_trip(self.moves, grid, self.place, cell, self.packs))
 
 
 class Chances:
@@ -35,10 +44,13 @@ class Chances:
         for lag in happen.lags:
             self._lag[during(lag)] = np.maximum(self._lag[during(lag)], lag.delay)
         self._roads, self._road_of = np.unique([detour, slowdown], axis=1, return_inverse=True)
-        self._travel = lru_cache(maxsize=8)(self._measure)
-        free_roads = world.timing.travel_time(world.city.travel, world.timeline.step)
-        longest = int(free_roads[free_roads < NO_ROAD].max())
-        self._usual = longest + world.timing.packup + world.timing.setup + 2 * world.timeline.step
+        self._moves = lru_cache(maxsize=16)(self._measure)
+        types = [world.fleet.type_of(unit) for unit in range(len(world.homes))]
+        self._like = np.array([types.index(one) for one in types], dtype=int)
+        """`[unit]`: the first truck of its type."""
+        roads = world.moves().driving
+        ends = np.unravel_index(np.where(roads < NO_ROAD, roads, 0).argmax(), roads.shape)
+        self._usual = int(world.moves().move(*ends).duration) + 2 * world.timeline.step
 
     def last(self, cell: int, before: int, *, any_hour: bool = True) -> Chance | None:
         """The last chance to have had one more truck serving just `before` a moment.
@@ -66,27 +78,27 @@ class Chances:
                     int(np.where(able[last], ready[last], before).argmin()),
                     rows.start + last,
                 )
-                facts = run.edges[row], unit, fleet.place[row, unit], drive[last, unit]
-                return Chance(*map(int, (row, *facts, ready[last, unit])))
+                moves = self._moves(self._road_of[row], self._like[unit])
+                facts = map(int, (row, run.edges[row], unit, fleet.place[row, unit]))
+                return Chance(*facts, fleet.deployed[row, unit], moves, int(ready[last, unit]))
             if not rows.start or not (spare[0] & (drive[0] < NO_ROAD)).any():
                 return None
             reach *= 4  # one was spare all this while, but never free at the right time
 
     def _journeys(self, rows: slice, cell: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`[row, unit]`: if sent then, how long it would drive, when it would leave, and serve."""
-        run, timing = self._run, self._run.world.timing
+        run = self._run
         place, deployed = run.fleet.place[rows], run.fleet.deployed[rows]
-        roads = self._road_of[rows]
-        drive = np.empty(place.shape, dtype=np.int64)
-        for road in set(roads.tolist()):
-            drive[roads == road] = self._travel(road)[place[roads == road], cell]
-        moments = run.edges[rows, None]
-        leaves = moments + self._lag[rows, None] + timing.packup * deployed
-        stays = deployed & (place == cell)
-        return drive, leaves, np.where(stays, moments, leaves + drive + timing.setup)
+        roads, moments = self._road_of[rows, None], run.edges[rows, None]
+        packup, drive, whole = np.empty((3, *place.shape), dtype=np.int64)
+        for road, like in product(set(roads.flat), set(self._like)):
+            these = (roads == road) & (self._like == like)
+            move = self._moves(road, like).move(place[these], cell, deployed[these])
+            packup[these], drive[these], whole[these] = move.packup, move.drive, move.duration
+        acts = moments + self._lag[rows, None] * ~(deployed & (place == cell))
+        return drive, acts + packup, acts + whole
 
-    def _measure(self, road: int) -> np.ndarray:
+    def _measure(self, road: int, unit: int) -> Moves:
         world, (detour, slowdown) = self._run.world, self._roads[:, road]
         travel = (world.disturbances.detours[int(detour) - 1] if detour else world.city).travel
-        slowed = np.where(travel < NO_ROAD, travel * slowdown, NO_ROAD)
-        return world.timing.travel_time(slowed, world.timeline.step)
+        return world.moves(unit, np.where(travel < NO_ROAD, travel * slowdown, NO_ROAD))

@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.model import HOUR, MINUTE, OPERATIONAL
 from twin.report.explain.reasons import first_stay
-from twin.report.incidents.causes import Finding, planned_trip
+from twin.report.incidents.causes import Finding
 from twin.report.reading.chronicle import Chronicle, Overload
 from twin.report.reading.decisions import FALLBACKS, LAPSES
 from twin.report.reading.fleet import lapses_of
@@ -133,7 +133,7 @@ class Evidence:
         policy, began = run.trace.policy_at(step), run.world.timeline.start_of(step)
         grid = policy.grid
         assert grid
-        trip = planned_trip(run, grid, chance)
+        trip = chance.trip(part.cell, grid)
         reckons = "needed" if trip <= chance.ready - chance.moment else "was reckoned to need"
         yield f"{self._spare(finding)}, and {reckons} {duration(trip)} to be serving here."
         enough = (max(part.start - began, trip) // grid.step + 1) * grid.step
@@ -200,7 +200,8 @@ class Evidence:
             yield "The plan did have another truck there by then."
             return
         saves = float(gains[slot, part.cell])
-        costs = world.economics.costs.operational - world.economics.costs.idle
+        rates = world.fleet.type_of(unit).costs
+        costs = rates.operational - rates.idle
         saving, cost = (self._labels.money(n * hourly, "hour") for n in (saves, costs))
         if saves <= costs:  # the value table stops growing there, so the figure may be too low
             yield f"It expected a truck there to save no more than the {cost} that serving adds."
@@ -216,7 +217,7 @@ class Evidence:
         assert finding.chance
         part, chance = finding.overload, finding.chance
         at, need = self._clock(chance.moment, part.start), self._clock(part.start)
-        if chance.place == part.cell and self._run.fleet.deployed[chance.row, chance.unit]:
+        if chance.place == part.cell and chance.packs:
             until = f" for {need}" * (need != at)
             return f"At {at} truck {chance.unit} was there and could have stayed{until}"
         if chance.place == part.cell:

@@ -2,9 +2,11 @@
 
 from bisect import bisect_right
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from twin.model import Grid, Moves
 from twin.trace import Decision, Trace
 
 BLOCK_CELL_STEPS = 1_000  # are read at a time, as one step alone costs nearly as much
@@ -55,6 +57,13 @@ class Decisions:
 
     def _read(self, block: int) -> list[Decision]:
         return self._trace.decisions_in(self._trace.steps[block * self._length :][: self._length])
+
+
+def planned_trip(moves: Moves, grid: Grid, origin: int, cell: Any, packs: bool) -> np.ndarray:
+    """From an order to service, as a policy with this grid rounds it."""
+    move = moves.move(origin, cell, packs or not grid.timed)
+    stages = (move.packup, move.drive, move.setup) if grid.timed else (move.duration,)
+    return np.sum([np.ceil(stage / grid.slot) for stage in stages], axis=0) * grid.slot
 
 
 def highs(decision: Decision, cell: int) -> np.ndarray:

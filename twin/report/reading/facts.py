@@ -48,12 +48,7 @@ def conditions(world: World, steps: range) -> Conditions:
 
 
 def economics_at(world: World, moment: int) -> Economics:
-    """With any capacity that is lost at that moment taken off."""
-    intact = np.ones(len(world.cells))
-    for outage in world.disturbances.outages:
-        if outage.start <= moment < outage.end:
-            intact[list(outage.cells)] *= 1 - outage.loss
-    return world.economics.degraded(intact) if intact.min() < 1 else world.economics
+    return world.economics.during(world.disturbances.outages, moment)
 
 
 def _economics(world: World, steps: range) -> Economics:
