@@ -1,8 +1,11 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+import twin.cli
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
@@ -34,3 +37,19 @@ def real_data(private_cache):
             pytest.fail(missing)
         pytest.skip(missing)
     return folder
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run a command line, check its exit status, and give what it printed."""
+
+    def call(*words, status=0):
+        monkeypatch.setattr(sys, "argv", ["twin", *words])
+        monkeypatch.setattr("signal.signal", lambda *_: None)
+        with pytest.raises(SystemExit) as end:
+            twin.cli.main()
+        printed = capsys.readouterr()
+        assert end.value.code == status, printed.err
+        return printed
+
+    return call

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+import twin
 from twin import Order
 from twin.model import MINUTE, Cells, City, Timeline, to_moment
 from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
@@ -12,6 +13,9 @@ from twin.settings import Document, parse_overrides
 
 START = datetime(2025, 1, 6, tzinfo=UTC)
 STEP = 10 * MINUTE
+QUIET = np.zeros((6, 3))
+REAL = {"time.mode": "continuous", "fleet.setup": "3min", "fleet.packup": "1min"}
+EVENING = {"time.start": "2025-05-30T17:00", "time.end": "2025-05-30T22:00"}
 
 
 def when(minutes):
@@ -43,6 +47,46 @@ def town(demand, overrides=(), *, history=0, names=None):
     timeline = Timeline(start - history * STEP, STEP, spec.time.zone)
     travel, detours, _ = read_roads(spec, cells, timeline, (start, timeline.start_of(len(demand))))
     return Scenario("town", spec, City(cells, timeline, demand, travel, detours, synthetic=True))
+
+
+def moment(minutes):
+    return to_moment(START, "UTC") + round(minutes * MINUTE)
+
+
+def spells(scenario, orders, seed=0):
+    """Unit 0's life as (mode, first minute, last minute, cell)."""
+    twin.run(scenario, Script(orders), out="t.h5", force=True, seed=seed)
+    with twin.open_trace("t.h5") as trace:
+        rows = trace.table("units").query("unit == 0")
+    zero = rows["start"].min()
+    return [
+        (
+            row.mode,
+            *(round((t - zero).total_seconds() / 60, 3) for t in (row.start, row.end)),
+            row.cell,
+        )
+        for row in rows.itertuples()
+    ]
+
+
+def accounts(scenario, orders=None):
+    with twin.run(scenario, Script(orders)).open_trace() as trace:
+        return trace.accounts()
+
+
+def watched(scenario, orders=None):
+    script = Script(orders)
+    twin.run(scenario, script)
+    return script
+
+
+def contents(path):
+    """Every series of a trace but the timings."""
+    with twin.open_trace(path) as trace:
+        decisions = trace.decisions(trace.steps) | trace.wake_ups(trace.steps)
+        del decisions["decisions/seconds"], decisions["wakes/seconds"]
+        orders = trace.orders(timed=True).tolist()
+        return [trace.events().tolist(), orders, *trace.accounts(), decisions]
 
 
 class Script:

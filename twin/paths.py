@@ -81,5 +81,9 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         scratch.replace(path)
+    except OSError as error:
+        if error.errno and error.filename in (None, scratch, str(scratch)):
+            error.filename = str(path)  # a full disk names no file
+        raise
     finally:
         scratch.unlink(missing_ok=True)

@@ -8,28 +8,11 @@ import pandas as pd
 import pytest
 
 import twin
-from twin.cli import main
 
 SUMMARY_KEYS = {
     *("steps", "mean_profit", "mean_utility", "mean_penalty", "mean_cost", "violations"),
     *("excess_demand", "availability", "trace", "complete", "decision_ms"),
 }
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Run a command line, check its exit status, and give what it printed."""
-
-    def call(*words, status=0):
-        monkeypatch.setattr(sys, "argv", ["twin", *words])
-        monkeypatch.setattr("signal.signal", lambda *_: None)
-        with pytest.raises(SystemExit) as end:
-            main()
-        printed = capsys.readouterr()
-        assert end.value.code == status, printed.err
-        return printed
-
-    return call
 
 
 def test_run_writes_a_new_trace_and_a_picture_each_time(command):

@@ -7,8 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.cli.test_commands import command  # noqa: F401
-from tests.runs.test_replay import EVENING
+from tests.towns import EVENING
 
 SHORT = [word for key, value in EVENING.items() for word in ("--set", f"{key}={value}")]
 MINE = """
@@ -34,7 +33,7 @@ class Forecaster:
 
 
 @pytest.fixture
-def twin(command):  # noqa: F811
+def twin(command):
     return command
 
 
@@ -76,3 +75,18 @@ def test_figures_and_tables_say_what_they_are_in_and_rest_on(twin):
     row = pd.read_csv("cells.csv").iloc[-1]
     assert (row["currency"], row["demand_unit"], row["drawn"]) == ("EUR", "Mbit/s", True)
     assert "assumed prices" in row["rests_on"]
+
+
+def test_with_a_currency_the_cost_is_given_for_a_day_and_a_year(twin):
+    run = ["run", *SHORT, "--policy", "none", "--set", "money.currency=EUR"]
+    result = json.loads(twin(*run, "--json").out)
+    assert result["cost_per_day"] == pytest.approx(-144 * result["mean_profit"])
+    said = twin(*run, "--figures", "svg", "--out", "t.h5").out
+    assert f"{result['cost_per_day']:,.0f}" in said and Path("t.svg").exists()
+    assert f"{365 * result['cost_per_day']:,.0f} EUR a year" in said
+
+
+def test_the_list_puts_a_planners_policies_first(twin):
+    names = [line.split()[0] for line in twin("list").out.splitlines() if line.strip()]
+    places = [names.index(name) for name in ("joint", "reactive", "static-fit", "uranus", "a2c")]
+    assert places == sorted(places)

@@ -10,9 +10,7 @@ from hypothesis import strategies as st
 
 import twin
 from tests.chaos import chaotic_town
-from tests.runs.test_replay import contents
-from tests.sim.test_timed_orders import REAL, moment
-from tests.towns import Restless, Script, town, when
+from tests.towns import REAL, Restless, Script, contents, moment, town, when
 from twin.model import MINUTE, MODES, Blackout
 from twin.runs import LiveSimulation, Simulation
 

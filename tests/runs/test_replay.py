@@ -12,20 +12,9 @@ from hypothesis import strategies as st
 
 import twin
 from tests.chaos import chaotic_town
-from tests.towns import Restless, Wanderer, town, when
+from tests.towns import EVENING, Restless, Wanderer, contents, town, when
 from twin.runs import Divergence, play
 from twin.sim import Engine
-
-EVENING = {"time.start": "2025-05-30T17:00", "time.end": "2025-05-30T22:00"}
-
-
-def contents(path):
-    """Every series of a trace but the timings."""
-    with twin.open_trace(path) as trace:
-        decisions = trace.decisions(trace.steps) | trace.wake_ups(trace.steps)
-        del decisions["decisions/seconds"], decisions["wakes/seconds"]
-        orders = trace.orders(timed=True).tolist()
-        return [trace.events().tolist(), orders, *trace.accounts(), decisions]
 
 
 @pytest.fixture

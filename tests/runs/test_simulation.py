@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 
 import twin
 from tests.chaos import chaotic_town
-from tests.runs.test_replay import EVENING, contents
-from tests.towns import STEP, Restless, Script, Wanderer, town, when
+from tests.towns import EVENING, STEP, Restless, Script, Wanderer, contents, town, when
 from twin import Order
 from twin.runs import Simulation
 from twin.trace import memory

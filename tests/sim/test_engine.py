@@ -2,39 +2,11 @@ import numpy as np
 import pytest
 
 import twin
-from tests.towns import Script, town, when
+from tests.towns import QUIET, accounts, spells, town, watched, when
 from twin import Order
 from twin.sim import Engine, OrderError
 
-QUIET = np.zeros((6, 3))
 CONTINUOUS = {"time.mode": "continuous"}
-
-
-def spells(scenario, orders, seed=0):
-    """Unit 0's life as (mode, first minute, last minute, cell)."""
-    twin.run(scenario, Script(orders), out="t.h5", force=True, seed=seed)
-    with twin.open_trace("t.h5") as trace:
-        rows = trace.table("units").query("unit == 0")
-    zero = rows["start"].min()
-    return [
-        (
-            row.mode,
-            *(round((t - zero).total_seconds() / 60, 3) for t in (row.start, row.end)),
-            row.cell,
-        )
-        for row in rows.itertuples()
-    ]
-
-
-def accounts(scenario, orders=None):
-    with twin.run(scenario, Script(orders)).open_trace() as trace:
-        return trace.accounts()
-
-
-def watched(scenario, orders=None):
-    script = Script(orders)
-    twin.run(scenario, script)
-    return script
 
 
 def test_a_slotted_trip_lasts_whole_steps():

@@ -7,9 +7,7 @@ from hypothesis import strategies as st
 
 import twin
 from tests.chaos import chaotic_town
-from tests.sim.test_engine import QUIET, spells
-from tests.sim.test_timed_orders import REAL, moment
-from tests.towns import Restless, Script, town, when
+from tests.towns import QUIET, REAL, Restless, Script, moment, spells, town, when
 from twin import Order
 from twin.model import MINUTE, OPERATIONAL, TRANSIT
 from twin.trace import spells as spells_of

@@ -8,17 +8,10 @@ import numpy as np
 import pytest
 
 import twin
-from tests.sim.test_engine import QUIET, spells, watched
-from tests.towns import START, Script, town, when
+from tests.towns import QUIET, REAL, Script, moment, spells, town, watched, when
 from twin import Order
-from twin.model import MINUTE, NO_ROAD, to_moment
+from twin.model import MINUTE, NO_ROAD
 from twin.sim import Engine, OrderError
-
-REAL = {"time.mode": "continuous", "fleet.setup": "3min", "fleet.packup": "1min"}
-
-
-def moment(minutes):
-    return to_moment(START, "UTC") + round(minutes * MINUTE)
 
 
 class Waking(Script):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import twin
-from tests.sim.test_timed_orders import moment
-from tests.towns import STEP, town, when
+from tests.towns import STEP, moment, town, when
 from twin import Order
 from twin.control import Forecasting
 from twin.model import IDLE, OPERATIONAL, Assessment, Forecast, Grid, Plan, Reasoning

@@ -1,5 +1,6 @@
 """The arguments and flags that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -25,3 +26,5 @@ Set = Annotated[
 Seed = Annotated[int, Option(min=0, max=2**62, metavar="N", help="Seeds random surges and faults.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Force = Annotated[bool, Option("--force", help="Replace the trace at --out if there is one.")]
+Format = StrEnum("Format", "png svg pdf")
+Figures = Annotated[Format, Option("--figures", help="The format of the pictures.")]

@@ -18,6 +18,11 @@ from twin.cli.output import print_json, print_table, say, working
 if TYPE_CHECKING:
     from twin.trace import Result
 
+POLICY_GROUPS = {
+    "policies for planning": ("joint", "reactive", "static-fit"),
+    "baseline": ("none",),
+}
+
 
 def run(
     scenario: options.Scenario = "demo",
@@ -28,6 +33,7 @@ def run(
         Path | None, Option(help="The trace. By default a new file in outputs/.")
     ] = None,
     force: options.Force = False,
+    figures: options.Figures = options.Format.png,
     as_json: options.Json = False,
 ) -> None:
     """Simulate a scenario under a policy, into a trace."""
@@ -42,7 +48,9 @@ def run(
         print_json(summary.to_json())
         return
     print_summary(summary)
-    print_files(out, force=force)
+    print_files(out, force=force, figures=figures)
+    if policy == "uranus":
+        say("\nuranus is the paper's controller. For real use, add --policy joint.")
 
 
 def train(
@@ -83,8 +91,11 @@ def list_bundled(as_json: options.Json = False) -> None:
     if as_json:
         print_json(found)
         return
-    for folder, described in found.items():
-        print_table((folder, ""), described.items(), left=(0, 1))
+    rest = found.pop("policies")
+    found |= {title: {n: rest.pop(n) for n in names} for title, names in POLICY_GROUPS.items()}
+    found["the paper's policies, and variants"] = {"uranus": rest["uranus"]} | rest
+    for title, described in found.items():
+        print_table((title, ""), described.items(), left=(0, 1))
         say()
 
 
@@ -118,12 +129,12 @@ def print_summary(result: Result) -> None:
         say(f"\n{note}", "yellow")
 
 
-def print_files(trace: Path, *, force: bool) -> None:
+def print_files(trace: Path, *, force: bool, figures: str = "png") -> None:
     """Draw a finished run's picture beside its trace, and name both."""
     from twin.report import plot
     from twin.style import save
 
-    picture = trace.with_name(f"{trace.name.removesuffix('.h5')}.png")
+    picture = trace.with_name(f"{trace.name.removesuffix('.h5')}.{figures}")
     say(f"\nTrace    {trace}")
     say(f"Picture  {save(plot(trace), picture if force else paths.unused(picture))}")
     say(f"Next     twin report {shlex.quote(str(trace))}")

@@ -24,6 +24,7 @@ def replay(
     changes: options.Set = None,
     out: Annotated[Path | None, Option(help="The new trace. By default beside the old.")] = None,
     force: options.Force = False,
+    figures: options.Figures = options.Format.png,
     as_json: options.Json = False,
 ) -> None:
     """Verify a trace, fork it (--from), or --resume it."""
@@ -56,7 +57,7 @@ def replay(
         if before.steps == summary.steps:
             gain = summary.mean_profit - before.mean_profit
             say(f"\nAgainst the original: {gain:+,.2f} profit per step.")
-        print_files(out, force=force)
+        print_files(out, force=force, figures=figures)
         return
     say("\nVerified: the engine gives every event and account again.", "green")
     if not summary.complete:

@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.model.fleet import BROKEN, TRANSIT
 from twin.model.records import COST_PARTS, EVENT_KINDS, LAPSES, Accounts
+from twin.model.timeline import DAY
 from twin.model.updates import MISSING
 
 STAGES = ("forecast", "risk", "plan")
@@ -57,6 +58,9 @@ class Summary:
     synthetic: bool = False
     drawn: bool = False
     """Whether the run goes past the data, on demand drawn from its history."""
+    cost_per_day: float = 0.0
+    """Minus the profit, for a day like the run's average."""
+    cost_per_year: float = 0.0
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, as `--json` prints them."""
@@ -66,7 +70,8 @@ class Summary:
 class Tally:
     """Running totals. They are added step by step, so batch sizes never change a last digit."""
 
-    def __init__(self) -> None:
+    def __init__(self, step: int) -> None:
+        self._step = step
         self.steps = self._cell_steps = self._missing = 0
         self._totals = np.zeros(9 + len(COST_PARTS) + len(STAGES))
         self._fallbacks = np.zeros(len(FALLBACKS), dtype=np.int64)
@@ -100,6 +105,7 @@ class Tally:
         cost, driving, broken, unit_time, *rest = rest
         parts, seconds = rest[: len(COST_PARTS)], rest[len(COST_PARTS) :]
         steps = max(self.steps, 1)
+        daily = (penalty + cost - utility) / steps * DAY / self._step
         guessed = (
             f"{self._missing:,} of {self._cell_steps:,} readings had not come when their step "
             "ended. These figures take the cell's last reading in their place."
@@ -126,4 +132,6 @@ class Tally:
             lapsed_orders=dict(zip(LAPSES, self._lapses.tolist(), strict=True)),
             offloaded_demand=offloaded,
             cost_parts={part: sum_ / steps for part, sum_ in zip(COST_PARTS, parts, strict=True)},
+            cost_per_day=daily,
+            cost_per_year=365 * daily,
         )

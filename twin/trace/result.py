@@ -122,6 +122,9 @@ class Result(Summary):
             ),
             ("decision, ms", f"{sum(self.decision_ms.values()):,.2f}", stages),
         ]
+        if self.currency:
+            yearly = f"{self.labels.money(self.cost_per_year, 'year')} at this rate"
+            rows.insert(0, (f"cost a day ({self.currency})", f"{self.cost_per_day:,.0f}", yearly))
         for label, counts in (("fallbacks", self.fallbacks), ("lapsed orders", self.lapsed_orders)):
             if kinds := ", ".join(f"{kind} {count:,}" for kind, count in counts.items() if count):
                 rows.append((label, f"{sum(counts.values()):,}", kinds))
