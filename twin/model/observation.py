@@ -71,8 +71,12 @@ class Observation:
     """`[from, to]`: the expected milliseconds of driving alone, on today's roads."""
     timing: Timing = field(default_factory=Timing)
     fleet: Fleet = None  # type: ignore[assignment]
+    missing: np.ndarray = None  # type: ignore[assignment]
+    """`[step, cell]`: which readings have not come. `demand` holds no news there."""
 
     def __post_init__(self) -> None:
+        if self.missing is None:
+            self.missing = np.arange(self.step)[::-1, None] < self.age
         if self.fleet is None:
             self.fleet = Fleet().fitted(len(self.units), self.timing, self.economics)
         if self.now is None:

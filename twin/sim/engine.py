@@ -70,6 +70,7 @@ class Engine(Part):
             self._roads.expected,
             world.timing,
             world.fleet,
+            self._telemetry.missing(self.step),
         )
 
     def advance(self, orders: Iterable[Order]) -> list[Checked]:

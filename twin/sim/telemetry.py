@@ -33,6 +33,11 @@ class Telemetry(Part):
         before.setflags(write=False)
         return before
 
+    def missing(self, step: int) -> np.ndarray:
+        before = self._missing[:step]
+        before.setflags(write=False)
+        return before
+
     def age(self, step: int) -> np.ndarray:
         return step - 1 - self._latest
 
