@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 from tests.study.villages import village
-from tests.workers.test_cluster import dask_cluster  # noqa: F401
 from twin import invest
 
 PRICES = ["upgrade.cost=9000/d", "costs.ownership=100/d"]
@@ -42,7 +41,7 @@ def test_a_killed_search_runs_only_what_it_had_not_finished(child_env):
     assert json.loads(second.stdout)["options"] == whole.to_json()["options"]
 
 
-def test_a_cluster_gives_the_answer_of_one_process(dask_cluster):  # noqa: F811
+def test_a_cluster_gives_the_answer_of_one_process(dask_cluster):
     settings = {"runs": 2, "tries": 4, "overrides": PRICES, "fresh": True}
     spread = invest(village(), "joint", scheduler=dask_cluster[0], **settings)
     assert spread.table.equals(invest(village(), "joint", jobs=1, **settings).table)

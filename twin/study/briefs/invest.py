@@ -1,7 +1,8 @@
 """What should we buy?"""
 
-from twin.report.markup import Table
-from twin.study.briefs.charts import Study, investment_figure
+from twin.report.markup import TextTable
+from twin.study.briefs.charts import Study
+from twin.study.briefs.invest_chart import options_figure
 from twin.study.briefs.story import AVAILABILITY, INTERVALS, Chart, Story, availability_of, estimate
 
 NOTE = (
@@ -39,8 +40,8 @@ def story(study: Study) -> Story:
         "What should we buy?",
         study.answer,
         study.findings,
-        {"invest": Chart("The options", investment_figure, NOTE)},
-        Table(headings, rows, chosen=[chosen]),
+        {"invest": Chart("The options", options_figure, NOTE)},
+        TextTable(headings, rows, chosen=[chosen]),
         table["what"].iloc[chosen],
         study.places[study.places["option"] == study.recommended],
         varied=("fleet.size", "upgrade.cells"),

@@ -21,7 +21,7 @@ from twin.study.invest.samples import Half, Samples
 from twin.study.invest.scoring import Scorer
 from twin.study.invest.search import Search
 from twin.study.results import Row, check_folder
-from twin.study.statistics import meets
+from twin.study.targets import meets
 from twin.words import counted, listed
 from twin.workers import Runner, check_count
 

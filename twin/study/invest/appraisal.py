@@ -12,7 +12,8 @@ from twin.settings import YEAR
 from twin.study.invest.purchases import PARTS, Measured, Purchase, in_words
 from twin.study.invest.scoring import Scorer
 from twin.study.results import Row
-from twin.study.statistics import Estimate, mean_of, meets
+from twin.study.statistics import Estimate, mean_of
+from twin.study.targets import meets
 
 DAYS_A_YEAR = 365
 Key = TypeVar("Key")
