@@ -27,7 +27,7 @@ REAL_TIMES = [f"{key}={value}" for key, value in REAL.items()]
 # Forks a run for each line of arguments, so that a kill meets twin at work and not its imports.
 _LAUNCHER = """
 import json, os, sys
-import twin.cli, twin.cli.status, twin.live.growing, twin.live.session
+import twin.cli, twin.cli.status, twin.live.feeds.file, twin.live.session
 for line in sys.stdin:
     if not (child := os.fork()):
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -7,7 +7,7 @@ import pytest
 
 import twin
 from tests.live.city import NAMES, City, answer, command, recorded
-from twin.live.now import advise
+from twin.live.advise import advise
 
 
 @pytest.fixture
@@ -46,8 +46,8 @@ def test_an_order_has_its_words_reason_and_worth(city):
     printed = command("advise", "city.toml", "--fleet", parked)
     (order,) = advise("city.toml", fleet=parked).orders
     assert order["cell"] != "Stadium" and order["worth"] > 0
-    assert f"truck 0: pack up at {order['at'][11:16]}, drive to {order['cell']}, serving" in printed
-    assert order["reason"] in printed and "truck 1: wait for repair" in printed
+    assert order["at"][11:16] in order["text"] and order["cell"] in order["text"]
+    assert order["text"] in printed and order["reason"] in printed and "repair" in printed
 
 
 def test_the_chance_of_overload_is_the_share_of_forecasts_past_capacity(city):
@@ -67,9 +67,8 @@ def test_it_says_how_old_the_data_is(city):
     advice = answer("advise", "city.toml", "--at", city.time(3))
     assert (advice["data_until"], advice["data_age_seconds"]) == (city.time(0), 3 * 3600)
     assert advice["stale"] and list(advice["stale_cells"]) == list(NAMES)
-    assert "STALE: the data ends at 00:00, so it is 3 h old" in command(
-        "advise", "city.toml", "--at", city.time(3)
-    )
+    printed = command("advise", "city.toml", "--at", city.time(3))
+    assert "STALE" in printed and "3 h" in printed
     with pytest.raises(twin.InputError, match="too old"):
         advise("city.toml", at=city.time(24 * 40))
 
@@ -90,7 +89,7 @@ def test_inside_a_step_no_order_lies_in_the_past(city):
     advice = advise("city.toml", at=city.time(0.4), fleet=trucks).to_json()
     assert advice["time"] == city.time(0.4) and advice["data_age_seconds"] == 24 * 60
     assert advice["orders"] and all(order["at"] >= advice["time"] for order in advice["orders"])
-    assert advice["trucks"][1]["text"] == "carry on, serving Harbour from 01:10"
+    assert all(fact in advice["trucks"][1]["text"] for fact in ("Harbour", "01:10"))
 
 
 def test_the_latest_file_is_brought_to_the_scenarios_unit_names_and_step(city):

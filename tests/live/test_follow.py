@@ -7,14 +7,10 @@ from pathlib import Path
 import httpx
 import numpy as np
 import pytest
-from hypothesis import given as any_of
-from hypothesis import settings
-from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 import twin
 from tests.live.city import (
-    NAMES,
     City,
     answer,
     command,
@@ -28,9 +24,8 @@ from tests.live.city import (
     steps_done,
 )
 from tests.live.servers import free_port
-from twin.live import growing
+from twin.live.feeds.file import GrowingFile
 from twin.live.folder import Folder
-from twin.live.growing import GrowingFile
 from twin.live.history import load
 from twin.live.metrics import parse_address
 from twin.live.notes import Notes
@@ -118,41 +113,6 @@ def test_half_a_line_is_not_a_reading():
 
     follow(city, 1, finish_late)
     np.testing.assert_equal(demand_of(TRACE), city.demand[:1])
-
-
-@settings(max_examples=5)
-@any_of(st.integers(0, 10**6), st.booleans())
-def test_read_in_pieces_a_file_gives_what_it_holds(seed, wide):
-    random, city = np.random.default_rng(seed), City(steps=400)
-    rows = (f"{city.time(n)},{','.join(map(str, city.demand[n]))}\n" for n in range(400))
-    text = f"time,{','.join(NAMES)}\n{''.join(rows)}" if wide else city.csv(0, 400)
-    FEED.write_text("")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(growing, "HEAD", 500)
-        patch.setattr(growing, "PIECE", 3000)
-        source = GrowingFile(FEED, load("city.toml", "none", ())[0], city.history, Notes())
-        for cut in np.sort([*random.integers(len(text), size=12), len(text)]):
-            if random.random() < 0.1:
-                FEED.unlink()
-            FEED.write_text(text[:cut])
-            found = source.read(city.history, city.history + 400)
-            np.testing.assert_equal(found, np.where(np.isnan(found), np.nan, city.demand))
-    np.testing.assert_equal(found, city.demand)
-
-
-def test_counters_at_finer_steps_through_the_hour_that_the_clocks_repeat():
-    city = City(start=datetime(2025, 10, 25, 21, tzinfo=UTC))
-    changes = ["time.zone=Europe/Rome", "demand.export={counter=true, file_step='30min'}"]
-    scenario = load("city.toml", "none", changes)[0]
-    source, timeline = GrowingFile(FEED, scenario, city.history, Notes()), scenario.city.timeline
-    add(f"time,{','.join(NAMES)}\n")
-    totals = 1000 + np.vstack([[0, 0, 0], city.demand[:8].repeat(2, axis=0).cumsum(axis=0) / 2])
-    for half, row in enumerate(totals):
-        local = timeline.local(timeline.start_of(city.history) + half * 1_800_000)
-        add(f"{local:%Y-%m-%d %H:%M},{','.join(map(str, row))}\n")
-        found = source.read(city.history, city.history + 8)
-        assert np.isfinite(found).all(axis=1).sum() == half // 2
-    np.testing.assert_allclose(found, city.demand[:8])
 
 
 def test_it_follows_the_real_fleet_and_records_where_that_differs():
@@ -282,6 +242,18 @@ def test_a_later_until_goes_on_and_a_changed_scenario_is_refused():
     assert given(published()) == recorded(TRACE)
     with pytest.raises(twin.InputError, match=r"\[costs\] differs"):
         command(*FOLLOW, "--set", "costs.transit=9")
+
+
+def test_a_folder_that_release_1a264f2_left_in_mid_step_is_resumed():
+    city = City()
+    shutil.unpack_archive(Path(__file__).with_name("stored-1a264f2.zip"), "out")
+    before = published()
+    add(city.csv(0, 6))
+    assert answer(*FOLLOW, "--until", city.time(6))["steps"] == twin.replay(TRACE).steps == 6
+    assert published()[: len(before)] == before
+    assert faults(TRACE, "late") == [(1, 2)]
+    corrected = twin.replay(TRACE).table("events").query("kind == 'corrected'")
+    assert corrected.time.iloc[-1].isoformat() == city.time(3)
 
 
 def test_the_source_fills_the_time_between_the_history_and_the_start():

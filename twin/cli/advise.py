@@ -41,10 +41,10 @@ def advise(
     as_json: options.Json = False,
 ) -> None:
     """Say where the trucks should go now, and which cells are at risk."""
-    from twin.live import now
+    from twin.live.advise import advise as advise_now
 
     with working():
-        advice = now.advise(
+        advice = advise_now(
             scenario, policy, demand=demand, fleet=fleet, at=at, overrides=changes or (), seed=seed
         )
     if as_json:

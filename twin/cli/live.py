@@ -16,8 +16,8 @@ from twin.cli.output import print_json, say, working
 from twin.errors import InputError
 
 if TYPE_CHECKING:
+    from twin.live.feeds.intake import Source
     from twin.live.follow import Status, Watcher
-    from twin.live.intake import Source
 
 
 def _flag(metavar: str, explanation: str) -> Any:
@@ -59,12 +59,12 @@ def live(
     from twin.cli.run import print_summary
     from twin.cli.status import StatusView
     from twin.live import demo as stand_in
-    from twin.live.growing import GrowingFile
+    from twin.live.feeds.file import GrowingFile
+    from twin.live.feeds.prometheus import Server
+    from twin.live.feeds.query import Query
     from twin.live.history import load
     from twin.live.metrics import serving
     from twin.live.notes import Notes
-    from twin.live.prometheus import Server
-    from twin.live.query import Query
     from twin.live.session import run_live
 
     folder, patience = out or paths.unused(paths.OUTPUTS / "live-demo"), _length(wait)

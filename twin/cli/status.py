@@ -11,8 +11,8 @@ from rich.text import Text
 
 from twin import progress
 from twin.cli.advise import lines
+from twin.live.feeds.intake import wall_clock
 from twin.live.follow import Status
-from twin.live.intake import wall_clock
 from twin.words import counted, duration
 
 REDRAW = 0.2  # seconds, at the soonest

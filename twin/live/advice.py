@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from twin.control import Forecasting
-from twin.live.risks import Risks, risks
+from twin.live.chances import Risks, risks
 from twin.model import Grid, Observation, Order, Reasoning
 from twin.report.explain import orders as wording
 from twin.scenario import Labels
@@ -52,7 +52,7 @@ class Advice:
         return seen.timeline.start_of(seen.step) - seen.age * seen.timeline.step
 
     @cached_property
-    def by_truck(self) -> list[wording.Advice]:
+    def by_truck(self) -> list[wording.TruckAdvice]:
         planner = SimpleNamespace(grid=self.grid)  # the controller itself has moved on by now
         return wording.advice(self.seen, self.given, planner, self.labels, self.reasoning)
 

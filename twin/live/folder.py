@@ -16,8 +16,8 @@ from filelock import FileLock, Timeout
 
 from twin import paths
 from twin.errors import InputError
-from twin.live.fleet import RealTruck
-from twin.live.intake import Late
+from twin.ingest.fleet import TruckRow
+from twin.live.feeds.intake import Late
 from twin.model import Mode
 
 IDENTITY = ("time", "unit", "cell", "serve", "at")  # of an order
@@ -28,7 +28,7 @@ class News(NamedTuple):
     """What the twin learns as a step starts."""
 
     late: Sequence[Late] = ()
-    fleet: Sequence[RealTruck] = ()
+    fleet: Sequence[TruckRow] = ()
 
 
 class Folder:
@@ -66,7 +66,7 @@ class Folder:
             try:
                 saved = json.loads(self._news.read_bytes())
                 if saved["step"] == step:
-                    fleet = [RealTruck(u, Mode(m), *rest) for u, m, *rest in saved["fleet"]]
+                    fleet = [TruckRow(u, Mode(m), *rest) for u, m, *rest in saved["fleet"]]
                     return News([Late(*one) for one in saved["late"]], fleet)
             except (ValueError, KeyError, TypeError):
                 raise InputError(f"{self._news} is damaged. Delete it, and start again.") from None

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from twin.errors import InputError
+from twin.ingest.fleet import FleetTable, TruckRow
 from twin.live.advice import Advice, grid_of
-from twin.live.fleet import FleetFile, RealTruck, put
+from twin.live.feeds.intake import Intake, wall_clock
+from twin.live.fleet import put
 from twin.live.folder import Folder, News
 from twin.live.history import LevelCheck
-from twin.live.intake import Intake, wall_clock
 from twin.live.notes import Notes
+from twin.live.watched import Watched
 from twin.model import Mode, Order, Reasoning
 from twin.runs import LiveSimulation
 from twin.words import DOING, clock, listed
@@ -45,7 +47,7 @@ class Follower:
         simulation: LiveSimulation,
         intake: Intake,
         folder: Folder,
-        fleet: FleetFile | None,
+        fleet: Watched[FleetTable] | None,
         notes: Notes,
     ) -> None:
         self._simulation, self._intake, self._folder = simulation, intake, folder
@@ -53,7 +55,7 @@ class Follower:
         self._about = simulation.summary()
         self._grid = grid_of(simulation.in_charge, self._timeline.step)
         self._check_level = LevelCheck(simulation.observe().demand, notes)
-        self._differing: dict[int, RealTruck] = {}
+        self._differing: dict[int, TruckRow] = {}
         self._silent = np.zeros(len(simulation.world.cells), dtype=bool)
         self._status = Status([])
 
@@ -90,19 +92,20 @@ class Follower:
         self._status.corrections += len(fleet)
         return News(late, fleet)
 
-    def _real_fleet(self, step: int) -> list[RealTruck]:
+    def _real_fleet(self, step: int) -> list[TruckRow]:
         if self._fleet is None:
             return []
         start, now = self._timeline.start_of(step), wall_clock()
+        now = now if self._timeline.step_at(now) == step else start
         try:
-            trucks = self._fleet.read(now if self._timeline.step_at(now) == step else start)
+            trucks = self._fleet.at(now).latest(now)
         except (InputError, OSError) as error:
             self._notes.once(f"{error} Until then, the trucks are taken to follow the advice.")
             return []
         present = len(self._simulation.observe().units)
         return [truck for truck in trucks if truck.unit < present]
 
-    def _doing(self, truck: RealTruck) -> str:
+    def _doing(self, truck: TruckRow) -> str:
         cell = truck.destination if truck.mode == Mode.TRANSIT else truck.cell
         names = self._simulation.world.cells.names
         return "broken" if cell is None else f"{DOING[truck.mode]} {names[cell]}"

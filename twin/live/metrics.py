@@ -7,10 +7,10 @@ from copy import copy
 from typing import Any
 
 from twin.errors import InputError, require
+from twin.live.feeds.intake import wall_clock
+from twin.live.feeds.prometheus import is_loopback
 from twin.live.follow import Status, Watcher
-from twin.live.intake import wall_clock
 from twin.live.notes import Notes
-from twin.live.prometheus import is_loopback
 
 LOOPBACK = "127.0.0.1"
 LEVELS = (0.05, 0.5, 0.95)

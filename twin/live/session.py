@@ -10,13 +10,14 @@ import numpy as np
 
 from twin.control import Policy
 from twin.errors import InputError
-from twin.live.fleet import FleetFile
+from twin.ingest.fleet import FleetTable
+from twin.live.feeds.intake import Intake, Source, wall_clock
+from twin.live.feeds.retries import Unavailable, patiently
 from twin.live.folder import Folder
 from twin.live.follow import Follower, Watcher
 from twin.live.history import moment_of, with_history
-from twin.live.intake import Intake, Source, wall_clock
 from twin.live.notes import Notes
-from twin.live.retries import Unavailable, patiently
+from twin.live.watched import Watched
 from twin.model import Update, limits
 from twin.runs import LiveSimulation
 from twin.scenario import Scenario
@@ -68,9 +69,9 @@ def run_live(
                 history, policy, first=first, stop=stop, seed=seed, out=folder.trace, force=True
             )
         stack.enter_context(simulation)
-        real = FleetFile(fleet, simulation.world, notes) if fleet else None
+        real = Watched(fleet, FleetTable, simulation.world, notes.once) if fleet else None
         if real:
-            real.read(wall_clock())
+            real.at(wall_clock()).latest(wall_clock())
         for warning in getattr(simulation.in_charge, "warnings", ()):
             notes.once(warning)
         intake = Intake(source, timeline, cells, wait, notes)

@@ -9,9 +9,11 @@ import numpy as np
 
 from twin.control import PolicyLike
 from twin.errors import InputError
+from twin.ingest.fleet import FleetTable
+from twin.ingest.latest import Export
 from twin.live.advice import Advice, grid_of
-from twin.live.exports import Export
-from twin.live.fleet import FleetFile, put
+from twin.live.feeds.file import expected_of
+from twin.live.fleet import put
 from twin.live.history import LevelCheck, load, moment_of, with_history
 from twin.live.notes import Notes
 from twin.model import DAY, Mode, Observation, Order, limits
@@ -86,7 +88,7 @@ def _latest(scenario: Scenario, path: Path, notes: Notes) -> np.ndarray:
     history, timeline = scenario.city.demand, scenario.city.timeline
     most = min(limits.STEPS, limits.CELL_STEPS // history.shape[1])
     most = min(most, len(history) + FURTHEST // timeline.step)
-    export = Export(scenario, str(path), 0, most, notes)
+    export = Export(expected_of(scenario), str(path), 0, most, notes.once)
     export.add_file(path)
     if export.newest < 0:
         span = " to ".join(timeline.iso(timeline.start_of(step)) for step in (0, most))
@@ -147,7 +149,7 @@ def _with_fleet(
 ) -> Observation:
     """What is seen at `now`, which may lie inside the step, with the trucks as they really are."""
     seen = simulation.observe()
-    real = [] if fleet is None else FleetFile(Path(fleet), simulation.world, notes).read(now)
+    real = FleetTable(Path(fleet), simulation.world, now, notes.once).latest(now) if fleet else []
     real = [truck for truck in real if truck.unit < len(seen.units)]
     for truck in real:
         put(simulation, truck._replace(until=truck.until and max(truck.until, now + 1)))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import OPERATIONAL, Grid, Observation, Order, Reasoning
-from twin.plan.grid import driving
 
 
 class Risks(NamedTuple):
@@ -40,14 +39,14 @@ def risks(seen: Observation, orders: Sequence[Order], why: Reasoning, grid: Grid
 def _serving(seen: Observation, orders: Sequence[Order], moments: np.ndarray) -> np.ndarray:
     """`[moment, cell]`: the trucks that serve, if they get these orders and no others."""
     serving = np.zeros((len(moments), len(seen.cells)), dtype=int)
-    given, trips = {order.unit: order for order in orders}, driving(seen)
+    given = {order.unit: order for order in orders}
     for truck in seen.units:
         if truck.ready_at is None:
             continue
         leaves, order = np.inf, given.get(truck.index)
         if order and (order.cell, order.serve) != (truck.cell, truck.serves):
             leaves, cell = order.at, int(order.cell)  # type: ignore[assignment]
-            ready = leaves + seen.packup * truck.serves + trips[truck.cell, cell] + seen.setup
+            ready = leaves + seen.moves(truck.index).move(truck.cell, cell, truck.serves).duration
             serving[moments >= ready, cell] += order.serve
         serving[(moments >= truck.ready_at) & (moments < leaves), truck.cell] += truck.serves
     return serving
