@@ -1,5 +1,7 @@
 """Advice for one moment."""
 
+import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +65,70 @@ def test_the_chance_of_overload_is_the_share_of_forecasts_past_capacity(city):
     assert chances == {"Harbour": (0.75, 0.75), "Old Town": (0.5, 0.5)}
 
 
+def test_the_chance_is_of_an_overload_at_any_time_in_the_period(city):
+    class TakingTurns:
+        """Three in ten futures overload Harbour in the first hour, and two others in the second."""
+
+        def predict(self, history, horizon):
+            paths = np.zeros((10, horizon, 3))
+            paths[:3, 0, 0] = paths[2:5, 1, 0] = paths[0, 2, 0] = 11
+            return paths
+
+    stuck = fleet("0,broken,Harbour", "1,broken,Harbour")
+    (risk,) = advise(
+        "city.toml", twin.policy("joint", forecaster=TakingTurns()), fleet=stuck
+    ).at_risk
+    assert (risk["chance"], risk["chance_at_time"], risk["time"]) == (0.5, 0.3, city.time(0))
+
+
+@pytest.mark.parametrize("at", [0.5, None])
+@pytest.mark.parametrize("policy", ["joint", "reactive"])
+def test_a_truck_reported_broken_after_the_steps_start_gets_no_order(city, policy, at):
+    rows = ("0,broken,Harbour,00:04", "1,idle,Stadium,23:50", "1,broken,Stadium,02:00")
+    table = fleet(*rows, header="truck,state,cell,time")
+    advice = advise("city.toml", policy, fleet=table, at=at and city.time(at))
+    assert [truck.mode for truck in advice.seen.units] == ["broken", "idle"]
+    assert all(order["unit"] == 1 for order in advice.orders)
+    assert [warning[:17] for warning in advice.warnings if table in warning] == [f"{table}, line 4"]
+
+
+@pytest.mark.parametrize(
+    ("row", "facts"),
+    [
+        ("0,idle,Harbour,,2025-02-24 00:00", ["7 days"]),
+        ("0,driving,Harbour,2026-03-03 00:20,", ["line 2", "2026-03-03"]),
+        ("0,driving,Harbour,,2025-03-02 20:00", ["line 2", "2025-03-02 20:00"]),
+        ("0,serving,Stadium,,", ["line 2", "0 bays"]),
+        ("0,serving,Harbour,,2025-03-02 08:00", []),
+    ],
+)
+def test_a_fleet_table_that_is_hard_to_believe_is_doubted(city, row, facts):
+    table = fleet(row, "1,idle,Harbour,,", header="truck,state,cell,until,time")
+    bays = {"cells.bays": {"default": 2, "Stadium": 0}}
+    advice = advise("city.toml", "none", fleet=table, at=city.time(0), overrides=bays)
+    assert len(advice.warnings) == bool(facts)
+    assert all(fact in advice.warnings[0] for fact in facts)
+
+
+def test_a_table_without_dates_is_as_old_as_its_file(city):
+    table = fleet("0,idle,Harbour", "1,idle,Harbour")
+    os.utime(table, (0, time.time() - 7.5 * 86400))
+    assert "7 days" in advise("city.toml", "none", fleet=table, at=city.time(0)).warnings[0]
+
+
+def test_a_dated_stage_began_at_its_time(city):
+    table = fleet("0,setting up,Harbour,23:50", header="truck,state,cell,time")
+    seen = advise("city.toml", "none", fleet=table).seen
+    assert seen.units[0].ready_at - seen.now == 20 * 60_000
+
+
+def test_ahead_of_the_data_demand_follows_its_rhythm():
+    city = City(history=15 * 24)
+    advice = advise("city.toml", at=city.time(12))
+    assert advice.seen.missing[city.history :].all()
+    np.testing.assert_allclose(advice.reasoning.forecast.mean[0], city.demand[12], atol=2.5)
+
+
 def test_it_says_how_old_the_data_is(city):
     advice = answer("advise", "city.toml", "--at", city.time(3))
     assert (advice["data_until"], advice["data_age_seconds"]) == (city.time(0), 3 * 3600)
@@ -78,6 +144,7 @@ def test_a_cell_that_stopped_reporting_is_stale_and_not_fresh(city):
     Path("latest.csv").write_text("time,cell,demand\n" + "".join(lines) + f"{city.time(3)},Zoo,1\n")
     advice = advise("city.toml", demand="latest.csv")
     assert advice.seen.age.tolist() == [0, 0, 2]
+    assert np.argwhere(advice.seen.missing).tolist() == [[74, 2], [75, 2]]
     assert advice.to_json()["stale_cells"] == {"Stadium": city.time(2)}
     assert sum("'Zoo'" in warning for warning in advice.warnings) == 1
     zeros = advise("city.toml", demand="latest.csv", overrides=["demand.export.gaps=zero"])
@@ -126,15 +193,16 @@ def test_the_latest_export_is_read_as_init_read_the_first(city):
     Path("plain.csv").write_text(city.csv(0, 2))
     other = advise(scenario, "none", demand="plain.csv")
     np.testing.assert_allclose(other.seen.demand, city.all[:74])
-    assert "laid out unlike" in other.warnings[0]
+    assert any("laid out unlike" in one for one in other.warnings)
 
 
-def test_a_hole_before_the_latest_file_is_filled_from_the_past_and_reported(city):
+def test_a_hole_before_the_latest_file_is_unknown_to_the_policy_and_reported(city):
     Path("latest.csv").write_text(city.csv(10, 12))
     advice = advise("city.toml", "none", demand="latest.csv")
     expected = [*[city.all[71]] * 3, *city.all[51:58], *city.demand[10:12]]
     np.testing.assert_equal(advice.seen.demand[72:], expected)
-    assert "lacks 30 readings" in advice.warnings[0]
+    assert np.flatnonzero(advice.seen.missing.all(axis=1)).tolist() == list(range(72, 82))
+    assert advice.seen.missing.sum() == 30 and any("30 readings" in one for one in advice.warnings)
 
 
 def test_readings_in_another_unit_are_doubted(city):

@@ -13,6 +13,7 @@ from twin.cli.output import print_json, say, working
 
 if TYPE_CHECKING:
     from twin.live.advice import Advice
+    from twin.live.chances import Chances
 
 MOST_AT_RISK = 10
 WORTH = (
@@ -67,7 +68,7 @@ def lines(
     further = [truck for one in woken for truck in one.by_truck if truck.order]
     for truck in sorted([*advice.by_truck, *further], key=lambda truck: truck.unit):
         later = f" (planned next: {truck.later})" if truck.later else ""
-        yield f"truck {truck.unit}: {truck.words}{later}", "bold" if truck.order else ""
+        yield f"{seen.fleet.name(truck.unit)}: {truck.words}{later}", "bold" if truck.order else ""
         if truck.order and reasons:
             worth = "" if truck.worth is None else f" Worth {labels.money(truck.worth)}."
             yield f"  {truck.reason}{worth}", ""
@@ -87,18 +88,16 @@ def _risk_lines(advice: Advice) -> Iterator[tuple[str, str]]:
         yield f"\n{advice.policy} makes no forecast, so it gives no chances of overload.", ""
         return
 
-    def chance(value: float, moment: int) -> str:
+    def chance(chances: Chances, cell: int) -> str:
+        value, moment = chances.period[cell], chances.moment[cell]
         percent = "over 99%" if value > 0.99 else f"{value:.0%}"
         at = clock(seen.timeline, moment, seen.now)
-        return "under 1%" if value < 0.01 else f"{percent} at {at}"
+        return "under 1%" if value < 0.01 else f"{percent}, likeliest at {at}"
 
-    yield f"\nChance of overload, until {clock(seen.timeline, risks.until, seen.now)}", "bold"
+    until = clock(seen.timeline, risks.until, seen.now)
+    yield f"\nChance of an overload at any time until {until}", "bold"
     rows = [("cell", "with the plan", "if no truck moves")] + [
-        (
-            seen.cells.names[cell],
-            chance(risks.chance[cell], risks.moment[cell]),
-            chance(risks.unaided[cell], risks.unaided_moment[cell]),
-        )
+        (seen.cells.names[cell], chance(risks.planned, cell), chance(risks.unaided, cell))
         for cell in cells[:MOST_AT_RISK]
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

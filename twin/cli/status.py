@@ -70,7 +70,7 @@ class StatusView:
         if status.waiting:
             said += [first.age_in_words()] * first.stale
             orders = (order for advice in status.advice for order in advice.orders)
-            said += [f"truck {one['unit']}: {one['text']}" for one in orders if one["change"]]
+            said += [f"{one['truck']}: {one['text']}" for one in orders if one["change"]]
         if not said and time.monotonic() - self._logged > progress.LOG_EVERY:
             said = [_state(status)]
         for line in said:

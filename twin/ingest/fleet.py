@@ -38,6 +38,8 @@ class TruckRow(NamedTuple):
     destination: int | None
     serve: bool | None  # once it is there
     until: int | None  # when its present mode ends
+    time: int | None = None  # when that began, if the row is dated
+    place: str = ""  # of the row in its file
 
     @property
     def busy(self) -> bool:
@@ -48,7 +50,9 @@ class FleetTable:
     def __init__(self, path: Path, scene: Scene, now: int, tell: Tell) -> None:
         records = self._records = Records(path, HEADERS, "truck state cell", scene, tell)
         self._scene, self._times = scene, records.moments("time", now)
-        self._ends = {role: records.moments(role, now) for role in ("until", "ready_at")}
+        self._ends = {
+            role: records.moments(role, now, self._times) for role in ("until", "ready_at")
+        }
         self._units = [truck_in(records, row, scene) for row in range(len(records))]
         for row, unit in enumerate(self._units if "time" not in records.columns else ()):
             if unit in self._units[:row]:
@@ -60,6 +64,11 @@ class FleetTable:
         order = np.argsort(self._times, kind="stable").tolist()
         rows = {self._units[row]: row for row in order if not self._times[row] > now}
         return [self._row(rows[unit]) for unit in sorted(rows)]
+
+    def after(self, moment: int) -> list[TruckRow]:
+        """The rows that are dated later, in order of time."""
+        order = np.argsort(self._times, kind="stable")
+        return [self._row(row) for row in order[self._times[order] > moment].tolist()]
 
     def _row(self, row: int) -> TruckRow:
         records, unit = self._records, self._units[row]
@@ -76,9 +85,8 @@ class FleetTable:
             sets_up = mode == Mode.TRANSIT and serve is not False
             setup = self._scene.moves(unit).move(0, 0, False, sets_up).setup
             until = self._ends["ready_at"][row] - setup
-        return TruckRow(
-            unit, mode, cell, destination, serve, None if np.isnan(until) else int(until)
-        )
+        until, time = (None if np.isnan(one) else int(one) for one in (until, self._times[row]))
+        return TruckRow(unit, mode, cell, destination, serve, until, time, records.table.place(row))
 
 
 def truck_in(records: Records, row: int, scene: Scene) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from twin.control import Forecasting
-from twin.live.chances import Risks, risks
+from twin.live.chances import Chances, Risks, risks
 from twin.model import Grid, Observation, Order, Reasoning
 from twin.report.explain import orders as wording
 from twin.scenario import Labels
@@ -67,6 +67,7 @@ class Advice:
             rows.append(
                 {
                     "unit": order.unit,
+                    "truck": seen.fleet.name(order.unit),
                     "cell": seen.cells.names[int(order.cell)],
                     "serve": bool(order.serve),
                     "at": seen.timeline.iso(order.at),  # type: ignore[arg-type]
@@ -92,24 +93,27 @@ class Advice:
         """The likeliest first."""
         if (found := self.risks) is None:
             return []
-        order = np.lexsort((-found.unaided, -found.chance))
-        return order[np.maximum(found.chance, found.unaided)[order] >= AT_RISK].tolist()
+        order = np.lexsort((-found.unaided.period, -found.planned.period))
+        return order[
+            np.maximum(found.planned.period, found.unaided.period)[order] >= AT_RISK
+        ].tolist()
 
     @property
     def at_risk(self) -> list[dict[str, Any]]:
-        found, iso = self.risks, self.seen.timeline.iso
-        return [
-            {
-                "cell": self.seen.cells.names[cell],
-                "chance": float(found.chance[cell]),
-                "time": iso(found.moment[cell]) if found.chance[cell] else None,
-                "chance_without_orders": float(found.unaided[cell]),
-                "time_without_orders": iso(found.unaided_moment[cell])
-                if found.unaided[cell]
-                else None,
+        def row(cell: int, chances: Chances, end: str = "") -> dict[str, Any]:
+            time = self.seen.timeline.iso(chances.moment[cell]) if chances.period[cell] else None
+            return {
+                f"chance{end}": float(chances.period[cell]),
+                f"time{end}": time,
+                f"chance_at_time{end}": float(chances.highest[cell]),
             }
+
+        return [
+            {"cell": self.seen.cells.names[cell]}
+            | row(cell, found.planned)
+            | row(cell, found.unaided, "_without_orders")
             for cell in self.cells_at_risk
-            if found
+            if (found := self.risks)
         ]
 
     def freshness(self) -> dict[str, Any]:
@@ -132,7 +136,7 @@ class Advice:
         if not self.stale:
             return f"The data {since(newest)}."
         if seen.age.all():
-            return f"STALE: the data {since(newest)}. The advice takes demand to have stood still."
+            return f"STALE: the data {since(newest)}. Demand since then is a guess from the past."
         late = [seen.cells.names[cell] for cell in np.argsort(-seen.age)[: (seen.age > 0).sum()]]
         return (
             f"STALE: no fresh reading of {listed(late)}. The oldest "
@@ -151,6 +155,7 @@ class Advice:
             "trucks": [
                 {
                     "unit": truck.index,
+                    "truck": seen.fleet.name(truck.index),
                     "mode": truck.mode.value,
                     "cell": names[truck.cell],
                     "text": told.words,

@@ -11,14 +11,14 @@ from twin.errors import InputError
 from twin.ingest.fleet import FleetTable, TruckRow
 from twin.live.advice import Advice, grid_of
 from twin.live.feeds.intake import Intake, wall_clock
-from twin.live.fleet import put
+from twin.live.fleet import age, doing, doubts, put
 from twin.live.folder import Folder, News
 from twin.live.history import LevelCheck
 from twin.live.notes import Notes
 from twin.live.watched import Watched
-from twin.model import Mode, Order, Reasoning
+from twin.model import Order, Reasoning
 from twin.runs import LiveSimulation
-from twin.words import DOING, clock, listed
+from twin.words import clock, listed
 
 HEARTBEAT = 0.5  # seconds between two looks at the status while it waits
 
@@ -86,7 +86,9 @@ class Follower:
         when = clock(self._timeline, self._timeline.start_of(step), wall_clock())
         for truck in fleet:
             if self._differing.get(truck.unit) != truck:
-                self._notes.tell(f"At {when}, truck {truck.unit} is really {self._doing(truck)}.")
+                seen = simulation.observe()
+                name = seen.fleet.name(truck.unit)
+                self._notes.tell(f"At {when}, {name} is really {doing(truck, seen)}.")
         self._differing = {truck.unit: truck for truck in fleet}
         self._status.late_readings += len(late)
         self._status.corrections += len(fleet)
@@ -102,13 +104,12 @@ class Follower:
         except (InputError, OSError) as error:
             self._notes.once(f"{error} Until then, the trucks are taken to follow the advice.")
             return []
-        present = len(self._simulation.observe().units)
-        return [truck for truck in trucks if truck.unit < present]
-
-    def _doing(self, truck: TruckRow) -> str:
-        cell = truck.destination if truck.mode == Mode.TRANSIT else truck.cell
-        names = self._simulation.world.cells.names
-        return "broken" if cell is None else f"{DOING[truck.mode]} {names[cell]}"
+        seen = self._simulation.observe()
+        trucks = [truck for truck in trucks if truck.unit < len(seen.units)]
+        times = [truck.time for truck in trucks]
+        for doubt in (*age(self._fleet.path, times, now), *doubts(trucks, seen, now)):
+            self._notes.once(doubt)
+        return trucks
 
     def _decide(self, step: int, news: News) -> None:
         """All of the step's decisions at once, since nothing new is learnt inside it."""

@@ -31,26 +31,29 @@ def moment_of(when: object, timeline: Timeline, flag: str) -> int:
         raise InputError(f"{flag} {when}: {error}.") from None
 
 
-def with_history(scenario: Scenario, demand: np.ndarray, notes: Notes) -> Scenario:
-    """With this `demand[step, cell]`, whose gaps are filled from what came before them."""
-    timeline, missing = scenario.city.timeline, np.isnan(demand)
-    if missing.any():
-        demand, day = demand.copy(), timeline.steps_per_day
-        lacking = np.zeros(demand.shape[1], dtype=int)
-        gaps = np.flatnonzero(missing.any(axis=1))
-        for step in gaps.tolist():
-            lacking = np.where(missing[step - 1], lacking, 0) + 1
-            season = next(back for back in (7 * day, day, 1, 0) if back <= step)
-            back = np.where(lacking * timeline.step > LONGEST_CARRY, season, min(step, 1))
-            earlier = np.nan_to_num(demand[step - back, np.arange(len(back))])
-            demand[step] = np.where(missing[step], earlier, demand[step])
-        span = " and ".join(timeline.iso(timeline.start_of(s)) for s in (gaps[0], gaps[-1] + 1))
-        notes.once(
-            f"The history lacks {counted(missing.sum(), 'reading')} between {span}. "
-            "Earlier demand stands in for them."
-        )
-    demand.flags.writeable = False
-    return replace(scenario, city=replace(scenario.city, demand=demand))
+def _stand_ins(demand: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """`demand[step, cell]`, with its gaps filled from what came before them."""
+    missing, demand, day = np.isnan(demand), demand.copy(), timeline.steps_per_day
+    lacking = np.zeros(demand.shape[1], dtype=int)
+    for step in np.flatnonzero(missing.any(axis=1)).tolist():
+        lacking = np.where(missing[step - 1], lacking, 0) + 1
+        season = next(back for back in (7 * day, day, 1, 0) if back <= step)
+        back = np.where(lacking * timeline.step > LONGEST_CARRY, season, min(step, 1))
+        earlier = np.nan_to_num(demand[step - back, np.arange(len(back))])
+        demand[step] = np.where(missing[step], earlier, demand[step])
+    return demand
+
+
+def holes_in_words(missing: np.ndarray, timeline: Timeline) -> str:
+    gaps = np.flatnonzero(missing.any(axis=1))
+    span = " and ".join(timeline.iso(timeline.start_of(s)) for s in (gaps[0], gaps[-1] + 1))
+    return f"The history lacks {counted(missing.sum(), 'reading')} between {span}."
+
+
+def with_history(scenario: Scenario, demand: np.ndarray) -> Scenario:
+    filled = _stand_ins(demand, scenario.city.timeline)
+    filled.flags.writeable = False
+    return replace(scenario, city=replace(scenario.city, demand=filled))
 
 
 class LevelCheck:

@@ -98,5 +98,6 @@ class _Collector:
             for cell, value in zip(names, values, strict=True):
                 family.add_metric([cell, str(level)], value)
         yield family
-        yield by_cell("overload_risk", "The chance of overload with the plan.", advice.risks.chance)
-        yield by_cell("overload_risk_without_orders", "If no truck moves.", advice.risks.unaided)
+        planned, unaided, _ = advice.risks
+        yield by_cell("overload_risk", "The chance of an overload in the horizon.", planned.period)
+        yield by_cell("overload_risk_without_orders", "If no truck moves.", unaided.period)

@@ -15,7 +15,7 @@ from twin.live.feeds.intake import Intake, Source, wall_clock
 from twin.live.feeds.retries import Unavailable, patiently
 from twin.live.folder import Folder
 from twin.live.follow import Follower, Watcher
-from twin.live.history import moment_of, with_history
+from twin.live.history import holes_in_words, moment_of, with_history
 from twin.live.notes import Notes
 from twin.live.watched import Watched
 from twin.model import Update, limits
@@ -101,7 +101,9 @@ def _history(scenario: Scenario, first: int, source: Source, notes: Notes) -> Sc
     if len(demand) < first:
         between = patiently(lambda: source.read(len(demand), first), notes.tell)
         demand = np.concatenate([demand, between])
-    return with_history(scenario, demand, notes)
+    if (missing := np.isnan(demand)).any():
+        notes.once(f"{holes_in_words(missing, timeline)} Earlier demand stands in for them.")
+    return with_history(scenario, demand)
 
 
 def _so_far(folder: Folder, scenario: Scenario, first: int, seed: int) -> Sequence[Update] | None:

@@ -14,12 +14,12 @@ class Watched(Generic[T]):
     def __init__(
         self, path: Path, read: Callable[[Path, Scene, int, Tell], T], scene: Scene, tell: Tell
     ) -> None:
-        self._path, self._read = path, lambda now: read(path, scene, now, tell)
+        self.path, self._read = path, lambda now: read(path, scene, now, tell)
         self._held: tuple[object, T] | None = None
 
     def at(self, now: int) -> T:
         """Also read every few hours, since a time of day alone means the one nearest to now."""
-        file = self._path.stat() if self._path.exists() else None
+        file = self.path.stat() if self.path.exists() else None
         stamp = file and (file.st_ino, file.st_size, file.st_mtime_ns, now // (6 * HOUR))
         if self._held is None or stamp != self._held[0]:
             self._held = stamp, self._read(now)

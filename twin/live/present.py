@@ -1,0 +1,168 @@
+"""What is known at one moment: the history, the latest readings, and the trucks' real states."""
+
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from time import time
+
+import numpy as np
+
+from twin.errors import InputError
+from twin.ingest.fleet import FleetTable
+from twin.ingest.latest import Export
+from twin.live import fleet as real
+from twin.live.feeds.file import expected_of
+from twin.live.history import LevelCheck, holes_in_words, moment_of, with_history
+from twin.live.notes import Notes
+from twin.model import DAY, Mode, Observation, limits
+from twin.paths import as_path
+from twin.runs import LiveSimulation
+from twin.scenario import Scenario
+from twin.words import clock, duration, listed
+
+OLDEST = 31 * DAY  # of data that advice is still given on
+FURTHEST = 3650 * DAY  # past the history, beyond which a reading's date is a mistake
+MOST_MISSING = 2_000_000  # readings since the data's end
+
+
+class Present:
+    """`now` is the time `at`, or the data's end. No reading after it is looked at."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        demand: str | Path | None,
+        at: str | datetime | None,
+        seed: int,
+        flag: str = "--at",
+    ) -> None:
+        self.notes, self._timeline = Notes(lambda _: None), scenario.city.timeline
+        readings = scenario.city.demand
+        if demand is not None:
+            readings = _latest(scenario, as_path("demand", demand), self.notes)
+        self.now = _now(scenario, len(readings), at, flag, ends=demand is None)
+        step, self._flag = self._timeline.step_at(self.now), flag
+        # Tables are written a little after the last reading, so without a time the step is theirs.
+        self._news_until = self._timeline.start_of(step + 1) - 1 if at is None else self.now
+        if at is None and (behind := time() * 1000 - self.now) > 2 * self._timeline.step:
+            self.notes.once(
+                f"The data ended {duration(behind)} ago by this computer's clock, and this is "
+                "for that time. Give newer readings with --demand."
+            )
+        to_come = ((0, max(step - len(readings), 0)), (0, 0))
+        readings = np.pad(readings[:step], to_come, constant_values=np.nan)
+        self._missing = np.isnan(readings)
+        self._missing.flags.writeable = False
+        self._age = np.isfinite(readings)[::-1].argmax(axis=0)
+        # Gaps at the end are not told of here, since they make the advice stale.
+        if (holes := self._missing & (np.arange(step)[:, None] < step - self._age)).any():
+            self.notes.once(f"{holes_in_words(holes, self._timeline)} They count as unknown.")
+        history = with_history(scenario, readings)
+        self.simulation = LiveSimulation.start(
+            history, "none", first=step, stop=step + 1, seed=seed
+        )
+        whole = int(np.append(self._missing.any(axis=1), True).argmax())
+        self.at_first_gap = self.simulation
+        """Policies are briefed here, so that none learns from a stand-in."""
+        if whole < step:
+            self.at_first_gap = LiveSimulation.start(
+                history, "none", first=whole, stop=step + 1, seed=seed
+            )
+
+    def observe(self, fleet: str | Path | None, now: int) -> Observation:
+        """What is seen at `now`, which may lie inside the step, with the trucks as they are."""
+        just_begun: set[int] = set()
+        if fleet is None:
+            self.notes.once("Without --fleet, every truck is taken to be idle at its fleet.start.")
+        else:
+            just_begun = self._place_trucks(as_path("fleet", fleet), now)
+        seen = self.simulation.observe()
+        units = tuple(
+            truck._replace(ready_at=truck.ready_at + now - seen.now)
+            if truck.ready_at and (truck.free or truck.index in just_begun)
+            else truck
+            for truck in seen.units
+        )
+        return replace(seen, now=now, units=units, age=self._age, missing=self._missing)
+
+    def _place_trucks(self, path: Path, now: int) -> set[int]:
+        """Returns those whose stage is not known to have begun any earlier."""
+        seen, tell = self.simulation.observe(), self.notes.once
+        table = FleetTable(path, self.simulation.world, self.now, tell)
+        rows = [row for row in table.latest(self._news_until) if row.unit < len(seen.units)]
+        trucks, name = [real.with_end(row, seen) for row in rows], seen.fleet.name
+        for doubt in real.age(path, [row.time for row in rows], self.now):
+            tell(doubt)
+        for doubt in real.doubts(trucks, seen, self.now):
+            tell(doubt)
+        for truck in trucks:
+            real.put(
+                self.simulation, truck._replace(until=truck.until and max(truck.until, now + 1))
+            )
+            if truck.mode == Mode.TRANSIT and truck.until is None:
+                origin = seen.units[truck.unit].cell if truck.cell is None else truck.cell
+                tell(
+                    f"No time of arrival is given for {name(truck.unit)}, so it is taken to have "
+                    f"just left {seen.cells.names[origin]}. Give one in a column 'until'."
+                )
+        if later := table.after(self._news_until):
+            self._tell_of_later(later[0].place, len(later))
+        if unlisted := sorted(set(range(len(seen.units))) - {truck.unit for truck in trucks}):
+            tell(
+                f"{path} does not say where {listed(list(map(name, unlisted)))} "
+                f"{'is' if len(unlisted) == 1 else 'are'} at {clock(self._timeline, self.now)}. "
+                "Such a truck is taken to be idle at its fleet.start."
+            )
+        return {truck.unit for truck in trucks if truck.busy and truck.until is None}
+
+    def _tell_of_later(self, place: str, rows: int) -> None:
+        self.notes.once(
+            f"{place} is dated after {clock(self._timeline, self.now)}, so it is left out"
+            f"{f', with {rows - 1:,} more' * (rows > 1)}. A later {self._flag} takes it in."
+        )
+
+
+def _latest(scenario: Scenario, path: Path, notes: Notes) -> np.ndarray:
+    """The history and the file's readings together, with NaN where neither has one."""
+    history, timeline = scenario.city.demand, scenario.city.timeline
+    most = min(limits.STEPS, limits.CELL_STEPS // history.shape[1])
+    most = min(most, len(history) + FURTHEST // timeline.step)
+    export = Export(expected_of(scenario), str(path), 0, most, notes.once)
+    export.add_file(path)
+    if export.newest < 0:
+        span = " to ".join(timeline.iso(timeline.start_of(step)) for step in (0, most))
+        raise InputError(f"{path} has no readings from {span}. Export the latest demand.")
+    latest = export.rows(0, export.newest + 1)
+    whole = np.flatnonzero(np.isfinite(latest).any(axis=1))
+    if not len(whole):
+        raise InputError(f"{path} covers no whole step. Export a longer period.")
+    latest = latest[: whole[-1] + 1]
+    LevelCheck(history, notes)(latest)
+    if len(latest) < len(history):
+        ends = timeline.iso(timeline.start_of(len(latest)))
+        notes.once(f"{path} ends at {ends}. The scenario's own demand after that is not used.")
+    known = latest[: len(history)]
+    np.copyto(known, history[: len(known)], where=np.isnan(known))
+    return latest
+
+
+def _now(scenario: Scenario, rows: int, at: str | datetime | None, flag: str, *, ends: bool) -> int:
+    """With `ends`, the data stops at the scenario's `time.end`."""
+    timeline, end = scenario.city.timeline, scenario.spec.time.end
+    last = timeline.start_of(rows)
+    if at is None:
+        now = min(last, moment_of(end, timeline, "time.end")) if end and ends else last
+    else:
+        now = int(time()) * 1000 if at == "now" else moment_of(at, timeline, flag)
+    if timeline.step_at(now) < 1:
+        first = timeline.iso(timeline.start_of(1))
+        raise InputError(
+            f"{flag} {timeline.iso(now)} has no data before it. Choose from {first} on."
+        )
+    missing = (timeline.step_at(now) - rows) * len(scenario.city.cells)
+    if now - last > max(OLDEST, timeline.step) or missing > MOST_MISSING:
+        raise InputError(
+            f"The data ends at {timeline.iso(last)}, {duration(now - last)} before {flag}. That is "
+            "too old to advise on. Give the latest readings with --demand."
+        )
+    return now
