@@ -2,8 +2,7 @@
 
 import pkgutil
 
-from twin.control.base import Controller, Forecasting
-from twin.control.custom import describe_failure, load_controller
+from twin.control.base import CONTROLLER, Controller, Forecasting
 from twin.control.horizon import horizon_steps
 from twin.control.outlook import outlook
 from twin.control.planning import Planning
@@ -18,6 +17,7 @@ from twin.control.policy import (
 from twin.control.reactive import Reactive
 from twin.control.static import Idle, Static
 from twin.model import Briefing
+from twin.plugins import describe_failure, load_part
 
 __all__ = [
     "POLICIES",
@@ -55,4 +55,4 @@ def build_controller(policy: Policy, briefing: Briefing) -> Controller:
             return Reactive(spec.threshold, briefing)
         case "none":
             return Idle()
-    return load_controller(spec.controller, policy.source, spec.options)
+    return load_part(spec.controller, policy.source, spec.options, CONTROLLER)

@@ -5,6 +5,9 @@ from typing import Protocol
 
 from twin.model import Observation, Order, Reasoning
 from twin.model.decision import Grid
+from twin.plugins import Part
+
+CONTROLLER = Part("controller", "step", "step(self, observation)", "twin.controllers")
 
 
 class Controller(Protocol):
@@ -29,6 +32,4 @@ class Forecasting:
 
 def may_leave(observation: Observation, unit: int) -> bool:
     """Whether a free truck, told to move now, would start to drive within the driving hours."""
-    hours = observation.timing.driving_hours
-    packing = observation.packup * observation.units[unit].serves
-    return hours is None or bool(hours.allows(observation.now + packing))
+    return bool(observation.moves(unit).may_leave(observation.now, observation.units[unit].serves))

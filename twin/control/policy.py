@@ -9,8 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field
 
-from twin.control.base import Controller
-from twin.control.custom import ENTRY_POINTS
+from twin.control.base import CONTROLLER, Controller
 from twin.errors import InputError, suggest
 from twin.forecast import FORECASTER, ForecastSettings, OwnForecastSettings
 from twin.forecast.own import Forecaster
@@ -274,4 +273,4 @@ def load_policy(policy: PolicyLike = "uranus", overrides: Overrides = ()) -> Pol
 def _installed() -> set[str]:
     from importlib.metadata import entry_points  # slow to load
 
-    return set(entry_points(group=ENTRY_POINTS).names)
+    return set(entry_points(group=CONTROLLER.group).names)

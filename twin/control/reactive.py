@@ -72,8 +72,8 @@ class Reactive:
 
 
 def _is_set_up(observation: Observation, unit: int, cell: int) -> bool:
-    state = observation.units[unit]
-    return bool(observation.setup or observation.packup) and state.serves and state.cell == cell
+    state, kind = observation.units[unit], observation.fleet.type_of(unit)
+    return bool(kind.setup or kind.packup) and state.serves and state.cell == cell
 
 
 def _cheap_cloud(economics: Economics) -> np.ndarray:

@@ -17,38 +17,38 @@ from twin.model import (
     Plan,
 )
 from twin.model.decision import Grid
-from twin.plan.grid import trips_in_slots
+from twin.plan.grid import in_slots
 
 NEVER = 10**6  # a broken truck's repair cannot be foreseen, so it is left out of the plan
 
 
 def dispatch_for(
-    observation: Observation, grid: Grid, values: np.ndarray | None = None
+    observation: Observation, grid: Grid, values: np.ndarray | None = None, truck: int = 0
 ) -> Dispatch:
     """The problem that a planner faces on `grid`, given `values[slot, cell, trucks serving]`.
 
-    Values and costs stay amounts per step, and the slots' weights scale them.
+    Values and costs stay amounts per step, and the slots' weights scale them. Times and costs are
+    those of this `truck`'s type.
     """
-    units, economics, timing = observation.units, observation.economics, observation.timing
+    units, economics, moves = observation.units, observation.economics, observation.moves(truck)
     if values is None:
         values = np.zeros((len(grid.shares), len(observation.cells), 1))
     slot, began = grid.slot, observation.timeline.start_of(observation.step)
     share, edges = slot / grid.step, began + np.array(grid.slots[:-1])
     if grid.timed:
-        travel = trips_in_slots(observation, slot)
-        setup, packup = -(-timing.setup // slot), -(-timing.packup // slot)
+        travel, setup, packup = in_slots(moves, slot)
         now = (observation.now - began) // slot
         ready = [u.ready_at and (now if u.free else -((began - u.ready_at) // slot)) for u in units]
     else:
         travel, setup, packup = observation.travel, 0, 0
         ready = [unit.ready_in for unit in units]
     may_drive, passing = None, np.full(len(edges), share)
-    if hours := timing.driving_hours:
-        may_drive = hours.allows(edges) & hours.allows(edges - packup * slot + timing.packup)
+    if moves.timing.driving_hours:
+        may_drive = moves.may_leave(edges) & moves.may_leave(edges - packup * slot, packs=True)
         passing *= may_drive  # waiting leaves a choice open only while trucks may drive
     return Dispatch(
         values,
-        economics.costs,
+        moves.type.costs,
         travel,
         np.array([unit.cell for unit in units], dtype=int),
         np.array([NEVER if slots is None else slots for slots in ready], dtype=int),
@@ -56,7 +56,7 @@ def dispatch_for(
         setup,
         packup,
         np.array([unit.serves for unit in units], dtype=bool),
-        None if economics.trip_cost is None else economics.trip_cost / share,
+        None if moves.fares is None else moves.fares / share,
         may_drive,
         economics.bays if economics.limits_bays else None,
     )
@@ -116,18 +116,21 @@ class Itineraries:
                     serve |= bool(stages) and stages[0][1] == OPERATIONAL
                 serve, moving = serve and slot > first, range(first, slot)
             if (there, serve) != (here, serving):
-                wait = self._slack(moving, here, serving, there, serve)
+                wait = self._slack(unit, moving, here, serving, there, serve)
                 orders.append((self._began + first * self._slot + wait, there, serve))
             here, serving = there, serve
         return orders
 
-    def _slack(self, slots: range, here: int, serving: bool, there: int, serve: bool) -> int:
+    def _slack(
+        self, unit: int, slots: range, here: int, serving: bool, there: int, serve: bool
+    ) -> int:
         """How long to wait: a move is shorter than its slots, and the rest goes where it pays."""
         seen, dispatch = self._seen, self._dispatch
         if not slots or self._slot > seen.timeline.step:
             return 0
-        trip = seen.travel_time[here, there] * (1 + seen.timing.delay)
-        real = seen.packup * serving + trip + seen.setup * serve
+        moves = seen.moves(unit)
+        move = moves.move(here, there, serving, serve)
+        real = move.duration + move.drive * seen.timing.delay
 
         def gain(slot: int, cell: int) -> float:
             cells, modes = (row[:, slot] for row in self._plan)
@@ -138,6 +141,5 @@ class Itineraries:
         if serving * gain(slots[0], here) < serve * gain(slots[-1], there):
             return 0
         wait = int(np.clip(len(slots) * self._slot - real, 0, self._slot - 1))
-        drives = self._began + slots[0] * self._slot + wait + seen.packup * serving
-        hours = seen.timing.driving_hours
-        return 0 if hours and not hours.allows(drives) else wait
+        leaves = self._began + slots[0] * self._slot + wait
+        return wait if moves.may_leave(leaves, serving) else 0

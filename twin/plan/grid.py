@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from twin.model import NO_ROAD, Briefing, Observation, whole_steps
+from twin.model import NO_ROAD, Briefing, Moves, Observation, whole_steps
 from twin.model.decision import Grid
 from twin.model.timeline import DAY, MINUTE
 
@@ -23,17 +23,15 @@ def driving(seen: Briefing | Observation) -> np.ndarray:
     return np.where(seen.travel_time < NO_ROAD, seen.travel_time * (1 + seen.timing.delay), NO_ROAD)
 
 
-def whole_slots(duration: np.ndarray | int, slot: int) -> np.ndarray:
-    return np.ceil(np.divide(duration, slot)).astype(np.int64)
-
-
-def trips_in_slots(seen: Briefing | Observation, slot: int) -> np.ndarray:
-    return whole_steps(driving(seen), slot)
+def in_slots(moves: Moves, slot: int) -> tuple[np.ndarray, int, int]:
+    """The whole slots of trips `[from, to]` with their mean delay, of set-up and of pack-up."""
+    trips = np.where(moves.driving < NO_ROAD, moves.driving * (1 + moves.timing.delay), NO_ROAD)
+    return whole_steps(trips, slot), -(-moves.type.setup // slot), -(-moves.type.packup // slot)
 
 
 def mean_move(briefing: Briefing) -> float:
-    """The milliseconds from serving in one cell to serving in another."""
-    return float(_trips(briefing).mean()) + briefing.timing.packup + briefing.timing.setup
+    """The milliseconds from serving in one cell to serving in another, for the slowest type."""
+    return float(_trips(briefing).mean()) + _stages(briefing).sum(axis=1).max()
 
 
 def fitting_horizon(briefing: Briefing) -> int:
@@ -67,31 +65,34 @@ def fitting_slot(
     briefing: Briefing, finest: float, coarse: bool = True, rounding: float = ROUNDING
 ) -> int:
     """The longest slot that rounds moves little enough, or else the one that rounds them least."""
-    step, timing, trips = briefing.timeline.step, briefing.timing, _trips(briefing)
+    step, timing = briefing.timeline.step, briefing.timing
+    stages = (_trips(briefing), *_stages(briefing).T)
     slots = [] if timing.slotted else [step // part for part in PARTS if step % part == 0]
     fewest = max(1, math.ceil(finest / step))
     slots += [step * steps for steps in range(fewest, 2 * fewest if coarse else 2)][:16]
 
     def added(slot: int) -> float:
-        stages = (trips, timing.setup, timing.packup)
-        return sum(float(np.mean(whole_slots(each, slot) * slot - each)) for each in stages)
+        return sum(float(np.mean(-each % slot)) for each in stages)
 
     excess = {slot: added(slot) for slot in slots if slot >= finest}
     enough = max(rounding * mean_move(briefing), min(excess.values()))
     return max(slot for slot, more in excess.items() if more <= enough)
 
 
-def time_to_serve(seen: Briefing | Observation, grid: Grid) -> np.ndarray:
+def time_to_serve(seen: Briefing | Observation, grid: Grid, truck: int = 0) -> np.ndarray:
     """`[from, to]`: the milliseconds, as `grid` rounds them, from serving in one to the other.
 
     A plan can make that move only if the result is below `grid.slots[-1]`.
     """
-    timing, slot = seen.timing, grid.slot
     if not grid.timed:
-        return whole_steps(seen.travel_time + timing.packup + timing.setup, slot) * slot
-    trips = trips_in_slots(seen, slot)
-    fixed = whole_slots(timing.packup, slot) + whole_slots(timing.setup, slot)
-    return (trips + fixed * (trips > 0)) * slot
+        return seen.moves(truck).steps * grid.slot
+    trips, setup, packup = in_slots(seen.moves(truck), grid.slot)
+    return (trips + (setup + packup) * (trips > 0)) * grid.slot
+
+
+def _stages(briefing: Briefing) -> np.ndarray:
+    """`[type, (setting up, packing up)]`, in milliseconds."""
+    return np.array([(kind.setup, kind.packup) for kind in briefing.fleet.types])
 
 
 def _standstill(briefing: Briefing) -> int:

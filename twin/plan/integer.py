@@ -6,6 +6,7 @@ in hand falls short by some gap, so whatever costs more regret than that is in n
 Few choices remain for HiGHS.
 """
 
+from itertools import count
 from typing import NamedTuple
 
 import highspy
@@ -18,6 +19,7 @@ from twin.plan.network import Network
 from twin.plan.routes import Route
 
 ROOT = 100  # solving the root counts as this many branch-and-bound nodes
+CUTS = 15  # and a round of cuts there, of which there may be hundreds, as this many
 
 
 class _Choices(NamedTuple):
@@ -60,6 +62,10 @@ def improve(
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("mip_rel_gap", 0.0)
     solver.setOptionValue("mip_max_nodes", min(nodes, 2**31 - 1))
+    rounds = count(work_limit // (CUTS * len(choices.arc)), -1)
+    solver.cbMipInterrupt.subscribe(
+        lambda now: now.interrupt(not now.data_out.mip_node_count and next(rounds) <= 0)
+    )
     solver.passModel(model)
     solver.run()
 
@@ -100,13 +106,13 @@ def _choices(
     one_fewer = out[net.head] + (relaxed.cost[net.arcs :] - drop) + back[net.tail]
     open_ = np.minimum(one_more, one_fewer) <= gap
 
-    node, count = np.nonzero((open_[net.stay] | overstated)[:, None] & (regret <= gap))
+    node, heads = np.nonzero((open_[net.stay] | overstated)[:, None] & (regret <= gap))
     open_[net.stay] = False
     trips = np.flatnonzero(open_)
     return _Choices(
         arc=np.append(trips, net.stay[node]),
-        units=np.append(np.ones(len(trips)), count),
-        regret=np.append(toll[trips], regret[node, count]),
+        units=np.append(np.ones(len(trips)), heads),
+        regret=np.append(toll[trips], regret[node, heads]),
         most=np.append(np.full(len(trips), fleet), np.ones(len(node))),
     )
 
