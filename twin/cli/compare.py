@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from twin.cli import options, study
-from twin.cli.output import print_table, say
+from twin.cli.output import say
 from twin.cli.study import number
 
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def _print(result: "Comparison") -> None:
-    rows, money = result.table.to_dict("records"), study.money_form(result.table["mean_profit"])
+    money = study.money_form(result.table["mean_profit"])
     heading = result.labels.money_heading
     columns = {
         "policy": lambda row: row["label"],
@@ -25,9 +25,16 @@ def _print(result: "Comparison") -> None:
     if result.table["bound"].isna().all():
         del columns[heading("regret")]
     say(result.title, "bold")
-    print_table(list(columns), ([show(row) for show in columns.values()] for row in rows))
+    study.print_columns(result.table, columns)
+    if costs := study.costs(result):
+        say()
+        study.print_columns(result.table, {"policy": columns["policy"]} | costs)
+    if len(result.differences) and result.differences["mean_profit_low"].notna().any():
+        study.print_differences(result, money)
+        say("Where an interval holds zero, these days cannot say which is better.")
     say("\nProfit is per step, and closer to zero is better.")
     study.print_hindsight(result.table, "Regret is the gap to")
+    say(result.intervals)
 
 
 @study.command(_print)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from twin.cli import options, study
-from twin.cli.output import print_table, say
+from twin.cli.output import say
 from twin.cli.study import estimate, number
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def _print(result: "Sizing") -> None:
     runs = int((result.table["runs"] + result.table["failed"]).max())
     for label, table in result.table.groupby("label", sort=False):
-        means = f": means of {runs:,} runs, with 95% intervals" if runs > 1 else ""
+        means = f": means of {runs:,} runs" if runs > 1 else ""
         say(f"{result.title} under {label}{means}", "bold")
         _print_fleets(result, table)
         if table["runs"].any():
@@ -26,10 +26,11 @@ def _print(result: "Sizing") -> None:
         say()
     say("Profit is per step. Worth is what the last truck adds, before the price of owning it.")
     study.print_hindsight(result.table, "The bound is")
+    say(result.intervals)
 
 
 def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
-    heading, once = result.labels.money_heading, table["runs"].max() < 2
+    heading, once = result.labels.money_heading, table["mean_profit_low"].isna().all()
     money = study.money_form(table["mean_profit"], 2 if once else 0)
     worth = "+z,.0f" if table["worth_per_day"].abs().max() >= 100 else "+z,.2f"
     columns = {
@@ -43,18 +44,25 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
         del columns["violations"]
     if table["bound"].notna().any():
         columns[heading("bound")] = lambda row: study.at_most(row, "bound", money)
-    rows = ([show(row) for show in columns.values()] for row in table.to_dict("records"))
-    print_table(list(columns), rows, left=())
+    study.print_columns(table, columns, left=())
 
 
 def _advise(result: "Sizing", label: str, table: "pd.DataFrame") -> None:
     """`table` holds the fleets that ran, by size."""
+    from twin.study.briefs.story import costing
+    from twin.study.size import NEAREST
+    from twin.words import listed
+
     target, price = table[["target", "ownership_per_day"]].iloc[0]
     goal, best = f"{100 * target:g}% availability", result.best_fleet[label]
     if warned := table["warning"].any():
         say("Heed the warning below before you buy: these figures may undervalue trucks.", "yellow")
     if (smallest := result.smallest_fleet[label]) is None:
         say(f"No fleet tried meets {goal}." + " Try larger ones with --units." * (not warned))
+        nearest = table[table["chosen_for"].str.contains(NEAREST)].iloc[0]
+        say(
+            f"  The nearest is {nearest.name}, at {nearest['availability']:.3%}, whatever it costs."
+        )
     else:
         doubt = "" if set(range(smallest)) <= set(table.index) else " (of the sizes that ran)"
         say(f"Smallest fleet with {goal}: {smallest}{doubt}")
@@ -67,15 +75,18 @@ def _advise(result: "Sizing", label: str, table: "pd.DataFrame") -> None:
     more = " (the largest tried)" if best == table.index[-1] else ""
     say(f"Most profitable fleet: {best}{more}")
     rivals = [str(trucks) for trucks in table.index[table["near_best"]] if trucks != best]
-    if rivals and result.random:
-        either = " or ".join(filter(None, [", ".join(rivals[:-1]), rivals[-1]]))
-        say(f"  These runs cannot tell it from a fleet of {either}.")
+    if result.labels.currency:
+        say(f"  It costs {costing(result.labels, table.loc[best])}.")
+    if rivals and table["mean_profit_low"].notna().any():
+        say(f"  These runs cannot tell it from a fleet of {listed(rivals, 8, 'or')}.")
     if not price:
         say('  Owning a truck costs nothing here. Set costs.ownership, as in "300/d".')
         return
     say(f"  Profit counts {result.labels.money(price, 'day')} for owning each truck.")
     if (chosen := result.recommended_fleet[label]) is not None:
         say(f"Recommended: {chosen}, the most profitable fleet that meets the target.", "bold")
+        if result.labels.currency and chosen != best:
+            say(f"  It costs {costing(result.labels, table.loc[chosen])}.")
 
 
 @study.command(_print)

@@ -19,24 +19,13 @@ RUNS_SHOWN = 3  # of each policy's worst
 def _print(result: "Stress") -> None:
     from twin.study.stress import NOTHING_RANDOM
 
-    say(f"{result.title}: means, with 95% intervals", "bold")
+    say(f"{result.title}: means", "bold")
     _print_policies(result)
+    say(result.intervals)
     if not result.random:
         say(NOTHING_RANDOM)
     if len(result.differences):
-        say("\nPaired differences, seed by seed", "bold")
-        rows = [
-            [
-                f"{row['label']} - {row['against']}",
-                row["pairs"],
-                estimate(row, "mean_profit", "+" + _money(result)),
-                estimate(row, "availability", "+z.2%"),
-            ]
-            for row in result.differences.to_dict("records")
-        ]
-        print_table(
-            ["", "pairs", result.labels.money_heading("profit per step"), "availability"], rows
-        )
+        study.print_differences(result, _money(result))
     if result.summaries:
         _print_cells(result)
         if len(result.breaking_points):
@@ -55,6 +44,7 @@ def _print_policies(result: "Stress") -> None:
             r, "mean_profit", _money(result)
         ),
         "  worst 5%": lambda r: number(r["tail_profit"], _money(result)),
+        **study.costs(result),
         "availability": lambda r: estimate(r, "availability", ".2%"),
         "  worst 5% ": lambda r: number(r["tail_availability"], ".2%"),
         f"  chance under {goal}": lambda r: estimate(r, "miss_chance", ".0%"),

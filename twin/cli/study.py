@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from pathlib import Path
@@ -12,7 +12,7 @@ from typer import Option
 
 from twin import paths
 from twin.cli import options
-from twin.cli.output import print_json, say, working
+from twin.cli.output import print_json, print_table, say, working
 from twin.errors import InputError, TwinError
 
 if TYPE_CHECKING:
@@ -126,6 +126,41 @@ def money_form(amounts: Iterable[float], decimals: int = 2) -> str:
     """A format with at least these decimals, and four digits for the smallest of the amounts."""
     smallest = min((abs(amount) for amount in amounts if abs(amount) > 1e-9), default=1000)
     return f"z,.{min(max(3 - math.floor(math.log10(smallest)), decimals), 6)}f"
+
+
+def print_columns(
+    table: "pd.DataFrame",
+    columns: Mapping[str, Callable[[Any], object]],
+    left: Sequence[int] = (0,),
+) -> None:
+    """A heading for each column, and how to write it from a row."""
+    rows = ([show(row) for show in columns.values()] for row in table.to_dict("records"))
+    print_table(list(columns), rows, left)
+
+
+def costs(result: "Study") -> dict[str, Callable[[Any], str]]:
+    """Columns for a day and a year, if money has a currency."""
+    heading, form = result.labels.money_heading, money_form(result.table["cost_per_day"] * 10, 0)
+    columns: dict[str, Callable[[Any], str]] = {
+        heading("cost a day"): lambda row: estimate(row, "cost_per_day", form),
+        heading("cost a year"): lambda row: number(row["cost_per_year"], ",.0f"),
+    }
+    return columns if result.labels.currency else {}
+
+
+def print_differences(result: Any, money: str) -> None:
+    """`money` is the format of a profit."""
+    heading, pairs = result.labels.money_heading, result.differences
+    columns: dict[str, Callable[[Any], object]] = {
+        "": lambda row: f"{row['label']} - {row['against']}",
+        "pairs": lambda row: row["pairs"],
+        heading("profit per step"): lambda row: estimate(row, "mean_profit", "+" + money),
+        "availability": lambda row: estimate(row, "availability", "+z.2%"),
+    }
+    if (pairs["pairs"] < 2).all():
+        del columns["pairs"]
+    say("\nPaired differences", "bold")
+    print_columns(pairs, columns)
 
 
 def print_hindsight(table: "pd.DataFrame", subject: str) -> None:

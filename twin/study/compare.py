@@ -2,26 +2,36 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import pandas as pd
 
 from twin.runs import ScenarioLike
 from twin.settings import Overrides
 from twin.study.cases import BASELINES, Policies, Sweep, command_line, load_cases, seeds_from
 from twin.study.replications import Replications
-from twin.study.results import Study, check_folder, flat, frame
+from twin.study.results import Study, check_folder, frame
+from twin.study.tables import differences, exposure
 from twin.workers import Runner
 
-MEASURES = ("mean_profit", "violations", "availability", "driving", "decision_ms", "fallbacks")
+MEASURES = ("violations", "driving", "decision_ms")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Study):
     """`table` has a row for each policy and swept value. A failed run's measures are NaN."""
 
+    differences: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    """Each policy less each one named before it, paired day by day."""
+    exposure: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    """A row for each policy and cell."""
+
     kind = "compare"
     headline = ("label", "mean_profit", "regret", "violations", "availability", "driving")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"table": self.table, "differences": self.differences, "exposure": self.exposure}
 
     def _remarks(self) -> list[str]:
         if self.table.dropna(subset="regret")["bound_exact"].all():
@@ -53,18 +63,26 @@ def compare(
         cases = load_cases(scenario, policies, overrides, sweep)
         done = Replications(runner, seeds)
         done.run(cases, bound=bound)
-    rows = []
-    for case in cases:
-        runs = [flat(summary) for summary in done.summaries(case)]
-        row = case.columns | {key: runs[0][key] if runs else math.nan for key in MEASURES}
-        rows.append(row | done.regret(case))
+    rows = [
+        case.columns
+        | done.measures(case)
+        | {name: done.estimate(case, name).mean for name in MEASURES}
+        | done.regret(case)
+        for case in cases
+    ]
     if chancy := [case.scenario.name for case in cases if case.scenario.random]:
         done.warn(
             f"{chancy[0]} is random, and these figures are for seed {seeds[0]} alone. "
             "`twin stress` compares policies over many seeds."
         )
     command = command_line("compare", cases, {"--seed": seeds[0], "--no-bound": not bound})
-    result = Comparison(table=frame(rows), command=command, **done.common(cases))
+    result = Comparison(
+        table=frame(rows),
+        differences=differences(done),
+        exposure=exposure(done),
+        command=command,
+        **done.common(cases),
+    )
     for summary in result.summaries:
         summary.setdefault("sweep", {})
     if out is not None:

@@ -1,4 +1,4 @@
-"""One replication, with what it did to each cell and how long each surge overloaded them."""
+"""One replication, with what it did to each cell, on each day, and in each surge."""
 
 from typing import Any
 
@@ -9,28 +9,60 @@ from twin.model import MINUTE, Records, World
 from twin.scenario import Scenario
 from twin.study.tasks import simulate
 
+FEWEST_DAYS = 3  # for an interval from the days of one run
 NOTICEABLE = 0.1  # a fading surge is not blamed for cells where it is weaker than this
 
 
 def replicate(scenario: Scenario, policy: Policy, seed: int) -> dict[str, Any]:
     exposure = Exposure(scenario.world(seed))
     summary = simulate(scenario, exposure.world, policy, exposure.watch)
-    return {"summary": summary.to_json(), "cells": exposure.cells, "surges": exposure.surges()}
+    return {
+        "summary": summary.to_json(),
+        "cells": exposure.cells(),
+        "days": exposure.days(),
+        "surges": exposure.surges(),
+    }
 
 
 class Exposure:
     def __init__(self, world: World) -> None:
         self.world = world
-        self.cells = np.zeros((4, len(world.cells)))  # violations, excess, penalty, trucks serving
+        self._by_cell = np.zeros((4, len(world.cells)))
+        self._by_day = np.zeros((max(len(world.steps) // world.timeline.steps_per_day, 1), 3))
         self._overloaded_until: dict[int, int] = {}  # by surge: the end of its last such step
 
     def watch(self, records: Records) -> None:
-        accounts, steps, timeline = records.accounts, records.steps, self.world.timeline
+        """Totals grow step by step, so that the batches' sizes never change a last digit."""
+        accounts, steps, world = records.accounts, records.steps, self.world
         overloaded = accounts.excess > 0
-        measures = overloaded, accounts.excess, accounts.penalty, accounts.operational_units
-        rows = np.stack(measures, axis=1)
-        # Step by step, so that the batches' sizes never change a last digit.
-        self.cells = np.concatenate([self.cells[None], rows]).cumsum(axis=0)[-1]
+        rows = np.stack(
+            [overloaded, accounts.excess, accounts.penalty, accounts.operational_units], axis=1
+        )
+        self._by_cell = np.concatenate([self._by_cell[None], rows]).cumsum(axis=0)[-1]
+        days = (np.array(steps) - world.steps.start) // world.timeline.steps_per_day
+        totals = [np.ones(len(steps)), accounts.profit, 1 - overloaded.mean(axis=1)]
+        np.add.at(self._by_day, np.minimum(days, len(self._by_day) - 1), np.transpose(totals))
+        self._watch_surges(steps, overloaded)
+
+    def cells(self) -> dict[str, np.ndarray]:
+        """Each is `[cell]`."""
+        steps, (overloaded, excess, penalty, serving) = len(self.world.steps), self._by_cell
+        return {
+            "overloaded": overloaded / steps,
+            "excess_demand": excess,
+            "mean_penalty": penalty / steps,
+            "serving": serving / steps,
+        }
+
+    def days(self) -> dict[str, np.ndarray]:
+        """Each is `[day]`, with the run's own figure as its mean. Odd hours join the last day."""
+        if len(self._by_day) < FEWEST_DAYS:
+            return {}
+        steps, profit, available = self._by_day.T
+        return {"mean_profit": _ratios(profit, steps), "availability": _ratios(available, steps)}
+
+    def _watch_surges(self, steps: range, overloaded: np.ndarray) -> None:
+        timeline = self.world.timeline
         for number, surge in enumerate(self.world.disturbances.surges):
             first = max(timeline.step_at(surge.start), steps.start)
             stop = min(timeline.step_at(surge.end - 1) + 1, steps.stop)
@@ -57,3 +89,9 @@ class Exposure:
                 }
             )
         return rows
+
+
+def _ratios(totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Days' own ratios, each moved towards the whole run's as far as its weight is small."""
+    whole = totals.sum() / (weights.sum() or 1)
+    return whole + (totals - whole * weights) / (weights.mean() or 1)

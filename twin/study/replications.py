@@ -6,11 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from twin.model import DAY
 from twin.scenario import Labels, Scenario
+from twin.scenario.period import history_doubt
+from twin.settings import YEAR
 from twin.study.cases import Case
-from twin.study.exposure import replicate
+from twin.study.exposure import FEWEST_DAYS, replicate
 from twin.study.results import Row, failure, flat
-from twin.study.statistics import mean_of
+from twin.study.statistics import Estimate, chance_of, mean_of, persistence
+from twin.study.targets import NO_VERDICT, Targets
 from twin.study.tasks import find_bound
 from twin.words import listed
 from twin.workers import Runner, Task, check_count
@@ -18,6 +22,11 @@ from twin.workers import Runner, Task, check_count
 DEFAULT_RUNS = 20
 FEW_RUNS = 10  # below this, intervals hold the truth in only nine studies of ten, or fewer
 NOTHING_RANDOM = "Nothing in this scenario is random, so every run met the same events."
+RANGES = {
+    "mean_profit": (-math.inf, 0),
+    **dict.fromkeys(("availability", "driving", "downtime"), (0, 1)),
+}
+"""Any other measure is from zero up."""
 
 
 class Replications:
@@ -28,6 +37,7 @@ class Replications:
         self.failures: list[Row] = []
         self._bounds: dict[Scenario, dict[int, Row]] = {}
         self._warnings: list[str] = []
+        self._doubts: dict[Scenario, float] = {}
 
     def run(self, cases: list[Case], *, bound: bool = False) -> None:
         """With `bound`, also find the best that hindsight could do in each run's world."""
@@ -35,6 +45,8 @@ class Replications:
         worlds = {case.scenario: case for case in cases} if bound else {}
         self.finished |= {case: {} for case in cases}
         self._bounds |= {scenario: {} for scenario in worlds}
+        for scenario in {case.scenario for case in cases} - set(self._doubts):
+            self._doubts[scenario] = history_doubt(scenario.spec, scenario.city)
         runs = [("run", case, seed) for seed in self.seeds for case in cases]
         bounds = [("bound", case, seed) for seed in self.seeds for case in worlds.values()]
         tasks = [Task(replicate, (case.scenario, case.policy, seed)) for _, case, seed in runs]
@@ -62,10 +74,60 @@ class Replications:
         """A measure of each run that has it."""
         return np.array(list(self._by_seed(case, name).values()), dtype=float)
 
-    def gains(self, case: Case, against: Case, name: str = "mean_profit") -> np.ndarray:
-        """A measure less the other case's, under each seed that both finished."""
-        ours, theirs = self._by_seed(case, name), self._by_seed(against, name)
-        return np.array([ours[seed] - theirs[seed] for seed in ours if seed in theirs], dtype=float)
+    def cells(self, case: Case, name: str) -> np.ndarray:
+        """`[run, cell]`."""
+        return np.array([run["cells"][name] for run in self.finished[case].values()], dtype=float)
+
+    def pairs(self, case: Case, against: Case) -> int:
+        return len(self.finished[case].keys() & self.finished[against].keys())
+
+    def estimate(self, case: Case, name: str, against: Case | None = None) -> Estimate:
+        """A measure's mean, or with `against`, by how much it exceeds that case's.
+
+        The interval is from the runs, paired by seed. If they are all one, it is from its days.
+        """
+        both = [case, against] if against else [case]
+        runs = [self._by_seed(one, name) for one in both]
+        seeds = [seed for seed in runs[0] if seed in runs[-1]]
+        values = _difference([[run[seed] for seed in seeds] for run in runs])
+        possible = (-math.inf, math.inf) if against else RANGES.get(name, (0, math.inf))
+        doubt, mean = max(self._doubts[one.scenario] for one in both), mean_of(values).mean
+        if any(map(self.varies, both)):
+            return _with_width(mean_of(values, *possible, doubt))
+        days = [self._by_day(one, name) for one in both]
+        if not (seeds and 0 < len(days[0]) == len(days[-1])):
+            return Estimate(mean)
+        values = _difference(days)
+        shared = persistence(values) + doubt / len(values)
+        return _with_width(mean_of(values, *possible, shared)._replace(mean=mean))
+
+    def share(self, case: Case, values: np.ndarray) -> Estimate:
+        """Of something else that was measured in each run."""
+        return _with_width(mean_of(values, 0, 1, self._doubts[case.scenario]))
+
+    def varies(self, case: Case) -> bool:
+        """Whether it has several runs that could differ. A user's policy may draw from the seed."""
+        profits = self.values(case, "mean_profit")
+        return len(profits) > 1 and (case.scenario.random or bool(np.ptp(profits)))
+
+    def measures(self, case: Case) -> Row:
+        """What every study says of a case: its cost, its service, and whether that is on target."""
+        row = self.counts(case)
+        for name in ("mean_profit", "cost_per_day", "availability"):
+            row |= self.estimate(case, name).named(name)
+        row["cost_per_year"] = row["cost_per_day"] * YEAR / DAY
+        targets, verdict, chance = Targets.of(case.scenario), NO_VERDICT, Estimate()
+        if row["runs"]:
+            overloaded = self.cells(case, "overloaded")
+            verdict, missed = (
+                targets.judge(overloaded.mean(axis=0)),
+                targets.shortfall(overloaded) > 0,
+            )
+            chance = chance_of(missed, self._doubts[case.scenario])
+            chance = chance if self.varies(case) else Estimate(chance.mean)
+        return (
+            row | {"target": targets.availability} | verdict._asdict() | chance.named("miss_chance")
+        )
 
     def regret(self, case: Case) -> Row:
         """The bound and the gap to it, as means over the seeds of the runs that finished."""
@@ -122,6 +184,7 @@ class Replications:
             "base": base or cases[0].scenario,
             "labels": labels,
             "places": self._places(cases),
+            "intervals": self._intervals(cases),
             "warnings": [*self._warnings_of_runs(cases), *self._warnings],
         }
 
@@ -130,15 +193,29 @@ class Replications:
         if name == "relief_minutes":  # surges within a run are not independent, so take their mean
             surges = {seed: [surge[name] for surge in run["surges"]] for seed, run in runs}
             return {seed: float(np.mean(minutes)) for seed, minutes in surges.items() if minutes}
+        if name == "cost_per_day":
+            return {seed: _daily(case, run["summary"]["mean_profit"]) for seed, run in runs}
         return {seed: flat(run["summary"])[name] for seed, run in runs}
+
+    def _by_day(self, case: Case, name: str) -> list[float]:
+        if name == "cost_per_day":
+            return [_daily(case, profit) for profit in self._by_day(case, "mean_profit")]
+        return next((run["days"].get(name, []) for run in self.finished[case].values()), [])
+
+    def _intervals(self, cases: list[Case]) -> str:
+        drawn = ", and allow for the history being a sample" * any(self._doubts.values())
+        if any(map(self.varies, cases)):
+            return f"The 95% intervals come from the spread of {len(self.seeds):,} runs{drawn}."
+        if days := max(len(self._by_day(case, "mean_profit")) for case in cases):
+            return f"The 95% intervals come from the spread of the run's {days:,} days{drawn}."
+        return f"There are no intervals: they take runs that differ, or {FEWEST_DAYS} days of one."
 
     def _places(self, cases: list[Case]) -> pd.DataFrame:
         rows = []
         for place, case in enumerate(cases):
-            if runs := self.finished[case].values():
-                totals = np.mean([run["cells"] for run in runs], axis=0)
-                overloaded, _, _, serving = totals / self.summaries(case)[0]["steps"]
-                cells = zip(case.scenario.city.cells.names, serving, overloaded, strict=True)
+            if self.finished[case]:
+                means = (self.cells(case, name).mean(axis=0) for name in ("serving", "overloaded"))
+                cells = zip(case.scenario.city.cells.names, *means, strict=True)
                 rows += [(place, *cell) for cell in cells]
         return pd.DataFrame(rows, columns=["row", "cell", "serving", "overloaded"])
 
@@ -161,6 +238,20 @@ class Replications:
                     f"may not be the best ({kinds})."
                 )
         return sentences
+
+
+def _daily(case: Case, profit: float) -> float:
+    return 0 - profit * DAY / case.scenario.city.timeline.step
+
+
+def _difference(values: list[list[float]]) -> np.ndarray:
+    """The first less the second, if there are two."""
+    return np.subtract.reduce(np.array(values, dtype=float))
+
+
+def _with_width(found: Estimate) -> Estimate:
+    """Equal values show no spread, which is not to say that there is none."""
+    return Estimate(found.mean) if math.isclose(found.low, found.high, abs_tol=1e-9) else found
 
 
 def _labels(cases: list[Case]) -> Labels:

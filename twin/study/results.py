@@ -48,6 +48,8 @@ class Study:
     """By the table's `row` and `cell`: mean trucks `serving`, and share of steps `overloaded`."""
     warnings: list[str] = field(kw_only=True, default_factory=list)
     """What to know before trusting these figures."""
+    intervals: str = field(kw_only=True, default="")
+    """A sentence on where the intervals come from, or on why there are none."""
 
     kind: ClassVar[str]
     headline: ClassVar[tuple[str, ...]] = ()
@@ -112,6 +114,7 @@ class Study:
                 "reused": self.reused,
                 "labels": self.labels.to_json(),
                 "warnings": self.warnings,
+                "intervals": self.intervals,
                 "command": self.command,
                 **self.facts(),
                 **{name: table.to_dict("records") for name, table in self.tables().items()},
@@ -121,12 +124,16 @@ class Study:
         )
         return result
 
-    def save(self, folder: str | Path) -> list[Path]:
-        """Write the JSON, tables, figures and brief into a folder, and name the files."""
+    def save(self, folder: str | Path, figures: str = "png") -> list[Path]:
+        """Write the JSON, tables, figures and brief into a folder, and name the files.
+
+        `figures` is their format: png, svg or pdf.
+        """
         from twin import style
         from twin.tables import write_table
 
         check_folder(paths.as_path("folder", folder))
+        style.format_of(Path(f"figures.{figures}"))
         written = [Path(folder) / f"{self.kind}.json"]
         with paths.replacing(written[0]) as scratch:
             scratch.write_text(json.dumps(self.to_json(), indent=2) + "\n", "utf-8")
@@ -135,7 +142,7 @@ class Study:
                 written.append(Path(folder) / f"{name}.{ending}")
                 write_table(table.assign(**_marks(self.labels)), written[-1])
         for name, figure in self.figures().items() if self.summaries else ():
-            written.append(style.save(figure, Path(folder) / f"{name}.png"))
+            written.append(style.save(figure, Path(folder) / f"{name}.{figures}"))
         return written + (self._write_brief(Path(folder)) if self.summaries else [])
 
 
@@ -166,6 +173,11 @@ def frame(rows: list[Row]) -> pd.DataFrame:
         if name.startswith("sweep.") and table[name].dtype.kind not in "ifb":
             table[name] = [show(row[name]) for row in rows]
     return table
+
+
+def frame_of(rows: list[Row], *columns: str) -> pd.DataFrame:
+    """A table that has these columns even if it has no rows."""
+    return frame(rows) if rows else pd.DataFrame(columns=["label", "policy", *columns])
 
 
 def check_folder(out: str | Path | None) -> None:

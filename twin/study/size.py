@@ -18,13 +18,14 @@ from twin.settings import Overrides
 from twin.study.cases import Case, Policies, Sweep, command_line, load_cases, seeds_from, swept
 from twin.study.replications import DEFAULT_RUNS, Replications
 from twin.study.results import Row, Study, check_folder, frame
-from twin.study.statistics import Estimate, chance_of, mean_of
-from twin.study.targets import meets
+from twin.study.statistics import Estimate
 from twin.workers import Runner
 
 SPANS = 12  # by default, between the fleet sizes tried
 KEY = "fleet.size"
 AVERAGED = ("violations", "driving", "decision_ms")
+RECOMMENDED, CHEAPEST = "recommended", "cheapest"
+SMALLEST, NEAREST = "smallest on target", "nearest the target"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,27 +45,25 @@ class Sizing(Study):
 
     @property
     def smallest_fleet(self) -> dict[str, int | None]:
-        """The fewest trucks tried whose mean availability meets the target."""
-        return self._by_label(self.table[self.table["meets_target"]])
+        """The fewest trucks tried whose means meet the targets."""
+        return self._by_label(SMALLEST)
 
     @property
     def best_fleet(self) -> dict[str, int | None]:
         """The fewest trucks tried that give the highest profit, after the cost of owning them."""
-        return self._by_label(_most_profitable(self.table))
+        return self._by_label(CHEAPEST)
 
     @property
     def recommended_fleet(self) -> dict[str, int | None]:
         """The most profitable fleet that meets the target; the smallest, if owning has no price."""
-        enough = self.table[self.table["meets_target"]]
-        priced = enough["ownership_per_day"] > 0
-        return self._by_label(pd.concat([_most_profitable(enough[priced]), enough[~priced]]))
+        return self._by_label(RECOMMENDED)
 
     def facts(self) -> Row:
         names = ("target", "random", "smallest_fleet", "best_fleet", "recommended_fleet")
         return {name: getattr(self, name) for name in names}
 
-    def _by_label(self, rows: pd.DataFrame) -> dict[str, int | None]:
-        fewest = rows.groupby("label")["units"].min()
+    def _by_label(self, reason: str) -> dict[str, int | None]:
+        fewest = chosen(self.table)[reason].set_index("label")["units"]
         return {name: int(fewest[name]) if name in fewest else None for name in self.table["label"]}
 
 
@@ -108,6 +107,10 @@ def size(
             table = frame([row for line in lines for row in _rows(line, fleets[line], done)])
             sizes = _beyond(sizes[-1]) if not given and _still_paying(table) else []
     done.warn_of_few_runs(random)
+    picks = chosen(table).items()
+    table["chosen_for"] = [
+        ", ".join(why for why, rows in picks if n in rows.index) for n in table.index
+    ]
     flags = {"--units": given and ",".join(map(str, given)), "--runs": runs, "--seed": seeds[0]}
     result = Sizing(
         table=table,
@@ -123,33 +126,47 @@ def size(
 
 def _rows(line: Case, fleets: list[Case], done: Replications) -> list[Row]:
     """One policy at one combination of swept values, with each of these fleets."""
-    world, target = line.scenario.world(), line.scenario.spec.targets.availability
+    world = line.scenario.world()
     steps_a_day = DAY / world.timeline.step
     ownership = world.economics.ownership * steps_a_day
     rows: list[Row] = []
     for place, case in enumerate(fleets):
-        availability = done.values(case, "availability")
-        row = line.columns | {"units": case.sweep[KEY]} | done.counts(case)
-        row |= mean_of(done.values(case, "mean_profit"), most=0).named("mean_profit")
-        row |= mean_of(availability, 0, 1).named("availability")
-        row |= {name: mean_of(done.values(case, name)).mean for name in AVERAGED}
-        row |= done.regret(case)
+        row = line.columns | {"units": case.sweep[KEY]} | done.measures(case)
+        row |= {name: done.estimate(case, name).mean for name in AVERAGED} | done.regret(case)
         worth, bound_worth = Estimate(), math.nan
         if place:
             per_truck = steps_a_day / (row["units"] - rows[-1]["units"])
-            worth = mean_of(done.gains(case, fleets[place - 1]) * per_truck + ownership)
+            worth = done.estimate(case, "mean_profit", fleets[place - 1]).scaled(
+                per_truck, ownership
+            )
             bound_worth = (row["bound"] - rows[-1]["bound"]) * per_truck + ownership
         row |= worth.named("worth_per_day") | {"bound_worth_per_day": bound_worth}
-        row |= {"ownership_per_day": ownership, "target": target}
-        missed = ~meets(availability, target)
-        chance = chance_of(missed) if len(missed) > 1 else mean_of(missed.astype(float))
-        row |= chance.named("miss_chance") | {"meets_target": meets(row["availability"], target)}
-        rows.append(row | {"warning": " ".join(done.warnings(case))})
+        rows.append(
+            row | {"ownership_per_day": ownership, "warning": " ".join(done.warnings(case))}
+        )
     best = fleets[int(np.argmax(np.nan_to_num([row["mean_profit"] for row in rows], nan=-np.inf)))]
     for row, case in zip(rows, fleets, strict=True):
-        gap = mean_of(done.gains(case, best))
-        row["near_best"] = gap.mean > -1e-6 or gap.high >= 0
+        row["near_best"] = done.estimate(case, "mean_profit", best).holds_zero
     return rows
+
+
+def chosen(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """For each reason to single a fleet out, the row of each label that has one."""
+    ran = table.dropna(subset="mean_profit")
+    enough = ran[ran["meets_target"]]
+    priced = enough["label"].isin(ran["label"][ran["ownership_per_day"] > 0])
+    short = ran[~ran["label"].isin(enough["label"])]
+    nearest = short[short["shortfall"] == short.groupby("label")["shortfall"].transform("min")]
+    picks = {
+        RECOMMENDED: pd.concat([_most_profitable(enough[priced]), enough[~priced]]),
+        SMALLEST: enough,
+        NEAREST: _most_profitable(nearest),
+        CHEAPEST: _most_profitable(ran),
+    }
+    return {
+        reason: rows.sort_values(["units", "cost_per_day"]).drop_duplicates("label").sort_index()
+        for reason, rows in picks.items()
+    }
 
 
 def _most_profitable(table: pd.DataFrame) -> pd.DataFrame:

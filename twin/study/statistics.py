@@ -1,13 +1,15 @@
 """Intervals and tails over independent replications."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from twin.study.targets import meets as meets
 
 CONFIDENCE = 0.95
+MOST_ALIKE = 0.9  # the correlation of one day with the next
 TAIL = 20  # the tail is the worst run in this many
 
 
@@ -17,6 +19,19 @@ class Estimate(NamedTuple):
     mean: float = math.nan
     low: float = math.nan
     high: float = math.nan
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any], name: str) -> Self:
+        return cls(*(row.get(name + end, math.nan) for end in ("", "_low", "_high")))
+
+    def scaled(self, factor: float, offset: float = 0.0) -> Self:
+        mean, *ends = (value * factor + offset for value in self)
+        return type(self)(mean, *sorted(ends))
+
+    @property
+    def holds_zero(self) -> bool:
+        """Whether a difference cannot be told from none."""
+        return abs(self.mean) < 1e-6 or self.low <= 0 <= self.high
 
     def named(self, name: str) -> dict[str, float]:
         return {name: self.mean, f"{name}_low": self.low, f"{name}_high": self.high}
@@ -65,16 +80,25 @@ def _short_of(reach: float, room: float) -> float:
     return reach if math.isinf(room) else room * math.tanh(reach / room)
 
 
-def chance_of(happened: np.ndarray) -> Estimate:
+def chance_of(happened: np.ndarray, shared: float = 0.0) -> Estimate:
     """Clopper and Pearson's interval, which holds even if it never or always happened."""
     from scipy.special import betaincinv
 
-    if not (runs := len(happened)):
+    if not len(happened):
         return Estimate()
-    count, outside = int(happened.sum()), (1 - CONFIDENCE) / 2
+    runs = len(happened) / (1 + shared * len(happened))  # the independent runs that they are worth
+    count, outside = (chance := float(happened.mean())) * runs, (1 - CONFIDENCE) / 2
     low = betaincinv(count, runs - count + 1, outside) if count else 0
-    high = betaincinv(count + 1, runs - count, 1 - outside) if count < runs else 1
-    return Estimate(count / runs, float(low), float(high))
+    high = betaincinv(count + 1, runs - count, 1 - outside) if chance < 1 else 1
+    return Estimate(chance, float(low), float(high))
+
+
+def persistence(days: np.ndarray) -> float:
+    """`shared` for consecutive days, which tell less than separate ones if they come in spells."""
+    swings = days - days.mean()
+    alike = swings[1:] @ swings[:-1] / (swings @ swings or 1)
+    alike = np.clip(alike + (1 + 3 * alike) / len(days), 0, MOST_ALIKE)  # few days understate it
+    return float(2 * alike / (1 - alike) / len(days))
 
 
 def tail_of(values: np.ndarray) -> float:

@@ -61,6 +61,7 @@ def write_brief(study: Study, path: str | Path) -> Path:
         [*story.notes, *(one for one in study.labels.caveats if one not in caveats)],
         study.command,
         credit(study.base),
+        story.commands,
     ).write(Path(path))
 
 

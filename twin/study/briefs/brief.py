@@ -42,6 +42,8 @@ class Brief(NamedTuple):
     """How the answer was found."""
     command: str | None
     credit: str = ""
+    commands: Sequence[tuple[str, str]] = ()
+    """Others worth running, each after a sentence."""
 
     def write(self, path: Path) -> Path:
         with paths.replacing(path) as scratch:
@@ -58,9 +60,9 @@ class Brief(NamedTuple):
             for what, value, made_up in self.assumptions
         )
         notes = each("p", filter(None, [" ".join(self.notes)]), ' class="note method"')
-        repeat = f"<p>{_NO_COMMAND}</p>"
-        if self.command:  # a line never breaks at the hyphens of a flag
-            repeat = f"<pre>{' '.join(each('span', [w]) for w in self.command.split(' '))}</pre>"
+        repeat = _command(self.command) if self.command else f"<p>{_NO_COMMAND}</p>"
+        for words, command in self.commands:
+            repeat += each("p", [words], ' class="note method"') + _command(command)
         return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -87,6 +89,11 @@ class Brief(NamedTuple):
 
 _MADE_UP = ' <span class="tag">assumed</span>'
 _NO_COMMAND = "This study was given Python objects, so no command repeats it. Run that code again."
+
+
+def _command(command: str) -> str:
+    """A line never breaks at the hyphens of a flag."""
+    return f"<pre>{' '.join(each('span', [word]) for word in command.split(' '))}</pre>"
 
 
 def _section(section: Section) -> str:

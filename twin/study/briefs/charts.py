@@ -43,13 +43,6 @@ def daily_cost(study: Study, table: pd.DataFrame, column: str = "mean_profit") -
     return 0 - table[column] * DAY / step
 
 
-def with_costs(study: Study, table: pd.DataFrame) -> pd.DataFrame:
-    """With the columns `cost`, `cost_low` and `cost_high`, for a day."""
-    ends = {"cost": "mean_profit", "cost_low": "mean_profit_high", "cost_high": "mean_profit_low"}
-    known = {name: end for name, end in ends.items() if end in table}
-    return table.assign(**{name: daily_cost(study, table, end) for name, end in known.items()})
-
-
 def colours(table: pd.DataFrame) -> pd.Series:
     """Each row's, which is its policy's."""
     return table["policy"].map(style.policy_colours(table["policy"]))
@@ -76,14 +69,14 @@ def as_shares(axis: Any, ticks: int = 4) -> None:
 
 
 def comparison_figure(study: Study, layout: Layout) -> Figure:
-    table = study.table.assign(cost=daily_cost(study, study.table))
+    table = study.table
     if len(table) > MOST_ROWS:
-        table = table.nsmallest(MOST_ROWS, "cost")
+        table = table.nsmallest(MOST_ROWS, "cost_per_day")
     paint, rows = colours(table), np.arange(len(table))
     with layout.panels((2.2, 2, 1, 1), 1.15 + 0.36 * len(table)) as (figure, every):
         cost, availability, driving, deciding = every
         best = daily_cost(study, table, "bound")
-        _bars(cost, table["cost"], paint, amount)
+        _bars(cost, table["cost_per_day"], paint, amount)
         cost.set(title="Cost: lower is better", xlabel=study.labels.money_heading("cost a day"))
         as_amounts(cost.xaxis)
         keys = [availabilities(availability, table, paint, study.base.spec.targets.availability)]
@@ -154,10 +147,9 @@ def sizing_figure(study: Study, layout: Layout) -> Figure:
         for label, rows in curves:
             first, trucks = rows.iloc[0], rows["units"]
             look = {"color": first["colour"], "marker": next(markers[first["policy"]]), "ms": 4}
-            ends = ("", "_low", "_high")
-            costs = [daily_cost(study, rows, f"mean_profit{end}") for end in ends]
-            shares, worths = (
-                [rows[name + end] for end in ends] for name in ("availability", "worth_per_day")
+            costs, shares, worths = (
+                [rows[name + end] for end in ("", "_low", "_high")]
+                for name in ("cost_per_day", "availability", "worth_per_day")
             )
             for axes, (mean, low, high) in zip(every, (costs, shares, worths), strict=True):
                 axes.fill_between(trucks, low, high, color=first["colour"], alpha=0.15, lw=0)
@@ -178,13 +170,13 @@ def sizing_figure(study: Study, layout: Layout) -> Figure:
         prices = [price for price in table["ownership_per_day"].unique() if price]
         owning = [worth.axhline(p, color=style.RED, lw=1, label="owning a truck") for p in prices]
         keys += owning[:1]
-        if (table["runs"] > 1).any():
+        if table["cost_per_day_low"].notna().any():
             keys.append(Patch(color=style.GREY, alpha=0.25, lw=0, label="95% interval"))
         if any(fleet is not None for fleet in study.recommended_fleet.values()):
             keys.append(Line2D([], [], label="recommended", **RING))
-        _amount_axis(cost, daily_cost(study, table), money("cost a day"))
+        _amount_axis(cost, table["cost_per_day"], money("cost a day"))
         savings = pd.Series([*table["worth_per_day"], *prices])
-        small = min(prices, default=daily_cost(study, table).min() / 100)
+        small = min(prices, default=table["cost_per_day"].min() / 100)
         _amount_axis(worth, savings, money("saving a day"), small)
         availability.set_ylabel("steps with no overload")
         as_shares(availability.yaxis, 6)

@@ -12,28 +12,33 @@ from twin.study.briefs.story import (
     COST,
     Chart,
     Story,
-    against_target,
     availability_of,
+    cost_of,
+    costing,
     estimate,
+    on_intervals,
     places_of,
     swept_keys,
 )
-from twin.study.targets import meets
-from twin.words import listed
+from twin.study.tables import saving
+from twin.study.targets import target_text
+from twin.words import amount, listed, share
+
+MOST_OTHERS = 3
 
 
 def story(study: Study) -> Story:
     labels, target, table = study.labels, study.base.spec.targets.availability, study.table
-    table = table.assign(cost=daily_cost(study, table), least=daily_cost(study, table, "bound"))
+    table = table.assign(cost=table["cost_per_day"], least=daily_cost(study, table, "bound"))
     ranked = table.dropna(subset="cost").sort_values("cost", kind="stable")
     worlds = [f"sweep.{key}" for key in swept_keys(table) if not key.startswith("policy.")]
     answer, *details = (
-        _across_worlds(ranked, worlds, labels) if worlds else _in_one_world(ranked, labels, target)
+        _across_worlds(ranked, worlds, labels) if worlds else _in_one_world(study, ranked)
     )
     rows = [
         (
             row.label,
-            estimate(row.cost, missing="failed"),
+            cost_of(row),
             estimate(row.mean_profit),
             estimate(row.violations, text="{:,.0f}".format),
             availability_of(row, target),
@@ -43,13 +48,17 @@ def story(study: Study) -> Story:
     money = map(labels.money_heading, ("cost a day", "profit per step"))
     luck = (
         "Each policy ran once, against the same random events. Other events could change the "
-        "order: twin stress repeats the runs and gives intervals."
+        "order: twin stress repeats the runs."
     )
     return Story(
         "Which policy should run the fleet?",
         answer,
         details,
-        {"compare": Chart("The policies", comparison_figure, f"{COST} {AVAILABILITY}")},
+        {
+            "compare": Chart(
+                "The policies", comparison_figure, f"{COST} {AVAILABILITY} {on_intervals(study)}"
+            )
+        },
         TextTable(
             ("policy", *money, "steps overloaded", "availability"), rows, chosen=ranked.index[:1]
         ),
@@ -60,27 +69,33 @@ def story(study: Study) -> Story:
     )
 
 
-def _in_one_world(ranked: pd.DataFrame, labels: Labels, target: float) -> Iterator[str]:
-    best = ranked.iloc[0]
+def _in_one_world(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
+    best, money = ranked.iloc[0], study.labels.money
+    label, cost = best["label"], costing(study.labels, best)
+    gaps = {other: saving(study.differences, label, other) for other in ranked["label"].iloc[1:]}
     tied = ranked["cost"] <= best["cost"] * (1 + 1e-9)
-    cost = labels.money(best["cost"], "day")
     if len(ranked) == 1:
-        yield f"The policy {best['label']} costs {cost}."
+        yield f"The policy {label} costs {cost}."
     elif tied.sum() > 1:
         yield f"The policies {listed(ranked['label'][tied].tolist())} cost least alike: {cost}."
+    elif alike := [other for other, gap in gaps.items() if gap.holds_zero]:
+        yield f"The policy {label} costs least, {cost}, but cannot be told from {listed(alike)}."
     else:
         rival = ranked.iloc[1]
         less = f"{100 * (1 - best['cost'] / rival['cost']):.2g}%".replace("1e+02", "over 99")
-        yield f"The policy {best['label']} costs least: {cost}, {less} less than {rival['label']}."
-    meeting = meets(ranked["availability"], target)
-    judged = against_target(best["availability"], bool(meeting.iloc[0]), target)
-    yield f"With {best['label']}, an availability of {judged}."
-    if not meeting.iloc[0] and meeting.any():
-        other = ranked[meeting].iloc[0]
-        cost = labels.money(other["cost"], "day")
-        yield f"The cheapest to meet it is {other['label']}, at {cost}."
+        yield f"The policy {label} costs least: {cost}, {less} less than {rival['label']}."
+    for other, gap in list(gaps.items())[:MOST_OTHERS]:
+        if pd.notna(gap.low):
+            interval = f"95% interval: {amount(gap.low)} to {amount(gap.high)}"
+            yield f"It saves {money(gap.mean, 'day')} against {other} ({interval})."
+    reached, target = share(best["availability"], best["target"]), target_text(best["target"])
+    verb = "meets" if best["meets_target"] else "misses"
+    yield f"With {label}, an availability of {reached} {verb} the target of {target}."
+    if not best["meets_target"] and ranked["meets_target"].any():
+        other = ranked[ranked["meets_target"]].iloc[0]
+        yield f"The cheapest to meet it is {other['label']}, at {money(other['cost'], 'day')}."
     if pd.notna(best["least"]):
-        least = labels.money(best["least"], "day")
+        least = money(best["least"], "day")
         yield f"No policy could cost less than {least}, even if it knew the future."
 
 

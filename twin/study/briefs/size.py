@@ -5,18 +5,21 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twin.report.markup import TextTable
-from twin.study.briefs.charts import Study, sizing_figure, with_costs
+from twin.study.briefs.charts import Study, sizing_figure
 from twin.study.briefs.story import (
     AVAILABILITY,
     COST,
-    INTERVALS,
     Chart,
     Story,
     availability_of,
+    cost_of,
+    costing,
     estimate,
+    on_intervals,
     places_of,
     swept_keys,
 )
+from twin.study.size import NEAREST, RECOMMENDED, chosen
 from twin.study.targets import target_text
 from twin.words import counted, listed, share
 
@@ -28,26 +31,24 @@ UNPRICED = (
 
 
 def story(study: Study) -> Story:
-    labels, table = study.labels, with_costs(study, study.table)
-    ran = table.dropna(subset="cost")
-    advised = ran[ran["units"] == ran["label"].map(study.recommended_fleet)]
-    nearest = ran.sort_values(["availability", "cost"], ascending=[False, True])
-    shown = (advised.sort_values("cost", kind="stable") if len(advised) else nearest).iloc[0]
+    labels, table, picks = study.labels, study.table, chosen(study.table)
+    ran, advised = table.dropna(subset="cost_per_day"), picks[RECOMMENDED]
+    order = ["shortfall", "cost_per_day"]
+    shown = pd.concat([advised, picks[NEAREST]]).sort_values(order, kind="stable").iloc[0]
     answer, *details = _sentences(study, ran, advised, shown)
     rows = [
         (
-            row.label,
-            row.units,
-            estimate(row.cost, row.cost_low, row.cost_high, missing="failed"),
+            f"{counted(row.units, 'truck')}, {row.label}",
+            cost_of(row),
             estimate(row.worth_per_day),
             availability_of(row, row.target),
             "yes" if row.meets_target else "no",
+            row.chosen_for,
         )
         for row in table.itertuples()
     ]
     money = map(labels.money_heading, ("cost a day", "the last truck saves a day"))
-    runs = int(ran["runs"].max())
-    spread = f" Each fleet ran {runs} times, and a band is a 95% interval. {INTERVALS}" * (runs > 1)
+    runs, spread = int(ran["runs"].max()), f" {on_intervals(study)}"
     cautions = ["Each fleet ran once, though the scenario is random."] * (
         study.random and runs == 1
     )
@@ -57,9 +58,9 @@ def story(study: Study) -> Story:
         details,
         {"size": Chart("The fleets tried", sizing_figure, f"{COST} {AVAILABILITY}{spread}")},
         TextTable(
-            ("policy", "trucks", *money, "availability", "on target"), rows, chosen=advised.index
+            ("fleet", *money, "availability", "on target", "chosen as"), rows, (0, 5), advised.index
         ),
-        f"{counted(shown['units'], 'truck')} under {shown['label']}",
+        f"{counted(shown['units'], 'truck')} under {shown['label']}, the {'one recommended' if len(advised) else NEAREST}",
         places_of(study, shown.name),
         ("fleet.size", *swept_keys(table)),
         cautions + [UNPRICED] * bool(len(advised) and not shown["ownership_per_day"]),
@@ -74,9 +75,9 @@ def _sentences(
     fleet, reached = counted(trucks, "truck"), share(shown["availability"], shown["target"])
     if advised.empty:
         yield f"No fleet tried meets {goal}: the nearest is {fleet} under {label}, at {reached}."
-        yield f"That costs {money(shown['cost'], 'day')}."
-        if (cheapest := own.loc[own["cost"].idxmin()])["units"] != trucks:
-            yield f"A fleet of {cheapest['units']} costs least, {money(cheapest['cost'], 'day')}."
+        yield f"That costs {costing(study.labels, shown)}."
+        if (cheapest := own.loc[own["cost_per_day"].idxmin()])["units"] != trucks:
+            yield f"A fleet of {cheapest['units']} costs least, {money(cheapest['cost_per_day'], 'day')}."
         yield "Try larger fleets with --units, or weigh fixed servers too with twin invest."
         return
     cases = [key for key in swept_keys(ran) if not key.startswith("policy.")]
@@ -88,14 +89,14 @@ def _sentences(
         yield f"Under {label}, the {which} fleet tried that meets {goal} is {fleet}."
     else:
         yield f"No truck is needed to meet {goal}" + f" under {label}" * bool(cases) + "."
-    yield f"That costs {money(shown['cost'], 'day')}, and gives an availability of {reached}."
+    yield f"That costs {costing(study.labels, shown)}, and gives an availability of {reached}."
     if shown["runs"] > 1 and shown["miss_chance"]:
         missed = round(shown["miss_chance"] * shown["runs"])
         yield f"That is a mean: {missed} of its {shown['runs']} runs missed the target."
     if which == "cheapest" and (smallest := study.smallest_fleet[label]) < trucks:
         yield f"A fleet of {smallest} meets the target too, but costs more in penalty and delay."
     alike = own["units"][own["near_best"] & (own["units"] != trucks)].tolist()
-    if shown["runs"] > 1 and shown["near_best"] and alike:
+    if pd.notna(shown["cost_per_day_low"]) and shown["near_best"] and alike:
         yield f"Its cost cannot be told apart from that of a fleet of {listed(alike, word='or')}."
     if which == "cheapest" and trucks == own["units"].max():
         yield "It is the largest fleet tried, so a larger one may cost less."

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from twin.report.markup import TextTable
+from twin.scenario import Labels
 from twin.study.briefs.charts import Study
 from twin.study.briefs.layout import Layout
-from twin.study.targets import target_text
 from twin.words import amount, share
 
 COST = (
@@ -45,6 +45,8 @@ class Story(NamedTuple):
     cautions: Sequence[str] = ()
     notes: Sequence[str] = ()
     """How the answer was found."""
+    commands: Sequence[tuple[str, str]] = ()
+    """What else a reader may want to run: a sentence, and the command."""
 
 
 def places_of(study: Study, row: int) -> pd.DataFrame:
@@ -75,6 +77,16 @@ def availability_of(row: Any, target: float) -> str:
     return estimate(row.availability, low, high, text=lambda value: share(value, target))
 
 
-def against_target(availability: float, meets: bool, target: float) -> str:
-    verb = "meets" if meets else "misses"
-    return f"{share(availability, target)} {verb} the target of {target_text(target)}"
+def cost_of(row: Any) -> str:
+    return estimate(row.cost_per_day, row.cost_per_day_low, row.cost_per_day_high, missing="failed")
+
+
+def costing(labels: Labels, row: Any) -> str:
+    """As in "120 EUR a day, or 43,800 EUR a year". Without a currency, a day is enough."""
+    year = f", or {labels.money(row.cost_per_year, 'year')}" * bool(labels.currency)
+    return labels.money(row.cost_per_day, "day") + year
+
+
+def on_intervals(study: Study) -> str:
+    shown = study.table["cost_per_day_low"].notna().any()
+    return " ".join([INTERVALS] * bool(shown) + [study.intervals])

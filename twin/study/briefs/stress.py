@@ -5,20 +5,23 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twin.report.markup import TextTable
-from twin.study.briefs.charts import Study, daily_cost, with_costs
+from twin.study.briefs.charts import Study, daily_cost
 from twin.study.briefs.story import (
     AVAILABILITY,
     COST,
-    INTERVALS,
     Chart,
     Story,
     availability_of,
+    cost_of,
+    costing,
     estimate,
+    on_intervals,
     places_of,
     swept_keys,
 )
 from twin.study.briefs.stress_charts import cells_figure, spread_figure
 from twin.study.replications import NOTHING_RANDOM
+from twin.study.tables import saving
 from twin.study.targets import target_text
 from twin.words import amount, share
 
@@ -31,14 +34,14 @@ BREAKING = (
 
 
 def story(study: Study) -> Story:
-    labels, table = study.labels, with_costs(study, study.table)
-    table["tail"] = daily_cost(study, table, "tail_profit")
+    labels, table = study.labels, study.table
+    table = table.assign(cost=table["cost_per_day"], tail=daily_cost(study, table, "tail_profit"))
     ranked = table.dropna(subset="cost").sort_values(["miss_chance", "cost"], kind="stable")
     answer, *details = _sentences(study, ranked)
     rows = [
         (
             row["label"],
-            estimate(row["cost"], row["cost_low"], row["cost_high"], missing="failed"),
+            cost_of(row),
             estimate(row["tail"]),
             availability_of(row, study.target),
             _misses(row) if row["runs"] else "",
@@ -55,15 +58,16 @@ def story(study: Study) -> Story:
         details,
         {
             "stress": Chart(
-                "The runs", spread_figure, f"{COST} {AVAILABILITY}{relief} {INTERVALS}"
+                "The runs", spread_figure, f"{COST} {AVAILABILITY}{relief} {on_intervals(study)}"
             ),
-            "cells": Chart("The weakest cells", cells_figure, breaking),
+            "cells": Chart("Cell by cell", cells_figure, breaking),
         },
         TextTable(headings, rows, chosen=ranked.index[:1]),
         f"the policy {ranked['label'].iloc[0]}",
         places_of(study, ranked.index[0]),
         swept_keys(table),
         [NOTHING_RANDOM] * (not study.random),
+        commands=_worst_run(study, ranked["label"].iloc[0]),
     )
 
 
@@ -75,19 +79,25 @@ def _sentences(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
     else:
         runs = f"all {best['runs']} runs" if best["runs"] > 1 else "its one run"
         yield f"Under {label}{safest} the fleet meets the {goal} in {runs}."
-    if study.random:
+    if pd.notna(best["miss_chance_low"]):
         low, high = (best[f"miss_chance_{end}"] for end in ("low", "high"))
         yield f"With 95% confidence, its chance of missing is from {low:.0%} to {high:.0%}."
+    yield f"It costs {costing(study.labels, best)}."
     for _, other in ranked.iloc[1 : MOST_OTHERS + 1].iterrows():
-        gap = _gap(study, label, other["label"])
+        alike = saving(study.differences, label, other["label"]).holds_zero
+        gap = f", at a cost that cannot be told apart from that of {label}" * alike
         yield f"Under {other['label']} it misses in {_misses(other)}{gap}."
     points = study.breaking_points[study.breaking_points["label"] == label]
     if len(missed := points[points["status"] == "missed without a surge"]):
-        yield f"At the peak of {missed['cell'].iloc[0]}, the target is missed with no surge at all."
+        yield f"When {missed['cell'].iloc[0]} is probed, the target is missed with no surge at all."
     elif len(broken := points[points["status"] == "breaks"]):
         weakest = broken.loc[broken["factor"].idxmin()]
         surge = f"a surge to {amount(weakest['factor'])} times its demand"
-        yield f"The weakest cell probed is {weakest['cell']}: {surge} misses the target."
+        if len(points) == 1:
+            yield f"At {weakest['cell']}, the only cell probed, {surge} misses the target."
+        else:
+            which = f"Of the {len(points):,} cells probed, the weakest is {weakest['cell']}"
+            yield f"{which}: {surge} misses the target."
     exposure = study.exposure[study.exposure["label"] == label]
     if (worst := exposure.loc[exposure["overloaded"].idxmax()])["overloaded"]:
         yield f"{worst['cell']} is overloaded most, in {share(worst['overloaded'])} of its steps."
@@ -97,11 +107,7 @@ def _misses(row: pd.Series) -> str:
     return f"{round(row['miss_chance'] * row['runs'])} of {row['runs']}"
 
 
-def _gap(study: Study, label: str, other: str) -> str:
-    """Whether the paired runs fail to tell two costs apart."""
-    pairs = study.differences
-    pair = pairs[pairs["label"].isin((label, other)) & pairs["against"].isin((label, other))]
-    alike = (
-        len(pair) and (pair["mean_profit_low"] <= 0).all() and (pair["mean_profit_high"] >= 0).all()
-    )
-    return f", at a cost that cannot be told apart from that of {label}" if alike else ""
+def _worst_run(study: Study, label: str) -> list[tuple[str, str]]:
+    worst = study.worst[study.worst["label"] == label].iloc[0]
+    words = f"To see why the worst run under {label} went badly, give its trace to twin report:"
+    return [(words, worst["command"])] if isinstance(worst["command"], str) else []

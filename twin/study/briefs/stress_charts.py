@@ -18,7 +18,7 @@ from twin.study.briefs.charts import (
     as_amounts,
     as_shares,
     colours,
-    with_costs,
+    daily_cost,
 )
 from twin.study.briefs.layout import Layout
 from twin.study.targets import target_text
@@ -30,10 +30,10 @@ GOLDEN = 0.618  # steps of it spread dots evenly, and the same way every time
 
 
 def spread_figure(study: Study, layout: Layout) -> Figure:
-    table = with_costs(study, study.table.head(MOST_ROWS))
-    runs = with_costs(study, study.runs)
+    runs, table = study.runs, study.table.head(MOST_ROWS)
+    runs = runs.assign(cost_per_day=daily_cost(study, runs))
     panels = {
-        "cost": ("Cost", study.labels.money_heading("cost a day")),
+        "cost_per_day": ("Cost", study.labels.money_heading("cost a day")),
         "availability": ("Availability", "steps with no overload"),
         "miss_chance": ("Missing the target", "chance in one run"),
         "relief_minutes": ("Relief", "minutes from a surge's start"),
@@ -59,7 +59,7 @@ def spread_figure(study: Study, layout: Layout) -> Figure:
             every["availability"].axvline(study.target, label=target, **DOTTED),
         ]
         every["miss_chance"].set(xlim=(-0.06, 1.06), xticks=[0, 0.5, 1])
-        layout.label_rows(every["cost"], table["label"].tolist())
+        layout.label_rows(drawn[0], table["label"].tolist())
         layout.legend(figure, keys)
     return figure
 

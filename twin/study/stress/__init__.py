@@ -15,10 +15,11 @@ from twin.scenario import Scenario
 from twin.settings import Overrides
 from twin.study.cases import BASELINES, Case, Policies, Sweep, command_line, load_cases, seeds_from
 from twin.study.replications import DEFAULT_RUNS, NOTHING_RANDOM, Replications
-from twin.study.results import Row, Study, check_folder, failure
+from twin.study.results import Row, Study, check_folder, failure, frame_of
 from twin.study.stress import tables
 from twin.study.stress.breaking import breaking_points
 from twin.study.stress.probes import Probe, batches, calming, plan_surges
+from twin.study.tables import differences, exposure
 from twin.workers import Runner, Task, check_count
 
 TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points")
@@ -98,9 +99,9 @@ def stress(
         table=tables.by_policy(done),
         target=cases[0].scenario.spec.targets.availability,
         random=random,
-        differences=tables.differences(done),
+        differences=differences(done, "relief_minutes"),
         worst=tables.worst(done),
-        exposure=tables.exposure(done),
+        exposure=exposure(done),
         surges=tables.surges(done),
         breaking_points=points,
         command=command_line("stress", cases, flags),
@@ -146,4 +147,4 @@ def _breaking_points(
                 changes = calming(case.scenario) | {"surges": [surge | {"factor": row["factor"]}]}
                 row["command"] = case.command(seed, changes)
             rows.append(row)
-    return tables.frame_of(rows, "cell", *NOT_FOUND, *SURGE, "command")
+    return frame_of(rows, "cell", *NOT_FOUND, *SURGE, "command")
