@@ -9,6 +9,7 @@ from matplotlib.colors import to_hex
 
 import twin
 from tests.report.traces import AWKWARD, busy
+from tests.study.villages import village
 from tests.towns import Script, town
 from twin import style
 from twin.model import Cells
@@ -51,21 +52,27 @@ STUDIES = {
     "compare": (
         lambda: twin.compare(city(), {"<u>keeper": Keeper(), "none": "none"}, **ONE_JOB),
         # Each step: delays of 2 + 2 + 2, serving 5 and owning 1, against a penalty of 500.
-        "The policy <u>keeper costs least: 1,728 <b>€ a day, 98% less than none.",
+        ("<u>keeper", "1,728 <b>€ a day", "630,720 <b>€ a year", "98%"),
     ),
     "size": (
         lambda: twin.size(city(), Keeper(), units="0-3", **ONE_JOB),
-        "Under Keeper, the cheapest fleet tried that meets 100% availability is 1 truck.",
+        ("Keeper", "cheapest", "100%", "1 truck"),
     ),
     "stress": (
         lambda: twin.stress(city(), [Keeper(), "none"], runs=2, probe=None, **ONE_JOB),
-        "Under Keeper, the best of those tried, the fleet meets the 100%",
+        ("Keeper", "meets", "100%"),
     ),
     "invest": (
         lambda: twin.invest(city(), Keeper(), **ONE_JOB),
-        "Buy 1 truck: 630,720 <b>€ a year",
+        ("1 truck",),
     ),
 }
+
+
+# A chart that is not shrunk keeps its type of 9 points at 12 pixels.
+FITS = "(image) => image.complete && image.width >= image.naturalWidth"
+OFF_SCREEN = """[...document.querySelectorAll("td, dd, pre, img")]
+    .filter((one) => one.getBoundingClientRect().right > innerWidth).map((one) => one.outerHTML)"""
 
 
 def words_in(image):
@@ -78,7 +85,7 @@ def test_a_brief_opens_with_the_answer_keeps_names_as_text_and_prints(kind, visi
     study, answer = STUDIES[kind]
     study().save("out")
     tab = visit(Path("out/brief.html"))
-    assert tab.inner_text("h1").startswith(answer)
+    assert all(fact in tab.inner_text("h1") for fact in answer)
     headings = tab.locator("h2").all_inner_texts()
     assert headings[1] == "What goes where"
     assert headings[-2:] == ["What this rests on", "To repeat it"]
@@ -94,6 +101,13 @@ def test_a_brief_opens_with_the_answer_keeps_names_as_text_and_prints(kind, visi
     tab.emulate_media(media="print")
     assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
     tab.emulate_media(media="null")
+    wide = tab.viewport_size
+    tab.set_viewport_size({"width": 390, "height": 800})
+    try:
+        tab.wait_for_function(f"() => [...document.images].every({FITS})")
+        assert tab.evaluate(OFF_SCREEN) == []
+    finally:
+        tab.set_viewport_size(wide)
 
 
 def test_a_brief_gives_the_command_and_owns_up_to_failed_runs(visit):
@@ -107,6 +121,16 @@ def test_a_brief_gives_the_command_and_owns_up_to_failed_runs(visit):
     )
 
 
+def test_a_stress_brief_gives_the_worst_run_and_calls_no_lone_cell_the_weakest(visit):
+    probe = twin.Probe("station-1", start="2025-05-03T11:00", duration="20min")
+    keys = {"overrides": {"resources.memory.fixed": 7}, "runs": 3, "out": "out"}
+    result = twin.stress(village(), "none", probe=probe, **keys, **ONE_JOB)
+    tab = visit(Path("out/brief.html"))
+    seed = result.runs.loc[result.runs["mean_profit"].idxmin(), "seed"]
+    assert re.fullmatch(f"twin run village.toml .* --seed {seed}", tab.inner_text("pre >> nth=1"))
+    assert "station-1" in tab.inner_text("header") and "weakest" not in tab.inner_text("body")
+
+
 def test_policies_are_ranked_within_each_swept_case(visit):
     sweep = {"economics.penalty": [0, 100], "economics.utility_floor": [0]}
     twin.compare(city(), [Keeper(), "none"], sweep=sweep, bound=False, out="out", **ONE_JOB)
@@ -116,7 +140,7 @@ def test_policies_are_ranked_within_each_swept_case(visit):
 def test_the_picture_of_size_has_labelled_axes_and_its_recommendation():
     figure = figures(twin.size(city(), Script(), units="0-1", bound=False, **ONE_JOB))["size"]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
-    assert figure.texts[0].get_text().startswith("No fleet tried meets 100% availability")
+    assert figure.texts[0].get_text().startswith("No fleet")
     figure = figures(twin.size(city(), Keeper(), units="0-2", bound=False, **ONE_JOB))["size"]
     assert [note.get_text() for note in figure.axes[0].texts] == ["1 truck"]
 

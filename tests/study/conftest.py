@@ -9,6 +9,7 @@ import pytest
 from tests.study.villages import until
 from twin import paths
 from twin.cli import main
+from twin.study.results import Study
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -35,6 +36,13 @@ def command(own_cache, monkeypatch, capsys):
         return end.value.code, json.loads(out) if out and "--json" in words else out, err
 
     return run
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """No pictures and no brief, which take longer than a small study."""
+    monkeypatch.setattr(Study, "figures", lambda _: {})
+    monkeypatch.setattr(Study, "_write_brief", lambda *_: [])
 
 
 @pytest.fixture

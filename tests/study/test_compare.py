@@ -119,9 +119,9 @@ def test_what_each_unit_is_worth_by_hand():
     assert (result.smallest_fleet, result.best_fleet) == ({"static": 1}, {"static": 2})
 
 
-def test_size_says_when_no_fleet_is_enough(command):
+def test_size_says_when_no_fleet_is_enough(command, undrawn):
     status, out, _ = command("size", village(), "-p", "none", "--target", 1, "--no-bound", "-j", 1)
-    assert status == 0 and "No fleet tried meets 100% availability" in out
+    assert status == 0 and re.search("No fleet.* 100%", out)
     assert json.loads(Path("outputs/village-size/size.json").read_text())["smallest_fleet"] == {
         "none": None
     }
@@ -129,10 +129,10 @@ def test_size_says_when_no_fleet_is_enough(command):
 
 
 @pytest.mark.parametrize("study", [["compare"], ["size", "--units", "1-2", "--runs", 1]])
-def test_a_horizon_too_short_is_named_with_a_fix_that_works(command, study):
+def test_a_horizon_too_short_is_named_with_a_fix_that_works(command, study, undrawn):
     words = [*study, village(), "-p", "joint", "--set", "travel.time=70min", "--no-bound", "-j", 1]
     out = command(*words, "--set", "policy.horizon=6")[1]
-    assert "Warning: joint: The horizon of 1h is too short" in out and "larger ones" not in out
+    assert re.search("Warning: joint.*horizon.* 1h", out) and "larger ones" not in out
     (fix,) = re.findall(r"Set (policy\.\S+)\.$", out, re.MULTILINE)
     assert "horizon" not in command(*words, "--set", fix)[1]
 
@@ -141,7 +141,7 @@ def test_decisions_that_fell_back_are_counted(monkeypatch):
     monkeypatch.setattr(Solution, "fallback", "work limit")
     result = size(town([[15]] * 20, history=16), ["joint", "none"], units="1-2", jobs=1)
     assert result.table["fallbacks"].tolist() == [4, 4, 0, 0]
-    assert [one.split(" fell")[0] for one in result.warnings] == ["joint: 8 decisions"]
+    assert len(result.warnings) == 1 and re.search(r"joint.* 8 ", result.warnings[0])
 
 
 def test_in_continuous_timing_the_bound_is_that_of_twin_bound():

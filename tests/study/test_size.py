@@ -63,7 +63,7 @@ def test_a_random_scenario_is_replicated_and_fleets_are_paired_by_seed():
     assert "one seed" in once.warnings[0]
 
 
-def test_money_and_what_it_rests_on_are_in_every_table(command):
+def test_money_and_what_it_rests_on_are_in_every_table(command, undrawn):
     text = Path(village()).read_text().replace("[demand.s", '[demand]\nunit = "Mbit/s"\n[demand.s')
     Path("priced.toml").write_text(
         text.replace("[costs]", '[costs]\nownership = "300/d"')

@@ -118,7 +118,7 @@ def test_time_to_relief_by_hand():
     assert result.exposure["overloaded"].tolist() == [0, 3 / 9, 6 / 9]
 
 
-def test_a_failed_run_is_counted_beside_every_mean(command):
+def test_a_failed_run_is_counted_beside_every_mean(command, undrawn):
     policies = ["-p", "none", "-p", moody(fails=[1])]
     words = ["stress", village(), *policies, "--runs", 3, "-j", 1, "--no-breaking-point"]
     status, result, _ = command(*words, "--json")
@@ -147,7 +147,7 @@ def test_the_commands_of_the_worst_runs_reproduce_them(command):
         assert (status, again["mean_profit"], again["seed"]) == (0, row.mean_profit, row.seed)
 
 
-def test_a_scenario_with_nothing_random_says_so(command):
+def test_a_scenario_with_nothing_random_says_so(command, undrawn):
     Path("still.toml").write_text(Path(village()).read_text().partition("[[random")[0])
     status, out, err = command("stress", "still.toml", "-p", "none", "--runs", 2, "-j", 1)
     assert status == 0 and "Nothing in" in out and "[[random_surges]]" in err

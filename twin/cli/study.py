@@ -51,6 +51,7 @@ def _shared(
     out: Annotated[
         Path | None, Option(metavar="FOLDER", help="For the results. By default one in outputs/.")
     ] = None,
+    figures: options.Figures = options.Format.png,
     as_json: options.Json = False,
 ) -> None:
     """The flags that every study's command has after its own."""
@@ -70,14 +71,14 @@ def command(
 
     def decorate(run: Callable[..., S]) -> Callable[..., None]:
         @wraps(run)
-        def conduct(out: Path | None, as_json: bool, **given: Any) -> None:
+        def conduct(out: Path | None, figures: str, as_json: bool, **given: Any) -> None:
             from twin.study.results import check_folder
 
             check_folder(out or paths.OUTPUTS)
             with working():
                 study = run(**given)
                 out = out or folder(study)
-                files = study.save(out)
+                files = study.save(out) if figures == "png" else study.save(out, figures)
             if as_json:
                 print_json(study.to_json() | {"out": out})
             else:

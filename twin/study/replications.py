@@ -9,7 +9,6 @@ import pandas as pd
 from twin.model import DAY
 from twin.scenario import Labels, Scenario
 from twin.scenario.period import history_doubt
-from twin.settings import YEAR
 from twin.study.cases import Case
 from twin.study.exposure import FEWEST_DAYS, replicate
 from twin.study.results import Row, failure, flat
@@ -115,7 +114,7 @@ class Replications:
         row = self.counts(case)
         for name in ("mean_profit", "cost_per_day", "availability"):
             row |= self.estimate(case, name).named(name)
-        row["cost_per_year"] = row["cost_per_day"] * YEAR / DAY
+        row["cost_per_year"] = self.estimate(case, "cost_per_year").mean
         targets, verdict, chance = Targets.of(case.scenario), NO_VERDICT, Estimate()
         if row["runs"]:
             overloaded = self.cells(case, "overloaded")
@@ -193,13 +192,12 @@ class Replications:
         if name == "relief_minutes":  # surges within a run are not independent, so take their mean
             surges = {seed: [surge[name] for surge in run["surges"]] for seed, run in runs}
             return {seed: float(np.mean(minutes)) for seed, minutes in surges.items() if minutes}
-        if name == "cost_per_day":
-            return {seed: _daily(case, run["summary"]["mean_profit"]) for seed, run in runs}
         return {seed: flat(run["summary"])[name] for seed, run in runs}
 
     def _by_day(self, case: Case, name: str) -> list[float]:
         if name == "cost_per_day":
-            return [_daily(case, profit) for profit in self._by_day(case, "mean_profit")]
+            steps = DAY / case.scenario.city.timeline.step
+            return [-steps * profit for profit in self._by_day(case, "mean_profit")]
         return next((run["days"].get(name, []) for run in self.finished[case].values()), [])
 
     def _intervals(self, cases: list[Case]) -> str:
@@ -238,10 +236,6 @@ class Replications:
                     f"may not be the best ({kinds})."
                 )
         return sentences
-
-
-def _daily(case: Case, profit: float) -> float:
-    return 0 - profit * DAY / case.scenario.city.timeline.step
 
 
 def _difference(values: list[list[float]]) -> np.ndarray:

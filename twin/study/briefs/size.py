@@ -60,7 +60,7 @@ def story(study: Study) -> Story:
         TextTable(
             ("fleet", *money, "availability", "on target", "chosen as"), rows, (0, 5), advised.index
         ),
-        f"{counted(shown['units'], 'truck')} under {shown['label']}, the {'one recommended' if len(advised) else NEAREST}",
+        f"{counted(shown['units'], 'truck')} under {shown['label']}: {shown['chosen_for']}",
         places_of(study, shown.name),
         ("fleet.size", *swept_keys(table)),
         cautions + [UNPRICED] * bool(len(advised) and not shown["ownership_per_day"]),
@@ -77,7 +77,8 @@ def _sentences(
         yield f"No fleet tried meets {goal}: the nearest is {fleet} under {label}, at {reached}."
         yield f"That costs {costing(study.labels, shown)}."
         if (cheapest := own.loc[own["cost_per_day"].idxmin()])["units"] != trucks:
-            yield f"A fleet of {cheapest['units']} costs least, {money(cheapest['cost_per_day'], 'day')}."
+            least = money(cheapest["cost_per_day"], "day")
+            yield f"A fleet of {cheapest['units']} costs least, {least}, and misses it too."
         yield "Try larger fleets with --units, or weigh fixed servers too with twin invest."
         return
     cases = [key for key in swept_keys(ran) if not key.startswith("policy.")]
