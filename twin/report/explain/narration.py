@@ -115,7 +115,8 @@ def _truck(truck: Told, told: Told, currency: str | None) -> Iterator[Part]:
         )
         for leg in truck["plan"]
     ]
-    yield TextTable(("plan", "", *FORECAST, "fixed capacity", "gain"), rows, left=(0, 1))
+    gain = f"gain ({currency})" if currency else "gain"
+    yield TextTable(("plan", "", *FORECAST, "fixed capacity", gain), rows, left=(0, 1))
     money = f" {currency}" if currency else ""
     if truck["value"] is not None:
         yield Line(f" Worth {truck['value']:,.2f}{money}.")
@@ -130,7 +131,7 @@ def _truck(truck: Told, told: Told, currency: str | None) -> Iterator[Part]:
 
 def _other_plan(other: Told, chosen: float, money: str) -> str:
     margin = chosen - other["value"]
-    gap = f"{abs(margin):,.2f} {'less' if margin > 0 else 'more'}"
+    gap = f"{abs(margin):,.2f}{money} {'less' if margin > 0 else 'more'}"
     legs = [leg for leg in other["plan"] if leg["mode"] not in ("setup", "packup")]
     actions = ", then ".join(
         _action(leg) + f" from {_clock(leg['start'])}" * (leg["mode"] != "idle")

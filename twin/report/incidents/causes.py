@@ -17,6 +17,7 @@ CAUSES = {
     "outside_driving_hours": "Crews could not drive then",
     "horizon_too_short": "The policy's horizon was too short",
     "sudden_outage": "An outage came without warning",
+    "readings_missing": "Its readings were missing",
     "forecast_missed": "The forecast missed it",
     "forecast_too_low": "The forecast understated it",
     "unit_on_its_way": "A truck was on its way",
@@ -90,6 +91,11 @@ class Causes:
             cause = "forecast_missed"
         elif forecast - ceiling < (part.demand - ceiling) / 2:
             cause = "forecast_too_low"
+        if (
+            cause != "policy_choice"
+            and self._run.silent_since(part.cell, chance.moment) is not None
+        ):
+            cause = "readings_missing"
         return Finding(part, cause, chance, forecast, ceiling)
 
     def _left_late(self, finding: Finding) -> bool:

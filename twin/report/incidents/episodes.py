@@ -38,6 +38,7 @@ class Incident(NamedTuple):
     costs: dict[str, float]  # by cause, in the order in which they came up
     first: int  # the moments at which the cell was first and last overloaded
     last: int
+    moment: int  # the one that `detail` tells of
 
 
 def incidents(trace: TraceLike) -> pd.DataFrame:
@@ -113,7 +114,8 @@ def _incident(
     cell, start, end = *findings[0].overload[:2], findings[-1].overload.end
     own = [one for one in findings if one.cause == cause]
     # The overload's worst stretch speaks for it; of equals, the first.
-    told = [evidence.of(max(own, key=lambda one: one.overload.excess))]
+    worst = max(own, key=lambda one: one.overload.excess)
+    told = [evidence.of(worst)]
     late = [one for one in own if one.chance and one.overload.coming >= 0]
     if late and cause != "unit_on_its_way":
         told.append(evidence.late_help(late[0].overload))
@@ -128,4 +130,5 @@ def _incident(
     penalty = float(world.economics.penalty[cell])
     costs = {name: penalty * excess for name, excess in by_cause.items()}
     steps, peak = range(min(by_step), max(by_step) + 1), max(by_step.values())
-    return Incident(cell, steps, penalty * total, peak, cause, " ".join(told), costs, start, end)
+    facts = cell, steps, penalty * total, peak, cause, " ".join(told), costs
+    return Incident(*facts, start, end, worst.overload.start)

@@ -1,6 +1,7 @@
 """The sentences that back an incident's cause. They quote the figures that it was judged by."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from twin.report.explain.reasons import first_stay
 from twin.report.incidents.causes import Finding
 from twin.report.reading.chronicle import Chronicle, Overload
 from twin.report.reading.decisions import FALLBACKS, LAPSES
-from twin.report.reading.fleet import lapses_of
+from twin.report.reading.fleet import lapses_of, titled, trucks_named
 from twin.trace import Decision
-from twin.words import amount, apart, clock, counted, duration, listed
+from twin.words import amount, apart, clock, counted, duration
 
 MOST_TOLD = 2  # of the trucks that left, and of the orders that lapsed
 
@@ -20,6 +21,7 @@ class Evidence:
     def __init__(self, run: Chronicle) -> None:
         self._run, trace = run, run.trace
         self._names, self._labels = trace.cells.names, trace.scenario.labels
+        self._truck, self._title = run.world.fleet.name, partial(titled, run.world.fleet)
         stays = run.spells
         stays = stays[(stays["mode"] == OPERATIONAL) & (stays["end"] < run.edges[-1])]
         self._stays = stays[np.argsort(stays["end"], kind="stable")]
@@ -41,7 +43,7 @@ class Evidence:
         """Of the truck that was on its way during an overload with another cause."""
         moves, move = self._run.moves, self._move(part)
         sent = self._clock(max(moves.ordered[move], 0) or moves.start[move], part.start)
-        return f"Truck {part.coming} was sent at {sent}, too late."
+        return f"{self._title(part.coming)} was sent at {sent}, too late."
 
     def around(self, cell: int, start: int, end: int) -> Iterator[str]:
         """The trucks that left a cell, and the orders for it that lapsed, just before or during."""
@@ -56,17 +58,17 @@ class Evidence:
             goal = run.moves.cell[fleet.move[row, unit]]
             name = self._names[goal]
             if fleet.broken[row, unit]:
-                yield f"Truck {unit} broke down there at {when}."
+                yield f"{self._title(unit)} broke down there at {when}."
             elif run.moves.ordered[fleet.move[row, unit]] < 0:
-                yield f"Truck {unit} was found to have stopped serving there at {when}."
+                yield f"{self._title(unit)} was found to have stopped serving there at {when}."
             elif goal == cell:
-                yield f"Truck {unit} was told to stop serving there at {when}."
+                yield f"{self._title(unit)} was told to stop serving there at {when}."
             else:
-                yield f"Truck {unit} stopped serving there at {when}, and drove away to {name}."
+                yield f"{self._title(unit)} stopped serving there at {when}, and drove away to {name}."
         lapses = self._lapses[slice(*self._lapses["time"].searchsorted((since, end)))]
         for lapse in lapses[lapses["destination"] == cell][:1]:
             when, why = self._clock(lapse["time"], start), LAPSES[int(lapse["value"])]
-            yield f"An order for truck {lapse['unit']} to go there lapsed at {when}: {why}."
+            yield f"An order for {self._truck(lapse['unit'])} to go there lapsed at {when}: {why}."
 
     def _whole_fleet(self, finding: Finding) -> Iterator[str]:
         part = finding.overload
@@ -82,7 +84,7 @@ class Evidence:
     def _beyond(self, part: Overload, opening: str) -> str:
         ceiling, demand = apart(part.best_ceiling, part.demand)
         capacity = self._capacity(ceiling, part.cell)
-        return f"{opening} the cell had {capacity}. Demand came to {demand}."
+        return f"{opening} the cell had {capacity}. Demand came to {demand} at {self._clock(part.start)}."
 
     def _journey(self, finding: Finding) -> Iterator[str]:
         part, moves = finding.overload, self._run.moves
@@ -95,7 +97,7 @@ class Evidence:
             sent += f" for {self._clock(start, part.start)},"
         done = end < self._run.edges[-1]
         ready = f"was ready at {self._clock(end, part.start)}" if done else "was not yet serving"
-        yield f"Truck {part.coming} {sent} and {ready}."
+        yield f"{self._title(part.coming)} {sent} and {ready}."
         if finding.forecast >= 0 and finding.chance and ordered > finding.chance.moment:
             yield from self._forecast(finding._replace(cause="policy_choice"))
 
@@ -106,8 +108,8 @@ class Evidence:
         posted = (fleet.post[row] == part.cell) | (fleet.serves[row] == part.cell)
         if finding.chance:
             failed = np.flatnonzero(broken & posted & ~fleet.broken[finding.chance.row]).tolist()
-            trucks = f"Truck{'s' * (len(failed) > 1)} {listed(failed)}"
-            yield f"{trucks} broke down too late for a spare truck to take over."
+            yield f"No spare truck could take over by {self._clock(part.start)}, after"
+            yield f"{trucks_named(run.world.fleet, failed)} broke down."
             return
         needed = run.needed[row] & ~posted & ~broken
         groups = {
@@ -116,11 +118,16 @@ class Evidence:
             "needed elsewhere": needed,
             "too far away or free too late": fleet.present[row] & ~(needed | broken | posted),
         }
-        sizes = {state: int(units.sum()) for state, units in groups.items() if units.any()}
-        counts = [f"{n} {'were' if n > 1 else 'was'} {state}" for state, n in sizes.items()]
+        states = [
+            f"{trucks_named(run.world.fleet, units)} {'were' if len(units) > 1 else 'was'} {state}"
+            for state, chosen in groups.items()
+            if (units := np.flatnonzero(chosen).tolist())
+        ]
         yield f"No further truck could be serving there by {self._clock(part.start)}:"
-        yield f"{listed(counts)}."
-        if run.decisions.highest(part.start, part.start, part.cell) <= part.ceiling:
+        yield f"{'; '.join(states)}."
+        if run.silent_since(part.cell, part.start) is not None:
+            yield from self._silence(part, part.start)
+        elif run.decisions.highest(part.start, part.start, part.cell) <= part.ceiling:
             yield "Nor did the forecast see it coming."
 
     def _hours(self, finding: Finding) -> Iterator[str]:
@@ -150,6 +157,7 @@ class Evidence:
     def _forecast(self, finding: Finding) -> Iterator[str]:
         run, (part, cause, chance, forecast, ceiling) = self._run, finding
         assert chance
+        yield from self._silence(part, chance.moment)
         if np.isnan(forecast):
             policy = run.trace.policy_at(run.world.timeline.step_at(chance.moment)).name
             yield f"{self._spare(finding)}. The policy {policy} records no forecast."
@@ -164,6 +172,10 @@ class Evidence:
                 yield from self._within_step(part)
         if cause == "policy_choice":
             yield from self._excuses(finding)
+
+    def _silence(self, part: Overload, moment: int) -> Iterator[str]:
+        if (since := self._run.silent_since(part.cell, moment)) is not None:
+            yield f"The cell's readings from {self._clock(since, part.start)} on had not come."
 
     def _within_step(self, part: Overload) -> Iterator[str]:
         trace = self._run.trace
@@ -211,7 +223,7 @@ class Evidence:
         stay = first_stay(decision, unit, part.start - began)
         if len(stay) and (cell := decision.plan.cell[unit, stay[0]]) != part.cell:
             when = self._clock(max(began + grid.slots[stay[0]], part.start), part.start)
-            yield f"Its plan had truck {unit} serving {self._names[cell]} at {when}."
+            yield f"Its plan had {self._truck(unit)} serving {self._names[cell]} at {when}."
 
     def _spare(self, finding: Finding) -> str:
         assert finding.chance
@@ -219,10 +231,10 @@ class Evidence:
         at, need = self._clock(chance.moment, part.start), self._clock(part.start)
         if chance.place == part.cell and chance.packs:
             until = f" for {need}" * (need != at)
-            return f"At {at} truck {chance.unit} was there and could have stayed{until}"
+            return f"At {at} {self._truck(chance.unit)} was there and could have stayed{until}"
         if chance.place == part.cell:
-            return f"At {at} truck {chance.unit} was idle there and could have served from {need}"
-        spare = f"truck {chance.unit} was spare at {self._names[chance.place]}"
+            return f"At {at} {self._truck(chance.unit)} was idle there and could have served from {need}"
+        spare = f"{self._truck(chance.unit)} was spare at {self._names[chance.place]}"
         return f"At {at}, the last chance to send a truck for {need}, {spare}"
 
     def _capacity(self, figure: str, cell: int) -> str:

@@ -80,6 +80,7 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
                 "cell": one.cell,
                 "start": one.first,
                 "end": one.last,
+                "moment": one.moment,
                 "cost": one.cost,
                 "cause": one.cause,
                 "detail": one.detail,

@@ -4,11 +4,14 @@ A step can be an hour long, and a truck can leave or arrive within it. So causes
 stretches in which nothing changed, and not for steps.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from twin.model import Blackout
 from twin.report.reading.decisions import Decisions
 from twin.report.reading.facts import conditions
 from twin.report.reading.fleet import fleet_at, read_moves
@@ -53,6 +56,25 @@ class Chronicle:
 
     def row_at(self, moment: int) -> int:
         return int(self.edges.searchsorted(moment, "right")) - 1
+
+    def silent_since(self, cell: int, moment: int) -> int | None:
+        """If a cell's latest reading had not come by a moment, when the first such step began."""
+        timeline = self.world.timeline
+        ended = due = timeline.start_of(timeline.step_at(moment))
+        for start, end, _, delay in self._silences[cell]:  # the latest first
+            if delay is not None:
+                start = max(start, moment - delay + 1)
+            if start <= ended < end and ended > self.world.start:
+                ended = timeline.start_of(timeline.step_at(max(start, self.world.start + 1) - 1))
+        return ended if ended < due else None
+
+    @cached_property
+    def _silences(self) -> dict[int, list[Blackout]]:
+        found = defaultdict(list)
+        for fault in sorted(self.world.telemetry_faults, key=lambda one: -one.end):
+            for cell in fault.cells:
+                found[cell].append(fault)
+        return found
 
     def _survey(self, steps: range) -> Iterator[Overload]:
         """Mark the trucks that were needed in some steps, and give the overloads in them."""

@@ -1,11 +1,13 @@
 """The trucks' moves, and the fleet at any moment, read from a trace's events and orders."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import BROKEN, EVENT_KINDS, IDLE, MODES, OPERATIONAL, PACKUP
+from twin.model import BROKEN, EVENT_KINDS, IDLE, MODES, OPERATIONAL, PACKUP, Fleet
 from twin.trace import Trace
+from twin.words import listed
 
 NEVER = 2**62
 CORRECTED = EVENT_KINDS.index("corrected")
@@ -46,6 +48,18 @@ class FleetStates(NamedTuple):
     post: np.ndarray  # the cell that it serves or is on its way to serve, or -1
     underway: np.ndarray
     serves: np.ndarray  # the cell, or -1. It goes on serving while a late order is on its way
+
+
+def titled(fleet: Fleet, unit: int) -> str:
+    """A truck's name at the start of a sentence. A name of the user's own stays as it was typed."""
+    return fleet.trucks[unit].name or f"Truck {unit}"
+
+
+def trucks_named(fleet: Fleet, units: Sequence[int]) -> str:
+    """As in "trucks 0 and 2", or "V-1 and truck 2"."""
+    if len(units) > 1 and not any(fleet.trucks[unit].name for unit in units):
+        return f"trucks {listed(units)}"
+    return listed([fleet.name(unit) for unit in units])
 
 
 def read_moves(trace: Trace) -> MoveLog:

@@ -75,7 +75,7 @@ function cellRange() {
 }
 
 function drawCell(holder, run) {
-  const readout = el("p.note.clip");
+  const readout = el("p.note.readout");
   holder.append(readout);
   const facts = (moment) => [
     ...run.reading(state.cell, moment),

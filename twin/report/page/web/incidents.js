@@ -46,7 +46,6 @@ function drawCauses({ run }) {
     .filter(([, cost]) => cost)
     .sort((a, b) => b[1] - a[1]);
   byId("by-cause").hidden = !costs.length;
-  byId("by-cause").querySelector("h2").textContent = run.moneyHeading("Penalty by cause");
   byId("causes").replaceChildren(
     ...costs.flatMap(([cause, cost]) => {
       const bar = el("div");
@@ -54,7 +53,7 @@ function drawCauses({ run }) {
         width: percent(cost / costs[0][1], 1),
         background: CAUSE_COLOURS[cause],
       });
-      return [el("span", DATA.causes[cause]), el("div.bar", bar), el("b", amount(cost))];
+      return [el("span", DATA.causes[cause]), el("div.bar", bar), el("b", run.money(cost))];
     }),
   );
 }

@@ -12,11 +12,12 @@ function laneChart(parent, { names, laneHeight, paint, tip, pick = () => ({}), .
     y: { range: [0, names.length], dir: -1 },
     axis: {
       ...AXIS,
-      size: 104,
+      size: (plot) => (plot.width < 420 ? 78 : 104),
       grid: { show: false },
       space: 1,
       splits: () => range(Math.ceil(names.length / every), (n) => n * every + 0.5),
-      values: (_, ticks) => ticks.map((tick) => shortened(names[lane(tick)], 15)),
+      values: (plot, ticks) =>
+        ticks.map((tick) => shortened(names[lane(tick)], plot.width < 420 ? 11 : 15)),
     },
     hooks: {
       draw: [

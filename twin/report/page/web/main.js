@@ -40,7 +40,7 @@ function showRun(run) {
   for (const draw of views) draw(state);
 }
 
-showRun(RUNS[0]);
+resumePlace();
 byId("play").onclick = togglePlay;
 addEventListener("keydown", onKey);
 addEventListener("resize", fitStage);
@@ -50,4 +50,11 @@ addEventListener(
   ({ detail }) =>
     detail && document.activeElement.matches("button") && document.activeElement.blur(),
 );
+addEventListener("hashchange", resumePlace);
+// Browsers limit how often an address may change, so it does not follow every frame.
+for (const type of ["click", "keyup", "change"]) addEventListener(type, keepPlace);
+setInterval(() => location.hash && keepPlace(), 500);
+addEventListener("beforeprint", () => setOnPaper(true));
+addEventListener("afterprint", () => setOnPaper(false));
+matchMedia("print").onchange = ({ matches }) => setOnPaper(matches);
 document.body.dataset.ready = "true";

@@ -11,6 +11,7 @@ function drawPlayer({ run }) {
     const text = run.clock.full(state.playing ? frameStart(state.now) : state.now);
     slider.value = Math.floor((state.now - start) / run.frameLength);
     slider.setAttribute("aria-valuetext", (byId("now").textContent = text));
+    byId("map-time").textContent = text;
   });
   watch(["playing"], () => (byId("play").textContent = state.playing ? "Pause" : "Play"));
 
@@ -85,8 +86,8 @@ function onKey(event) {
   const { key, target, ctrlKey, metaKey, altKey } = event;
   const action = KEYS[key.toLowerCase()];
   const shortcut = (ctrlKey || metaKey || altKey) && !event.getModifierState("AltGraph");
-  const native = target.matches("select") || (key === " " && target.matches("button"));
-  if (!action || shortcut || native) return;
+  if (!action || shortcut || (key === " " && target.matches("button"))) return;
+  if (target.matches("select")) target.blur(); // or a closed menu would take the key as a choice
   event.preventDefault();
   action(event);
 }

@@ -13,6 +13,7 @@ const state = {
 };
 let watchers = [];
 let cleanups = [];
+let fitters = [];
 
 /** Draw now, and again whenever one of these keys changes. */
 function watch(keys, draw) {
@@ -28,13 +29,20 @@ function update(changes) {
 
 function forgetViews() {
   cleanups.forEach((cleanup) => cleanup());
-  [watchers, cleanups] = [[], []];
+  [watchers, cleanups, fitters] = [[], [], []];
 }
 
 function onResize(element, draw) {
   const observer = new ResizeObserver(draw);
   observer.observe(element);
+  fitters.push(draw);
   cleanups.push(() => observer.disconnect());
+}
+
+/** A browser prints without waiting for resize observers, so all is drawn again first. */
+function setOnPaper(onPaper) {
+  document.body.classList.toggle("paper", onPaper);
+  fitters.forEach((fit) => fit());
 }
 
 /** From the start to the end of the staged runs. */
@@ -66,9 +74,9 @@ function goTo(moment, more = {}) {
   update({ now, view: inView ? state.view : viewAround(now, viewLength()), ...more });
 }
 
-/** Stop and look closely at one cell at one time. */
-function jumpTo({ cell, start, end = start }, incident = null) {
+/** Stop and look closely at one cell at one moment: for an incident, the one its cause tells of. */
+function jumpTo({ cell, moment, start = moment, end = moment }, incident = null) {
   const frame = state.run.frameLength;
   const length = Math.max(clamp(DAY, 36 * frame, 144 * frame), 2.5 * (end - start));
-  goTo(start, { cell, incident, playing: false, view: viewAround(start, length) });
+  goTo(moment, { cell, incident, playing: false, view: viewAround(moment, length) });
 }

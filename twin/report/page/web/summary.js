@@ -56,6 +56,10 @@ const availability = ({ summary }) =>
     ? percent(Math.min(summary.availability, summary.violations ? 0.99999 : 1), 3)
     : "–";
 const profit = (run) => (run.summary.steps ? run.money(run.summary.mean_profit, cents) : "–");
+const dailyCost = ({ labels, summary, step }) =>
+  labels.currency && summary.steps
+    ? `a cost of ${amount((-summary.mean_profit * DAY) / step)} ${labels.currency} a day`
+    : null;
 const meetsTarget = (run) => run.summary.availability >= run.target;
 
 function drawSummary() {
@@ -72,11 +76,11 @@ function figures(run) {
   const verdict = meetsTarget(run)
     ? el("b.good", `✓ Meets ${target}`)
     : el("b.bad", `✗ Misses ${target}`);
-  const parts = `Utility ${amount(summary.mean_utility)}, costs ${amount(-summary.mean_cost)}, penalty ${amount(-summary.mean_penalty)}`;
+  const parts = `Utility ${run.money(summary.mean_utility)}, costs ${run.money(-summary.mean_cost)}, penalty ${run.money(-summary.mean_penalty)}`;
   const broken = summary.downtime ? `, broken ${percent(summary.downtime, 1)}` : "";
   return el(
     "div.figures",
-    figure("Profit per step (closer to zero is better)", profit(run), parts),
+    figure(`Profit per step (${dailyCost(run) ?? "closer to zero is better"})`, profit(run), parts),
     figure(
       `Availability (${counted(summary.violations, "overloaded cell-step")})`,
       availability(run),
@@ -98,11 +102,18 @@ function figures(run) {
 }
 
 function runsTable() {
+  const choice = (run) =>
+    setAll(el("button.clip", ...run.caption()), {
+      "aria-pressed": run === state.run,
+      id: `run-${run.letter}`,
+      title: run.file,
+    });
   const columns = {
+    "Run (choose one to look into)": choice,
     "Profit per step": (run) => el("b", profit(run)),
-    Utility: (run) => amount(run.summary.mean_utility),
-    Costs: (run) => amount(-run.summary.mean_cost),
-    Penalty: (run) => amount(-run.summary.mean_penalty),
+    Utility: (run) => run.money(run.summary.mean_utility),
+    Costs: (run) => run.money(-run.summary.mean_cost),
+    Penalty: (run) => run.money(-run.summary.mean_penalty),
     Availability: (run) => el("b", availability(run)),
     Target: (run) =>
       run.summary.steps &&
@@ -114,24 +125,11 @@ function runsTable() {
     Trucks: (run) => whole(run.units),
     Steps: (run) => whole(run.summary.steps),
   };
-  const rows = RUNS.map((run) => {
-    const name = el("button.clip", ...run.caption());
-    setAll(name, { "aria-pressed": run === state.run, id: `run-${run.letter}`, title: run.file });
-    const row = el(
-      "tr",
-      el("td", name),
-      ...Object.values(columns).map((value) => el("td", value(run))),
-    );
-    row.onclick = () => (showRun(run), byId(name.id).focus());
-    return row;
+  const results = table(columns, RUNS);
+  RUNS.forEach((run, i) => {
+    results.tBodies[0].rows[i].onclick = () => (showRun(run), byId(`run-${run.letter}`).focus());
   });
-  const headings = ["Run (choose one to look into)", ...Object.keys(columns)];
-  const head = el("thead", el("tr", ...headings.map((text) => el("th", text))));
-  return el(
-    "div.card",
-    el("table", head, el("tbody", ...rows)),
-    setAll(el("p", ...verdict()), { id: "verdict" }),
-  );
+  return el("div.card.cards", results, setAll(el("p", ...verdict()), { id: "verdict" }));
 }
 
 function verdict() {
@@ -146,7 +144,7 @@ function verdict() {
       ? ""
       : ` over the ${counted(steps, "step")} they share`;
   const by = Object.keys(PARTS)
-    .map((part) => `${PARTS[part]} ${signed(parts[part])}`)
+    .map((part) => `${PARTS[part]} ${base.money(parts[part], signed)}`)
     .join(", ");
   const gap = total
     ? `${base.money(Math.abs(total))} ${total > 0 ? "more" : "less"} than`
@@ -157,7 +155,7 @@ function verdict() {
   ];
   if (!parting) return [...cost, "Their trucks and cells never part."];
   const when = el("button.link", base.clock.full(parting.moment));
-  when.onclick = () => jumpTo({ cell: parting.cell, start: parting.moment });
+  when.onclick = () => jumpTo({ cell: parting.cell, moment: parting.moment });
   return [
     ...cost,
     "They part on ",

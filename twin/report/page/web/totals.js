@@ -31,7 +31,7 @@ function drawProfit({ run }) {
       .map((colour) => ({ stroke: colour, fill: colour, width: 0.5 })),
     y: { range: (_, least) => [1.04 * least || -1, 0] },
     axis: valueAxis(run.moneyHeading("profit so far")),
-    tip: partsTip(run.edges, columns, amount),
+    tip: partsTip(run.edges, columns, (value) => run.money(value)),
   });
 }
 
@@ -73,13 +73,13 @@ function drawDifference({ staged: [base, other] }) {
     },
     axis: valueAxis(base.moneyHeading(`profit so far, ${name}`)),
     hooks: { drawAxes: [marks] },
-    tip: partsTip(edges, columns, signed),
+    tip: partsTip(edges, columns, (value) => base.money(value, signed)),
   });
-  const rows = cells.map(([cell, gain]) =>
-    el("tr", el("td.clip", base.cells[cell]), el("td", signed(gain))),
-  );
-  const head = el("tr", el("th", "Cells that differ most"), el("th", base.moneyHeading(name)));
-  byId("difference-cells").replaceChildren(rows.length ? el("table", head, ...rows) : "");
+  const byCell = {
+    "Cells that differ most": ([cell]) => el("div.clip", base.cells[cell]),
+    [name]: ([, gain]) => base.money(gain, signed),
+  };
+  byId("difference-cells").replaceChildren(cells.length ? table(byCell, cells) : "");
 }
 
 function drawCalibration({ run }) {

@@ -97,6 +97,7 @@ const MODE_NAMES = {
 };
 const CAUSE_COLOURS = {
   forecast_missed: PINK,
+  readings_missing: "#44aa99",
   unit_on_its_way: ORANGE,
   units_unavailable: SKY,
   fleet_too_small: INK,
@@ -123,6 +124,18 @@ const LOAD_COLOURS = range(101, (load) => {
 });
 const loadColour = (load) => (load > 1 ? OVERLOAD : LOAD_COLOURS[Math.round(100 * load)]);
 
+/** Each value carries its heading, so that a narrow page can set a row as a card. */
+function table(columns, items) {
+  const value = (item) => (heading) =>
+    setAll(el("td", columns[heading](item)), { "data-heading": heading });
+  const headings = Object.keys(columns);
+  return el(
+    "table",
+    el("thead", el("tr", ...headings.map((text) => el("th", text)))),
+    el("tbody", ...items.map((item) => el("tr", ...headings.map(value(item))))),
+  );
+}
+
 function swatch(colour, shape = "box") {
   const element = el(`span.swatch.${shape}`);
   element.style.background = colour;
@@ -145,6 +158,6 @@ function showTip(text, x, y) {
   if (!text) return;
   tip.textContent = text;
   const { width, height } = tip.getBoundingClientRect();
-  tip.style.left = `${x + 14 + width > innerWidth - 20 ? x - 14 - width : x + 14}px`;
+  tip.style.left = `${Math.max(x + 14 + width > innerWidth - 20 ? x - 14 - width : x + 14, 4)}px`;
   tip.style.top = `${clamp(y + 14, 0, innerHeight - 56 - height)}px`;
 }
