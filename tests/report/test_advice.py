@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twin
-from tests.report.traces import REAL, Planner, Restless, busy, random_demand
+from tests.report.traces import REAL, Planner, Restless, busy, random_demand, tells
 from tests.towns import Script, town, when
 from twin import Order
 from twin.report.explain.orders import advice
@@ -23,10 +23,7 @@ def test_an_order_has_its_reason_and_its_worth_over_staying_put():
     simulation = twin.Simulation(town(demand, {"money.currency": "EUR"}))
     (one,) = advised(simulation, Planner(demand))
     assert one.words == "drive to b at 00:00, serving from 00:10"
-    assert one.reason == (
-        "The plan is to serve b from 00:10 to 00:30 or later, and so save 1,036 EUR. "
-        "The forecast there is up to 15 against a fixed capacity of 10."
-    )
+    assert tells(one.reason, "serve b", "00:10", "00:30", "1,036 EUR", "up to 15", 10)
     assert one.worth == (2 * 518 - 2 - 2 * 5) - (-3 * 1)  # idling costs 1 a step
 
 

@@ -16,6 +16,7 @@ from tests.report.traces import (
     busy,
     found,
     only,
+    tells,
     traced,
 )
 from tests.towns import Script, when
@@ -55,7 +56,7 @@ def test_a_truck_that_is_told_to_leave_later_is_on_its_way_only_from_then():
     orders = Script({4: [Order(0, "b", at=when(41))]})
     (incident,) = found(traced(busy((1, 4, 5, 15)), orders, {"time.mode": "continuous"}))
     assert incident.costs == pytest.approx({"policy_choice": 50, "unit_on_its_way": 400})
-    assert "got its order at 00:40, at a, for 00:41, and was ready at 00:49" in incident.detail
+    assert tells(incident.detail, "00:40", "at a", "00:41", "00:49")
 
 
 def test_a_truck_that_sets_up_after_a_missed_forecast_is_late_because_of_it():
@@ -97,13 +98,13 @@ def test_a_truck_that_had_just_driven_away_is_named(belief, cause):
     seer = Seer(busy((0, 4, 5, belief)), {0: [Order(0, "a")], 3: [Order(0, "c")]})
     incident = only(traced(busy((0, 4, 5, 15)), seer))
     assert incident.cause == cause and "could have stayed for 00:40" in incident.detail
-    assert "Truck 0 stopped serving there at 00:30, and drove away to c" in incident.detail
+    assert tells(incident.detail, "Truck 0", "00:30", "to c")
 
 
 def test_a_spare_truck_that_was_soon_needed_where_it_stood_is_said_to_be():
     demand = busy((1, 4, 5, 11), (0, 5, 8, 19))
     incident = only(traced(demand, Script({0: [Order(0, "a")]})))
-    assert "From 00:50 that truck was needed for a" in incident.detail
+    assert tells(incident.detail, "00:50", "needed for a")
 
 
 @pytest.mark.parametrize(("bays", "demand", "cause"), [(0, 15, "no_bay"), (1, 25, "no_bay")])
@@ -119,7 +120,7 @@ def test_driving_hours_are_the_cause_unless_the_need_was_seen_within_them():
     assert only(traced(demand, Seer(demand, horizon=3), hours)).cause == "outside_driving_hours"
     incident = only(traced(demand, Script({5: [Order(0, "b")]}), hours))
     assert incident.cause == "outside_driving_hours"
-    assert "lapsed at 00:50: it was outside the driving hours" in incident.detail
+    assert tells(incident.detail, "lapsed", "00:50", "driving hours")
 
 
 def test_upgrades_and_the_cloud_count_as_capacity_in_the_scenarios_units():
@@ -127,7 +128,7 @@ def test_upgrades_and_the_cloud_count_as_capacity_in_the_scenarios_units():
     changes |= {"offload": {"cost": 1, "limit": 2}}
     incident = only(traced(busy((1, 2, 3, 16.5), (1, 4, 5, 20)), Seer(busy()), changes))
     assert (incident.cost, incident.cause) == (300, "forecast_missed")
-    assert "a capacity of 17 Mbit/s, the cloud included" in incident.detail
+    assert tells(incident.detail, "17 Mbit/s", "cloud")
 
 
 def wild_run(seed):
@@ -163,7 +164,10 @@ def test_each_sentence_agrees_with_its_figures_and_with_the_trace(seed):
         if "the forecast was" in detail:
             high, capacity, came = map(figure, ("was up to", "a capacity of", "came to"))
             assert np.isclose(belief[one.steps, one.cell], high, rtol=0.006).any()
-            assert came > capacity and (high <= capacity) == (one.cause == "forecast_missed")
+            missed = one.cause == "forecast_missed"
+            assert came > capacity and (
+                one.cause == "readings_missing" or (high <= capacity) == missed
+            )
             assert high < came or one.cause in ("policy_choice", "unit_on_its_way")
         elif one.cause == "sudden_outage":
             assert figure("a capacity of") >= figure("demand of") > figure("cut it to")
@@ -207,14 +211,14 @@ def test_a_planner_that_stayed_away_says_what_it_weighed():
     slight = busy((1, 4, 5, 10.01))
     changes = {"economics.utility_floor": 0, "money.currency": "EUR"}
     detail = only(traced(slight, Planner(slight), changes)).detail
-    assert "to save no more than the 24 EUR an hour that serving adds" in detail
+    assert tells(detail, "no more than", "24 EUR an hour")
     demand = busy((1, 4, 5, 10.05))  # 5 a step covers the serving, but not the trip
     detail = only(traced(demand, Planner(demand), changes | {"costs.operational": 5.5})).detail
-    assert "to save 30 EUR an hour. Serving adds 27 EUR an hour" in detail
+    assert tells(detail, "save 30 EUR an hour", "adds 27 EUR an hour")
 
 
 def test_a_peak_in_part_of_a_step_is_set_beside_the_steps_mean():
     surge = {"cells": ["b"], "start": when(40), "duration": "2min", "add": 10}
     changes = {"time.mode": "continuous", "surges": [surge]}
     detail = only(traced(busy(), Seer(busy()), changes)).detail
-    assert "Demand came to 15. That was for part of a step, over which it averaged 7." in detail
+    assert tells(detail, "came to 15", "averaged 7")

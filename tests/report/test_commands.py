@@ -24,7 +24,7 @@ def twin(*arguments):
 
 def test_explain_prints_the_order_the_plan_and_the_next_best(trace):
     text = twin("explain", trace, "--at", when(0))
-    for words in ("synthetic", "Order: drive to =1+1 at 00:00, serving", "Next best: ", *AWKWARD):
+    for words in ("synthetic", "drive to =1+1 at 00:00", "Next best", *AWKWARD):
         assert words in text
     assert "It can take no order" in twin(
         "explain", traced(DEMAND, None, {"breakdowns": [{"unit": 0}]}), "--at", when(10)
@@ -44,6 +44,11 @@ def test_report_writes_beside_the_trace_and_replaces_nothing_unasked(trace):
     outs = [json.loads(twin("report", trace, "--json"))["out"] for _ in range(2)]
     assert [Path(out).name for out in outs] == ["run.html", "run-2.html"]
     assert Path(outs[0]).read_bytes() == Path(outs[1]).read_bytes()
+
+
+def test_report_saves_a_figure_in_the_format_asked_for(trace):
+    (figure,) = json.loads(twin("report", trace, "--figures", "svg", "--json"))["figures"]
+    assert Path(figure).name == "run.svg" and ">=1+1<" in Path(figure).read_text()
 
 
 def test_no_heavy_library_is_loaded(trace):

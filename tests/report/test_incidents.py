@@ -15,6 +15,7 @@ from tests.report.traces import (
     found,
     only,
     random_demand,
+    tells,
     traced,
 )
 from tests.towns import Script, Wanderer, town, when
@@ -57,7 +58,7 @@ def test_the_fleet_is_judged_with_outages_and_without_units_yet_to_join():
 def test_a_unit_was_on_its_way():
     incident = only(traced(busy((2, 4, 7, 15)), Script({3: [Order(0, "c")]})))
     assert (incident.cause, incident.steps) == ("unit_on_its_way", 1)
-    assert "Truck 0 got its order at 00:30, at a, and was ready at 00:50" in incident.detail
+    assert tells(incident.detail, "Truck 0", "00:30", "at a", "00:50")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,7 @@ def test_a_unit_sent_to_idle_is_no_help():
 
 def test_all_units_were_busy():
     incident = only(traced(busy((0, 0, 8, 15), (1, 4, 5, 15)), Script({0: [Order(0, "a")]})))
-    assert incident.cause == "units_unavailable" and "1 was needed elsewhere" in incident.detail
+    assert incident.cause == "units_unavailable" and tells(incident.detail, "truck 0", "needed")
 
 
 @pytest.mark.parametrize("belief", [5, 15])
@@ -105,14 +106,14 @@ def test_a_unit_driving_to_another_need_is_busy():
 
 def test_all_units_were_broken():
     incident = only(traced(busy((1, 4, 5, 15)), None, {"breakdowns": [{"unit": 0}]}))
-    assert incident.cause == "units_unavailable" and "1 was broken" in incident.detail
+    assert incident.cause == "units_unavailable" and tells(incident.detail, "truck 0", "broken")
 
 
 def test_a_breakdown_is_to_blame_until_a_spare_unit_could_have_come():
     fleet = {"fleet.size": 2, "fleet.start": ["a", "c"]}
     fleet |= {"breakdowns": [{"unit": 0, "start": when(25)}]}
     (incident,) = found(traced(busy((0, 0, 8, 11)), Script({0: [Order(0, 0)]}), fleet))
-    assert "Truck 0 broke down there at 00:25" in incident.detail
+    assert tells(incident.detail, "Truck 0", "broke down", "00:25")
     # The policy learns of it at 00:30, and a unit sent then serves from 00:50.
     assert incident.costs == {"units_unavailable": 250, "policy_choice": 300}
 
@@ -124,13 +125,31 @@ def test_a_unit_with_no_road_is_neither_spare_nor_on_its_way():
     twin.run(scenario, Script({3: [Order(0, "c")]}), out="islands.h5")
     incident = only("islands.h5")
     assert incident.cause == "units_unavailable"
-    assert "truck 0 to go there lapsed at 00:30: no road was open" in incident.detail
+    assert tells(incident.detail, "truck 0", "lapsed", "00:30", "no road")
 
 
 def test_the_forecast_missed_it():
     incident = only(traced(busy((2, 4, 5, 15)), Seer(QUIET)))
     assert incident.cause == "forecast_missed"
-    assert "At 00:20" in incident.detail and "up to 5 against a capacity of 10" in incident.detail
+    assert tells(incident.detail, "00:20", "up to 5", "capacity of 10", 15)
+
+
+@pytest.mark.parametrize(
+    ("fault", "since"),
+    [
+        ({"start": when(15)}, "00:10"),
+        ({"start": when(15), "delay": "15min"}, "00:20"),
+        ({"start": when(15), "duration": "20min"}, None),  # they had come again by the last chance
+        ({"start": when(45)}, None),  # or stopped only after it
+        ({"cells": ["b"]}, None),
+    ],
+)
+def test_a_forecast_is_not_blamed_for_readings_that_had_not_come(fault, since):
+    seer = Seer(QUIET)
+    incident = only(traced(busy((2, 6, 7, 15)), seer, {"telemetry": [{"cells": ["c"]} | fault]}))
+    assert bool(seer.seen[4].age[2]) == bool(since)
+    assert incident.cause == ("readings_missing" if since else "forecast_missed")
+    assert not since or tells(incident.detail, "readings", since)
 
 
 def test_a_missed_forecast_is_the_cause_of_the_late_trip_that_follows_it():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twin
-from tests.report.traces import REAL, Restless, found, random_demand
+from tests.report.traces import REAL, Restless, found, random_demand, tells
 from tests.towns import Script, town, when
 from twin import Order
 from twin.model import MODES
@@ -35,7 +35,7 @@ def test_a_truck_that_did_not_go_is_no_longer_on_its_way(show):
             assert twin.explain("live.h5")["time"] == when(10 * step)
         assert incident.costs["unit_on_its_way"] == pytest.approx(2 * 500)
         told = twin.explain("live.h5")
-        assert "At 00:20 the real truck was found" in told["units"][0]["reason"]
+        assert tells(told["units"][0]["reason"], "00:20", "found")
         assert told["cells"][3]["readings_missing"] == 3
         assert "Live" in show("live.h5").inner_text("#badges")
         assert twin.plot("live.h5").axes

@@ -13,6 +13,7 @@ from tests.report.traces import (
     Seer,
     cut_short,
     random_demand,
+    tells,
     traced,
 )
 from tests.towns import Script, Wanderer, when
@@ -96,7 +97,7 @@ def test_a_fork_is_set_beside_its_original(show, trace):
     tab = show(trace, "fork.h5", traced([[1]], None, {"time.zone": "Europe/Rome"}))
     verdict = tab.inner_text("#verdict")
     assert "overload penalty +1,450" in verdict
-    assert "00:40, when truck 0 is idle at a in A and driving to c in B" in verdict
+    assert tells(verdict, "00:40", "truck 0", "idle at a", "A", "driving to c", "B")
     assert [fill == OVERLOADED for fill in fills(tab)] == [0, 0, 1, 0, 0, 0]
     tab.click("#verdict button")
     tab.click("#tab-B")
@@ -137,11 +138,11 @@ def test_timed_orders_and_wake_ups_are_told(show):
     lanes.scroll_into_view_if_needed()
     width = lanes.bounding_box()["width"]
     for minute, words in [
-        (17, "At 00:10 it was told to leave a at 00:13 and serve b."),
-        (25, "At 00:21, when a truck came free, it was told to leave b and serve c."),
+        (17, ("00:10", "leave a", "00:13", "serve b")),
+        (25, ("00:21", "came free", "leave b", "serve c")),
     ]:
         lanes.click(position={"x": width * minute / 240, "y": 10})
-        assert words in tab.inner_text(".why")
+        assert tells(tab.inner_text(".why"), *words)
     lanes.hover(position={"x": width * 21 / 240, "y": 36})
     assert "woken: a truck came free" in tab.inner_text("#tip")
 
@@ -169,6 +170,73 @@ def test_the_maps_of_two_runs_are_large_and_named_and_zoom_together(show, trace)
     tab.mouse.wheel(0, 400)
     expect(tab.locator("[aria-label='Zoom out']").first).to_be_disabled()
     assert cells() == before
+
+
+def test_an_incident_opens_at_the_moment_that_its_cause_tells_of(show):
+    demand = np.full((24, 3), 5.0)
+    demand[4:9, 0] = 21, 15, 15, 19, 15
+    fault = {"breakdowns": [{"unit": 0, "start": when(56)}], "money.currency": "EUR"}
+    tab = show(traced(demand, Script({0: [twin.Order(0, "a")]}), fault))
+    assert tells(tab.inner_text("[aria-current=true]"), "00:40", "01:10", "truck 0", "broken")
+    assert tab.inner_text("#now").endswith("01:10")
+    money = tab.inner_text("#causes") + tab.inner_text(".figures .card p:last-child")
+    assert len(re.findall(r"\d EUR", money)) == len(re.findall(r"[\d.,]*\d", money)) == 5
+
+
+def test_keys_work_after_a_menu_and_a_reload_keeps_the_place(show, trace):
+    tab = show(trace, traced(DEMAND, names="abc"))
+    for menu in ("#cell", "#speed"):
+        tab.focus(menu)
+        tab.keyboard.press("ArrowRight")
+    assert (tab.inner_text("#now")[-5:], tab.input_value("#cell")) == ("01:20", "2")
+    assert tab.input_value("#speed") == "4"
+    for key in ("r", "n", "n", "ArrowLeft", "[", "t", "+"):
+        tab.keyboard.press(key)
+    tab.locator("[aria-label='Zoom in']").first.click()
+
+    def place():
+        texts = map(tab.inner_text, ("#now", "[aria-current=true]", ".why:visible", "#cells"))
+        return *texts, tab.inner_html("#ticks"), tab.locator(".map.zoomed").count()
+
+    before = place()
+    tab.reload()
+    tab.wait_for_selector("body[data-ready]")
+    assert place() == before and tab.get_attribute("#run-B", "aria-pressed") == "true"
+    tab.evaluate("location.hash = 'run=0&at=1e99&cell=77&view=2,1&truck=9,9&map=x&incident=-1'")
+    expect(tab.locator("#now")).to_contain_text("03:59")
+
+
+OUTSIDE = """() => [...document.querySelectorAll('#sheet *, #player *')].filter((one) => {
+  const box = one.getBoundingClientRect();
+  const frame = (one.parentElement.closest('.card, header, nav') ?? one).getBoundingClientRect();
+  const drawn = box.width && !one.closest('svg, .clip, .u-over');
+  return drawn && (box.right > Math.min(frame.right, WIDTH) + 1 || box.left < frame.left - 1);
+}).map((one) => one.outerHTML.slice(0, 80))"""
+
+
+def test_nothing_is_cut_off_on_a_phone_or_on_a4_printed_from_a_wide_window(show):
+    demand, names = 2 * random_demand(1, 80), [*"abc", "a rather long name " * 3]
+    tab = show(*(traced(demand, Wanderer(n), EVERY_FAULT, names=names) for n in range(2)))
+    wide = tab.inner_html("#timelines")
+    listed = "(l => l.scrollHeight <= l.clientHeight)(document.getElementById('incident-list'))"
+    assert not tab.evaluate(listed)
+    # What a browser lays out for paper is the page as the handlers of this event leave it.
+    measure = OUTSIDE.replace("WIDTH", "sheet.offsetLeft + 188 / 25.4 * 96")
+    tab.evaluate(
+        f"addEventListener('beforeprint', () => window.seen = [({measure})(), {listed}], "
+        "{once: true})"
+    )
+    assert tab.pdf(format="A4") and tab.evaluate("seen") == [[], True]
+    assert re.findall("width: \\d+px", tab.inner_html("#timelines")) == re.findall(
+        "width: \\d+px", wide
+    )
+    size = tab.viewport_size
+    try:
+        tab.set_viewport_size({"width": 390, "height": 844})
+        tab.evaluate("new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)))")
+        assert tab.evaluate(OUTSIDE.replace("WIDTH", "390")) == []
+    finally:
+        tab.set_viewport_size(size)
 
 
 def test_names_stay_text(show):

@@ -1,5 +1,6 @@
 """Traces of tiny towns. A cell carries 10, and 10 more for each unit; next door is a step away."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -76,6 +77,11 @@ def found(trace):
 def only(trace):
     (incident,) = twin.incidents(trace).itertuples()
     return incident
+
+
+def tells(text, *facts):
+    """Whether a text holds these facts, in this order."""
+    return re.search(".*".join(rf"(?<!\w){re.escape(str(one))}(?!\w)" for one in facts), text, re.S)
 
 
 def random_demand(seed, steps=30, cells=4):

@@ -4,10 +4,7 @@ import base64
 import hashlib
 from collections.abc import Collection, Iterable, Sequence
 from html import escape
-from pathlib import Path
 from typing import NamedTuple
-
-WEB = Path(__file__).with_name("web")
 
 
 class TextTable(NamedTuple):
@@ -32,15 +29,8 @@ class TextTable(NamedTuple):
         return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
-Table = TextTable  # until the briefs have switched
-
-
 def each(tag: str, texts: Iterable[object], attributes: str = "") -> str:
     return "".join(f"<{tag}{attributes}>{escape(str(text))}</{tag}>" for text in texts)
-
-
-def asset(*names: str) -> str:
-    return "\n".join((WEB / name).read_text("utf-8") for name in names)
 
 
 def security_policy(style: str, script: str | None = None) -> str:

@@ -64,11 +64,13 @@ class Evidence:
             elif goal == cell:
                 yield f"{self._title(unit)} was told to stop serving there at {when}."
             else:
-                yield f"{self._title(unit)} stopped serving there at {when}, and drove away to {name}."
+                yield f"{self._title(unit)} stopped serving there at {when},"
+                yield f"and drove away to {name}."
         lapses = self._lapses[slice(*self._lapses["time"].searchsorted((since, end)))]
         for lapse in lapses[lapses["destination"] == cell][:1]:
             when, why = self._clock(lapse["time"], start), LAPSES[int(lapse["value"])]
-            yield f"An order for {self._truck(lapse['unit'])} to go there lapsed at {when}: {why}."
+            truck = self._truck(lapse["unit"])
+            yield f"An order for {truck} to go there lapsed at {when}: {why}."
 
     def _whole_fleet(self, finding: Finding) -> Iterator[str]:
         part = finding.overload
@@ -84,7 +86,8 @@ class Evidence:
     def _beyond(self, part: Overload, opening: str) -> str:
         ceiling, demand = apart(part.best_ceiling, part.demand)
         capacity = self._capacity(ceiling, part.cell)
-        return f"{opening} the cell had {capacity}. Demand came to {demand} at {self._clock(part.start)}."
+        came = f"Demand came to {demand} at {self._clock(part.start)}."
+        return f"{opening} the cell had {capacity}. {came}"
 
     def _journey(self, finding: Finding) -> Iterator[str]:
         part, moves = finding.overload, self._run.moves
@@ -229,12 +232,13 @@ class Evidence:
         assert finding.chance
         part, chance = finding.overload, finding.chance
         at, need = self._clock(chance.moment, part.start), self._clock(part.start)
+        truck = self._truck(chance.unit)
         if chance.place == part.cell and chance.packs:
             until = f" for {need}" * (need != at)
-            return f"At {at} {self._truck(chance.unit)} was there and could have stayed{until}"
+            return f"At {at} {truck} was there and could have stayed{until}"
         if chance.place == part.cell:
-            return f"At {at} {self._truck(chance.unit)} was idle there and could have served from {need}"
-        spare = f"{self._truck(chance.unit)} was spare at {self._names[chance.place]}"
+            return f"At {at} {truck} was idle there and could have served from {need}"
+        spare = f"{truck} was spare at {self._names[chance.place]}"
         return f"At {at}, the last chance to send a truck for {need}, {spare}"
 
     def _capacity(self, figure: str, cell: int) -> str:
