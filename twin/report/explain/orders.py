@@ -16,7 +16,6 @@ from twin.model import (
     Reasoning,
     UnitState,
 )
-from twin.plan.grid import driving
 from twin.report.explain.plans import TruckPlan
 from twin.report.explain.reasons import Change, Grounds
 from twin.scenario import Labels
@@ -35,9 +34,6 @@ class TruckAdvice(NamedTuple):
     """What the truck's plan gains over the horizon, against leaving the truck as it is."""
     later: str = ""
     """The next work that is planned for it after that."""
-
-
-Advice = TruckAdvice  # until live has switched
 
 
 def advice(
@@ -121,7 +117,8 @@ def in_words(seen: Observation, truck: UnitState, change: Change | None) -> str:
 
 def expected_moves(seen: Observation, unit: int) -> Moves:
     """With the mean delay that a planner allows for."""
-    return replace(seen.moves(unit), driving=driving(seen))
+    moves = seen.moves(unit)
+    return replace(moves, driving=moves.driving * (1 + moves.timing.delay))
 
 
 def _later(seen: Observation, plan: TruckPlan, serves: bool) -> str:

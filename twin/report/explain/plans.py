@@ -27,7 +27,7 @@ class TruckPlan:
         grid, plan = planned.policy.grid, planned.plan
         last, further = planned.last_unit_gain, planned.next_unit_gain
         assert grid and plan is not None and last is not None and further is not None
-        self._unit, self._dispatch = unit, dispatch_for(seen, grid)
+        self._unit, self._dispatch = unit, dispatch_for(seen, grid, truck=unit)
         self._first = int(self._dispatch.ready_in[unit])
         self.edges = np.maximum(
             seen.timeline.start_of(planned.step) + np.array(grid.slots), seen.now
