@@ -215,3 +215,30 @@ def test_a_timetable_counts_on_past_midnight(wide, read, same):
     early = wide.index - pd.Timedelta("5h")
     table = wide.assign(date=early.date, clock=[f"{hour + 5}:00" for hour in early.hour])
     same(read(table.reset_index(drop=True)), wide)
+
+
+@pytest.mark.parametrize("usual", ["{:02}:00", "H{}", "{:02}:00 Hrs"])
+@pytest.mark.parametrize(
+    "odd", [{12: "Noon"}, {0: "Midnight"}, {23: "23:00 to last train"}, {7: "07.oo", 8: "8 (peak)"}]
+)
+def test_an_hour_with_an_odd_header_is_known_by_its_place(wide, read, same, usual, odd):
+    long = lengthened(wide).assign(date=lambda t: t.time.dt.date, hour=lambda t: t.time.dt.hour)
+    table = long.pivot_table("traffic", ["date", "cell"], "hour")
+    table = table.rename(columns=lambda hour: odd.get(hour, usual.format(hour)))
+    demand = read(table.assign(Total=table.sum(axis=1)).reset_index())
+    same(demand, rtol=1e-12)
+    assert all(repr(header) in demand.warnings[0] for header in odd.values())
+
+
+def test_a_column_that_was_left_out_is_named_where_hours_are_missing(town, read):
+    long = lengthened(town).assign(date=lambda t: t.time.dt.date, hour=lambda t: t.time.dt.hour)
+    table = long.pivot_table("traffic", ["date", "cell"], "hour").add_suffix(":00")
+    with pytest.raises(InputError, match="'Rest'"):
+        read(table.rename(columns={"23:00": "Rest"}).reset_index())
+
+
+def test_opening_hours_under_an_unknown_header(town, read, same):
+    town = town.mul(town.index.hour >= 5, axis=0).iloc[5:]
+    long = lengthened(town).query("traffic > 0")
+    long = long.assign(time=long.time.dt.date, Klo=long.time.dt.hour)
+    same(read(long, gaps="zero"), town)

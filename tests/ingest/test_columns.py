@@ -120,3 +120,11 @@ def test_wide_columns_for_several_kpis(wide, read, same, header):
 def test_ids_that_read_as_dates(wide, long, read, same):
     ids = dict(zip(wide, ["10-1-22", "10-2-22", "10-3-22"], strict=True))
     same(read(long.assign(cell=long.cell.map(ids))), wide.rename(columns=ids))
+
+
+@pytest.mark.parametrize("header", ["temperature", "Temp (°C)", "wind_speed", "is_holiday"])
+def test_the_weather_beside_the_cells_is_no_cell(wide, read, same, header):
+    beside = wide.assign(**{header: range(len(wide))})
+    same(demand := read(beside))
+    assert header in demand.warnings[0]
+    assert len(read(beside, layout="wide").names) == 4

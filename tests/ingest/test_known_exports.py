@@ -26,8 +26,15 @@ def reads_as(folder, right):
     np.testing.assert_allclose(read * known.sum() / read.sum(), known, 0.01, known.max() / 1000)
 
 
-def test_each_is_read_rightly_or_stops_with_advice(real_data, tmp_path, monkeypatch):
-    inputs = real_data.parent / "inputs"
+def lies_at(folder, right):
+    read = tomllib.loads((folder / "cells.toml").read_text())["cells"]["centres"]
+    known = pd.read_csv(right, index_col=0, dtype=str).astype(float)
+    np.testing.assert_allclose([read[cell] for cell in known.index], known, 0, 5e-4)
+
+
+@pytest.mark.parametrize("kind", ["inputs", "inputs/sites"])
+def test_each_is_read_rightly_or_stops_with_advice(real_data, tmp_path, monkeypatch, kind):
+    inputs = real_data.parent / kind
     if not inputs.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs the exports in {inputs}")
     monkeypatch.chdir(inputs)
@@ -38,6 +45,9 @@ def test_each_is_read_rightly_or_stops_with_advice(real_data, tmp_path, monkeypa
     for number, case in enumerate(cases):
         out = tmp_path / str(number)
         done = CliRunner().invoke(app, ["init", *case["args"], "--out", str(out)])
+        if "centres" in case:
+            assert done.exit_code == 0, (case["args"], done.exception)
+            lies_at(out, inputs / case["centres"])
         if done.exit_code == 0 and "reads" in case:
             reads_as(out, inputs / case["reads"])
             continue

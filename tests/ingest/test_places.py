@@ -93,3 +93,26 @@ def test_one_direction_serves_for_both_but_none_is_refused():
     assert read_matrix(path, ["a", "b"]).tolist() == [[0, 4], [4, 0]]
     with pytest.raises(InputError, match="from 'a' to 'c' is missing"):
         read_matrix(path, ["a", "b", "c"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "duration (s),a,b\na,0,330\nb,420,0\n",
+        "Travel time in seconds\n\n,a,b\na,0,330\nb,420,0\n",
+        "from,to,distance (m),duration (s)\na,b,900,330\nb,a,950,420\n",
+        "from,to,durationSeconds\na,b,330\nb,a,420\n",
+        "from,to,duration_ms\na,b,330000\nb,a,420000\n",
+        "from,to,hours\na,b,0.09166666667\nb,a,0.11666666667\n",
+        "seconds,a,b\na,0,330\nb,7 min,0\n",
+    ],
+)
+def test_a_matrix_is_read_in_the_unit_that_it_names(text):
+    assert read_matrix(saved(text), ["a", "b"]).round(6).tolist() == [[0, 5.5], [7, 0]]
+
+
+def test_distances_are_refused_and_unnamed_seconds_are_doubted(caplog):
+    with pytest.raises(InputError, match="distances"):
+        read_matrix(saved("km,a,b\na,0,3\nb,4,0\n"), ["a", "b"])
+    read_matrix(saved(",a,b\na,0,900\nb,800,0\n"), ["a", "b"])
+    assert "seconds" in caplog.text

@@ -10,9 +10,10 @@ from pydantic import ValidationError
 from twin.demand.read import read_demand
 from twin.errors import InputError
 from twin.ingest.doubts.places import check_places
-from twin.ingest.locations import Places, cell_names, read_cells
+from twin.ingest.locations import Places, cell_names, cells_table, locate
 from twin.ingest.options import ReadOptions, Source, moment_of
 from twin.ingest.readings import DemandTable
+from twin.ingest.table import Table
 from twin.ingest.values.names import numbered
 from twin.ingest.values.zones import utc_offsets
 from twin.model import DAY, Cells, limits
@@ -30,6 +31,7 @@ class InitOptions(ReadOptions):
     step: Length | None = None
     unit: str | None = None
     label: str | None = None  # what Prometheus calls a cell_column
+    match_column: str | None = None  # of the list of sites
 
 
 def read_export(
@@ -39,10 +41,11 @@ def read_export(
     chosen = _checked(options)
     if chosen.label:
         chosen = chosen.model_copy(update={"cell_column": [chosen.label, *chosen.cell_column]})
-    located = [] if cells is None else cell_names(cells)
+    listed = None if cells is None else cells_table(cells)
+    located = [] if listed is None else cell_names(listed)
     table = read_demand(demand, chosen, chosen.zone, chosen.step, located, chosen.unit)
     table.origin.settled.update(chosen.model_dump(exclude_defaults=True, include=_OF_THE_EXPORT))
-    return table, _locate(table, cells, located)
+    return table, _locate(table, listed, chosen.match_column)
 
 
 def sample_times(**options: Any) -> tuple[int, int, int]:
@@ -100,11 +103,20 @@ def _checked(options: dict[str, Any]) -> InitOptions:
         raise InputError("\n".join(lines)) from None
 
 
-def _locate(table: DemandTable, file: "Places | None", located: list[str]) -> Cells:
-    names = table.names or tuple(numbered(table.values.shape[1]))
-    cells = Cells(names, table.centres) if file is None else read_cells(file, names)
-    if len(located) > len(names):
-        unused = counted(len(located) - len(names), "cell")
-        table.notes.append(f"The locations are of {unused} more than the demand has.")
-    check_places(table, cells)
+def _locate(demand: DemandTable, listed: Table | None, column: str | None) -> Cells:
+    names = demand.names or tuple(numbered(demand.values.shape[1]))
+    cells = Cells(names, demand.centres)
+    if listed is not None:
+        sites = locate(listed, names, demand.origin.labels, column)
+        if sites.match.doubt:
+            raise InputError(f"{listed.source}: {sites.match.doubt}")
+        spare = len(listed) - len({row for rows in sites.match.rows for row in rows})
+        demand.notes.append(
+            f"Placed the cells by matching {sites.match} (--match-column)"
+            + (f"; the list has {counted(spare, 'row')} more." if spare else ".")
+        )
+        for warning in sites.match.warnings:
+            demand.warn(warning)
+        cells = sites.cells
+    check_places(demand, cells)
     return cells

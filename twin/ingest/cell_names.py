@@ -8,11 +8,10 @@ import numpy as np
 from twin.errors import InputError, suggest
 from twin.ingest import words
 from twin.ingest.table import Column, Table
-from twin.ingest.values.names import loose
+from twin.ingest.values.names import SPELLINGS
 from twin.words import counted, quote, quoted
 
 Tell = Callable[[str], None]  # takes what the user should know
-SPELLINGS: tuple[Callable[[str], str], ...] = (str, str.casefold, words.fold, loose)
 
 
 class CellNames:
@@ -32,9 +31,9 @@ class CellNames:
         )
         return next((cell for cell in found if cell is not None), None)
 
-    def at(self, table: Table, row: int, column: Column) -> int | None:
-        """The cell that a table names there, or None for a blank. An unknown name is refused."""
-        name = column.at(row)
+    def at(self, table: Table, row: int, column: Column, part: str | None = None) -> int | None:
+        """The cell that a table names there, or in that part of the field; None for a blank."""
+        name = column.at(row) if part is None else part
         if (cell := self.find(name)) is None and name.lower() not in words.BLANKS:
             problem = f"the scenario has no cell {quote(name)}. {suggest(name, self.names)}"
             raise table.fault(row, column, problem)

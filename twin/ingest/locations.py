@@ -1,60 +1,92 @@
-"""Where the cells are, from a table or GeoJSON."""
+"""Where the cells are, from a table or a map."""
 
-import difflib
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import permutations
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 
+from twin import progress
 from twin.errors import InputError
 from twin.ingest import words
+from twin.ingest.matching import Labels, Match, joined, match_cells, site_and_cell
 from twin.ingest.options import ReadOptions, Source, path_of
 from twin.ingest.read import read_tables
 from twin.ingest.sources.frames import read_frame
-from twin.ingest.sources.geojson import read_geojson
-from twin.ingest.table import JOINER, Column, Table, texts
+from twin.ingest.sources.maps import read_map
+from twin.ingest.table import Column, Table, texts
 from twin.ingest.values.coordinates import read_degrees, split_point
-from twin.ingest.values.names import loose, rank
+from twin.ingest.values.names import rank
 from twin.ingest.values.numbers import is_numeric
 from twin.model import Cells
-from twin.words import counted, quote, quoted
+from twin.words import quote, quoted
 
+_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
+_ANGLE = re.compile(r"[°'\u2032]|\d[.,]\d|^\d+[NSEW]\d{4}$")
 _AXES = (("latitude", 90, "ns"), ("longitude", 180, "ew"))
 Places: TypeAlias = "Source | Mapping[str, Sequence[float]]"
 """A file, a DataFrame, or `{name: (latitude, longitude)}`."""
 
 
-def read_cells(source: Places, names: Sequence[str] | None) -> Cells:
+@dataclass(frozen=True, eq=False)
+class SiteList:
+    """A list of sites, laid beside the demand's cells."""
+
+    table: Table
+    match: Match
+    axes: list[Column]
+    cells: Cells
+
+
+def read_cells(source: Places, names: Sequence[str] | None, labels: Labels | None = None) -> Cells:
     """The cells in a file: those called `names` in that order, else all in the file's order."""
-    table = cells_table(source)
+    sites = locate(cells_table(source), names, labels or {})
+    for doubt in filter(None, [sites.match.doubt, *sites.match.warnings]):
+        advice = doubt.partition(". ")[0]  # the rest names a flag of init
+        progress.warn(f"{sites.table.source}: {advice}. Matched {sites.match}.")
+    return sites.cells
+
+
+def locate(
+    table: Table, names: Sequence[str] | None, labels: Labels, column: str | None = None
+) -> SiteList:
+    """`labels` are the demand's ids, and `column` is the one that the user chose to match on."""
+    columns = _label_columns(table)
+    if column:
+        columns = [table.column(column, "match_column")]
+    elif names is None:
+        columns = [_own_names(table)]
     if names is None:
-        spelt = _own_names(table)
-        if "" in spelt:
+        if "" in (spelt := columns[0].texts()):
             raise table.fault(spelt.index(""), None, "the name is missing. Fill it in.")
         names = list(dict.fromkeys(spelt))
-        rows = match(names, [spelt], table.source)
-    else:
-        rows = match(names, list(spellings(table)), table.source)
-    axes = _axes(table)
-    centres = []
-    for name, own in zip(names, rows, strict=True):
+    match = match_cells(names, labels, columns, table.source)
+    if column:
+        match.doubt, match.warnings = "", []
+    axes, centres = _axes(table), []
+    for name, own in zip(names, match.rows, strict=True):
         places = np.array([_centre(table, axes, row) for row in own])
         if np.ptp(places, axis=0).max() > 0.01:  # the sectors of a site may differ a little
+            other = own[np.abs(places - places[0]).sum(axis=1).argmax()]
+            differing = [c.name for c in columns if rank(c) < 3 and c.at(other) != c.at(own[0])]
             raise table.fault(
-                own[-1],
+                other,
                 None,
-                f"{quote(name)} is also in row "
-                f"{table.lines[own[0]]}, at another place. Keep one of them.",
+                f"{quote(name)} is also in row {table.lines[own[0]]}, at another place, comparing "
+                f"{match}. Keep one of them"
+                + "".join(f", or add {quote(by)} to the demand" for by in differing[:1])
+                + " and name it with --cell-column too" * bool(differing)
+                + ".",
             )
         centres.append(places.mean(axis=0) if np.ptp(places, axis=0).any() else places[0])
-    return Cells(tuple(names), np.array(centres))
+    return SiteList(table, match, axes, Cells(tuple(names), np.array(centres)))
 
 
-def cell_names(source: Places) -> list[str]:
+def cell_names(table: Table) -> list[str]:
     """The names in a cells file, in its order."""
-    return list(dict.fromkeys(filter(None, _own_names(cells_table(source)))))
+    return list(dict.fromkeys(filter(None, _own_names(table).texts())))
 
 
 def cells_table(source: Places) -> Table:
@@ -62,9 +94,9 @@ def cells_table(source: Places) -> Table:
         return _from_pairs(source)
     if (path := path_of(source)) is None:
         return read_frame(source, "cells")
-    if geojson := read_geojson(path):
-        return geojson
-    tables = read_tables(path, ReadOptions())
+    if features := read_map(path):
+        return features
+    tables = list(map(_as_opencellid, read_tables(path, ReadOptions())))
     placed = [t for t in tables if any(c.name in words.LATITUDE for c in t.columns)] or tables
     if len(placed) > 1:
         raise InputError(
@@ -74,6 +106,23 @@ def cells_table(source: Places) -> Table:
     table = placed[0]
     total = any(column.at(len(table) - 1) in words.TOTAL for column in table.columns[:2])
     return table.keep(np.arange(len(table)) < len(table) - total)
+
+
+def _as_opencellid(table: Table) -> Table:
+    """Its files for one country come without their header."""
+    first, headers = table.columns[0], _OPENCELLID.split()
+    radios = {text.upper() for text in first.sample} <= {
+        "GSM",
+        "UMTS",
+        "LTE",
+        "NR",
+        "CDMA",
+        "NBIOT",
+    }
+    if first.name != "column 1" or len(table.columns) != len(headers) or not radios:
+        return table
+    named = zip(table.columns, headers, strict=True)
+    return replace(table, columns=[replace(column, name=name) for column, name in named])
 
 
 def _from_pairs(places: Mapping[str, Sequence[float]]) -> Table:
@@ -87,72 +136,27 @@ def _from_pairs(places: Mapping[str, Sequence[float]]) -> Table:
 
 def _label_columns(table: Table) -> list[Column]:
     columns = [c for c in table.columns if c.sample and c.name not in words.AXIS]
-    columns = [column for column in columns if not _holds_points(column)]
+    columns = [column for column in columns if not (_holds_points(column) or _sides(column))]
     if not columns:
         raise InputError(f"{table.source} has no column of names. Add one headed 'cell'.")
     return sorted(columns, key=lambda c: (rank(c), is_numeric(c)))
 
 
-def _own_names(table: Table) -> list[str]:
+def _own_names(table: Table) -> Column:
     columns = [c for c in _label_columns(table) if rank(c) < 3 or not is_numeric(c)]
     columns = columns or _label_columns(table)
-    distinct = (names for names in spellings(table, columns) if len(set(names)) == len(names))
-    return next(distinct, columns[0].texts())
-
-
-def spellings(table: Table, columns: list[Column] | None = None) -> Iterator[list[str]]:
-    """Each way in which the rows might be named: by a column, or by a site and a cell."""
-    columns = columns or _label_columns(table)
-    yield from map(Column.texts, columns)
-    for pair in permutations(sorted(columns[:5], key=lambda column: rank(column) != 1), 2):
-        yield [JOINER.join(parts) for parts in zip(*map(Column.texts, pair), strict=True)]
-
-
-def match(names: Sequence[str], candidates: Sequence[list[str]], source: str) -> list[list[int]]:
-    """For each name its rows, under the candidate spelling that fits most names."""
-
-    def rows_under(spelt: list[str]) -> list[list[int]]:
-        found: list[list[int]] = [[] for _ in names]
-        for same in (str, str.casefold, words.fold, loose):
-            index: dict[str, list[int]] = {}
-            for row, text in enumerate(spelt):
-                index.setdefault(same(text), []).append(row)
-            taken = {row for rows in found for row in rows}
-            for place, name in enumerate(names):
-                free = [row for row in index.get(same(name), []) if row not in taken]
-                # A site's place will do for each of its cells.
-                site = index.get(same(name.rpartition(JOINER)[0]) or "\0", [])
-                site = site or index.get(same(name.rpartition("=")[2]), [])  # of a 3GPP name
-                found[place] = found[place] or free or (site if same is loose else [])
-            if all(found):
-                break
-        return found
-
-    tried = []
-    for spelt in candidates:
-        rows = rows_under(spelt)
-        if all(len(own) == 1 for own in rows):
-            return rows
-        tried.append((rows, spelt))
-    rows, spelt = max(tried, key=lambda t: (sum(map(bool, t[0])), -sum(map(len, t[0]))))
-    if lost := [name for name, own in zip(names, rows, strict=True) if not own]:
-        taken = {row for own in rows for row in own}
-        spare = {text.casefold(): text for row, text in enumerate(spelt) if row not in taken}
-        lines = []
-        for name in lost[:20]:
-            near = difflib.get_close_matches(name.casefold(), list(spare)[:20_000], 2, 0.5)
-            hint = f"nearest: {quoted(spare[n] for n in near)}" if near else "nothing near"
-            lines.append(f"\n  {quote(name)} ({hint})")
-        raise InputError(
-            f"{source} lacks {len(lost):,} of the demand's {counted(len(names), 'cell')}:"
-            f"{''.join(lines)}{chr(10) + '  ...' if len(lost) > 20 else ''}\n"
-            "Spell them alike in both files, or add them to this one."
-        )
-    return rows
+    spellings = chain(columns, map(joined, site_and_cell(columns)))
+    return next((c for c in spellings if len(set(c.texts())) == len(table)), columns[0])
 
 
 def _holds_points(column: Column) -> bool:
     return bool(column.sample) and all(map(split_point, column.sample[:5]))
+
+
+def _sides(column: Column) -> str:
+    """ "ns" or "ew" if its values name those hemispheres, whatever its header."""
+    sides = {read_degrees(text)[1] if _ANGLE.search(text) else "" for text in column.sample[:5]}
+    return next((pair for pair in ("ns", "ew") if sides and sides <= set(pair)), "")
 
 
 def _axes(table: Table) -> list[Column]:
@@ -162,7 +166,11 @@ def _axes(table: Table) -> list[Column]:
         found = [c for c in table.columns if c.name in vocabulary and c.sample]
         found = [c for c in found if re.search(r"\d", "".join(c.sample)) and rank(c) == 3]
         found = [_with_hemisphere(table, c) for c in found if not _holds_points(c)]
-        axes += sorted(found, key=lambda c: (words.fold(c.name)[-1] in "xy", c.name))[:1]
+        found.sort(key=lambda c: (words.fold(c.name)[-1] in "xy", _whole(c), c.name))
+        axes += found[:1]
+    if len(axes) < 2:
+        axes = [c for sides in ("ns", "ew") for c in table.columns if _sides(c) == sides]
+        axes = axes if list(map(_sides, axes)) == ["ns", "ew"] else []
     if len(axes) < 2 and (points := next(filter(_holds_points, table.columns), None)):
         pairs = [split_point(text) or (text, text) for text in points.texts()]
         axes = [Column(points.name, texts(half)) for half in zip(*pairs, strict=True)]
@@ -174,6 +182,11 @@ def _axes(table: Table) -> list[Column]:
             f"{quoted((c.name for c in table.columns), 20)}. Head them 'lat' and 'lon'."
         )
     return axes
+
+
+def _whole(column: Column) -> bool:
+    """Some languages have one word for a longitude and for an antenna's length."""
+    return all(re.fullmatch(r"\d+([.,]\d)?", text) for text in column.sample)
 
 
 def _with_hemisphere(table: Table, column: Column) -> Column:

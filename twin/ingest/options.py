@@ -107,7 +107,8 @@ class ReadOptions(Settings):
 
 def setting(key: str, value: str = "") -> str:
     """An option as a message names it: the flag, then the scenario's key."""
-    return f"--{key.replace('_', '-')} {value}".rstrip() + f" (demand.{key})"
+    flag = f"--{key.replace('_', '-')} {value}".rstrip()
+    return f"{flag} (demand.{key})" if key in ReadOptions.model_fields else flag
 
 
 def moment_of(when: datetime, zone: str, key: str) -> int:

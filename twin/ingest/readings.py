@@ -10,12 +10,15 @@ from twin.model import Timeline
 from twin.words import quoted
 
 WARNING = "Check: "  # opens a note on something that may have been misread
+LEFT_OUT = "Left out the columns "
 
 
 @dataclass(frozen=True)
 class Origin:
     """What a doubt needs in order to give advice, without knowing the file."""
 
+    # What the file says of each cell beside its demand: by header, the entry for each name.
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
     pieces: tuple[tuple[str, float], ...] = ()  # joined files, and the clock time of their start
     # If the "cells" might be KPIs: for each, the flag that keeps it alone.
     keep_one: dict[str, str] = field(default_factory=dict)

@@ -4,9 +4,6 @@ import re
 import unicodedata
 from functools import cached_property, lru_cache
 
-from twin import words as _w
-
-count, quote, listed = _w.counted, _w.quote, _w.quoted
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 
 
@@ -76,12 +73,20 @@ SITE = Vocabulary(
 LABEL = Vocabulary(
     rf"id|name|label|code|nome?|nombre|名称|(zone|area|district|region|ward|borough|cluster){_ID}"
 )
+AREA = Vocabulary(rf"(lac|tac|(location|tracking)?area){_ID}")
+RADIO_CODE = Vocabulary("(nr|lte)?(pci|phy(s|sical)?(layer)?cell(id|identity)?)|psc|bsic")  # reused
+HOLDS_IDS = Vocabulary(r"(id|\b(e?ci|[en]?cgi|code|name|cell|site))$", whole=False)
 LATITUDE = Vocabulary(
-    r"\blat\b|latit|breite|纬度|緯度|위도|широта|^(y|point y|y coord\w*)$", whole=False
+    r"\blat\b|latit|breite|纬度|緯度|위도|широта|^(y|point y|y coord\w*)$|географска ширина"
+    r"|\b(szer|szerokosc|sirka|sirina|enlem|breedte(graad)?|bredde(grad)?|leveys(aste|piiri)?)\b"
+    r"|\b(szelesseg|lintang|platuma|platums|laius(kraad)?|vi đo)\b|πλατο|خط العرض|קו רוחב",
+    whole=False,
 )
 LONGITUDE = Vocabulary(
-    r"\b(lon|lng|long)\b|longit|\blange|\blaenge|^(x|point x|x coord\w*)$"
-    r"|经度|経度|經度|경도|долгота",
+    r"\b(lon|lng|long)\b|longit|\blange|\blaenge|^(x|point x|x coord\w*)$|\bd[lł] geo"
+    r"|经度|経度|經度|경도|долгота|довгота|географска дължина|μηκο|خط الطول|קו אורך"
+    r"|\b(d[lł]ugosc|d[lł]z?ka|delka|duzina|boylam|lengte(graad)?|l[eæ]ngde(grad)?|hosszusag)\b"
+    r"|\b(pituus(aste|piiri)?|bujur|ilguma|garums|pikkus(kraad)?|kinh đo)\b",
     whole=False,
 )
 AXIS = Vocabulary(LATITUDE, LONGITUDE, whole=False)
@@ -104,6 +109,7 @@ HOUR_OF_DAY = Vocabulary(
     """(start|local)?(hour|hr|hh|h)(s|ofday|id|no|ending|beginning|start)?|he|time|timeofday|hhmm
 stunde|uhrzeit|zeit|ora|hora|heure|uur|小时|时|时间|时段|час|時|時間|時刻|時間帯|시|시간|시간대"""
 )
+MIDNIGHT = Vocabulary("midn|mittern|mezzanotte|minuit|medianoche|meia noite|午夜", whole=False)
 MINUTE_OF_HOUR = Vocabulary("minute|min|minuto|minuteofhour|分|分钟")
 SLOT = Vocabulary("(time|settlement)?(slot|interval|period|quarter|halfhour)(id|no|index|ofday)?")
 CALENDAR = Vocabulary(
@@ -127,6 +133,11 @@ QUALITY = Vocabulary(
     r"percent|\b(pct|ratio|sr|rsrp|rsrq|sinr|cqi|rssi|dbm|ms|bler)\b|success|drop|fail|availab"
     r"|latency|delay|jitter|loss|integrity|utili[sz]|\butil\b|temperature|成功率|掉线率|利用率",
     whole=False,
+)
+NO_CELL = Vocabulary(  # what stands beside the cells of a wide table, and is none
+    """(air|outside|outdoor|mean|avg|max|min)?temp(erature|eratur|eratura)?(deg)?[cfk]?|气温|温度
+(relative|rel)?humidity|(precip(itation)?|rainfall|snowfall)(mm)?|rainmm|wind(speed|direction|gusts?)
+(air)?pressure|cloudcover|dewpoint|irradiance|weather(code)?|is(public)?(holiday|weekend)|price"""
 )
 LEVEL = Vocabulary(
     r"percent|\b(avg|average|mean|rate|pct|erl|erlangs?|active|connected)\b|bps|bit s|b s\b"

@@ -10,7 +10,7 @@ import tomli_w
 from twin.errors import InputError
 from twin.model import DAY, HOUR, Cells, Timeline, great_circle_km
 from twin.scenario import sizing
-from twin.scenario.sizing import OPERATIONAL, OVERLOAD, TRANSIT, Sizing, Split
+from twin.scenario.sizing import OPERATIONAL, OVERLOAD, TRANSIT, Guess, Split
 from twin.settings import format_duration
 
 FEWEST_STEPS = 3
@@ -29,7 +29,7 @@ class Draft:
     steps: int
     unit: str | None  # of demand
     split: Split
-    sizing: Sizing
+    sizing: Guess
 
     @classmethod
     def of(

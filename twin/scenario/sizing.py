@@ -28,7 +28,7 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sizing:
+class Guess:
     per_demand: float  # points
     fixed: np.ndarray  # [cell]
     quantile: float
@@ -60,7 +60,7 @@ def rounded(value: float, digits: int = 3) -> float:
     return float(f"{float(f'{value:.8g}'):.{digits}g}")
 
 
-def size(history: np.ndarray, step: int) -> Sizing:
+def size(history: np.ndarray, step: int) -> Guess:
     """`history` is `[step, cell]`, and not all zero."""
     recent = history[-max(RECENT // step, 100) :]
     history = recent if recent.any() else history
@@ -81,7 +81,7 @@ def size(history: np.ndarray, step: int) -> Sizing:
     overloads = excess[excess > 0] if excess.any() else np.array([10.0])
     # One wild reading should not set the price of all the others.
     typical = np.minimum(overloads, np.quantile(overloads, 0.95)).mean()
-    return Sizing(
+    return Guess(
         per_demand,
         fixed,
         quantile,

@@ -10,12 +10,12 @@ from matplotlib.colors import LinearSegmentedColormap
 from twin import style
 from twin.demand.read import DemandTable
 from twin.model import DAY, HOUR, Cells
-from twin.scenario.sizing import Sizing
+from twin.scenario.sizing import Guess
 
 ROWS, COLUMNS = 24, 800  # of the chart of loads
 
 
-def draw(path: Path, demand: DemandTable, cells: Cells, sizing: Sizing, start: int) -> None:
+def draw(path: Path, demand: DemandTable, cells: Cells, sizing: Guess, start: int) -> None:
     values, timeline = demand.values, demand.timeline
     clock = timeline.wall_clock(0, len(values) + 1) - 3 * DAY
     days = dates.date2num(clock.astype("datetime64[ms]"))

@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.ingest.options import ReadOptions, setting
-from twin.ingest.readings import DemandTable, in_runs, longest_run, recurring
+from twin.ingest.readings import LEFT_OUT, DemandTable, in_runs, longest_run, recurring
 from twin.model import DAY, HOUR
 from twin.settings import format_duration
 
@@ -47,6 +47,7 @@ def check_not_sparse(demand: DemandTable, missing: np.ndarray, options: ReadOpti
         f"{demand.source}: at steps of {format_duration(timeline.step)}, {what}. If no reading "
         f"means no demand, give {setting('gaps', 'zero')}{rule}. To repeat the reading before, "
         "give --gaps carry. If the step is wrong, give --file-step."
+        + "".join(f" {note}" for note in demand.notes if note.startswith(LEFT_OUT))
     )
 
 

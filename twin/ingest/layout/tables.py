@@ -14,6 +14,7 @@ from twin.ingest.layout.rows import data_rows, filled_down, filtered, without_fo
 from twin.ingest.layout.time_columns import counted_times, times_across, times_down
 from twin.ingest.layout.value_columns import (
     cell_centres,
+    cell_labels,
     check_not_kpis,
     holds_units,
     one_kpi,
@@ -22,7 +23,7 @@ from twin.ingest.layout.value_columns import (
     wide_columns,
 )
 from twin.ingest.options import ReadOptions, setting
-from twin.ingest.readings import Origin, Readings
+from twin.ingest.readings import LEFT_OUT, Origin, Readings
 from twin.ingest.table import SHEET, Column, Table
 from twin.ingest.values.names import rank
 from twin.ingest.values.numbers import read_numbers
@@ -64,10 +65,11 @@ def table_readings(table: Table, options: ReadOptions, located: Sequence[str]) -
     while isinstance(layout := _lay_out(table, options, located), np.ndarray):
         table = table.keep(layout)
     down, across, keys = layout.down, layout.across, layout.keys
-    names, cells, centres = ["cell"], np.zeros((1, 1), dtype=int), None
+    names, cells, centres, labels = ["cell"], np.zeros((1, 1), dtype=int), None, {}
     if keys:
         names, cells = name_cells(table, keys, None if layout.events else _numbered(table, down))
         centres = cell_centres(table, [c for c in layout.free if c not in keys], cells)
+        labels = cell_labels(layout.free, keys, names, cells)
         cells = cells[:, None]
     wide = layout.wide
     # What twin wrote itself is taken as it is, so that no later rule changes a stored scenario.
@@ -107,7 +109,10 @@ def table_readings(table: Table, options: ReadOptions, located: Sequence[str]) -
         days=days,
         events=layout.events,
         origin=replace(
-            _origin(table, layout, names, options), settled=_settled(layout), clean=clean
+            _origin(table, layout, names, options),
+            labels=labels,
+            settled=_settled(layout),
+            clean=clean,
         ),
     )
 
@@ -264,7 +269,7 @@ def _understood(
         and column.name != SHEET
         and not (placed and column.name in words.AXIS)
     ]
-    return notes + [f"Left out the columns {quoted(left, None)}."] * bool(left)
+    return notes + [f"{LEFT_OUT}{quoted(left, None)}."] * bool(left)
 
 
 def _added(values: np.ndarray) -> np.ndarray:

@@ -1,8 +1,10 @@
 """Where a table keeps its times: in a column, in several, or in its header."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,29 +17,17 @@ from twin.ingest.layout.clock_columns import (
     with_zone,
 )
 from twin.ingest.options import ReadOptions, setting
+from twin.ingest.readings import WARNING
 from twin.ingest.table import SHEET, Column, Table, texts
 from twin.ingest.values import kind
 from twin.ingest.values.clocks import read_clock, wording
 from twin.ingest.values.names import likeliest_demand, rank
+from twin.ingest.values.numbers import is_numeric
 from twin.ingest.values.times import LIKELY, SURE, Times, numbers_in, read_times
 from twin.model import DAY, HOUR, MINUTE, to_moment
 from twin.words import argument, quote, quoted
 
-_HOUR_WORDS = (
-    "",
-    "h",
-    "hr",
-    "he",
-    "hour",
-    "stunde",
-    "ora",
-    "hora",
-    "heure",
-    "uhr",
-    "时",
-    "点",
-    "時",
-)
+_HOUR_WORDS = re.compile("|h|hr|he|hour|stunde|ora|hora|heure|uhr|时|点|時")
 
 
 def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[Column]]:
@@ -64,7 +54,9 @@ def times_down(table: Table, options: ReadOptions) -> tuple[Times | None, list[C
     trusted = next(times for times in dated if times.belief == belief)
     dated = [t for t in dated if t.belief == belief or _apart(t, trusted) < 2 * DAY]
     half = half_day_column(table)
-    if all(t.whole_days for t in dated) and (clock := _clock(usable, rest, bool(named), half)):
+    if all(t.whole_days for t in dated) and (
+        clock := _clock(dated[0], usable, rest, bool(named), half)
+    ):
         dated = [times.at(clock) for times in dated]
     dated = [with_late_midnight(with_half_days(times, half, table)) for times in dated]
     dated = [with_zone(table, times, options) for times in dated]
@@ -96,7 +88,7 @@ def _from_parts(columns: list[Column]) -> list[Times]:
 
 
 def _clock(
-    found: list[Times], rest: list[Column], named: bool, half: Column | None
+    dates: Times, found: list[Times], rest: list[Column], named: bool, half: Column | None
 ) -> Times | None:
     """The time of day that goes with a column of dates."""
     clocks = [times for times in found if not times.dated and len(times.distinct) > 1]
@@ -108,6 +100,7 @@ def _clock(
         clocks = [
             t for column in others if (t := read_clock(column, named or _has_hours(column, half)))
         ][:1]
+        clocks = clocks or [t for column in others if (t := _opening_hours(column, dates))][:1]
     if not clocks:
         return None
     clock = min(
@@ -119,6 +112,17 @@ def _clock(
         wall = clock.wall + numbers_in(minutes) * MINUTE
         return replace(clock, columns=(*clock.columns, minutes), wall=wall)
     return clock
+
+
+def _opening_hours(column: Column, dates: Times) -> Times | None:
+    """Such as 5 to 23 on every date, under any header. Ids would rather start at 0 or 1."""
+    if not 8 <= len(column.labels) < 24 or not all(map(str.isdigit, column.labels)):
+        return None
+    hours = np.unique(values := numbers_in(column))
+    pairs = len(np.unique(dates.wall + values))
+    daily = pairs > 0.9 * len(hours) * len(dates.distinct) and len(dates.distinct) > 1
+    fitting = daily and 3 <= hours[0] <= 10 and 17 <= hours[-1] == hours[0] + len(hours) - 1 <= 24
+    return read_clock(column, named=True) if fitting else None
 
 
 def _has_hours(column: Column, half: Column | None) -> bool:
@@ -178,7 +182,7 @@ def times_across(
             if times.doubt:
                 raise InputError(f"{table.source}, header: {times.doubt}")
             if times.dated or (down and down.whole_days and not np.isnan(times.wall).any()):
-                return times, headed
+                return _with_odd_headers(table, times, headed, free)
     if down is None or not down.whole_days:
         return None
     groups: dict[str, list[Column]] = {}
@@ -192,7 +196,7 @@ def times_across(
         plausible = (
             several_cells
             or not numbered
-            or (words.fold(around) in _HOUR_WORDS and len(columns) >= 24)
+            or (_HOUR_WORDS.fullmatch(words.fold(around)) and len(columns) >= 24)
         )
         if plausible and len(columns) >= (12 if numbered else 3):
             hours = read_clock(Column("", texts([c.name for c in columns])), named=numbered)
@@ -208,7 +212,47 @@ def times_across(
                 f"Choose one with {setting('value_column', likeliest)}."
             )
         return fitting[kinds.index(wanted[0])]
-    return fitting[0] if fitting else None
+    return _with_odd_headers(table, *fitting[0], free) if fitting else None
+
+
+def _with_odd_headers(
+    table: Table, times: Times, headed: list[Column], free: list[Column]
+) -> tuple[Times, list[Column]]:
+    """A column of numbers that stands where a time is lacking is that time's, as is "Noon"."""
+    gaps = np.diff(times.wall)
+    if np.isnan(gaps).any() or not (gaps > 0).any():
+        return times, headed
+    step, places = np.median(gaps[gaps > 0]), [free.index(column) for column in headed]
+    walls = dict(zip(places, times.wall, strict=True))
+
+    def may_be_time(place: int) -> bool:
+        column = free[place]
+        named = rank(column) < 3 or any(w in words.TOTAL for w in words.fold(column.name).split())
+        return bool(column.sample) and is_numeric(column) and not named
+
+    for (before, after), gap in zip(pairwise(places), gaps, strict=True):
+        between = range(before + 1, after)
+        if gap % DAY == (len(between) + 1) * step and all(map(may_be_time, between)):
+            walls |= {place: walls[before] + (place - before) * step for place in between}
+    for edge, side in () if times.dated else ((places[0], -1), (places[-1], 1)):
+        place, wall = edge + side, walls[edge] + side * step
+        if 0 <= place < len(free) and len(walls) * step < DAY and may_be_time(place):
+            header, hour = free[place].name, int(wall // HOUR)
+            figures = {int(figure) % 12 for figure in re.findall(r"(?<!\d)\d\d?", header)}
+            midnight = header in words.MIDNIGHT and hour in (0, 23, 24)
+            if 0 <= wall <= DAY and (midnight or figures & {hour % 12, (hour + 1) % 12}):
+                walls[place] = wall
+    if not (odd := [free[place].name for place in walls if place not in places]):
+        return times, headed
+    table.notes.append(
+        f"{WARNING}by their place among the others, {quoted(odd)} are taken for the times that "
+        "the header lacks. If they are not, delete those columns."
+    )
+    order = sorted(walls)
+    like = np.minimum(np.searchsorted(places, order), len(places) - 1)
+    days = None if times.days is None else times.days[like]
+    wall = np.array([walls[place] for place in order])
+    return replace(times, wall=wall, offset=times.offset[like], days=days), [free[p] for p in order]
 
 
 def counted_times(steps: np.ndarray, options: ReadOptions, step: int | None) -> Times | None:

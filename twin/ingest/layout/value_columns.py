@@ -10,6 +10,7 @@ import numpy as np
 from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
+from twin.ingest.readings import WARNING
 from twin.ingest.table import SHEET, Column, Table
 from twin.ingest.values.names import likeliest_demand, rank
 from twin.ingest.values.numbers import is_numeric
@@ -125,6 +126,12 @@ def wide_columns(
         )
     if sure:
         return cells
+    if 0 < len(other := [c for c in cells if c.name in words.NO_CELL]) < len(cells):
+        cells = [column for column in cells if column not in other]
+        table.notes.append(
+            f"{WARNING}left out {quoted(c.name for c in other)}, as no demand by the header. "
+            f"If every column is a cell, give {setting('layout', 'wide')}."
+        )
     kinds = [_kind(column, unit) for column, unit in zip(cells, headed_units(cells), strict=True)]
     usual, alike = Counter(kinds).most_common(1)[0]
     if alike < max(3, 0.7 * len(cells)):
@@ -207,3 +214,16 @@ def cell_centres(table: Table, free: list[Column], cells: np.ndarray) -> np.ndar
     rows = np.unique(cells, return_index=True)[1]
     centres = np.column_stack([numbers_in(column)[rows] for column in pair])
     return centres if (np.abs(centres) <= (90, 180)).all() and centres.any(axis=1).all() else None
+
+
+def cell_labels(
+    free: list[Column], keys: list[Column], names: list[str], cells: np.ndarray
+) -> dict[str, dict[str, str]]:
+    """The ids that each cell has on all its rows, such as its site, by their header."""
+    rows = np.unique(cells, return_index=True)[1]
+    ids = [c for c in free if c not in keys and (rank(c) < 3 or c.name in words.RADIO_CODE)]
+    columns = keys + [column for column in ids if column.sample and _follows(column, cells)]
+    labels = {c.name: dict(zip(names, map(c.at, rows), strict=True)) for c in columns}
+    return labels | {
+        key.name: dict(zip(names, names, strict=True)) for key in keys if len(keys) == 1
+    }

@@ -18,11 +18,16 @@ _ANGLE = re.compile(
     rf"(?:{_MARKS}+(?P<minutes>[\d.]+)(?:{_MARKS}+(?P<seconds>[\d.]+)(?:s(?= ?[nsew]))?)?)?"
     rf"{_MARKS}*?(?P<after>{_SIDE})?"
 )
+_LETTER_INSIDE = re.compile(  # 51N46'37" or 51N4637. As 4.55e01 is a number, no point comes first.
+    rf"(\d{{1,3}}) ?°? ?([nsew]) ?(\d\d(?:\.\d+)?|\d(?={_MARKS})){_MARKS}*([\d.]+)?{_MARKS}*"
+)
 
 
 def read_degrees(text: str) -> tuple[float, str]:
     """The angle, NaN if the text is none, and its hemisphere if it names one: n, s, e or w."""
     text = unicodedata.normalize("NFKC", text).lower().replace(",", ".").replace("\u2212", "-")
+    if inside := _LETTER_INSIDE.fullmatch(text.strip()):
+        text = "{0} {2} {3} {1}".format(*inside.groups("0"))
     if not (parts := _ANGLE.fullmatch(text.strip())):
         return math.nan, ""
     named = parts["before"] or parts["after"] or ""

@@ -1,7 +1,7 @@
 """The names of cells, and the headers over them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -29,9 +29,14 @@ def as_ids(labels: list[str]) -> list[str]:
 
 def loose(name: str) -> str:
     """Without what a spreadsheet does to an id: lost leading zeros, an added decimal."""
+    if name.isascii() and name.isdigit():
+        return name.lstrip("0") or "0"
     if SCIENTIFIC.fullmatch(name):
         name = f"{Decimal(name.replace(',', '.')):f}"
     return re.sub(r"(?<!\d)0+(?=\d)", "", words.fold(re.sub(r"^(\d+)\.0$", r"\1", name)))
+
+
+SPELLINGS: tuple[Callable[[str], str], ...] = (str, str.casefold, words.fold, loose)
 
 
 def numbered(cells: int) -> list[str]:

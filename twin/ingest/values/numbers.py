@@ -17,7 +17,7 @@ from twin.ingest.values.units import read_unit
 from twin.ingest.words import BLANKS
 from twin.words import quote
 
-_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019 ]*(?:[eE][-+]?\d+)?(?P<unit>\D{0,16})")
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019 ]*(?:[eE][-+]?\d{1,3})?(?P<unit>\D{0,16})")
 _SUFFIX = r"[\d.](?P<unit>[^\d.,]\D*)$"
 _FILLER = r"""[\s\pZ\p{Cf}'\x{2019}\x1a]|^="|"$"""
 _OTHER = {".": ",", ",": "."}

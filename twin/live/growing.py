@@ -1,1 +1,0 @@
-from twin.live.feeds.file import GrowingFile  # noqa

@@ -1,1 +1,0 @@
-from twin.ingest.cell_names import CellNames  # noqa

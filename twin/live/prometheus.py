@@ -1,1 +1,0 @@
-from twin.live.feeds.prometheus import Server, is_loopback  # noqa

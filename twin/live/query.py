@@ -1,1 +1,0 @@
-from twin.live.feeds.query import Query  # noqa

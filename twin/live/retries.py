@@ -1,1 +1,0 @@
-from twin.live.feeds.retries import Unavailable, patiently  # noqa
