@@ -7,7 +7,7 @@ from twin.model import HOUR, Forecast
 
 
 class Ten:
-    def predict(self, history):
+    def predict(self, history, missing=None):
         return Forecast(np.full((1, 2, history.shape[1]), 10.0))
 
 

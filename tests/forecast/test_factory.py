@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from twin.errors import InputError
 from twin.forecast import ForecastSettings, YesterdaySettings, make_forecaster
-from twin.model import DAY, MINUTE
+from twin.model import DAY, HOUR, MINUTE
 
 TINY = {"hidden": 4, "updates": 6}
 KINDS = {
@@ -83,6 +83,17 @@ def test_baselines_repeat_the_past(town):
 
     assert (forecast("persistence") == town.demand[59]).all()
     assert np.array_equal(forecast("yesterday"), town.demand[[*range(36, 60), *range(36, 42)]])
+
+
+@pytest.mark.parametrize("origin", [(2025, 3, 27), (2025, 10, 23)])
+def test_yesterday_keeps_to_the_local_clock(make_town, origin):
+    town = make_town(6, origin=origin)  # the clocks change early on the fourth day
+    hour = town.timeline.wall_clock(0, 144) % DAY // HOUR
+    town = town.having(hour[:, None].astype(float))
+    forecaster = make_forecaster(YesterdaySettings(), town.briefing(48), 30)
+    for step in range(48, 114):
+        wanted, given = hour[step : step + 30], forecaster.predict(town.demand[:step]).mean[:, 0]
+        assert (given == wanted)[wanted != 2].all()  # in spring, 02:00 never came
 
 
 def test_chosen_leads_are_rows_of_the_whole_forecast(town):

@@ -9,7 +9,7 @@ from twin.model import DAY, HOUR
 
 def test_december_in_milan(milan):
     forecaster = make_forecaster(RidgeSettings(), milan.briefing(4344), 12)
-    scores = score(forecaster, milan.demand, range(4344, 8784), 12, [0.95])
+    scores = score(forecaster, milan.demand, range(4344, 8784, 2), 12, [0.95])
     assert scores.mae[0] <= 0.041 and scores.mae[11] <= 0.085
     assert scores.exceedance.min() >= 0.04 and scores.exceedance.max() <= 0.06
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twin.forecast import score
-from twin.forecast.baselines import Repeat
+from twin.forecast.baselines import Persistence
 from twin.forecast.scoring import crps
 from twin.model import Forecast
 
@@ -31,6 +31,6 @@ def test_the_true_distribution_gets_the_known_scores():
 
 
 def test_leads_line_up_and_stop_at_the_end_of_the_data():
-    scores = score(Repeat(1, 4), np.arange(10.0)[:, None], range(7, 10), 4)
+    scores = score(Persistence(4), np.arange(10.0)[:, None], range(7, 10), 4)
     np.testing.assert_equal(scores.mae, [1, 2, 3, np.nan])
     np.testing.assert_equal(scores.crps, scores.mae)

@@ -19,8 +19,8 @@ def outlook(forecaster: Predictor, observation: Observation, ahead: int | Grid) 
     On a timed grid, the samples take turns at the moments of each lead.
     """
     if not observation.announced:
-        return forecaster.predict(observation.demand)
-    samples = forecaster.predict(_without_surges(observation)).samples
+        return forecaster.predict(observation.demand, observation.missing)
+    samples = forecaster.predict(_without_surges(observation), observation.missing).samples
     if isinstance(ahead, int) or not ahead.timed:
         factor, added = _by_step(observation, observation.step, observation.step + samples.shape[1])
         return Forecast(samples * factor + added)
@@ -75,7 +75,4 @@ def _without_surges(observation: Observation) -> np.ndarray:
     history = observation.demand.copy()
     seen = history[first:]
     np.divide(np.maximum(seen - added, 0), factor, out=seen, where=factor > 0)
-    for cell in np.flatnonzero(observation.age):  # a stale reading holds the surge of its own time
-        last = max(now - 1 - observation.age[cell], 0)
-        history[last:, cell] = history[last, cell]
     return history

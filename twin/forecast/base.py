@@ -16,10 +16,11 @@ LEADS = 12  # shorter horizons share one trained model
 class Predictor(Protocol):
     """A forecaster made ready for one city and one horizon."""
 
-    def predict(self, history: np.ndarray) -> Forecast:
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
         """The demand of the steps after `history[step, cell]`, the whole past from step 0.
 
         From one call to the next, steps may be skipped and recent rows revised.
+        `missing[step, cell]` marks the values that are not readings.
         """
         ...
 
@@ -30,8 +31,8 @@ class AtLeads:
     def __init__(self, forecaster: Predictor, leads: np.ndarray) -> None:
         self._forecaster, self._leads = forecaster, leads
 
-    def predict(self, history: np.ndarray) -> Forecast:
-        return Forecast(self._forecaster.predict(history).samples[:, self._leads])
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
+        return Forecast(self._forecaster.predict(history, missing).samples[:, self._leads])
 
 
 def require_history(kind: str, steps: int, needed: int, timeline: Timeline, key: str) -> None:

@@ -2,14 +2,27 @@
 
 import numpy as np
 
-from twin.model import Forecast
+from twin.forecast.rhythm import Clock
+from twin.model import Forecast, Timeline
 
 
-class Repeat:
-    """Demand repeats its last `period` steps: one for persistence, a day's for yesterday."""
+class Persistence:
+    def __init__(self, horizon: int) -> None:
+        self._horizon = horizon
 
-    def __init__(self, period: int, horizon: int) -> None:
-        self._rows = np.arange(horizon) % period - period
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
+        return Forecast(history[[-1] * self._horizon][None])
 
-    def predict(self, history: np.ndarray) -> Forecast:
-        return Forecast(history[self._rows][None])
+
+class Yesterday:
+    """Each step repeats the latest reading at its time of day on the local clock."""
+
+    def __init__(self, timeline: Timeline, horizon: int) -> None:
+        self._timeline, self._clock, self._horizon = timeline, Clock(timeline), horizon
+
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
+        timeline, now = self._timeline, len(history)
+        past, day = self._clock.until(now)[:now], timeline.steps_per_day * timeline.step
+        wanted = timeline.wall_clock(now, now + self._horizon) - timeline.step // 2
+        days = np.maximum((wanted - past[-1]) // day + 1, 1)
+        return Forecast(history[np.searchsorted(past, wanted - days * day, "right")][None])

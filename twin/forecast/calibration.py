@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from twin.forecast.base import Predictor, typical_demand
+from twin.forecast.paths import Paths
 from twin.forecast.rhythm import Clock, steps_ahead
 from twin.model import DAY, HOUR, Briefing, Forecast
 
@@ -35,7 +36,7 @@ class Scales:
         self._keep = 1 - min(1 / (SCALE_DAYS * DAY / step / self._hours), 0.1)
         self._reach = NEIGHBOURS * max(0, 1 - step / HOUR)
         self._sum = np.zeros((self._hours, *shape))
-        self._count = np.zeros((self._hours, shape[0], 1))
+        self._count = np.zeros_like(self._sum)
         self.table = np.full_like(self._sum, FIRST_SCALE)
         self._leads = np.arange(shape[0])
 
@@ -46,8 +47,9 @@ class Scales:
         return self.table[hours, self._leads]
 
     def learn(self, hour: np.ndarray, size: np.ndarray, known: np.ndarray) -> None:
-        self._sum[hour] = self._keep * self._sum[hour] + size * known
-        self._count[hour] = self._keep * self._count[hour] + known
+        keep = np.where(known.any(axis=0), self._keep, 1)  # an unread cell forgets nothing
+        self._sum[hour] = keep * self._sum[hour] + size * known
+        self._count[hour] = keep * self._count[hour] + known
 
     def refresh(self) -> None:
         """An hour with few errors borrows from its neighbours, its cell and other cells."""
@@ -56,7 +58,8 @@ class Scales:
             for part in (self._sum, self._count)
         )
         by_cell = (total.sum(axis=0) + FIRST_SCALE) / (count.sum(axis=0) + 1)
-        by_hour = ((total / by_cell).mean(axis=2, keepdims=True) + 0.5) / (count + 0.5)
+        sizes, counts = (part.mean(axis=2, keepdims=True) for part in (total / by_cell, count))
+        by_hour = (sizes + 0.5) / (counts + 0.5)
         self.table = np.maximum(
             (total + BORROW * by_cell * by_hour) / (count + BORROW), SMALLEST_SCALE
         )
@@ -92,7 +95,8 @@ class Pool:
 class Calibrated:
     """`forecaster`'s mean with an honest spread, first learnt from its `past` forecasts.
 
-    Unless `online`, the distribution stays as the past left it.
+    Unless `online`, the distribution stays as the past left it. Nothing is learnt from a missing
+    reading, nor from a forecast that started from one.
     """
 
     def __init__(
@@ -109,6 +113,7 @@ class Calibrated:
         shape, horizon = (len(self._leads), history.shape[1]), int(self._leads[-1]) + 1
         self._forecaster, self._online = forecaster, online
         self._clock = Clock(briefing.timeline)
+        self._paths = Paths(briefing, self._leads)
         self._offset = OFFSET * typical_demand(history)
         self._scales, self._pool = Scales(step, shape), Pool(step, shape[0], samples)
         self._restless, self._stretch = np.ones(shape[1]), np.ones((shape[0], 1))
@@ -116,26 +121,34 @@ class Calibrated:
         # Forecasts that wait for their step: [step % horizon, lead, (centre, scale, width), cell].
         self._waiting = np.ones((horizon, shape[0], 3, shape[1]))
         self._due = np.full((horizon, shape[0]), -1)
+        self._sighted = np.ones((horizon, *shape), bool)
         self._next = self._learnt = 0
         for made, centre in past:
             self._learn_until(history, made)
             self._issue(made, centre)
         self._learn_until(history, len(history))
         self._refresh()
+        self._paths.ranks(samples, history, None)  # now, so that no decision waits for it
         if not online:
             self._restless[:] = 1
 
-    def predict(self, history: np.ndarray) -> Forecast:
-        centre = self._forecaster.predict(history).mean
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
+        centre = self._forecaster.predict(history, missing).mean
         if self._online:
-            self._learn_until(history, len(history))
-        width = self._issue(len(history), centre)
+            self._learn_until(history, len(history), missing)
+        width = self._issue(len(history), centre, True if missing is None else ~missing[-1])
         errors = self._pool.samples
-        samples = np.where(errors > 0, errors * self._stretch, errors) * width
+        errors = np.where(errors > 0, errors * self._stretch, errors)[..., 0]
+        ranks = self._paths.ranks(len(errors), history, missing)
+        samples = np.empty(ranks.shape)
+        for lead, rising in enumerate(errors.T.copy()):
+            np.multiply(rising.take(ranks[:, lead]), width[lead], out=samples[:, lead])
         samples += centre
         return Forecast(np.maximum(samples, 0, out=samples))
 
-    def _issue(self, step: int, centre: np.ndarray) -> np.ndarray:
+    def _issue(
+        self, step: int, centre: np.ndarray, sighted: np.ndarray | bool = True
+    ) -> np.ndarray:
         """Note a forecast made at the start of `step`, and give the width of its errors."""
         steps = step + self._leads
         scale = self._scales.at(self._scales.hour(self._clock.until(steps[-1] + 1)[steps]))
@@ -143,25 +156,26 @@ class Calibrated:
         width = (centre + self._offset) * scale * restless
         slot = steps % len(self._due), np.arange(len(steps))
         self._waiting[slot] = np.array([centre, scale, width]).swapaxes(0, 1)
-        self._due[slot] = steps
+        self._due[slot], self._sighted[slot] = steps, sighted
         return width
 
-    def _learn_until(self, history: np.ndarray, stop: int) -> None:
+    def _learn_until(
+        self, history: np.ndarray, stop: int, missing: np.ndarray | None = None
+    ) -> None:
         for step in range(self._next, min(stop, self._due.max() + 1)):
-            self._learn(step, history[step])
+            self._learn(step, history[step], True if missing is None else ~missing[step])
         self._next = stop
 
-    def _learn(self, step: int, demand: np.ndarray) -> None:
+    def _learn(self, step: int, demand: np.ndarray, read: np.ndarray | bool) -> None:
         slot = step % len(self._due)
-        known = (self._due[slot] == step)[:, None]
+        known = (self._due[slot] == step)[:, None] & self._sighted[slot] & read
         centre, scale, width = self._waiting[slot].swapaxes(0, 1)
         error = demand - centre
         size = np.minimum(np.abs(error) / (centre + self._offset), OUTLIER * scale)
         self._scales.learn(self._scales.hour(self._clock.until(step + 1)[step]), size, known)
-        if known[0, 0]:
-            self._restless += (size[0] / scale[0] - self._restless) / RESTLESS_STEPS
+        self._restless += known[0] * (size[0] / scale[0] - self._restless) / RESTLESS_STEPS
 
-        self._alive |= demand > 0  # a dead cell's perfect record says nothing of the others
+        self._alive |= read & (demand > 0)  # a dead cell's perfect record tells of no other
         counted, error = known & self._alive, error / width
         self._pool.learn(error, counted)
         above = error > self._pool.tracked * self._stretch

@@ -8,14 +8,19 @@ import numpy as np
 from twin import progress
 from twin.errors import InputError
 from twin.forecast.base import AtLeads, Predictor, require_history
-from twin.forecast.baselines import Repeat
+from twin.forecast.baselines import Persistence, Yesterday
 from twin.forecast.calibration import Calibrated
+from twin.forecast.distant import Distant
+from twin.forecast.gaps import Mended
 from twin.forecast.own import Checked
+from twin.forecast.paths import InPaths, Paths
+from twin.forecast.rhythm import steps_ahead
 from twin.forecast.ridge import Ridge
-from twin.forecast.settings import ForecastSettings, OwnForecastSettings
-from twin.model import Briefing
+from twin.forecast.settings import ForecastSettings, OwnForecastSettings, RidgeSettings
+from twin.model import HOUR, Briefing
 
 REHEARSED = 288  # steps of history that a recalibrated forecaster first measures its errors on
+DISTANT, NEAR_STEPS = 12 * HOUR, 24  # past both, the regression forecasts only the near steps
 
 
 def make_forecaster(
@@ -25,6 +30,13 @@ def make_forecaster(
 
     With `leads`, a rising array of steps ahead below `horizon`, forecasts have only those rows.
     """
+    forecaster = _make(settings, briefing, horizon, leads)
+    return Mended(forecaster, briefing, steps_ahead(horizon if leads is None else leads))
+
+
+def _make(
+    settings: ForecastSettings, briefing: Briefing, horizon: int, leads: np.ndarray | None
+) -> Predictor:
     if isinstance(settings, OwnForecastSettings):
         return _make_own(settings, briefing, horizon, leads)
     history, timeline = briefing.history, briefing.timeline
@@ -32,11 +44,7 @@ def make_forecaster(
     forecaster: Predictor
     match settings.kind:
         case "ridge":
-            ridge = Ridge(briefing, wanted)
-            past = ridge.replay(history)
-            return Calibrated(
-                ridge, briefing, wanted, past, settings.samples, online=settings.recalibrate
-            )
+            return _make_ridge(settings, briefing, steps_ahead(wanted))
         case "blstm" | "lstm":
             from twin.forecast.lstm.network import make_lstm  # loads LLVM
 
@@ -45,17 +53,34 @@ def make_forecaster(
             from twin.forecast.gp import GaussianProcess
 
             forecaster = GaussianProcess(briefing, horizon, settings.samples)
-        case "persistence" | "yesterday":
-            period = timeline.steps_per_day if settings.kind == "yesterday" else 1
-            require_history(settings.kind, len(history), period, timeline, "time.start")
-            forecaster = Repeat(period, horizon)
+        case "persistence":
+            require_history(settings.kind, len(history), 1, timeline, "time.start")
+            forecaster = Persistence(horizon)
+        case "yesterday":
+            day = timeline.steps_per_day
+            require_history(settings.kind, len(history), day, timeline, "time.start")
+            forecaster = Yesterday(timeline, horizon)
     forecaster = _at(leads, forecaster)
     if not settings.recalibrate:
+        if settings.kind in ("blstm", "gp"):  # one draw of theirs moves all cells alike
+            return InPaths(forecaster, Paths(briefing, steps_ahead(wanted)))
         return forecaster
     first = _first_rehearsed(len(history), horizon)
     if settings.kind == "yesterday":
         first = max(first, timeline.steps_per_day)
     return Calibrated(forecaster, briefing, wanted, _rehearse(forecaster, history, first))
+
+
+def _make_ridge(settings: RidgeSettings, briefing: Briefing, leads: np.ndarray) -> Predictor:
+    history, timeline = briefing.history, briefing.timeline
+    if leads[-1] >= max(NEAR_STEPS, DISTANT // timeline.step):
+        require_history("ridge", len(history), timeline.steps_per_day, timeline, "time.start")
+        near, far = np.split(leads, [leads.searchsorted(NEAR_STEPS)])
+        start = _make_ridge(settings, briefing, near) if len(near) else None
+        return Distant(start, briefing, far, settings.samples)
+    ridge = Ridge(briefing, leads)
+    past = ridge.replay(history)
+    return Calibrated(ridge, briefing, leads, past, settings.samples, settings.recalibrate)
 
 
 def _make_own(

@@ -11,11 +11,10 @@ import numpy as np
 
 from twin import store
 from twin.forecast.base import LEADS, require_history, typical_demand
-from twin.forecast.rhythm import Clock
+from twin.forecast.rhythm import OFFSET, Clock
 from twin.model import DAY, Briefing, Forecast
 
 VERSION = 1  # raise it with any change to the fit
-OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
 RECENT = 24
 DAYS_AGO = (1, 2, 3, 6, 7, 14, 21)
 STRETCHES = 64  # of history, that the kernel is fitted to
@@ -55,7 +54,7 @@ class GaussianProcess:
         self._gain = posterior["gain"][:, :horizon]
         self._noise = (posterior["root"] @ _standard_draws(leads, samples)).T[:, :horizon].copy()
 
-    def predict(self, history: np.ndarray) -> Forecast:
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
         seen = self._standardise(history.take(self._rows(len(history)), axis=0, mode="clip"))
         mean = np.einsum("clp,pc->lc", self._gain, seen)
         logs = (mean + self._noise) * self._spread + self._mean

@@ -40,7 +40,7 @@ class Checked:
             if start := getattr(self._own, "start", None):
                 start(replace(briefing, history=briefing.history.copy()))
 
-    def predict(self, history: np.ndarray) -> Forecast:
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
         shape = leads, cells = self._horizon, history.shape[1]
         advice = (
             f"Return points [lead, cell] of shape {shape}, or samples [sample, lead, cell] of "

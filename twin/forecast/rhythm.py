@@ -6,8 +6,10 @@ import numpy as np
 
 from twin.model import DAY, MINUTE, Timeline
 
+OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
 DAYS = 28  # how far back it looks
 SMOOTHING = 20 * MINUTE  # to either side
+_FADING = np.array([[0.93], [0.97], [0.5]]) ** np.arange(DAYS)  # with age, in each profile
 
 
 def steps_ahead(leads: int | np.ndarray) -> np.ndarray:
@@ -34,18 +36,6 @@ def _weekend(day: np.ndarray) -> np.ndarray:
     return day % 7 >= 5
 
 
-def _day_weights(ago: np.ndarray) -> np.ndarray:
-    """`[weekday, profile, day]`: how much the day `ago` counts, in each of three profiles."""
-    today = np.arange(7)[:, None]
-    same_kind = _weekend(today) == _weekend(today - ago)
-    same_weekday = np.broadcast_to(ago % 7 == 0, same_kind.shape)
-    age = ago - ago[0]
-    alike = 0.93**age * (0.01 + same_kind + same_weekday)
-    weekly = 0.97**age * same_weekday + 1e-3 * alike
-    recent = 0.5**age * (0.1 + same_kind)
-    return np.stack([alike, weekly, recent], axis=1)
-
-
 class Rhythm:
     """Profiles of log demand: over like days, over the same weekday, and over the last few days.
 
@@ -53,34 +43,67 @@ class Rhythm:
     """
 
     def __init__(self, timeline: Timeline, offset: np.ndarray, horizon: int) -> None:
-        self._clock, self._offset = Clock(timeline), offset
+        self.clock, self.offset = Clock(timeline), offset
         self._half_step = timeline.step // 2
         self._reach = SMOOTHING // timeline.step
         nearest = math.ceil((horizon + self._reach) * timeline.step / DAY)
         self._ago = np.arange(nearest, nearest + DAYS)
-        self._weights = _day_weights(self._ago)
 
     def informed(self, steps: np.ndarray) -> np.ndarray:
         """Whether each of the rising `steps` has a day of its own kind to look back on."""
-        clock = self._clock.until(steps[-1] + 1)
+        clock = self.clock.until(steps[-1] + 1)
         now = clock[steps][:, None]
         then = now - self._ago[:7] * DAY
         return ((then >= clock[0]) & (_weekend(then // DAY) == _weekend(now // DAY))).any(axis=1)
 
     def log(self, demand: np.ndarray) -> np.ndarray:
-        return np.log1p(demand / self._offset)
+        return np.log1p(demand / self.offset)
+
+    def demand(self, logs: np.ndarray) -> np.ndarray:
+        return np.expm1(np.maximum(logs, 0)) * self.offset
+
+    def usual(self, history: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """`[step, cell]`: one profile for each of the rising `steps`, however far ahead it lies."""
+        around = np.maximum(steps[:, None] + np.arange(-self._reach, self._reach + 1), 0)
+        needed, place = np.unique(around, return_inverse=True)
+        clock = self.clock.until(max(needed[-1] + 1, len(history)))
+        now, latest = clock[needed], clock[len(history) - 1]
+        unseen = np.maximum((now - latest - 1) // DAY + 1 - self._ago[0], 0)  # days to skip
+        ago = self._ago + unseen[:, None]
+        weights = self._weights(clock, now, ago)[:, :2].mean(axis=1, keepdims=True)
+        raw = (weights @ self._earlier(history, clock, now, ago))[:, 0]
+        return raw[place.reshape(around.shape)].mean(axis=1)
 
     def profiles(self, history: np.ndarray, first: int, stop: int) -> np.ndarray:
         """`[step, profile, cell]`: the three, smoothed, and then the first as it is."""
-        reach, clock = self._reach, self._clock.until(stop + self._reach)
-        now = clock[np.maximum(np.arange(first - reach, stop + reach), 0)]
-        then = now - self._ago[:, None] * DAY
-        source = np.searchsorted(clock, then - self._half_step).T
-        weights = self._weights[now // DAY % 7] * (clock[0] <= then.T)[:, None]
-        # With no day to look back on, the first reading stands in, and the profile is flat.
-        weights[:, :, -1] += 1e-30
-        weights /= weights.sum(axis=2, keepdims=True)
-        raw = weights @ self.log(history.take(source, axis=0, mode="clip"))
+        reach, clock = self._reach, self.clock.until(stop + self._reach)
+        now, ago = clock[np.maximum(np.arange(first - reach, stop + reach), 0)], self._ago[None]
+        raw = self._weights(clock, now, ago) @ self._earlier(history, clock, now, ago)
         steps, width = stop - first, 2 * reach + 1
         smooth = sum(raw[shift : shift + steps] for shift in range(width)) / width
         return np.concatenate([smooth, raw[reach : reach + steps, :1]], axis=1)
+
+    def _weights(self, clock: np.ndarray, now: np.ndarray, ago: np.ndarray) -> np.ndarray:
+        """`[step, profile, day]`: how much each of the days `ago[step, day]` counts."""
+        today = now[:, None] // DAY
+        same_kind = _weekend(today) == _weekend(today - ago)
+        same_weekday = ago % 7 == 0
+        alike = _FADING[0] * (0.01 + same_kind + same_weekday)
+        weekly = _FADING[1] * same_weekday + 1e-3 * alike
+        recent = _FADING[2] * (0.1 + same_kind)
+        weights = np.stack([alike, weekly, recent], axis=1)
+        weights *= (clock[0] <= now[:, None] - ago * DAY)[:, None]
+        # With no day to look back on, the first reading stands in, and the profile is flat.
+        weights[:, :, -1] += 1e-30
+        return weights / weights.sum(axis=2, keepdims=True)
+
+    def _earlier(
+        self, history: np.ndarray, clock: np.ndarray, now: np.ndarray, ago: np.ndarray
+    ) -> np.ndarray:
+        """`[step, day, cell]`: log demand at the same time of those days."""
+        source = np.searchsorted(clock, now - ago.T * DAY - self._half_step).T
+        source = np.minimum(source, len(history) - 1)
+        oldest, newest = source.min(), source.max()
+        if source.size > newest - oldest:  # the days overlap, so fewer logarithms do
+            return self.log(history[oldest : newest + 1])[source - oldest]
+        return self.log(history[source])

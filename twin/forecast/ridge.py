@@ -12,10 +12,9 @@ import numpy as np
 
 from twin import progress
 from twin.forecast.base import require_history, typical_demand
-from twin.forecast.rhythm import DAYS, Rhythm, steps_ahead
+from twin.forecast.rhythm import DAYS, OFFSET, Rhythm, steps_ahead
 from twin.model import Briefing, Forecast
 
-OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
 LAGS = (1, 2, 3, 5, 9, 17, 33)  # the edges of the spans of recent steps that are averaged
 CLIP = 3.0  # in root mean squares of a feature
 SHRINK, SHRINK_CELL = 20.0, 300.0  # in rows: the shared weights to zero, a cell's own to those
@@ -33,8 +32,7 @@ class Ridge:
         horizon = int(self._leads[-1]) + 1
         require_history("ridge", len(history), horizon + 12, timeline, "time.start")
         self._horizon, self._memory = horizon, DAYS * timeline.steps_per_day
-        self._offset = OFFSET * typical_demand(history)
-        self._rhythm = Rhythm(timeline, self._offset, horizon)
+        self._rhythm = Rhythm(timeline, OFFSET * typical_demand(history), horizon)
         # Each row gives the mean over one span of lags, less the latest step.
         self._lags = np.zeros((len(LAGS) - 1, LAGS[-1]))
         for row, (near, far) in enumerate(pairwise(LAGS)):
@@ -42,9 +40,9 @@ class Ridge:
         self._lags[:, -1] = -1
         self._fit(history)
 
-    def predict(self, history: np.ndarray) -> Forecast:
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
         if self._fitted < self._memory and len(history) >= 2 * self._fitted:
-            self._fit(history)
+            self._fit(history, missing)
         return Forecast(self._forecasts(history, np.array([len(history)])))
 
     def replay(self, history: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -90,10 +88,9 @@ class Ridge:
         start, features = self._features(history, steps)
         np.minimum(features, self._bound, out=features)
         np.maximum(features, -self._bound, out=features)
-        logs = start + np.einsum("fslc,flc->slc", features, self._weights)
-        return np.expm1(np.maximum(logs, 0)) * self._offset
+        return self._rhythm.demand(start + np.einsum("fslc,flc->slc", features, self._weights))
 
-    def _fit(self, history: np.ndarray) -> None:
+    def _fit(self, history: np.ndarray, missing: np.ndarray | None = None) -> None:
         steps = self._usable(history)
         steps = steps[steps + self._horizon <= len(history)]
         # At random, since a stride could fall in with the day and miss whole hours.
@@ -115,6 +112,8 @@ class Ridge:
             clipped = np.clip(features[:, :, lead], -bound, bound).T.astype(float, order="C")
             target = self._rhythm.log(history[steps + ahead]) - start[:, lead]
             importance = np.exp(np.maximum(start[:, lead], 0) / 2)  # errors at night matter less
+            if missing is not None:
+                importance[missing[steps - 1] | missing[steps + ahead]] = 0
             self._weights[:, lead] = _regress(clipped, target.T, importance.T).T
         self._fitted = len(history)
 

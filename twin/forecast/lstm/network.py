@@ -61,7 +61,7 @@ class Windowed:
         self.network, self.horizon = network, horizon
         self._cache = ForecastCache(self._identity()) if cache else None
 
-    def predict(self, history: np.ndarray) -> Forecast:
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
         network = self.network
         window = network.scaler.scale(history[-network.recipe.window :])
         scaled = self._cache.fetch(window, self._run) if self._cache else self._run(window)
@@ -89,7 +89,7 @@ class Streaming:
         self._states: dict[int, np.ndarray] = {}  # by the number of steps read
         self._seen = np.empty((0, 0))  # the last window read
 
-    def predict(self, history: np.ndarray) -> Forecast:
+    def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
         ensemble, scaler = self.network.ensemble, self.network.scaler
         now, window = len(history), self.network.recipe.window
         restart, sound = max(now - window, 0), self._unrevised(history)
