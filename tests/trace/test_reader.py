@@ -26,7 +26,7 @@ def trace():
 
 def test_plain_h5py_reads_a_finished_trace_with_no_spare_rows(trace):
     with h5py.File("t.h5", locking=False) as file:
-        assert (file.attrs["format_version"], file.attrs["status"]) == (2, b"complete")
+        assert (file.attrs["format_version"], file.attrs["status"]) == (3, b"complete")
         assert file["city/names"].asstr()[:].tolist() == NAMES
         assert np.array_equal(file["accounts/demand"], DEMAND)
         assert file["orders"][:].tolist() == [(1, 0, 2, 1, *[trace.timeline.start_of(1)] * 2)]
@@ -85,7 +85,7 @@ def test_foreign_newer_and_cut_files_get_a_clear_message(trace):
     Path("cut.h5").write_bytes(whole[: len(whole) // 2])
     Path("newer.h5").write_bytes(whole)
     with h5py.File("newer.h5", "r+") as newer, h5py.File("foreign.h5", "w") as foreign:
-        newer.attrs["format_version"] = 3
+        newer.attrs["format_version"] = 99
         foreign["x"] = [1]
     messages = {"text": "not an HDF5", "cut": "damaged", "newer": "Upgrade", "foreign": "no trace"}
     for name, message in (messages | {"absent": "no such"}).items():

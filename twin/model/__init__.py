@@ -5,6 +5,7 @@ from twin.model.cells import Cells, great_circle_km
 from twin.model.chance import Stream, check_seed
 from twin.model.decision import Assessment, Dispatch, Forecast, Grid, Plan, Reasoning
 from twin.model.disturbances import (
+    NEVER,
     Blackout,
     Breakdown,
     Detour,
@@ -31,6 +32,7 @@ from twin.model.fleet import (
 )
 from twin.model.hours import DrivingHours
 from twin.model.moves import Move, Moves
+from twin.model.neighbours import Loans, Neighbours
 from twin.model.observation import WAKE_CAUSES, Briefing, Observation
 from twin.model.records import (
     ACCOUNTS,
@@ -61,6 +63,7 @@ __all__ = [
     "LAPSES",
     "MINUTE",
     "MODES",
+    "NEVER",
     "NO_ROAD",
     "OPERATIONAL",
     "ORDER",
@@ -89,9 +92,11 @@ __all__ = [
     "Grid",
     "Jam",
     "Lag",
+    "Loans",
     "Mode",
     "Move",
     "Moves",
+    "Neighbours",
     "Observation",
     "Order",
     "Outage",

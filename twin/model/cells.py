@@ -23,9 +23,24 @@ class Cells:
 
     names: tuple[str, ...]
     centres: np.ndarray | None = None
+    depots: int = 0
+    """So many of the last are places with no demand, where no truck can serve."""
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def with_demand(self) -> int:
+        """How many are cells proper. They come before the depots."""
+        return len(self.names) - self.depots
+
+    def with_name(self, name: str) -> int:
+        """The index of a cell that is no depot."""
+        if (cell := self.index(name)) >= self.with_demand:
+            raise ValueError(
+                f"'{name}' is a depot, which has no demand and no servers. Name a cell"
+            )
+        return cell
 
     def index(self, name: str) -> int:
         if name not in self.names:

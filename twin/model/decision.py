@@ -156,3 +156,6 @@ class Reasoning(NamedTuple):
     assessment: Assessment | None = None
     plan: Plan | None = None
     fallback: str | None = None  # "greedy" or "work limit", if the plan may not be the best
+    gains: np.ndarray | None = None
+    """`[type, slot, cell, 2]`: what the last planned truck of a type adds there, and what one more
+    would. Without it, they are read from the value table."""

@@ -8,6 +8,9 @@ import numpy as np
 
 from twin.model.timeline import Timeline
 
+NEVER = 2**60
+"""The end of a fault that is not known to end."""
+
 
 @dataclass(frozen=True, eq=False)
 class Surge:
@@ -63,6 +66,13 @@ class Outage(NamedTuple):
     end: int
     cells: tuple[int, ...]
     loss: float
+    backhaul: bool = False
+    """Whether that is down too: the cells then reach no cloud, and their readings are lost."""
+    announced_at: int | None = None
+
+    @property
+    def known_at(self) -> int:
+        return self.start if self.announced_at is None else self.announced_at
 
 
 def intact(outages: Iterable[Outage], moments: np.ndarray | int, cells: int) -> np.ndarray:
@@ -73,6 +83,11 @@ def intact(outages: Iterable[Outage], moments: np.ndarray | int, cells: int) -> 
         if len(during := np.flatnonzero((outage.start <= times) & (times < outage.end))):
             left[np.ix_(during, outage.cells)] *= 1 - outage.loss
     return left.reshape(*moments.shape, cells)
+
+
+def cut_off(outages: Iterable[Outage], moments: np.ndarray | int, cells: int) -> np.ndarray:
+    """`[..., cell]`: whether its backhaul is down."""
+    return intact([one._replace(loss=1) for one in outages if one.backhaul], moments, cells) == 0
 
 
 class Jam(NamedTuple):

@@ -1,14 +1,15 @@
 """How demand is served, and what a step is worth. Everything that prices demand calls this."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from twin.model.disturbances import Outage, intact
+from twin.model.disturbances import Outage, cut_off, intact
 from twin.model.limits import UNITS
+from twin.model.neighbours import ROUNDING, Loans, Neighbours
 
 Count = np.ndarray | float
 
@@ -28,8 +29,9 @@ class Costs(NamedTuple):
 class Economics:
     """Amounts per step. `demand` and `serving` have cells on their last axis and broadcast.
 
-    Demand up to a cell's `capacity` is served there. What is over goes to the cloud, up to
-    `offload_limit`. The rest is `excess`: an overload, on which the penalty is due.
+    Demand up to a cell's `capacity` is served there. What is over goes to its `neighbours`, and
+    then to the cloud, up to `offload_limit`. The rest is `excess`: an overload, on which the
+    penalty is due. `serve` follows all that. The other methods take each cell on its own.
     """
 
     fixed: np.ndarray  # [cell, resource], installed upgrades included
@@ -46,6 +48,7 @@ class Economics:
     ownership: float = 0.0  # of each truck in the fleet, whatever it does
     upkeep: float = 0.0  # of all installed upgrades together
     trip_cost: np.ndarray | None = None  # [from, to]: of a trip's distance, paid once
+    neighbours: Neighbours | None = None
 
     def __post_init__(self) -> None:
         for name in ("offload_limit", "offload_cost", "bays"):  # one number stands for all cells
@@ -78,8 +81,14 @@ class Economics:
         return self.capacity(serving) + self.offload_limit
 
     def serve(self, demand: np.ndarray, serving: Count) -> "Service":
-        """What becomes of the city's demand."""
-        return Service(self, demand, serving)
+        """What becomes of the whole city's demand, with neighbours helping each other."""
+        return Service(self, demand, serving, self.neighbours)
+
+    def spare(self, demand: np.ndarray, serving: Count) -> np.ndarray:
+        """`[..., cell, resource]`: what is left once each cell has served its own demand."""
+        room, home = self._room(serving), np.minimum(demand, self.capacity(serving))
+        spare = room - self.per_demand * home[..., None]
+        return spare * (spare > room * ROUNDING)
 
     def offloaded(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """The demand that goes to the cloud."""
@@ -121,20 +130,39 @@ class Economics:
             delay_weight=self.delay_weight[cells],
             utility_floor=self.utility_floor[cells],
             penalty=self.penalty[cells],
-            offload_limit=self.offload_limit[cells],
+            offload_limit=self.offload_limit[..., cells],
             offload_cost=self.offload_cost[cells],
             bays=self.bays[cells],
             trip_cost=None if self.trip_cost is None else self.trip_cost[np.ix_(cells, cells)],
+            neighbours=self.neighbours and self.neighbours.select(cells),
         )
 
-    def degraded(self, intact: np.ndarray) -> Self:
-        """With only the share `intact[..., cell]` of fixed capacity left, but never under base."""
-        return replace(self, fixed=np.maximum(self.fixed * intact[..., None], self.base))
+    def at(self, rows: np.ndarray | slice | int) -> Self:
+        """For these of the moments that `during` was given."""
+        fixed, limit = self.fixed, self.offload_limit
+        return replace(
+            self,
+            fixed=fixed[rows] if fixed.ndim > 2 else fixed,
+            offload_limit=limit[rows] if limit.ndim > 1 else limit,
+        )
 
-    def during(self, outages: Iterable[Outage], moments: np.ndarray | int) -> Self:
+    def degraded(self, intact: np.ndarray, cut_off: np.ndarray | None = None) -> Self:
+        """With only the share `intact[..., cell]` of fixed capacity left, but never under base.
+
+        Cells that are `cut_off[..., cell]` reach no cloud.
+        """
+        limit = self.offload_limit
+        if cut_off is not None and cut_off.any():
+            limit = np.where(cut_off, 0.0, limit)
+        fixed = np.maximum(self.fixed * intact[..., None], self.base)
+        return replace(self, fixed=fixed, offload_limit=limit)
+
+    def during(self, outages: Sequence[Outage], moments: np.ndarray | int) -> Self:
         """At one moment, or at each of `moments[...]`, with what these outages then take off."""
-        left = intact(outages, moments, len(self.penalty))
-        return self.degraded(left) if left.min(initial=1) < 1 else self
+        if not outages:
+            return self
+        left, cut = (lost(outages, moments, len(self.penalty)) for lost in (intact, cut_off))
+        return self.degraded(left, cut) if left.min(initial=1) < 1 or cut.any() else self
 
     def terms(self) -> list[np.ndarray]:
         """All that a model trained on these economics rests on, for its fingerprint.
@@ -147,40 +175,76 @@ class Economics:
         if self.offloads or self.limits_bays or self.ownership or self.upkeep or trips:
             standing = np.array([self.ownership, self.upkeep])
             terms += [self.offload_limit, self.offload_cost, self.bays, standing, *trips]
+        if near := self.neighbours:
+            terms += [near.links, near.share, near.cost]
         return terms
+
+
+class _Lending(NamedTuple):
+    loans: Loans
+    unserved: np.ndarray  # [..., cell]: by the cell and its neighbours
+    spare: dict[int, np.ndarray]  # [resource that demand uses][..., cell]: left afterwards
 
 
 @dataclass(eq=False)
 class Service:
-    """What becomes of some demand. Each array is `[..., cell]`, and is worked out on first use."""
+    """What becomes of some demand. Each array is `[..., cell]`, and is worked out on first use.
+
+    A cell's `demand` is the sum of its `home`, `handed_on`, `offloaded` and `excess`.
+    """
 
     economics: Economics
     demand: np.ndarray
     serving: Count
+    neighbours: Neighbours | None = None
 
     @cached_property
     def capacity(self) -> np.ndarray:
         return self.economics.capacity(self.serving)
 
-    @property
+    @cached_property
     def home(self) -> np.ndarray:
         """What the cell's own servers and trucks take."""
         return np.minimum(self.demand, self.capacity)
 
+    @property
+    def loans(self) -> Loans:
+        """Who takes whose demand."""
+        none = np.zeros(0, dtype=int)
+        return self._lending.loans if self._lending else Loans(none, none, none, np.zeros(0))
+
+    @cached_property
+    def handed_on(self) -> np.ndarray:
+        """What its neighbours take of its demand."""
+        return self._summed(self.loans.cell, self.loans.amount)
+
+    @cached_property
+    def taken(self) -> np.ndarray:
+        """What it takes of theirs."""
+        return self._summed(self.loans.lender, self.loans.amount)
+
     @cached_property
     def offloaded(self) -> np.ndarray:
-        return np.clip(self.demand - self.capacity, 0, self.economics.offload_limit)
+        over = self._lending.unserved if self._lending else self.demand - self.capacity
+        return np.clip(over, 0, self.economics.offload_limit)
 
     @cached_property
     def excess(self) -> np.ndarray:
         """What nobody serves."""
+        if self._lending:
+            return np.maximum(self._lending.unserved - self.economics.offload_limit, 0)
         return np.maximum(self.demand - (self.capacity + self.economics.offload_limit), 0)
 
     @property
     def charge(self) -> np.ndarray:
+        """The penalty, and the bills of the cloud and the neighbours."""
         economics = self.economics
         charge = economics.penalty * self.excess
-        return charge + economics.offload_cost * self.offloaded if economics.offloads else charge
+        if economics.offloads:
+            charge = charge + economics.offload_cost * self.offloaded
+        if self.neighbours and self.neighbours.cost.any():
+            charge = charge + self.neighbours.cost * self.handed_on
+        return charge
 
     @cached_property
     def utility(self) -> np.ndarray:
@@ -192,7 +256,9 @@ class Service:
             # Resources that demand leaves alone go first, while the arrays are still small.
             for resource in sorted(range(len(used)), key=used.__getitem__):
                 spare, weight = room[..., resource], economics.delay_weight[:, resource]
-                if used[resource]:
+                if used[resource] and self._lending:
+                    spare = self._lending.spare[resource]
+                elif used[resource]:
                     spare = spare - economics.per_demand[:, resource] * self.demand
                 # With nothing spare, the wait is infinite or NaN. Either passes through to fmin.
                 delay = np.maximum(delay, weight / np.maximum(spare, 0))
@@ -202,3 +268,26 @@ class Service:
     @property
     def value(self) -> np.ndarray:
         return self.utility - self.charge
+
+    @cached_property
+    def _lending(self) -> _Lending | None:
+        """None if no cell has anything to hand on."""
+        if self.neighbours is None or not (over := self.demand - self.home).any():
+            return None
+        per_demand, room = self.economics.per_demand, self.economics._room(self.serving)
+        used = np.flatnonzero(per_demand.any(axis=0)).tolist()
+        spare = np.empty((len(used), *over.shape))
+        for left, resource in zip(spare, used, strict=True):
+            np.subtract(room[..., resource], per_demand[:, resource] * self.home, out=left)
+            left *= left > room[..., resource] * ROUNDING
+        wanted = np.minimum(over, self.neighbours.share * self.demand, order="C")
+        over -= wanted  # so that a cell whose neighbours take it all is left with exactly none
+        loans = self.neighbours.lend(
+            wanted.ravel(), spare.reshape(len(used), -1), per_demand[:, used]
+        )
+        return _Lending(loans, over + wanted, dict(zip(used, spare, strict=True)))
+
+    def _summed(self, cell: np.ndarray, amount: np.ndarray) -> np.ndarray:
+        """The loans' amounts by cell."""
+        shape, place = self.home.shape, self.loans.row * self.home.shape[-1] + cell
+        return np.bincount(place, amount, self.home.size).astype(float, copy=False).reshape(shape)

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from twin.model.cells import Cells
-from twin.model.disturbances import Surge
+from twin.model.disturbances import Outage, Surge
 from twin.model.economics import Economics
 from twin.model.fleet import Fleet, UnitState
 from twin.model.moves import Moves
@@ -73,6 +73,10 @@ class Observation:
     fleet: Fleet = None  # type: ignore[assignment]
     missing: np.ndarray = None  # type: ignore[assignment]
     """`[step, cell]`: which readings have not come. `demand` holds no news there."""
+    outages: tuple[Outage, ...] = ()
+    """Those under way or announced. One that came with no announcement has no known end."""
+    intact_economics: Economics | None = None
+    """`economics` before any loss."""
 
     def __post_init__(self) -> None:
         if self.missing is None:
@@ -83,6 +87,11 @@ class Observation:
             self.now = self.timeline.start_of(self.step)
         if self.travel_time is None:
             self.travel_time = np.asarray(self.travel) * self.timeline.step
+
+    def economics_at(self, moments: np.ndarray | int) -> Economics:
+        """At one moment, or at each of `moments[...]`, as far as the outages are known now."""
+        whole = self.intact_economics or self.economics
+        return whole.during(self.outages, np.maximum(moments, self.now))
 
     def moves(self, truck: int = 0) -> Moves:
         """How long a truck's moves take on today's roads, and what they cost."""

@@ -1,18 +1,21 @@
 """A run in a dozen numbers."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from twin.model.fleet import BROKEN, TRANSIT
-from twin.model.records import COST_PARTS, EVENT_KINDS, LAPSES, Accounts
+from twin.model.fleet import MODES, Mode
+from twin.model.records import COST_PARTS, EVENT_KINDS, LAPSES, USUAL_PARTS, Accounts
 from twin.model.timeline import DAY
 from twin.model.updates import MISSING
 
 STAGES = ("forecast", "risk", "plan")
 FALLBACKS = ("greedy", "work limit")
 """The ways in which a planner can settle for less than its best plan."""
+_SUMMED = ("utility", "penalty", "excess", "offloaded", "handed_on", "overloaded", "units_in_mode")
+_TOTALS = (*_SUMMED, "violations", "cost", "waiting", "away", *MODES, *COST_PARTS, *STAGES)
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Summary:
     """How many orders were not carried out, for each reason."""
     offloaded_demand: float = 0.0
     """Sent to the cloud, summed over all cells and steps."""
-    cost_parts: dict[str, float] = field(default_factory=lambda: dict.fromkeys(COST_PARTS, 0.0))
+    cost_parts: dict[str, float] = field(default_factory=lambda: dict.fromkeys(USUAL_PARTS, 0.0))
     """Parts of `mean_cost`. The rest of it is the cost of running the trucks."""
     currency: str | None = None
     unit: str | None = None
@@ -61,6 +64,10 @@ class Summary:
     cost_per_day: float = 0.0
     """Minus the profit, for a day like the run's average."""
     cost_per_year: float = 0.0
+    handed_on_demand: float = 0.0
+    """Served by neighbours, summed over all cells and steps."""
+    overloaded_time: float | None = None
+    """The share of all cells' time with excess demand. Traces of format 2 or less lack it."""
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, as `--json` prints them."""
@@ -70,10 +77,11 @@ class Summary:
 class Tally:
     """Running totals. They are added step by step, so batch sizes never change a last digit."""
 
-    def __init__(self, step: int) -> None:
-        self._step = step
-        self.steps = self._cell_steps = self._missing = 0
-        self._totals = np.zeros(9 + len(COST_PARTS) + len(STAGES))
+    def __init__(self, step: int, cells: int) -> None:
+        """For so many `cells`, depots apart, and a `step` of so many milliseconds."""
+        self._step, self._cells = step, cells
+        self.steps = self._missing = 0
+        self._totals = np.zeros(len(_TOTALS))
         self._fallbacks = np.zeros(len(FALLBACKS), dtype=np.int64)
         self._lapses = np.zeros(len(LAPSES), dtype=np.int64)
 
@@ -81,14 +89,11 @@ class Tally:
         self, accounts: Accounts, seconds: np.ndarray, fallbacks: np.ndarray | None = None
     ) -> None:
         """Count some steps, with their decisions' `seconds[step, stage]` and fallbacks."""
-        excess, modes = accounts.excess, accounts.units_in_mode
-        by_cell = (accounts.utility, accounts.penalty, excess, excess > 0, accounts.offloaded)
-        by_unit = (accounts.cost, modes[:, TRANSIT], modes[:, BROKEN], modes.sum(axis=1))
-        sums = (part.sum(axis=1) for part in by_cell)
-        rows = np.column_stack([*sums, *by_unit, accounts.cost_parts, seconds])
+        sums = [getattr(accounts, name).sum(axis=1) for name in _SUMMED]
+        sums += [(accounts.excess > 0).sum(axis=1), accounts.cost, accounts.waiting, accounts.away]
+        rows = np.column_stack([*sums, accounts.units_in_mode, accounts.cost_parts, seconds])
         self._totals = np.vstack([self._totals, rows]).cumsum(axis=0)[-1]
         self.steps += len(rows)
-        self._cell_steps += excess.size
         if fallbacks is not None:
             self._fallbacks = self._fallbacks + fallbacks.sum(axis=0, dtype=np.int64)
 
@@ -101,13 +106,12 @@ class Tally:
     def summary(
         self, scenario: str, policy: str, seed: int, complete: bool, trace: str | None = None
     ) -> Summary:
-        utility, penalty, excess, violations, offloaded, *rest = self._totals.tolist()
-        cost, driving, broken, unit_time, *rest = rest
-        parts, seconds = rest[: len(COST_PARTS)], rest[len(COST_PARTS) :]
-        steps = max(self.steps, 1)
-        daily = (penalty + cost - utility) / steps * DAY / self._step
+        total, steps = dict(zip(_TOTALS, self._totals.tolist(), strict=True)), max(self.steps, 1)
+        cell_steps, unit_time = steps * self._cells, total["units_in_mode"] or 1
+        profit = (total["utility"] - total["penalty"] - total["cost"]) / steps
+        overloaded = total["overloaded"] / cell_steps
         guessed = (
-            f"{self._missing:,} of {self._cell_steps:,} readings had not come when their step "
+            f"{self._missing:,} of {cell_steps:,} readings had not come when their step "
             "ended. These figures take the cell's last reading in their place."
         )
         return Summary(
@@ -115,23 +119,29 @@ class Tally:
             policy,
             seed,
             self.steps,
-            mean_profit=(utility - penalty - cost) / steps,
-            mean_utility=utility / steps,
-            mean_penalty=penalty / steps,
-            mean_cost=cost / steps,
-            violations=round(violations),
-            excess_demand=excess,
-            availability=1 - violations / max(self._cell_steps, 1),
-            driving=driving / (unit_time or 1),
-            downtime=broken / (unit_time or 1),
-            decision_ms={s: 1000 * t / steps for s, t in zip(STAGES, seconds, strict=True)},
+            mean_profit=profit,
+            mean_utility=total["utility"] / steps,
+            mean_penalty=total["penalty"] / steps,
+            mean_cost=total["cost"] / steps,
+            violations=round(total["violations"]),
+            excess_demand=total["excess"],
+            availability=1 - total["violations"] / cell_steps,
+            driving=total[Mode.TRANSIT] / unit_time,
+            downtime=total[Mode.BROKEN] / unit_time,
+            decision_ms={stage: 1000 * total[stage] / steps for stage in STAGES},
             complete=complete,
             trace=trace,
             fallbacks=dict(zip(FALLBACKS, self._fallbacks.tolist(), strict=True)),
             warnings=[guessed] if self._missing else [],
             lapsed_orders=dict(zip(LAPSES, self._lapses.tolist(), strict=True)),
-            offloaded_demand=offloaded,
-            cost_parts={part: sum_ / steps for part, sum_ in zip(COST_PARTS, parts, strict=True)},
-            cost_per_day=daily,
-            cost_per_year=365 * daily,
+            offloaded_demand=total["offloaded"],
+            cost_parts={
+                part: total[part] / steps
+                for part in COST_PARTS
+                if part in USUAL_PARTS or total[part]
+            },
+            cost_per_day=-profit * DAY / self._step,
+            cost_per_year=-profit * 365 * DAY / self._step,
+            handed_on_demand=total["handed_on"],
+            overloaded_time=None if math.isnan(overloaded) else overloaded,
         )

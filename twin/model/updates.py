@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.model.disturbances import Blackout
+from twin.model.disturbances import NEVER, Blackout, Outage
 from twin.model.fleet import BROKEN, IDLE
 from twin.model.timeline import Timeline
 
-UPDATE_KINDS = ("missing", "late", "corrected")
-MISSING, LATE, CORRECTED = range(len(UPDATE_KINDS))
+UPDATE_KINDS = ("missing", "late", "corrected", "site", "logged", "released")
+MISSING, LATE, CORRECTED, SITE, LOGGED, RELEASED = range(len(UPDATE_KINDS))
 
 
 class Update(NamedTuple):
-    """A reading that is missing as its step ends, or comes late; or a truck's real state.
+    """A reading that is missing as its step ends or comes late, a site's state, or a truck's.
 
     A field that does not apply is -1.
     """
@@ -23,11 +23,11 @@ class Update(NamedTuple):
     kind: int
     cell: int
     step: int = -1  # of the reading
-    value: float = -1.0  # of a late reading
+    value: float = -1.0  # a late reading, a site's loss, or a logged trip's km
     unit: int = -1
     mode: int = -1
     destination: int = -1  # where the truck will be when it is free
-    serve: bool = False  # and whether it will serve there
+    serve: bool = False  # and whether it will serve there; for a site, whether it is cut off
     until: int = -1  # the moment at which its present mode ends
 
 
@@ -49,6 +49,25 @@ def gaps(updates: Iterable[Update], timeline: Timeline) -> tuple[Blackout, ...]:
         Blackout(timeline.start_of(first + 1), timeline.start_of(stop + 1), tuple(cells), None)
         for (first, stop), cells in sorted(spans.items())
     )
+
+
+def site_outage(update: Update) -> Outage:
+    """What a site's state says of it, until the next."""
+    known = update.until >= 0
+    end, told = (update.until, update.time) if known else (NEVER, None)
+    return Outage(update.time, end, (update.cell,), update.value, bool(update.serve), told)
+
+
+def site_outages(updates: Iterable[Update]) -> tuple[Outage, ...]:
+    outages: list[Outage] = []
+    latest: dict[int, int] = {}
+    for one in updates:
+        if one.kind == SITE:
+            if (place := latest.get(one.cell)) is not None:
+                outages[place] = outages[place]._replace(end=min(outages[place].end, one.time))
+            latest[one.cell] = len(outages)
+            outages.append(site_outage(one))
+    return tuple(one for one in outages if one.start < one.end and (one.loss or one.backhaul))
 
 
 def met_by_fork(updates: Iterable[Update], moment: int) -> Iterator[Update]:

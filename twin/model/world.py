@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model.cells import Cells
-from twin.model.disturbances import Blackout, Detour, Disturbances, intact
+from twin.model.disturbances import Blackout, Detour, Disturbances, Outage, intact
 from twin.model.economics import Economics
 from twin.model.fleet import Fleet
 from twin.model.moves import Moves
 from twin.model.observation import Briefing
 from twin.model.timeline import Timeline
 from twin.model.timing import Timing
-from twin.model.updates import Update, gaps
+from twin.model.updates import Update, gaps, site_outages
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class City:
     synthetic: bool = False
     km: np.ndarray | None = None  # [from, to] along a road graph; else it follows from the centres
     drawn: tuple[int, int] | None = None  # the first row that is a drawn future, and its seed
+    links: np.ndarray | None = None  # [cell, rank]: neighbours, if a file lists them
 
 
 class Conditions(NamedTuple):
@@ -82,9 +83,22 @@ class World:
         return self.timeline.start_of(self.steps.stop)
 
     @property
+    def batch_steps(self) -> int:
+        """So many steps' spans fit in memory with ease."""
+        return max(1, 100_000 // len(self.cells))
+
+    @property
+    def outages(self) -> tuple[Outage, ...]:
+        """The scenario's, and those that a live run was told of."""
+        return self.disturbances.outages + site_outages(self.updates)
+
+    @property
     def telemetry_faults(self) -> tuple[Blackout, ...]:
-        """The scenario's, and the gaps in a live run's readings."""
-        return self.disturbances.blackouts + gaps(self.updates, self.timeline)
+        """The scenario's, those of a cut backhaul, and the gaps in a live run's readings."""
+        cut = [
+            Blackout(one.start, one.end, one.cells, None) for one in self.outages if one.backhaul
+        ]
+        return self.disturbances.blackouts + tuple(cut) + gaps(self.updates, self.timeline)
 
     def seed_at(self, moment: int) -> int:
         return [self.seed, *(seed for since, seed in self.redraws if since <= moment)][-1]
@@ -117,13 +131,18 @@ class World:
     def conditions(self, batch: int = 512) -> Iterator[Conditions]:
         """The whole run with hindsight, `batch` steps at a time."""
         for first in self.steps[::batch]:
-            yield self._conditions(first, min(first + batch, self.steps.stop))
+            yield self.spans(first, min(first + batch, self.steps.stop))
 
-    def _conditions(self, first: int, stop: int) -> Conditions:
-        timeline, happen = self.timeline, self.disturbances
+    def spans(self, first: int, stop: int, cuts: np.ndarray | None = None) -> Conditions:
+        """The steps from `first` to `stop`, cut at every change and at the moments `cuts`."""
+        timeline, happen, outages = self.timeline, self.disturbances, self.outages
         edges = timeline.origin + np.arange(first, stop + 1) * timeline.step
-        changes = [edges, *(surge.moments for surge in happen.surges)]
-        changes += [np.array(fault[:2]) for fault in happen.outages + happen.breakdowns]
+        changes = [
+            edges,
+            *([] if cuts is None else [cuts]),
+            *(surge.moments for surge in happen.surges),
+        ]
+        changes += [np.array(fault[:2]) for fault in outages + happen.breakdowns]
         edges = np.unique(np.clip(np.concatenate(changes), edges[0], edges[-1]))
         starts = edges[:-1]
         step = (starts - timeline.origin) // timeline.step
@@ -141,9 +160,9 @@ class World:
             step,
             np.diff(edges) / timeline.step,
             self.city.demand[step] * factor + added,
-            intact(happen.outages, starts, len(self.cells)),
+            intact(outages, starts, len(self.cells)),
             present.sum(axis=1),
             (broken & present).sum(axis=1),
             starts,
-            self.economics.during(happen.outages, starts),
+            self.economics.during(outages, starts),
         )

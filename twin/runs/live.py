@@ -1,5 +1,6 @@
 """A simulation beside a real network: its demand comes a step at a time, with no known end."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -12,15 +13,15 @@ from twin import progress
 from twin.control import Controller, Forecasting, PolicyLike
 from twin.errors import InputError, TwinError
 from twin.model import MODES, Mode, Order, Reasoning, Update, check_seed
-from twin.model.updates import CORRECTED, LATE
-from twin.runs.play import asks_to_wake
+from twin.model.updates import CORRECTED, LATE, SITE
+from twin.runs.play import asks_to_wake, decide
 from twin.runs.simulation import Simulation
 from twin.scenario import Scenario
 from twin.scenario.period import recorded
 from twin.trace import Trace
 from twin.trace.worlds import open_world
 
-UNDRAWN: dict[str, object] = {"random_surges": [], "random_breakdowns": None}
+UNDRAWN: dict[str, object] = {"random_surges": [], "random_outages": [], "random_breakdowns": None}
 
 
 class LiveSimulation(Simulation):
@@ -32,7 +33,7 @@ class LiveSimulation(Simulation):
     """
 
     decision_seconds = 0.0
-    """How long the last `decide` took."""
+    """How long the policy took when last asked."""
 
     @classmethod
     def start(
@@ -58,7 +59,7 @@ class LiveSimulation(Simulation):
         if stop is not None and stop <= first:
             raise InputError(f"The run should end after {timeline.iso(timeline.start_of(first))}.")
         if any(getattr(scenario.spec, key) for key in UNDRAWN):
-            progress.note("A real network has its own surges and breakdowns, so none are drawn.")
+            progress.note("A real network has its own surges and faults, so none are drawn.")
         period = {"start": timeline.local(timeline.start_of(first)), "end": None}
         spec = scenario.spec.model_copy(update={"time": time.model_copy(update=period)} | UNDRAWN)
         history = Scenario(
@@ -121,15 +122,25 @@ class LiveSimulation(Simulation):
         return self.in_charge.reasoning if isinstance(self.in_charge, Forecasting) else None
 
     def decide(self) -> list[Order]:
-        """Ask the policy now, and go on to its next wake-up or to the step's end.
+        """Ask the policy now, and go on to its next wake-up or to the step's end."""
+        orders = self.ask()
+        self.act(orders)
+        return orders
 
-        In the orders returned, a cell is an index and `at` a moment.
-        """
+    def ask(self) -> list[Order]:
+        """The policy's orders, with a cell as an index and `at` as a moment. No time passes."""
+        self._engine.check_ready()
         began = perf_counter()
         with self._generators:
-            orders = [Order(*given) for given in self._decide(self.in_charge)]
+            orders = self._engine.checked(decide(self.in_charge, self.observe()))
         self.decision_seconds = perf_counter() - began
-        return orders
+        return [Order(*given) for given in orders]
+
+    def act(self, orders: Iterable[Order]) -> None:
+        """Give the orders that `ask` returned, or some of them, and go on."""
+        now = self._engine.now
+        orders = [one._replace(at=None) if one.at == now else one for one in orders]
+        self._advance(orders, self.decision_seconds, self.reasoning)
 
     def feed(self, readings: ArrayLike) -> None:
         """End the step with each cell's demand, NaN if it is missing, and write it to the trace."""
@@ -156,6 +167,18 @@ class LiveSimulation(Simulation):
     def deliver(self, step: int, cell: int, value: float) -> bool:
         """Hand in a reading that was missing, and say whether it was. The accounts stay."""
         return 0 <= value < np.inf and self._update(Update(0, LATE, cell, step, float(value)))
+
+    def set_site(
+        self, cell: int, loss: float, until: int | None = None, *, backhaul: bool = False
+    ) -> bool:
+        """Say that a site lacks the share `loss` of its servers, and whether that is news.
+
+        It holds until the moment `until`, or the site's next state. With `backhaul`, that is down.
+        """
+        if cell not in range(self.world.cells.with_demand) or not 0 <= loss <= 1:
+            raise InputError("Give a cell's index, and a loss from 0 to 1.")
+        ends = -1 if until is None else until
+        return self._update(Update(0, SITE, cell, value=float(loss), serve=backhaul, until=ends))
 
     def correct(
         self,

@@ -39,7 +39,8 @@ class Recorder:
         self.header, self._city, self._labels = header, city, labels
         self.watchers: list[Callable[[Records], None]] = []
         self.latest: Records | None = None
-        self._tally, self._history = Tally(city.timeline.step), Batches() if keep else None
+        self._tally = Tally(city.timeline.step, city.cells.with_demand)
+        self._history = Batches() if keep else None
         self._writer: TraceWriter | None = None
         self._out: str | None = None
         self._file: Callable[[], Trace] | None = None

@@ -112,6 +112,8 @@ def _account_differences(trace: Trace, records: Records) -> Iterator[tuple[int, 
     axes = {"units_in_mode": MODES, "cost_parts": COST_PARTS}
     for name in ACCOUNTS:
         old, new = getattr(recorded, name), getattr(records.accounts, name)
+        if name == "overloaded":  # older formats did not keep it
+            old = np.where(np.isnan(old), new, old)
         if len(wrong := np.argwhere(~_close(old, new))):
             at, labels = tuple(wrong[0]), axes.get(name, trace.cells.names)
             what = f"{name} ({labels[at[1]]})" if len(at) > 1 else name
@@ -120,7 +122,9 @@ def _account_differences(trace: Trace, records: Records) -> Iterator[tuple[int, 
 
 
 def _close(recorded: np.ndarray, replayed: np.ndarray) -> np.ndarray:
-    return np.isclose(recorded, replayed, rtol=TOLERANCE, atol=0)
+    return np.isclose(
+        recorded, replayed, rtol=max(TOLERANCE, 8 * np.finfo(recorded.dtype).eps), atol=0
+    )
 
 
 def _say(trace: Trace, event: np.void) -> str:

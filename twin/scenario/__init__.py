@@ -14,10 +14,12 @@ from twin.errors import InputError
 from twin.model import DAY, City, World
 from twin.model.chance import check_seed
 from twin.scenario.city import city_keys, read_city
-from twin.scenario.economics import per_cell, plain_among_rates
+from twin.scenario.economics import plain_among_rates
 from twin.scenario.files import SCENARIOS, save
 from twin.scenario.frames import as_overrides, drafted, is_frame, without_frame
+from twin.scenario.hazards import Window
 from twin.scenario.labels import Labels, assumed_keys, labels_of
+from twin.scenario.per_cell import doubtful_lists, per_cell
 from twin.scenario.period import recorded
 from twin.scenario.schema import ScenarioSpec
 from twin.scenario.world import build_world
@@ -94,8 +96,8 @@ class Scenario:
         """Whether runs under different seeds can differ."""
         spec = self.spec
         delayed = spec.travel.delay > 0 and spec.time.mode == "continuous"
-        surging = any(source.per_day for source in spec.random_surges)
-        return bool(surging or spec.random_breakdowns or delayed or self.labels.drawn)
+        striking = any(one.rate for one in [*spec.random_surges, *spec.random_outages])
+        return bool(striking or spec.random_breakdowns or delayed or self.labels.drawn)
 
     def to_json(self) -> dict[str, Any]:
         """Its keys, as a scenario file would hold them."""
@@ -185,9 +187,14 @@ def _opened(
 
 def _warn_of_slips(spec: ScenarioSpec, world: World) -> None:
     """These are no errors, since `--set` may well shorten a run or shrink a fleet."""
-    for place, surge in enumerate(spec.surges):
-        if not world.start - surge.duration < world.timeline.moment(surge.start) < world.end:
-            progress.warn(f"surges.{place} falls outside the run, so it has no effect.")
+    for kind in ("surges", "outages"):
+        for place, event in enumerate(getattr(spec, kind)):
+            start, end = Window.span(event, world.timeline, (world.start, world.end))
+            if end <= world.start or start >= world.end:
+                effect = "only `invest` counts it" if event.per_year else "it has no effect"
+                progress.warn(f"{kind}.{place} falls outside the run, so {effect}.")
+    if (near := world.economics.neighbours) and not near.links.size:
+        progress.warn("[neighbours] has no effect, as no cell has one. Check within_km or links.")
     for place, breakdown in enumerate(spec.breakdowns):
         if breakdown.unit >= len(world.homes):
             progress.warn(f"breakdowns.{place} has no effect: trucks are numbered from 0.")
@@ -199,7 +206,7 @@ def _warn_of_slips(spec: ScenarioSpec, world: World) -> None:
     yearly = spec.future.growth if spec.future else 0
     if (growth := per_cell(yearly, world.city, ("future", "growth"), 0).max()) >= 1:
         progress.warn(f"future.growth = {growth:g} is {growth:.0%} a year. For 5%, write 0.05.")
-    for doubt in plain_among_rates(spec, world.timeline.step):
+    for doubt in (*plain_among_rates(spec, world.timeline.step), *doubtful_lists(spec, world.city)):
         progress.warn(doubt)
     if world.timing.slotted and (spec.fleet.setup or spec.fleet.packup or spec.travel.delay):
         progress.warn('Set-up, pack-up and trip delay count only with time.mode = "continuous".')

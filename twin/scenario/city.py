@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from twin.demand import milan
 from twin.demand.synthetic import synthetic_city
 from twin.errors import suggest
 from twin.model import DAY, MINUTE, Cells, City, Timeline, limits, to_moment
+from twin.scenario.neighbours import read_links
 from twin.scenario.period import run_steps
 from twin.scenario.roads import read_roads
 from twin.scenario.schema import CellsSpec, ScenarioSpec, SyntheticSpec, TimeSpec
@@ -32,13 +34,16 @@ def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
     demand = spec.demand.model_dump(exclude={"export"} if spec.demand.file else {"export", "unit"})
     roads = spec.travel.model_dump(exclude={"delay"}), spec.closures
     priced = bool(spec.travel.graph and spec.costs.per_km)
-    return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced
+    links = spec.neighbours and spec.neighbours.links
+    files = [links] if isinstance(links, str) else []
+    return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced, files
 
 
 def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool = False) -> City:
     """With the demand up to the run's end or, if `whole`, with all of it and a run without end."""
     source, time = spec.demand, spec.time
     known: Cells | None
+    labels: Sequence[str] = ()
     if source.synthetic:
         known, timeline, demand = _synthetic(source.synthetic, time)
     elif source.dataset:
@@ -48,8 +53,8 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
         for note in table.notes:
             progress.warn(note)
         known = None if table.names is None else Cells(table.names, table.centres)
-        timeline, demand = table.timeline, table.values
-    cells, columns = _cells(spec.cells, known, demand.shape[1])
+        timeline, demand, labels = table.timeline, table.values, table.origin.labels
+    cells, columns = _cells(spec.cells, known, demand.shape[1], labels)
     if whole:
         with at("time", "start"):
             steps = range(timeline.step_at(timeline.moment(time.start)), limits.STEPS)
@@ -63,7 +68,8 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
     demand.flags.writeable = False
     run = timeline.start_of(steps.start), timeline.start_of(steps.stop)
     travel, detours, km = read_roads(spec, cells, timeline, run)
-    return City(cells, timeline, demand, travel, detours, source.synthetic is not None, km=km)
+    synthetic, links = source.synthetic is not None, read_links(spec.neighbours, cells)
+    return City(cells, timeline, demand, travel, detours, synthetic, km=km, links=links)
 
 
 def read_table(spec: ScenarioSpec, frame: pd.DataFrame | None) -> DemandTable:
@@ -108,7 +114,9 @@ def _milan(time: TimeSpec) -> tuple[Cells, Timeline, np.ndarray]:
     return Cells(milan.NAMES), Timeline(milan.ORIGIN, step, time.zone), demand
 
 
-def _cells(spec: CellsSpec, known: Cells | None, count: int) -> tuple[Cells, list[int]]:
+def _cells(
+    spec: CellsSpec, known: Cells | None, count: int, labels: Sequence[str]
+) -> tuple[Cells, list[int]]:
     """The cells to simulate, and their columns in the demand table."""
     names = spec.names
     if names and (twice := [name for name, n in Counter(names).items() if n > 1]):
@@ -124,7 +132,7 @@ def _cells(spec: CellsSpec, known: Cells | None, count: int) -> tuple[Cells, lis
         columns = [known.index(name) for name in names] if names else list(range(count))
     names = [known.names[column] for column in columns]
     if spec.file:
-        return _read(spec.file, names), columns
+        return _read(spec.file, names, labels), columns
     if spec.centres is None:
         return Cells(
             tuple(names), None if known.centres is None else known.centres[columns]
@@ -136,7 +144,7 @@ def _cells(spec: CellsSpec, known: Cells | None, count: int) -> tuple[Cells, lis
     return Cells(tuple(names), np.array([spec.centres[name] for name in names])), columns
 
 
-def _read(file: str, names: list[str] | None) -> Cells:
+def _read(file: str, names: list[str] | None, labels: Sequence[str] = ()) -> Cells:
     from twin.ingest.locations import read_cells
 
-    return read_cells(Path(file), names)
+    return read_cells(Path(file), names, labels)

@@ -1,13 +1,15 @@
 """From a scenario's resources and prices to its economics, in amounts per step."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import DAY, HOUR, NO_ROAD, Cells, City, Costs, Economics, great_circle_km, limits
+from twin.model import DAY, HOUR, NO_ROAD, City, Costs, Economics, great_circle_km, limits
+from twin.scenario.neighbours import build_neighbours
+from twin.scenario.per_cell import per_cell as per_cell
 from twin.scenario.schema import ScenarioSpec
-from twin.settings import SettingError, at, per_step
+from twin.settings import SettingError, per_step
 
 
 class Upgrades(NamedTuple):
@@ -60,6 +62,7 @@ def build_economics(spec: ScenarioSpec, city: City) -> Economics:
         ownership=per_step(costs.ownership or 0.0, step),
         upkeep=float(upgrades.installed @ upgrades.cost),
         trip_cost=costs.per_km * _kilometres(spec, city) if costs.per_km else None,
+        neighbours=build_neighbours(spec.neighbours, city),
     )
     for array in vars(economics).values():
         if isinstance(array, np.ndarray):
@@ -88,7 +91,7 @@ def plain_among_rates(spec: ScenarioSpec, step: int) -> Iterator[str]:
     """Where most prices are rates, a bare `ownership = 300` was probably meant by the day."""
     prices = {
         f"{table}.{key}": price
-        for table in ("economics", "costs", "upgrade", "offload")
+        for table in ("economics", "costs", "upgrade", "offload", "neighbours")
         for key, price in getattr(spec, table) or ()
         if price and key != "per_km" and (key == "cost" or table in ("economics", "costs"))
     }
@@ -112,23 +115,3 @@ def _kilometres(spec: ScenarioSpec, city: City) -> np.ndarray:
     if (centres := city.cells.centres) is not None:
         return great_circle_km(centres[:, None], centres)
     return np.where(city.travel < NO_ROAD, city.travel / HOUR * spec.travel.speed, 0)
-
-
-def per_cell(value: Any, city: City, key: tuple[str, ...], default: float = np.nan) -> np.ndarray:
-    """`[cell]`, with rates as amounts per step. `default` is for cells that `value` leaves out."""
-    cells: Cells = city.cells
-    step = city.timeline.step
-    if isinstance(value, list):
-        if len(value) != len(cells):
-            problem = f"has {len(value)} values for {len(cells)} cells. Give one each"
-            raise SettingError(key, problem)
-        return np.array([per_step(one, step) for one in value], dtype=float)
-    table = value if isinstance(value, dict) else {} if value is None else {"default": value}
-    values = np.full(len(cells), per_step(table.get("default", default), step), dtype=float)
-    for name in table:
-        if name != "default":
-            with at(*key, name):
-                values[cells.index(name)] = per_step(table[name], step)
-    if len(lacking := np.flatnonzero(np.isnan(values))):
-        raise SettingError(key, f"has no value for {cells.names[lacking[0]]}. Add it, or a default")
-    return values

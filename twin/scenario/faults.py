@@ -12,17 +12,17 @@ from twin.model import (
     Disturbances,
     Jam,
     Lag,
-    Outage,
     Stream,
     Timeline,
     limits,
 )
 from twin.scenario.hazards import RandomBreakdownsSpec, TrafficSpec, Window, chosen
+from twin.scenario.outages import draw_outages
 from twin.scenario.schema import ScenarioSpec
 from twin.scenario.surges import draw_surges
 from twin.settings import SettingError, at
 
-Fault = TypeVar("Fault", Blackout, Breakdown, Jam, Lag, Outage)
+Fault = TypeVar("Fault", Blackout, Breakdown, Jam, Lag)
 Span = tuple[int, int]
 
 
@@ -46,10 +46,6 @@ def draw_disturbances(
             breakdowns.append(Breakdown(max(start, joins[declared.unit]), end, declared.unit))
     if spec.random_breakdowns:
         breakdowns += _failures(spec.random_breakdowns, joins, run, seed)
-    outages = [
-        Outage(*span(one, "outages", n), cells(one.cells, "outages", n), one.loss)
-        for n, one in enumerate(spec.outages)
-    ]
     blackouts = [
         Blackout(*span(one, "telemetry", n), cells(one.cells, "telemetry", n), one.delay)
         for n, one in enumerate(spec.telemetry)
@@ -61,7 +57,7 @@ def draw_disturbances(
     return Disturbances(
         draw_surges(spec, city, run, seed),
         _merged(_within(breakdowns, run)),
-        _within(outages, run),
+        draw_outages(spec, city, run, seed),
         _within(jams, run),
         city.detours,
         _within(blackouts, run),

@@ -22,12 +22,18 @@ SCENARIOS = Dialect(
     "scenario",
     "scenarios",
     paths=dict.fromkeys(
-        [("demand", "file"), ("cells", "file"), ("travel", "matrix"), ("travel", "graph")], ""
+        [
+            *[("demand", "file"), ("cells", "file"), ("travel", "matrix"), ("travel", "graph")],
+            *[("neighbours", "links"), ("bursts", "sample"), ("bursts", "peaks")],
+        ],
+        "",
     ),
     alternatives={
         ("demand",): ("file", "dataset", "synthetic", "frame"),
         ("cells",): ("file", "centres"),
         ("travel",): ("matrix", "graph", "time"),
+        ("neighbours",): ("within_km", "links"),
+        ("bursts",): ("sample", "peaks", "peak"),
     },
     other_files="If it holds demand, make a scenario of it first: twin init {path} --out my-city",
 )
@@ -41,7 +47,7 @@ def save(spec: ScenarioSpec, frame: pd.DataFrame | None, path: Path) -> Path:
             spec, frame, keys["demand"], path.with_name(f"{path.stem}-demand.parquet")
         )
     for table, key in (map(str, path_key) for path_key in SCENARIOS.paths):
-        if key in keys.get(table, ()):
+        if isinstance(keys.get(table, {}).get(key), str):
             keys[table][key] = _seen_from(path.parent, keys[table][key])
     with paths.replacing(path) as scratch:
         scratch.write_text(tomli_w.dumps(keys), "utf-8")

@@ -17,7 +17,7 @@ from twin.scenario.schema import ScenarioSpec
 from twin.settings import SettingError, parse_duration, per_step
 from twin.settings.rates import YEAR, is_rate
 
-PRICED = ("economics.", "costs.", "upgrade.cost", "offload.cost")
+PRICED = ("economics.", "costs.", "upgrade.cost", "offload.cost", "neighbours.cost")
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,3 @@ def _holds(value: Any, guess: Any) -> bool:
         with suppress(ValueError):
             return value == parse_duration(guess)
     return bool(value == guess)
-
-
-figure = words.amount

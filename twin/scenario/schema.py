@@ -15,12 +15,15 @@ from twin.scenario.hazards import (
     OutageSpec,
     Point,
     RandomBreakdownsSpec,
+    RandomOutagesSpec,
     RandomSurgesSpec,
+    Share,
     SurgeSpec,
     TelemetrySpec,
     TimeOfDay,
     TrafficSpec,
     at_most_one,
+    percent,
 )
 from twin.settings import Amount, Duration, Length, Moment, Name, Names, Price, Settings, Zone
 
@@ -31,17 +34,12 @@ def _share(growth: float) -> float:
     return growth
 
 
-def _percent(share: Any) -> Any:
-    found = isinstance(share, str) and re.fullmatch(r"(-?\d+(?:\.\d+)?) ?%", share)
-    return float(f"{found[1]}e-2") if found else share
-
-
 PerCell = Amount | dict[str, Amount] | list[Amount]
 """One value for all cells, a table by name with an optional `default`, or a list in cell order."""
 Units = Annotated[int, Field(ge=0, le=limits.UNITS)]
 PricePerCell = Price | dict[str, Price] | list[Price]
 CountPerCell = Units | dict[str, Units] | list[Units]
-Growth = Annotated[float, Field(gt=-1), BeforeValidator(_percent), AfterValidator(_share)]
+Growth = Annotated[float, Field(gt=-1), BeforeValidator(percent), AfterValidator(_share)]
 Hours = Annotated[list[TimeOfDay], Field(min_length=2, max_length=2)]
 
 
@@ -155,6 +153,18 @@ class OffloadSpec(Settings):
     limit: PerCell | None = None
 
 
+class NeighboursSpec(Settings):
+    within_km: float | None = Field(None, gt=0)
+    links: str | dict[str, Names] | None = None
+    share: Share | dict[str, Share] | list[Share]
+    cost: PricePerCell = 0.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        at_most_one(self, "within_km", "links", required=True)
+        return self
+
+
 class FutureSpec(Settings):
     growth: Growth | dict[str, Growth] | list[Growth] = 0.0
     history: Length = 56 * DAY
@@ -191,7 +201,7 @@ class TravelSpec(Settings):
 
 
 class TargetsSpec(Settings):
-    availability: Annotated[float, Field(gt=0, le=1), BeforeValidator(_percent)] = 0.99
+    availability: Annotated[float, Field(gt=0, le=1), BeforeValidator(percent)] = 0.99
 
 
 class ScenarioSpec(Settings):
@@ -206,6 +216,7 @@ class ScenarioSpec(Settings):
     money: MoneySpec | None = None
     upgrade: UpgradeSpec | None = None
     offload: OffloadSpec | None = None
+    neighbours: NeighboursSpec | None = None
     future: FutureSpec | None = None
     assumed: dict[str, Any] | None = None
     travel: TravelSpec = Field(default_factory=TravelSpec)
@@ -215,6 +226,7 @@ class ScenarioSpec(Settings):
     breakdowns: list[BreakdownSpec] = []
     random_breakdowns: RandomBreakdownsSpec | None = None
     outages: list[OutageSpec] = []
+    random_outages: list[RandomOutagesSpec] = []
     traffic: list[TrafficSpec] = []
     closures: list[ClosureSpec] = []
     telemetry: list[TelemetrySpec] = []

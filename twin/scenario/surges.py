@@ -1,12 +1,9 @@
 """From declared and random surges to the staircases that the engine plays."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
-from twin.model import DAY, City, Stream, Surge, great_circle_km, limits
-from twin.scenario.hazards import RandomSurgesSpec, SurgeSpec, chosen
+from twin.model import City, Stream, Surge, great_circle_km
+from twin.scenario.hazards import SurgeSpec, chosen, place_of
 from twin.scenario.schema import ScenarioSpec
 from twin.settings import at
 
@@ -25,36 +22,11 @@ def draw_surges(
             surges.append(_staircase(declared, declared.name or f"surge {place + 1}", city, run))
     for place, source in enumerate(spec.random_surges):
         with at("random_surges", place):
-            drawn = _draw(source, city, run, Stream(seed, "surges", place))
+            drawn = source.draws(city, run, Stream(seed, "surges", place))
             for number, one in enumerate(drawn, 1):
                 surges.append(_staircase(one, f"random {place + 1}.{number}", city, run))
     inside = [surge for surge in surges if len(surge.strength)]
-    return tuple(
-        sorted(inside, key=lambda s: s.start if s.announced_at is None else s.announced_at)
-    )
-
-
-def _draw(
-    source: RandomSurgesSpec, city: City, run: tuple[int, int], stream: Stream
-) -> Iterator[SurgeSpec]:
-    """A Poisson process of surges, each at a random one of the cells."""
-    if source.per_day * (run[1] - run[0]) / DAY > limits.DISTURBANCES:
-        raise ValueError(f"would draw over {limits.DISTURBANCES:,} surges. Lower per_day")
-    cells, moment = chosen(source.cells, city.cells), float(run[0])
-    while source.per_day and (moment := moment + stream.exponential(DAY / source.per_day)) < run[1]:
-        cell = city.cells.names[cells[stream.below(len(cells))]]
-        size = stream.uniform(*(source.factor or source.add or ()))
-        keys: dict[str, Any] = {"factor" if source.factor else "add": size}
-        keys |= {"centre": cell} if source.radius_km else {"cells": [cell]}
-        yield SurgeSpec.model_construct(
-            start=city.timeline.local(int(moment) // 1000 * 1000),
-            duration=round(stream.uniform(*source.duration)),
-            radius_km=source.radius_km,
-            shape=source.shape,
-            announced=source.notice is not None,
-            notice=source.notice,
-            **keys,
-        )
+    return tuple(sorted(inside, key=lambda surge: surge.known_at))
 
 
 def _staircase(spec: SurgeSpec, name: str, city: City, run: tuple[int, int]) -> Surge:
@@ -74,7 +46,6 @@ def _staircase(spec: SurgeSpec, name: str, city: City, run: tuple[int, int]) -> 
     moments = np.array(sorted(set(np.clip(np.concatenate(cuts), first, last).tolist())))
     middles = (moments[:-1] + moments[1:]) / 2 - start
     cells, reach = _reach(spec, city, middles)
-    announced_at = run[0] if spec.notice is None else max(start - spec.notice, run[0])
     return Surge(
         name,
         cells,
@@ -82,7 +53,7 @@ def _staircase(spec: SurgeSpec, name: str, city: City, run: tuple[int, int]) -> 
         np.interp(middles, corners, levels)[:, None] * reach,
         factor=1.0 if spec.factor is None else spec.factor,
         added=spec.add or 0.0,
-        announced_at=announced_at if spec.announced else None,
+        announced_at=spec.announced_at(start, run[0]),
     )
 
 
@@ -107,7 +78,7 @@ def _handovers(spec: SurgeSpec) -> np.ndarray:
 def _reach(spec: SurgeSpec, city: City, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cells a surge touches, and how strongly at each of `times`: `[time, touched cell]`."""
     if spec.route:
-        stops = [city.cells.index(name) for name in spec.route]
+        stops = [city.cells.with_name(name) for name in spec.route]
         cells = np.array(sorted(set(stops)))
         corners = [0, *_handovers(spec).ravel(), spec.duration]
         shares = [np.interp(times, corners, np.repeat(stops, 2) == cell) for cell in cells]
@@ -115,10 +86,7 @@ def _reach(spec: SurgeSpec, city: City, times: np.ndarray) -> tuple[np.ndarray, 
     if spec.centre is None or spec.radius_km is None:
         cells = np.array(chosen(spec.cells, city.cells))
         return cells, np.ones((1, len(cells)))
-    if (centres := city.cells.centres) is None:
-        raise ValueError("fades with distance, but the cells have no locations. Give [cells] some")
-    point = centres[city.cells.index(spec.centre)] if isinstance(spec.centre, str) else spec.centre
-    reach = 0.5 ** ((great_circle_km(centres, np.array(point)) / spec.radius_km) ** 2)
+    reach = 0.5 ** ((great_circle_km(*place_of(spec.centre, city.cells)) / spec.radius_km) ** 2)
     if not len(cells := np.flatnonzero(reach >= FAINTEST)):
         raise ValueError("reaches no cell. Check that centre is [latitude, longitude]")
     return cells, reach[None, cells]

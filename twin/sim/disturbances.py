@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from twin.model import Surge, World
-from twin.model.disturbances import intact
+from twin.model import NEVER, Blackout, Outage, Surge, Update, World
+from twin.model.disturbances import cut_off, intact
+from twin.model.updates import site_outage
 from twin.sim.agenda import Agenda, Part
 from twin.sim.ledger import Ledger
 from twin.sim.roads import Roads
@@ -31,6 +32,7 @@ class Playback(Part):
     ) -> None:
         self._agenda, self._ledger, self._roads, self._trucks = agenda, ledger, roads, trucks
         self.announced: tuple[Surge, ...] = ()
+        self._expected: tuple[Outage, ...] = ()  # announced, and yet to begin
         self._surging: dict[int, tuple[Surge, np.ndarray]] = {}  # with its present strength
         self._faults: dict[tuple[str, int], Any] = {}  # those under way, by kind and number
         self.load(world, after=-math.inf)
@@ -43,7 +45,8 @@ class Playback(Part):
         ]
         starts += [(one.known_at, "surge", n, one) for n, one in enumerate(happen.surges)]
         for kind, field in ({"breakdown": "breakdowns"} | FAULTS).items():
-            starts += [(one.start, kind, n, one) for n, one in enumerate(getattr(happen, field))]
+            faults = enumerate(getattr(happen, field))
+            starts += [(getattr(one, "known_at", one.start), kind, n, one) for n, one in faults]
         self._city, self._starts = world.city, tuple(sorted(starts, key=lambda start: start[0]))
         self._move_to(bisect_right(self._starts, after, key=lambda start: start[0]))
 
@@ -57,12 +60,42 @@ class Playback(Part):
                 self._trucks[one.unit].break_down(until=one.end)
             elif kind == "surge":
                 self._reveal(number, one)
+            elif one.start > self._agenda.now:
+                self._announce(number, one)
             else:
-                self._switch(kind, number, one)
-                self._agenda.book(one.end, self._switch, kind, number, None)
+                self._begin(kind, number, one)
 
-    def under_way(self, kind: str) -> list[Any]:
-        return [fault for (its, _), fault in self._faults.items() if its == kind]
+    @property
+    def outages(self) -> tuple[Outage, ...]:
+        """Those that the operator knows of. One that came unannounced has no known end."""
+        if not self._faults:
+            return self._expected
+        now = self.under_way("outage", "site")
+        known = [one._replace(end=NEVER) if one.announced_at is None else one for one in now]
+        return (*known, *self._expected)
+
+    @property
+    def blackouts(self) -> list[Blackout]:
+        if not self._faults:
+            return []
+        cut = [one for one in self.under_way("outage", "site") if one.backhaul]
+        return [*self.under_way("blackout"), *(Blackout(*one[:3], None) for one in cut)]
+
+    def set_site(self, state: Update) -> bool:
+        """Take a site's real state in place of the last, and say whether that changed anything."""
+        now, cell, outage = self._agenda.now, state.cell, site_outage(state)
+        new = outage if outage.end > now and (outage.loss or outage.backhaul) else None
+        old = self._faults.get(("site", cell))
+        if (old and old[1:5]) == (new and new[1:5]):
+            return False
+        if old:
+            self._end("site", cell, old)
+        if new:
+            self._begin("site", cell, new)
+        return True
+
+    def under_way(self, *kinds: str) -> list[Any]:
+        return [fault for (kind, _), fault in self._faults.items() if kind in kinds]
 
     def _move_to(self, place: int) -> None:
         self._next = place
@@ -89,21 +122,40 @@ class Playback(Part):
             self._update_demand()
             self._ledger.log("surge_end", value=number)
 
-    def _switch(self, kind: str, number: int, fault: Any) -> None:
-        """Begin a fault or, given None, end it."""
-        if fault is None:
-            del self._faults[kind, number]
+    def _announce(self, number: int, outage: Outage) -> None:
+        self._expected += (outage,)
+        self._ledger.log("outage_announced", value=number)
+        self._agenda.alerts.add("outage")
+        self._agenda.book(outage.start, self._begin, "outage", number, outage)
+
+    def _begin(self, kind: str, number: int, fault: Any) -> None:
+        if kind == "site":
+            self._ledger.log("site_state", cell=number, value=fault.loss)
         else:
             self._ledger.log(f"{kind}_start", value=number)
-            self._faults[kind, number] = fault
         if kind == "outage":
+            self._expected = tuple(one for one in self._expected if one.start > fault.start)
+            self._agenda.alerts.add("outage")
+        self._faults[kind, number] = fault
+        self._update(kind)
+        if fault.end < NEVER:
+            self._agenda.book(fault.end, self._end, kind, number, fault)
+
+    def _end(self, kind: str, number: int, fault: Any) -> None:
+        if (now := self._faults.get((kind, number))) is None or now[:2] != fault[:2]:
+            return  # it has been given another end
+        del self._faults[kind, number]
+        self._update(kind)
+        if kind == "site":
+            self._ledger.log("site_state", cell=number)
+        else:
+            self._ledger.log(f"{kind}_end", value=number)
+
+    def _update(self, kind: str) -> None:
+        if kind in ("outage", "site"):
             self._update_capacity()
         elif kind in ("jam", "closure"):
             self._update_roads()
-        if fault is None:
-            self._ledger.log(f"{kind}_end", value=number)
-        elif kind == "outage":
-            self._agenda.alerts.add("outage")
 
     def _update_demand(self) -> None:
         ledger, cells = self._ledger, len(self._city.cells)
@@ -117,10 +169,14 @@ class Playback(Part):
         ledger.surge = (factor, added) if self._surging else None
 
     def _update_capacity(self) -> None:
-        left = intact(self.under_way("outage"), self._agenda.now, len(self._city.cells))
+        # One that ends at this moment counts until its own turn comes.
+        outages = [one._replace(end=NEVER) for one in self.under_way("outage", "site")]
+        left, cut = (
+            lost(outages, self._agenda.now, len(self._city.cells)) for lost in (intact, cut_off)
+        )
         self._ledger.cut()
         self._log_changes("capacity_intact", self._ledger.intact, left)
-        self._ledger.intact = left
+        self._ledger.intact, self._ledger.cut_off = left, cut
 
     def _update_roads(self) -> None:
         travel = [self._city, *self.under_way("closure")][-1].travel

@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.errors import TwinError
 from twin.model import WAKE_CAUSES, Observation, Order, Records, Update, World
-from twin.model.updates import LATE, MISSING
+from twin.model.updates import LATE, MISSING, SITE
 from twin.sim.agenda import Agenda, Part
 from twin.sim.disturbances import Playback
 from twin.sim.ledger import Ledger
@@ -54,8 +54,8 @@ class Engine(Part):
 
     def observe(self) -> Observation:
         world, economics = self.world, self.world.economics
-        if self._playback.under_way("outage"):
-            economics = economics.degraded(self._ledger.intact)
+        if outages := self._playback.outages:
+            economics = economics.during(outages, self._agenda.now)
         return Observation(
             self._telemetry.readings(self.step),
             self._telemetry.age(self.step),
@@ -71,6 +71,8 @@ class Engine(Part):
             world.timing,
             world.fleet,
             self._telemetry.missing(self.step),
+            outages,
+            world.economics,
         )
 
     def advance(self, orders: Iterable[Order]) -> list[Checked]:
@@ -79,7 +81,7 @@ class Engine(Part):
         now = self._agenda.now
         if self.world.redraws:
             self._roads.seed = self.world.seed_at(now)
-        if given := checked(orders, self.world, self._trucks, now):
+        if given := self.checked(orders):
             if len(self._ledger.orders) > MOST_ORDERS * len(self._trucks):
                 raise OrderError(
                     f"By {self.world.timeline.iso(now)} the controller has given over "
@@ -92,6 +94,9 @@ class Engine(Part):
                 self._trucks[unit].order(cell, serve, at, lag)
         self._run_to_decision()
         return given
+
+    def checked(self, orders: Iterable[Order]) -> list[Checked]:
+        return checked(orders, self.world, self._trucks, self._agenda.now)
 
     def check_ready(self) -> None:
         if self.done:
@@ -110,13 +115,15 @@ class Engine(Part):
         if missing:
             ledger.updates += [Update(self.now, MISSING, cell, step) for cell in missing]
         demand = ledger.close_step(self._streams.read(base))
-        self._telemetry.report(step, demand, self._playback.under_way("blackout"), missing)
+        self._telemetry.report(step, demand, self._playback.blackouts, missing)
         self.step, self.woken_by, self.waiting = step + 1, (), False
 
     def update(self, update: Update) -> bool:
-        """Take a late reading or a truck's real state, and say whether it changed anything."""
+        """Take a late reading, or a site's or truck's state. Say whether it changed anything."""
         if update.kind == LATE:
             changed = self._telemetry.deliver(update.step, update.cell, update.value)
+        elif update.kind == SITE:
+            changed = self._playback.set_site(update)
         else:
             changed = self._trucks[update.unit].correct(update)
         if changed:

@@ -17,6 +17,7 @@ class _Span(NamedTuple):
     surge: tuple[np.ndarray, np.ndarray] | None
     serving: np.ndarray
     intact: np.ndarray
+    cut_off: np.ndarray
     in_mode: tuple[int, ...]
 
 
@@ -38,6 +39,7 @@ class Ledger(Part):
         cells = len(world.cells)
         self.surge: tuple[np.ndarray, np.ndarray] | None = None  # factor and added, by cell
         self.intact = np.ones(cells)  # replaced on change, as spans keep the old one
+        self.cut_off = np.zeros(cells, dtype=bool)  # likewise
         self.serving = np.zeros(cells)
         self.queue: list[int] = []  # trucks that have found the bays full at this moment
         self.in_mode = [0] * len(MODES)
@@ -59,8 +61,8 @@ class Ledger(Part):
         """Book the time since the last change at the state that held through it."""
         if (now := self._agenda.now) > self._since:
             share = (now - self._since) / self._step
-            span = _Span(share, self.surge, self.serving.copy(), self.intact, tuple(self.in_mode))
-            self._spans.append(span)
+            sites = self.serving.copy(), self.intact, self.cut_off
+            self._spans.append(_Span(share, self.surge, *sites, tuple(self.in_mode)))
             self._since = now
 
     def mean_surge(self) -> tuple[np.ndarray, np.ndarray]:
@@ -95,31 +97,40 @@ class Ledger(Part):
             return None
         spans = [span for step in closed for span in step.spans]
         shares, _, *states = zip(*spans, strict=True)
-        share, serving, intact, in_mode = map(np.array, (shares, *states))
+        share, serving, intact, cut_off, in_mode = map(np.array, (shares, *states))
         demand = np.array([one for step in closed for one in step.demands], dtype=float)
         firsts = np.cumsum([0] + [len(step.spans) for step in closed[:-1]])
 
         def integral(rate: np.ndarray) -> np.ndarray:
             return np.add.reduceat(rate * share[:, None], firsts)
 
-        economics = self._economics.degraded(intact) if intact.min() < 1 else self._economics
+        economics = self._economics
+        if intact.min() < 1 or cut_off.any():
+            economics = economics.degraded(intact, cut_off)
         service = economics.serve(demand, serving)
         excess, units_in_mode = integral(service.excess), integral(in_mode)
         offloaded = integral(service.offloaded) if economics.offloads else np.zeros_like(excess)
+        more, near = {}, economics.neighbours
+        if near:
+            more["handed_on"] = integral(service.handed_on)
         parts = (
             economics.ownership * units_in_mode.sum(axis=1),
             np.full(len(closed), economics.upkeep),
             (offloaded * economics.offload_cost).sum(axis=1),
             distance := np.array([step.distance_cost for step in closed]),
+            lent := (more["handed_on"] * near.cost).sum(axis=1) if near else 0 * distance,
+            0 * distance,
         )
-        accounts = Accounts(
+        accounts = Accounts.of(
+            **more,
+            overloaded=integral(service.excess > 0),
             demand=np.array([step.demand for step in closed], dtype=float),
             operational_units=integral(serving),
             utility=integral(service.utility),
             excess=excess,
             penalty=excess * economics.penalty,
             units_in_mode=units_in_mode,
-            cost=economics.cost(units_in_mode, offloaded) + distance,
+            cost=economics.cost(units_in_mode, offloaded) + distance + lent,
             offloaded=offloaded,
             cost_parts=np.column_stack(parts),
         )

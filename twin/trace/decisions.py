@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.model import FALLBACKS, WAKE_CAUSES, Order, Plan
 from twin.trace.header import PolicyPeriod
-from twin.trace.layout import EFFORT, FORECAST, GAINS, PLAN, Rows, on_waking
+from twin.trace.layout import EFFORT, FORECAST, GAINS, PLAN, TYPE_GAINS, Rows, on_waking
 from twin.trace.reader import Reader
 
 
@@ -29,6 +29,7 @@ class Decision:
     plan: Plan | None = None  # [unit, slot], and -1 for a truck that has yet to join
     last_unit_gain: np.ndarray | None = None  # [slot, cell], per step
     next_unit_gain: np.ndarray | None = None  # [slot, cell], per step
+    type_gains: np.ndarray | None = None  # [slot, cell, type, 2]: both, in a mixed fleet
 
 
 def causes_code(causes: Iterable[str]) -> int:
@@ -57,7 +58,10 @@ def decisions_in(trace: Reader, steps: range) -> list[Decision]:
     """Every decision of some steps, in order of time."""
     rows = trace.decisions(steps) | trace.wake_ups(steps)
     woken, given = wakes(trace, steps), orders_given(trace, steps)
-    timeline, names = trace.timeline, [n for n in (*EFFORT, *FORECAST, *GAINS, *PLAN) if n in rows]
+    timeline, names = (
+        trace.timeline,
+        [n for n in (*EFFORT, *FORECAST, *GAINS, TYPE_GAINS, *PLAN) if n in rows],
+    )
     own_steps = np.array([timeline.step_at(moment) - steps.start for moment in woken], dtype=int)
     for name in EFFORT:  # leave each step's first decision its own share
         rows[name] = rows[name].copy()
@@ -78,7 +82,7 @@ def decisions_in(trace: Reader, steps: range) -> list[Decision]:
         )
         # A wake-up keeps its forecast only if that has changed.
         outlook = _recorded(own, FORECAST, leads) or (outlook if now in woken else {})
-        gains = _recorded(own, GAINS, slots)
+        gains = _recorded(own, (*GAINS, TYPE_GAINS), slots)
         found.append(
             Decision(
                 now,
@@ -96,5 +100,5 @@ def decisions_in(trace: Reader, steps: range) -> list[Decision]:
 
 
 def _recorded(rows: Rows, names: Iterable[str], length: int) -> Rows:
-    cut = {name.partition("/")[2]: rows[name][:length] for name in names if length}
+    cut = {name.partition("/")[2]: rows[name][:length] for name in names if length and name in rows}
     return {name: row for name, row in cut.items() if not np.isnan(row.flat[0])}

@@ -79,7 +79,7 @@ class Header:
         return max((len(one.grid.slots) - 1 for one in self.policies if one.grid), default=0)
 
     def series(self, cells: int) -> dict[str, Series]:
-        return series(cells, self.units, self.horizon, self.slots, self.live)
+        return series(cells, self.units, self.horizon, self.slots, self.live, self.scenario)
 
     def handed_to(self, period: PolicyPeriod) -> Self:
         """With this policy in charge from its first step on."""
@@ -125,7 +125,7 @@ class Header:
         )
         if city.cells.centres is not None:
             file["city/centres"] = city.cells.centres
-        for name, part in (("km", city.km), ("drawn", city.drawn)):
+        for name, part in (("km", city.km), ("drawn", city.drawn), ("links", city.links)):
             if part is not None:
                 file[f"city/{name}"] = part
         if city.detours:
@@ -165,10 +165,10 @@ def read_city(file: h5py.File) -> City:
     detours = [Detour(int(s[0]), int(s[1]), t) for s, t in zip(spans, travels, strict=True)]
     demand, travel = file["city/demand"][:], file["city/travel_ms"][:]
     synthetic = bool(file.attrs["synthetic"])
-    km = file["city/km"][:] if "city/km" in file else None
+    km, links = (file[name][:] if name in file else None for name in ("city/km", "city/links"))
     drawn = tuple(file["city/drawn"][:].tolist()) if "city/drawn" in file else None
     cells, timeline = read_cells(file), read_timeline(file)
-    return City(cells, timeline, demand, travel, tuple(detours), synthetic, km, drawn)
+    return City(cells, timeline, demand, travel, tuple(detours), synthetic, km, drawn, links)
 
 
 def text(value: Any) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The layout of a trace. docs/traces.md describes it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from twin.model import (
 )
 
 FORMAT = "twin-trace"
-VERSION = 2
+VERSION = 3
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 """The quantiles kept of each forecast."""
 
@@ -31,6 +31,8 @@ STEPS, EVENTS, ORDERS, WAKES, UPDATES = COUNTERS = range(5)
 FORECAST = ("forecast/mean", "forecast/sigma", "forecast/quantiles", "decisions/guarded")
 """What a decision keeps by lead. A wake-up leaves these out if they have not changed."""
 GAINS = ("decisions/last_unit_gain", "decisions/next_unit_gain")
+TYPE_GAINS = "decisions/type_gains"
+"""Both gains for each type of a mixed fleet, of which `GAINS` hold the first's."""
 PLAN = ("decisions/plan_cell", "decisions/plan_mode")
 EFFORT = ("decisions/seconds", "decisions/fallbacks")
 """A step's row of these includes its wake-ups."""
@@ -76,7 +78,9 @@ def on_waking(name: str) -> str:
     return f"wakes/{name.partition('/')[2]}"
 
 
-def series(cells: int, units: int, leads: int, slots: int, live: bool) -> dict[str, Series]:
+def series(
+    cells: int, units: int, leads: int, slots: int, live: bool, scenario: dict[str, Any]
+) -> dict[str, Series]:
     def by_step(dtype: str, *row: int, packed: bool = False) -> Series:
         return Series(STEPS, np.dtype(dtype), row, packed)
 
@@ -91,6 +95,14 @@ def series(cells: int, units: int, leads: int, slots: int, live: bool) -> dict[s
         decided["decisions/plan_cell"] = by_step("<i2", units, slots, packed=True)
         decided["decisions/plan_mode"] = by_step("<i1", units, slots, packed=True)
     per_cell = ("demand", "operational_units", "utility", "excess", "penalty")
+    fleet = scenario.get("fleet", {})
+    if leads and (types := len(fleet.get("types", ()))) > 1:
+        decided[TYPE_GAINS] = by_step("<f4", slots, cells, types, 2, packed=True)
+    optional = {
+        "handed_on": ("neighbours" in scenario, by_step("<f8", cells, packed=True)),
+        "waiting": ("crews" in fleet, by_step("<f8", packed=True)),
+        "away": ("home_hours" in fleet, by_step("<f8", packed=True)),
+    }
     return {
         "events": Series(EVENTS, EVENT, ()),
         "orders": Series(ORDERS, ORDER, ()),
@@ -101,6 +113,8 @@ def series(cells: int, units: int, leads: int, slots: int, live: bool) -> dict[s
         "accounts/cost": by_step("<f8"),
         "accounts/offloaded": by_step("<f8", cells, packed=True),
         "accounts/cost_parts": by_step("<f8", len(COST_PARTS), packed=True),
+        "accounts/overloaded": by_step("<f8", cells, packed=True),
+        **{f"accounts/{name}": one for name, (used, one) in optional.items() if used},
         **decided,
         "wakes/time": Series(WAKES, np.dtype("<i8"), ()),
         "wakes/causes": Series(WAKES, np.dtype("u1"), ()),
@@ -151,15 +165,18 @@ def digest(reasoning: Reasoning, grid: Grid, before: Reasoning | None = None) ->
             rows["decisions/guarded"] = assessment.guarded
     if assessment is None or plan is None:
         return {name: row.astype(np.float32) for name, row in rows.items()}
-    values = assessment.values
-    serving = np.zeros((len(grid.lead_of), values.shape[1], 1), dtype=int)
-    unit, slot = np.nonzero(plan.mode == OPERATIONAL)
-    np.add.at(serving, (slot, plan.cell[unit, slot]), 1)
-    around = np.clip(serving + np.arange(-1, 2), 0, values.shape[2] - 1)
-    gains = np.diff(
-        values[grid.lead_of[:, None, None], np.arange(values.shape[1])[:, None], around]
-    )
-    rows |= dict(zip(GAINS, np.moveaxis(gains, -1, 0), strict=True))
+    gains = reasoning.gains
+    if gains is None:
+        values = assessment.values
+        serving = np.zeros((len(grid.lead_of), values.shape[1], 1), dtype=int)
+        unit, slot = np.nonzero(plan.mode == OPERATIONAL)
+        np.add.at(serving, (slot, plan.cell[unit, slot]), 1)
+        around = np.clip(serving + np.arange(-1, 2), 0, values.shape[2] - 1)
+        cells = np.arange(values.shape[1])[:, None]
+        gains = np.diff(values[grid.lead_of[:, None, None], cells, around])[None]
+    rows |= dict(zip(GAINS, np.moveaxis(gains[0], -1, 0), strict=True))
+    if len(gains) > 1:
+        rows[TYPE_GAINS] = np.moveaxis(gains, 0, -2)
     planned: Rows = {PLAN[0]: plan.cell.astype(np.int16), PLAN[1]: plan.mode.astype(np.int8)}
     return {name: row.astype(np.float32) for name, row in rows.items()} | planned
 

@@ -145,7 +145,7 @@ class Reader:
 
     def summary(self) -> Summary:
         """The totals of the steps that it holds."""
-        tally = Tally(self.timeline.step)
+        tally = Tally(self.timeline.step, self.cells.with_demand)
         for steps in self.slices():
             tally.add(self.accounts(steps), *(self.array(name, steps) for name in EFFORT))
         for first in range(0, max(self.counts[EVENTS], self.counts[UPDATES]), BATCH_CELL_STEPS):
@@ -191,7 +191,8 @@ class Reader:
 
     def accounts(self, steps: range | None = None) -> Accounts:
         """The demand, service and money of some steps, or of all."""
-        return Accounts(*(self.array(f"accounts/{name}", steps) for name in ACCOUNTS))
+        kept = [name for name in ACCOUNTS if f"accounts/{name}" in self._series]
+        return Accounts.of(**{name: self.array(f"accounts/{name}", steps) for name in kept})
 
     def events(self, start: int | None = None, end: int | None = None) -> np.ndarray:
         """The events from moment `start` up to moment `end`."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from twin.errors import InputError
-from twin.model import Summary
+from twin.model import COST_PARTS, Summary
 from twin.scenario import Labels
 from twin.trace.memory import MOST_BYTES
 from twin.trace.opening import Trace
@@ -96,6 +96,9 @@ class Result(Summary):
         per_step = f"{self.unit} x steps" if self.unit else ""
         excess = f"excess demand {self.excess_demand:,.6g} {per_step}"
         offloaded = f"offloaded demand {self.offloaded_demand:,.6g} {per_step}"
+        remarks = {"offload": offloaded} if self.offloaded_demand else {}
+        if self.handed_on_demand:
+            remarks["neighbours"] = f"demand handed on {self.handed_on_demand:,.6g} {per_step}"
         running = self.mean_cost - sum(self.cost_parts.values())
         amounts = [
             (
@@ -107,9 +110,9 @@ class Result(Summary):
             ("  penalty", -self.mean_penalty, excess),
             ("  truck costs", -running, f"driving {self.driving:.1%} of the time"),
             *(
-                (f"  {part}", -cost, offloaded if part == "offload" else "")
-                for part, cost in self.cost_parts.items()
-                if cost or (part == "offload" and self.offloaded_demand)
+                (f"  {part}", -self.cost_parts.get(part, 0), remarks.get(part, ""))
+                for part in COST_PARTS
+                if self.cost_parts.get(part) or part in remarks
             ),
         ]
         stages = ", ".join(f"{stage} {ms:.2f}" for stage, ms in self.decision_ms.items())
@@ -124,7 +127,7 @@ class Result(Summary):
         ]
         if self.currency:
             yearly = f"{self.labels.money(self.cost_per_year, 'year')} at this rate"
-            rows.insert(0, (f"cost a day ({self.currency})", f"{self.cost_per_day:,.0f}", yearly))
+            rows.insert(-2, (f"cost a day ({self.currency})", f"{self.cost_per_day:,.0f}", yearly))
         for label, counts in (("fallbacks", self.fallbacks), ("lapsed orders", self.lapsed_orders)):
             if kinds := ", ".join(f"{kind} {count:,}" for kind, count in counts.items() if count):
                 rows.append((label, f"{sum(counts.values()):,}", kinds))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from twin.errors import InputError, suggest
 from twin.model import COST_PARTS, EVENT_KINDS, LAPSES, MODES, STAGES
+from twin.model.records import USUAL_PARTS
 from twin.trace.decisions import wakes
 from twin.trace.layout import LEVELS
 from twin.trace.reader import Reader
@@ -65,14 +66,15 @@ def _named(names: Sequence[str], codes: np.ndarray) -> pd.api.extensions.Extensi
 
 
 def _cells(trace: Reader, steps: range) -> pd.DataFrame:
-    count = len(trace.cells)
+    count, economics = trace.cells.with_demand, trace.world.economics
     columns: tuple[str, ...] = ("demand", "operational_units", "utility", "excess", "penalty")
-    columns += ("offloaded",) if trace.world.economics.offloads else ()
+    columns += ("offloaded",) if economics.offloads else ()
+    columns += ("handed_on",) if economics.neighbours else ()
     return pd.DataFrame(
         {
             "time": _starts(trace, steps).repeat(count),
             "cell": _named(trace.cells.names, np.tile(np.arange(count), len(steps))),
-            **{name: trace.array(f"accounts/{name}", steps).ravel() for name in columns},
+            **{name: trace.array(f"accounts/{name}", steps)[:, :count].ravel() for name in columns},
         }
     )
 
@@ -133,6 +135,7 @@ def _wakes(trace: Reader, steps: range) -> pd.DataFrame:
 
 def _steps(trace: Reader, steps: range) -> pd.DataFrame:
     accounts, seconds = trace.accounts(steps), trace.array("decisions/seconds", steps)
+    parts = [*USUAL_PARTS, *["neighbours"] * bool(trace.world.economics.neighbours)]
     return pd.DataFrame(
         {
             "time": _starts(trace, steps),
@@ -144,9 +147,7 @@ def _steps(trace: Reader, steps: range) -> pd.DataFrame:
             **{f"units_{mode}": n for mode, n in zip(MODES, accounts.units_in_mode.T, strict=True)},
             **{f"{stage}_ms": 1000 * s for stage, s in zip(STAGES, seconds.T, strict=True)},
             "fallbacks": trace.array("decisions/fallbacks", steps).sum(axis=1, dtype=int),
-            **{
-                f"cost_{part}": n for part, n in zip(COST_PARTS, accounts.cost_parts.T, strict=True)
-            },
+            **{f"cost_{part}": accounts.cost_parts[:, COST_PARTS.index(part)] for part in parts},
         }
     )
 

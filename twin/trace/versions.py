@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from twin.model import ORDER, Grid
+from twin.model import COST_PARTS, ORDER, Grid
 from twin.trace.header import Header, PolicyPeriod, read_timeline
 from twin.trace.layout import COUNTERS, ORDERS, STEPS
 
@@ -20,8 +20,11 @@ class Stored:
         self._file, self.header = file, Header.read(file)
         self.counts: list[int] = file["progress"][:].tolist()
         self._datasets: dict[str, Any] = {}
-        if file.attrs["format_version"] == 1:
+        version = file.attrs["format_version"]
+        if version == 1:
             self._upgrade_version_1()
+        if version <= 2:
+            self._upgrade_version_2()
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._datasets:
@@ -39,13 +42,25 @@ class Stored:
             if name.startswith("wakes/") or name in NEW_IN_2:
                 zeros = (self.counts[one.counter], *one.row)
                 self._datasets[name] = np.broadcast_to(np.zeros((), one.dtype), zeros)
-            elif header.horizon < file.attrs["horizon"] and file[name].shape[1:] != one.row:
+            elif (
+                name in file
+                and header.horizon < file.attrs["horizon"]
+                and file[name].shape[1:] != one.row
+            ):
                 self._datasets[name] = _Narrowed(file[name], one.row)  # a replaced policy's width
         old = file["orders"][: self.counts[ORDERS]]
         orders = np.zeros(len(old), ORDER)
         orders[list(old.dtype.names)] = old
         orders["time"] = orders["at"] = timeline.origin + timeline.step * old["step"].astype(int)
         self.header, self._datasets["orders"] = header, orders
+
+    def _upgrade_version_2(self) -> None:
+        """It has fewer parts of cost, and does not say how long an overload lasted."""
+        steps, parts = self.counts[STEPS], self["accounts/cost_parts"]
+        widths = [(0, 0), (0, len(COST_PARTS) - parts.shape[1])]
+        self._datasets["accounts/cost_parts"] = np.pad(parts[:steps], widths)
+        unknown = np.broadcast_to(np.nan, (steps, len(self._file["city/names"])))
+        self._datasets["accounts/overloaded"] = unknown
 
     def _with_grid(self, period: PolicyPeriod) -> PolicyPeriod:
         """A policy's leads are those of its first forecast. A fork pads the rest with NaN."""

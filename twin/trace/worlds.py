@@ -46,14 +46,16 @@ def redrawn(scenario: Scenario, world: World, moment: int, seed: int) -> World:
     timeline, city, old = world.timeline, world.city, world.disturbances
     drawn = scenario.world(seed).city.demand
     if drawn is not city.demand:  # it goes past the data, so it depends on the seed too
-        coming = timeline.step_at(moment - 1) + 1
-        city = replace(city, demand=np.concatenate([city.demand[:coming], drawn[coming:]]))
+        first = timeline.step_at(moment - 1) + 1
+        city = replace(city, demand=np.concatenate([city.demand[:first], drawn[first:]]))
     broken = tuple(one for one in old.breakdowns if one.start <= moment)
     sound = [max(timeline.start_of(step), moment + 1) for step in world.joins]
     for one in broken:
         sound[one.unit] = max(sound[one.unit], one.end + 1)
     new = draw_disturbances(scenario.spec, city, (world.start, world.end), sound, seed)
-    surges = [one for one in old.surges if one.known_at <= moment]
-    surges += [one for one in new.surges if one.known_at > moment]
-    happen = replace(old, surges=tuple(surges), breakdowns=broken + new.breakdowns)
+    happen = replace(old, breakdowns=broken + new.breakdowns)
+    for kind in ("surges", "outages"):
+        known = [one for one in getattr(old, kind) if one.known_at <= moment]
+        coming = [one for one in getattr(new, kind) if one.known_at > moment]
+        happen = replace(happen, **{kind: (*known, *coming)})  # type: ignore[arg-type]
     return replace(world, city=city, disturbances=happen, redraws=(*world.redraws, (moment, seed)))
