@@ -21,11 +21,7 @@ from twin.workers import Runner, Task, check_count
 DEFAULT_RUNS = 20
 FEW_RUNS = 10  # below this, intervals hold the truth in only nine studies of ten, or fewer
 NOTHING_RANDOM = "Nothing in this scenario is random, so every run met the same events."
-RANGES = {
-    "mean_profit": (-math.inf, 0),
-    **dict.fromkeys(("availability", "driving", "downtime"), (0, 1)),
-}
-"""Any other measure is from zero up."""
+SHARES = ("availability", "on_time", "driving", "downtime")
 
 
 class Replications:
@@ -89,7 +85,7 @@ class Replications:
         runs = [self._by_seed(one, name) for one in both]
         seeds = [seed for seed in runs[0] if seed in runs[-1]]
         values = _difference([[run[seed] for seed in seeds] for run in runs])
-        possible = (-math.inf, math.inf) if against else RANGES.get(name, (0, math.inf))
+        possible = (-math.inf, math.inf) if against else self._possible(case, name)
         doubt, mean = max(self._doubts[one.scenario] for one in both), mean_of(values).mean
         if any(map(self.varies, both)):
             return _with_width(mean_of(values, *possible, doubt))
@@ -193,6 +189,16 @@ class Replications:
             surges = {seed: [surge[name] for surge in run["surges"]] for seed, run in runs}
             return {seed: float(np.mean(minutes)) for seed, minutes in surges.items() if minutes}
         return {seed: flat(run["summary"])[name] for seed, run in runs}
+
+    def _possible(self, case: Case, name: str) -> tuple[float, float]:
+        """The range of a measure. No luck brings a cost below that of owning and upgrades."""
+        parts = [run["cost_parts"] for run in self.summaries(case)]
+        certain = min((part["ownership"] + part["upgrades"] for part in parts), default=0)
+        if name == "mean_profit":
+            return -math.inf, -certain
+        if name == "cost_per_day":
+            return certain * DAY / case.scenario.city.timeline.step, math.inf
+        return 0, 1 if name in SHARES else math.inf
 
     def _by_day(self, case: Case, name: str) -> list[float]:
         if name == "cost_per_day":

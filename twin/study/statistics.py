@@ -6,8 +6,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from twin.study.targets import meets as meets
-
 CONFIDENCE = 0.95
 MOST_ALIKE = 0.9  # the correlation of one day with the next
 TAIL = 20  # the tail is the worst run in this many

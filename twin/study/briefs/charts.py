@@ -22,14 +22,6 @@ from twin.words import amount, counted, share
 Study = Any  # a study's result; its class imports this module, and so cannot be named here
 
 MOST_ROWS = 40  # past this a chart of bars cannot be read
-PARTS = {
-    "ownership_cost": ("owning trucks", style.BLUE),
-    "running_cost": ("running trucks", style.SKY),
-    "upgrade_cost": ("upgrades", style.GREEN),
-    "offload_cost": ("the cloud", style.PINK),
-    "delay_cost": ("delay", style.GREY),
-    "penalty_cost": ("overload penalty", style.RED),
-}
 DASHED: dict[str, Any] = {"color": style.INK, "ls": "--", "lw": 1}
 RING: dict[str, Any] = {"marker": "o", "ms": 12, "mfc": "none", "color": style.INK, "ls": ""}
 SIZES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""))
@@ -91,44 +83,6 @@ def comparison_figure(study: Study, layout: Layout) -> Figure:
         layout.label_rows(cost, table["label"].tolist())
         cheapest = f"the {MOST_ROWS} cheapest of {len(study.table):,}"
         layout.legend(figure, keys, cheapest if len(table) < len(study.table) else None)
-    return figure
-
-
-def investment_figure(study: Study, layout: Layout) -> Figure:
-    table, rows = study.table, np.arange(len(study.table))
-    chosen = (table["name"] == study.recommended).to_numpy()
-    high = table["annual_cost_high"].fillna(table["annual_cost"])
-    # Doing nothing can cost a hundred times the rest, which must still be told apart.
-    edge = min(high.max(), 3 * high[chosen].max()) or high.max() or 1
-    with layout.panels((5, 2), 1.2 + 0.5 * len(table)) as (figure, every):
-        cost, availability = every
-        left = np.zeros(len(table))
-        for column, (name, colour) in PARTS.items():
-            if (part := table[column].fillna(0)).any():
-                length = np.minimum(left + part, edge) - left
-                cost.barh(rows, length, 0.6, left, color=colour, label=name)
-                left = left + length
-        whole = (table["annual_cost"] <= edge).to_numpy()
-        ends = table["annual_cost_low"][whole], np.minimum(high[whole], edge)
-        spread = "95% interval" if (ends[0] < ends[1]).any() else None
-        cost.hlines(rows[whole], *ends, style.INK, lw=1.3, label=spread)
-        if (cut := (high > edge).to_numpy()).any():
-            cost.plot(
-                [edge] * cut.sum(), rows[cut], ">", color=style.INK, ms=5, label="goes further"
-            )
-        for row, total in zip(rows, table["annual_cost"], strict=True):
-            text = "failed" if np.isnan(total) else amount(total)
-            weight = "bold" if chosen[row] else None
-            beside(cost, text, 1.24 * edge, int(row), 0, weight=weight, ha="right")
-        heading = study.labels.money_heading("cost a year")
-        cost.set(title="Cost: lower is better", xlabel=heading, xlim=(0, 1.25 * edge))
-        as_amounts(cost.xaxis, 6)
-        availabilities(availability, table, np.where(chosen, style.BLUE, style.GREY), study.target)
-        layout.label_rows(cost, table["what"].tolist())
-        for axes in every:
-            axes.axhspan(*(rows[chosen][0] + np.array([-0.5, 0.5])), color="#E8F3FA", zorder=0)
-        cost.get_yticklabels()[rows[chosen][0]].set_fontweight("bold")
-        layout.legend(figure, [key for one in every for key in one.get_legend_handles_labels()[0]])
     return figure
 
 

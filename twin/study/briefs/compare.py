@@ -46,10 +46,6 @@ def story(study: Study) -> Story:
         for row in table.itertuples()
     ]
     money = map(labels.money_heading, ("cost a day", "profit per step"))
-    luck = (
-        "Each policy ran once, against the same random events. Other events could change the "
-        "order: twin stress repeats the runs."
-    )
     return Story(
         "Which policy should run the fleet?",
         answer,
@@ -65,7 +61,6 @@ def story(study: Study) -> Story:
         f"the policy {ranked['label'].iloc[0]}",
         places_of(study, ranked.index[0]),
         swept_keys(table),
-        [luck] * study.base.random,
     )
 
 

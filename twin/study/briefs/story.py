@@ -88,5 +88,5 @@ def costing(labels: Labels, row: Any) -> str:
 
 
 def on_intervals(study: Study) -> str:
-    shown = study.table["cost_per_day_low"].notna().any()
-    return " ".join([INTERVALS] * bool(shown) + [study.intervals])
+    shown = bool(study.table["cost_per_day_low"].notna().any())
+    return str(study.intervals) + " They are the table's small figures." * shown

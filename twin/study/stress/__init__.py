@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -16,17 +16,13 @@ from twin.settings import Overrides
 from twin.study.cases import BASELINES, Case, Policies, Sweep, command_line, load_cases, seeds_from
 from twin.study.replications import DEFAULT_RUNS, NOTHING_RANDOM, Replications
 from twin.study.results import Row, Study, check_folder, failure, frame_of
-from twin.study.stress import tables
+from twin.study.stress import probing, tables
 from twin.study.stress.breaking import breaking_points
 from twin.study.stress.probes import Probe, batches, calming, plan_surges
 from twin.study.tables import differences, exposure
 from twin.workers import Runner, Task, check_count
 
-TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points")
-FOUND = ("factor", "holds_at", "worse_at", "calm_availability")
-NOT_FOUND: Row = {"status": "failed", **dict.fromkeys(FOUND, math.nan), "monotonic": True}
-SURGE = ("start", "duration", "shape")
-MANY_SEARCHES = 100
+TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points", "sites")
 EVERY_CELL = Probe()
 
 
@@ -42,6 +38,8 @@ class Stress(Study):
     exposure: pd.DataFrame
     surges: pd.DataFrame
     breaking_points: pd.DataFrame
+    sites: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    """What losing each site would cost, with and without the fleet, the dearest first."""
 
     kind = "stress"
     headline = ("label", "runs", "mean_profit", "availability", "miss_chance")
@@ -70,9 +68,10 @@ def stress(
     fresh: bool = False,
     out: str | Path | None = None,
 ) -> Stress:
-    """Run each policy under the same `runs` seeds, from `seed` up, and seek its breaking points.
+    """Run each policy under the same `runs` seeds, from `seed` up, and probe each cell.
 
-    `probe=None` skips those. Runs that fail are listed in the result's `failures`. With `out`,
+    Probes find breaking points and the cost of losing each site, and `probe=None` skips them.
+    Runs that fail are listed in the result's `failures`. With `out`,
     save it in that folder.
     """
     seeds = seeds_from(seed, runs)
@@ -91,7 +90,8 @@ def stress(
             )
         done = Replications(runner, seeds)
         done.run(cases)
-        points = _breaking_points(done, surges, float((probe or EVERY_CELL).most))
+        points = probing.breaking_points(done, surges, float((probe or EVERY_CELL).most))
+        sites = probing.sites(done, surges)
     done.warn_of_few_runs(random)
     flags = {"--runs": len(seeds), "--seed": seeds[0]}
     flags |= probe.flags() if probe else {"--no-breaking-point": True}
@@ -104,47 +104,10 @@ def stress(
         exposure=exposure(done),
         surges=tables.surges(done),
         breaking_points=points,
+        sites=sites,
         command=command_line("stress", cases, flags),
         **done.common(cases),
     )
     if out is not None:
         result.save(out)
     return result
-
-
-def _breaking_points(
-    done: Replications, surges: dict[Scenario, list[Row]], most: float
-) -> pd.DataFrame:
-    """A row for each case and cell. Searches that fail are added to the failures."""
-    seed, cases = done.seeds[0], list(done.finished) if surges else []
-    calm = {scenario: scenario.changed(calming(scenario)) for scenario in surges}
-    grouped = {scenario: batches(scenario, planned) for scenario, planned in surges.items()}
-    work = [(case, batch) for case in cases for batch in grouped[case.scenario]]
-    if (searches := sum(len(batch) for _, batch in work)) > MANY_SEARCHES:
-        progress.note(
-            f"Seeking {searches:,} breaking points. "
-            "--probe-cell names fewer, and --no-breaking-point skips them."
-        )
-    tasks = [
-        Task(breaking_points, (calm[case.scenario], case.policy, seed, batch, most))
-        for case, batch in work
-    ]
-    found: dict[tuple[Case, str], Row] = {}
-    outcomes = done.runner.run(tasks, "Breaking points")
-    for (case, batch), (points, error) in zip(work, outcomes, strict=True):
-        for place, (cell,) in enumerate(surge["cells"] for surge in batch):
-            if error is None:
-                found[case, cell] = points[place]
-            else:
-                done.failures.append(failure(f"breaking point at {cell}", case, seed, error))
-    rows = []
-    for case in cases:
-        for surge in surges[case.scenario]:
-            (cell,) = surge["cells"]
-            row = case.columns | {"cell": cell} | NOT_FOUND | found.get((case, cell), {})
-            row |= {key: surge[key] for key in SURGE} | {"command": None}
-            if not math.isnan(row["factor"]):
-                changes = calming(case.scenario) | {"surges": [surge | {"factor": row["factor"]}]}
-                row["command"] = case.command(seed, changes)
-            rows.append(row)
-    return frame_of(rows, "cell", *NOT_FOUND, *SURGE, "command")

@@ -19,7 +19,7 @@ LARGEST = 1e6
 
 @dataclass(frozen=True)
 class Probe:
-    """An unannounced surge that multiplies one cell's demand. No other surge comes with it."""
+    """An unannounced surge in one cell's demand, or for as long, the loss of its site."""
 
     cells: tuple[str, ...] | list[str] | None = None
     """By default all of them."""
@@ -54,21 +54,22 @@ def plan_surges(scenario: Scenario, probe: Probe, seed: int) -> list[dict[str, A
         raise InputError(f"--probe-shape {probe.shape}: unknown. {suggest(probe.shape, SHAPES)}")
     if not (isinstance(probe.most, Real) and 1 < float(probe.most) <= LARGEST):
         raise InputError(f"--probe-max {probe.most!r}: should be above 1, up to {LARGEST:,.0f}.")
-    length, warm_up, surges = _length(probe, world), _warm_up(world), []
+    length, earliest, surges = _length(probe, world), warm_up(world), []
     for name in dict.fromkeys(probe.names() or world.cells.names):
         try:
             cell = world.cells.index(name)
         except ValueError as error:
             raise InputError(f"--probe-cell {name}: {error}") from None
-        start = timeline.iso(_start(probe, world, cell, length, warm_up))
+        start = timeline.iso(_start(probe, world, cell, length, earliest))
         duration = format_duration(length)
         surges.append({"cells": [name], "start": start, "duration": duration, "shape": probe.shape})
     return surges
 
 
 def calming(scenario: Scenario) -> dict[str, Any]:
-    """The changes that switch off a scenario's surges and random breakdowns."""
-    changes: dict[str, Any] = {"random_surges": []} if scenario.spec.random_surges else {}
+    """The changes that switch off a scenario's surges, random outages and random breakdowns."""
+    drawn = [key for key in ("random_surges", "random_outages") if getattr(scenario.spec, key)]
+    changes: dict[str, Any] = {key: [] for key in drawn}
     if scenario.spec.random_breakdowns:  # --set cannot remove a table; a century is as good
         changes["random_breakdowns.time_to_failure"] = "36500d"
     return changes | {"surges": []}
@@ -95,19 +96,20 @@ def _length(probe: Probe, world: World) -> int:
     return length
 
 
-def _warm_up(world: World) -> int:
+def warm_up(world: World) -> int:
     """Steps in which a truck can get from its depot to any cell and set up: an hour's at least."""
-    travel, timing = world.city.travel, world.timing
-    longest = int(travel[travel < NO_ROAD].max()) + timing.setup + timing.packup
+    travel = world.city.travel
+    works = (world.moves(truck).move(0, 0, True, True) for truck in range(len(world.homes)))
+    longest = int(travel[travel < NO_ROAD].max()) + max(work.duration for work in works)
     return max(-(-HOUR // world.timeline.step), longest // world.timeline.step + 2)
 
 
-def _start(probe: Probe, world: World, cell: int, length: int, warm_up: int) -> int:
+def _start(probe: Probe, world: World, cell: int, length: int, earliest: int) -> int:
     timeline = world.timeline
     if probe.start is None:
         demand = world.city.demand[world.steps.start : world.steps.stop, cell]
         totals = np.convolve(demand, np.ones(-(-length // timeline.step)), "valid")
-        earliest = min(warm_up, len(totals) - 1)
+        earliest = min(earliest, len(totals) - 1)
         return timeline.start_of(world.steps.start + earliest + int(totals[earliest:].argmax()))
     try:
         start = timeline.moment(parse_moment(probe.start))
