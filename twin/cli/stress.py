@@ -30,6 +30,7 @@ def _print(result: "Stress") -> None:
         _print_cells(result)
         if len(result.breaking_points):
             _print_points(result)
+            _print_sites(result)
         say("\nWorst runs: profit, availability, and the command that gives the trace", "bold")
     for row in result.worst.groupby("label").head(RUNS_SHOWN if result.random else 1).itertuples():
         profit = format(row.mean_profit, _money(result))
@@ -94,8 +95,28 @@ def _print_points(result: "Stress") -> None:
         say("Missed: then the target is missed with no surge at all; worse: what adds a violation.")
     if not points["monotonic"].all():
         say("* Some larger surge held, so smaller ones between those tried may break too.")
-    if (cells := result.exposure["cell"].nunique()) * (1 - result.target) >= 1 - 1e-9:
-        say(f"One cell of {cells:,} cannot miss this target by itself. Raise --target.")
+    cells = result.exposure["cell"].nunique()
+    if cells * (1 - result.target) >= 1 - 1e-9 and (points["status"] == "holds").all():
+        say(f"One cell of {cells:,} cannot miss this target by itself.")
+        say("Raise --target, or set targets.cell_availability.")
+
+
+def _print_sites(result: "Stress") -> None:
+    sites, policies = result.sites, result.table["label"].tolist()
+    costs = sites.pivot(index="cell", columns="label", values="cost").reindex(columns=policies)
+    bare = sites.pivot(index="cell", columns="label", values="cost_without_fleet")
+    shown = [bare[label].rename("no fleet") for label in policies[:1]]
+    if bare.nunique(axis=1).max() > 1:  # a sweep of the scenario
+        shown = [bare[label].rename(f"no fleet, {label}") for label in policies]
+    for place, column in enumerate(shown):
+        costs.insert(place, str(column.name), column, allow_duplicates=True)
+    dearest = costs.mean(axis=1).sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
+    heading = result.labels.money_heading(f"what {sites['duration'].iloc[0]} without one costs")
+    say(f"\nLost sites: {heading}{_some(len(costs), 'dearest')}", "bold")
+    form = study.money_form([costs.max(axis=None)], 0)
+    rows = [[cell, *(number(cost, form, "failed") for cost in costs.loc[cell])] for cell in dearest]
+    print_table(["cell", *costs.columns], rows)
+    say("Each goes down unannounced, with its backhaul, at the time of its breaking point's surge.")
 
 
 def _money(result: "Stress") -> str:
@@ -127,13 +148,13 @@ def stress(
     changes: options.Set = None,
     seed: study.FirstSeed = 0,
     no_breaking_point: Annotated[
-        bool, Option("--no-breaking-point", help="Skip the search for each cell's.")
+        bool, Option("--no-breaking-point", help="Skip the probes: breaking points and lost sites.")
     ] = False,
     probe_cell: Annotated[
-        list[str] | None, Option(metavar="CELL", help="Search only this cell. Repeatable.")
+        list[str] | None, Option(metavar="CELL", help="Probe only this cell. Repeatable.")
     ] = None,
     probe_start: Annotated[
-        str | None, Option(metavar="TIME", help="Of the probing surge. By default the cell's peak.")
+        str | None, Option(metavar="TIME", help="Of the probe. By default the cell's peak.")
     ] = None,
     probe_duration: Annotated[
         str | None, Option(metavar="LENGTH", help="By default 2h, but at least six steps.")

@@ -7,7 +7,7 @@ import platform
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -18,7 +18,7 @@ import numpy as np
 
 from twin import paths, store
 from twin.control import Policy
-from twin.model import Cells, City, Timeline
+from twin.model import City
 from twin.scenario import Scenario
 from twin.workers.inputs import digest
 
@@ -60,7 +60,7 @@ def _describe(thing: Any) -> object:
         return _known[thing]
     if isinstance(thing, Policy):
         return thing.name, thing.to_json(), thing.source, thing.sources
-    if isinstance(thing, Cells | Timeline):
+    if is_dataclass(thing):  # a part of a city: its cells, links, bursts or calendar
         return [getattr(thing, part.name) for part in fields(thing)]
     if isinstance(thing, np.ndarray):
         return store.fingerprint({}, thing)

@@ -1,10 +1,12 @@
 """What breaks the fleet?"""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
 from twin.report.markup import TextTable
+from twin.settings import parse_duration
 from twin.study.briefs.charts import Study, daily_cost
 from twin.study.briefs.story import (
     AVAILABILITY,
@@ -19,14 +21,18 @@ from twin.study.briefs.story import (
     places_of,
     swept_keys,
 )
-from twin.study.briefs.stress_charts import cells_figure, spread_figure
+from twin.study.briefs.stress_charts import cells_figure, sites_figure, spread_figure
 from twin.study.replications import NOTHING_RANDOM
 from twin.study.tables import saving
 from twin.study.targets import target_text
-from twin.words import amount, share
+from twin.words import amount, duration, share
 
 MOST_OTHERS = 5
 RELIEF = "Relief comes when a surge's cells are no longer overloaded."
+LOST = (
+    "One site at a time goes down for {}, with its backhaul and without warning. Unless "
+    "--probe-start says otherwise, that is when it is busiest. The cost is to the whole city."
+)
 BREAKING = (
     "A cell's breaking point is the smallest surge there that makes the fleet miss the target "
     "while it lasts. Further right is safer."
@@ -52,6 +58,17 @@ def story(study: Study) -> Story:
     headings = ("policy", money, "in the worst 5% of runs", "availability", "runs off target")
     relief = f" {RELIEF}" * bool(table["relief_minutes"].notna().any())
     breaking = BREAKING * bool(len(study.breaking_points))
+    best, charts = ranked["label"].iloc[0], {"cells": Chart("Cell by cell", cells_figure, breaking)}
+    if len(sites := study.sites[study.sites["label"] == best].dropna(subset="cost")):
+        lasting = duration(parse_duration(sites["duration"].iloc[0]))
+        draw = partial(sites_figure, sites=sites, lasting=lasting)
+        charts["sites"] = Chart("What losing a site costs", draw, LOST.format(lasting))
+        dearest, which = sites.iloc[0], "the dearest site probed, " * (len(sites) > 1)
+        details.append(
+            f"Losing {which}{dearest['cell']}{',' * bool(which)} for {lasting} costs "
+            f"{labels.money(dearest['cost'])} under {best}, and "
+            f"{labels.money(dearest['cost_without_fleet'])} with no fleet."
+        )
     return Story(
         "What breaks the fleet?",
         answer,
@@ -60,14 +77,14 @@ def story(study: Study) -> Story:
             "stress": Chart(
                 "The runs", spread_figure, f"{COST} {AVAILABILITY}{relief} {on_intervals(study)}"
             ),
-            "cells": Chart("Cell by cell", cells_figure, breaking),
+            **charts,
         },
         TextTable(headings, rows, chosen=ranked.index[:1]),
-        f"the policy {ranked['label'].iloc[0]}",
+        f"the policy {best}",
         places_of(study, ranked.index[0]),
         swept_keys(table),
         [NOTHING_RANDOM] * (not study.random),
-        commands=_worst_run(study, ranked["label"].iloc[0]),
+        commands=_worst_run(study, best),
     )
 
 

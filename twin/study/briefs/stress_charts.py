@@ -17,11 +17,13 @@ from twin.study.briefs.charts import (
     Study,
     as_amounts,
     as_shares,
+    beside,
     colours,
     daily_cost,
 )
 from twin.study.briefs.layout import Layout
 from twin.study.targets import target_text
+from twin.words import amount
 
 MOST_CELLS = 16
 MARKERS = {"breaks": "o", "holds": ">", "missed without a surge": "x"}
@@ -90,6 +92,30 @@ def cells_figure(study: Study, layout: Layout) -> Figure:
         layout.label_rows(left, cells)
         keys = [Line2D([], [], color=c, lw=6, label=style.short(n, 45)) for n, c in paint.items()]
         layout.legend(figure, keys + (_frame_points(right[0], points, len(cells)) if right else []))
+    return figure
+
+
+def sites_figure(study: Study, layout: Layout, sites: pd.DataFrame, lasting: str) -> Figure:
+    """`sites` are those of one case, the dearest first."""
+    shown, label = sites.head(MOST_CELLS), style.short(sites["label"].iloc[0], 40)
+    bars = {
+        "cost_without_fleet": ("no fleet", style.FAINT, 0.8),
+        "cost": (f"under {label}", colours(shown).iloc[0], 0.45),
+    }
+    with layout.panels([1], 1.2 + 0.26 * len(shown)) as (figure, (axes,)):
+        rows = np.arange(len(shown))
+        keys = [
+            axes.barh(rows, shown[column].fillna(0), thick, color=colour, label=name)
+            for column, (name, colour, thick) in bars.items()
+        ]
+        for row, cost, end in zip(rows, shown["cost"], shown[list(bars)].max(axis=1), strict=True):
+            beside(axes, amount(round(cost, 2)), max(end, 0), int(row))
+        some = f": {len(shown)} of {len(sites):,}" * (len(shown) < len(sites))
+        axes.set(title=f"Lost sites{some}", xlabel=study.labels.money_heading(f"cost of {lasting}"))
+        axes.margins(x=0.2)
+        as_amounts(axes.xaxis)
+        layout.label_rows(axes, shown["cell"].tolist())
+        layout.legend(figure, keys)
     return figure
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,16 +10,14 @@ import pandas as pd
 from twin import progress
 from twin.errors import InputError
 from twin.runs import ScenarioLike
-from twin.scenario import Scenario
 from twin.settings import Overrides
-from twin.study.cases import BASELINES, Case, Policies, Sweep, command_line, load_cases, seeds_from
+from twin.study.cases import BASELINES, Policies, Sweep, command_line, load_cases, seeds_from
 from twin.study.replications import DEFAULT_RUNS, NOTHING_RANDOM, Replications
-from twin.study.results import Row, Study, check_folder, failure, frame_of
+from twin.study.results import Row, Study, check_folder
 from twin.study.stress import probing, tables
-from twin.study.stress.breaking import breaking_points
-from twin.study.stress.probes import Probe, batches, calming, plan_surges
+from twin.study.stress.probes import Probe, plan_surges
 from twin.study.tables import differences, exposure
-from twin.workers import Runner, Task, check_count
+from twin.workers import Runner, check_count
 
 TABLES = ("table", "differences", "worst", "exposure", "surges", "breaking_points", "sites")
 EVERY_CELL = Probe()
@@ -86,7 +83,7 @@ def stress(
         if not (random := any(one.random for one in scenarios)):
             progress.note(
                 f"Nothing in {cases[0].scenario.name} is random, so every run meets the same "
-                "events. Add [[random_surges]] or [random_breakdowns], or try the scenario bad-day."
+                "events. Add [[random_surges]] or [[random_outages]], or try the scenario bad-day."
             )
         done = Replications(runner, seeds)
         done.run(cases)

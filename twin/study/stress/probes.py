@@ -98,9 +98,12 @@ def _length(probe: Probe, world: World) -> int:
 
 def warm_up(world: World) -> int:
     """Steps in which a truck can get from its depot to any cell and set up: an hour's at least."""
-    travel = world.city.travel
-    works = (world.moves(truck).move(0, 0, True, True) for truck in range(len(world.homes)))
-    longest = int(travel[travel < NO_ROAD].max()) + max(work.duration for work in works)
+    travel, works = world.city.travel, [0]
+    for moves in map(world.moves, range(len(world.homes))):
+        works.append(
+            moves.move(0, 0, serve=False).duration + moves.move(0, 0, packs=False).duration
+        )
+    longest = int(travel[travel < NO_ROAD].max()) + max(works)
     return max(-(-HOUR // world.timeline.step), longest // world.timeline.step + 2)
 
 
