@@ -110,7 +110,7 @@ def _print_sites(result: "Stress") -> None:
         shown = [bare[label].rename(f"no fleet, {label}") for label in policies]
     for place, column in enumerate(shown):
         costs.insert(place, str(column.name), column, allow_duplicates=True)
-    dearest = costs.mean(axis=1).sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
+    dearest = costs.iloc[:, 0].sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
     heading = result.labels.money_heading(f"what {sites['duration'].iloc[0]} without one costs")
     say(f"\nLost sites: {heading}{_some(len(costs), 'dearest')}", "bold")
     form = study.money_form([costs.max(axis=None)], 0)

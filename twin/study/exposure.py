@@ -9,6 +9,7 @@ from twin.model import MINUTE, Records, World
 from twin.scenario import Scenario
 from twin.study.tasks import simulate
 
+BY_CELL = ("excess", "penalty", "operational_units", "handed_on")  # of the accounts
 FEWEST_DAYS = 3  # for an interval from the days of one run
 NOTICEABLE = 0.1  # a fading surge is not blamed for cells where it is weaker than this
 
@@ -26,8 +27,8 @@ def replicate(scenario: Scenario, policy: Policy, seed: int) -> dict[str, Any]:
 
 class Exposure:
     def __init__(self, world: World) -> None:
-        self.world = world
-        self._by_cell = np.zeros((4, len(world.cells)))
+        self.world, self._cells = world, world.cells.with_demand
+        self._by_cell = np.zeros((1 + len(BY_CELL), len(world.cells)))
         self._by_day = np.zeros((max(len(world.steps) // world.timeline.steps_per_day, 1), 3))
         self._overloaded_until: dict[int, int] = {}  # by surge: the end of its last such step
 
@@ -35,23 +36,27 @@ class Exposure:
         """Totals grow step by step, so that the batches' sizes never change a last digit."""
         accounts, steps, world = records.accounts, records.steps, self.world
         overloaded = accounts.excess > 0
-        rows = np.stack(
-            [overloaded, accounts.excess, accounts.penalty, accounts.operational_units], axis=1
-        )
+        rows = np.stack([overloaded, *(getattr(accounts, name) for name in BY_CELL)], axis=1)
         self._by_cell = np.concatenate([self._by_cell[None], rows]).cumsum(axis=0)[-1]
         days = (np.array(steps) - world.steps.start) // world.timeline.steps_per_day
-        totals = [np.ones(len(steps)), accounts.profit, 1 - overloaded.mean(axis=1)]
+        totals = [
+            np.ones(len(steps)),
+            accounts.profit,
+            1 - overloaded[:, : self._cells].mean(axis=1),
+        ]
         np.add.at(self._by_day, np.minimum(days, len(self._by_day) - 1), np.transpose(totals))
         self._watch_surges(steps, overloaded)
 
     def cells(self) -> dict[str, np.ndarray]:
-        """Each is `[cell]`."""
-        steps, (overloaded, excess, penalty, serving) = len(self.world.steps), self._by_cell
+        """Each is `[cell]`, without the depots."""
+        overloaded, excess, penalty, serving, handed_on = self._by_cell[:, : self._cells]
+        steps = len(self.world.steps)
         return {
             "overloaded": overloaded / steps,
             "excess_demand": excess,
             "mean_penalty": penalty / steps,
             "serving": serving / steps,
+            "handed_on_demand": handed_on,
         }
 
     def days(self) -> dict[str, np.ndarray]:

@@ -43,7 +43,8 @@ class Targets:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        return cls(scenario.city.cells.names, scenario.spec.targets.availability)
+        cells = scenario.city.cells
+        return cls(cells.names[: cells.with_demand], scenario.spec.targets.availability)
 
     def __str__(self) -> str:
         goals = [f"{target_text(self.availability)} availability"]

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
+from datetime import date
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -64,6 +65,8 @@ def _describe(thing: Any) -> object:
         return [getattr(thing, part.name) for part in fields(thing)]
     if isinstance(thing, np.ndarray):
         return store.fingerprint({}, thing)
+    if isinstance(thing, date):
+        return thing.isoformat()
     if isinstance(thing, np.generic):
         return thing.item()
     if inspect.isfunction(thing):

@@ -77,7 +77,7 @@ def _failures(study: Study) -> list[str]:
 
 
 def _where(study: Study, story: Story) -> Section:
-    cells = study.base.city.cells
+    cells, near = study.base.city.cells, study.base.world().economics.neighbours
     table = story.places.set_index("cell").reindex(cells.names, columns=Placement._fields).fillna(0)
     placed = Placement(*table.to_numpy(dtype=float).T)
     ranked = placed.ranked()
@@ -97,5 +97,7 @@ def _where(study: Study, story: Story) -> Section:
     rows = TextTable(list(columns), list(zip(*columns.values(), strict=True))) if shown else None
     note = f"With {story.mapped}."
     note += " A truck-hour is one truck serving for one hour." * bool(placed.serving.any())
-    note += f" The table has {len(shown)} of {len(cells):,} cells." * (0 < len(shown) < len(cells))
-    return Section("What goes where", partial(placement_map, cells, placed), rows, note)
+    some = 0 < len(shown) < cells.with_demand
+    note += f" The table has {len(shown)} of {cells.with_demand:,} cells." * some
+    draw = partial(placement_map, cells, placed, links=None if near is None else near.links)
+    return Section("What goes where", draw, rows, note)

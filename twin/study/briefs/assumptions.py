@@ -10,16 +10,19 @@ from twin.model import DAY, HOUR, NO_ROAD, World, limits
 from twin.scenario import Labels, Scenario, ScenarioSpec
 from twin.scenario.economics import upgrades_of
 from twin.settings.rates import YEAR, parse_rate
+from twin.study.targets import target_text
 from twin.words import amount, counted, duration, listed
 
 Line = tuple[str, str, tuple[str, ...]]  # what, its value, and the keys that it shows
 PERIODS = {HOUR: "an hour", DAY: "a day", 7 * DAY: "a week", YEAR / 12: "a month", YEAR: "a year"}
+MOST_OUTAGES = 3
 HAZARDS = {
     "surges": "declared surges",
     "random_surges": "random surges",
     "breakdowns": "declared breakdowns",
     "random_breakdowns": "random breakdowns",
     "outages": "outages",
+    "random_outages": "random outages",
     "traffic": "traffic jams",
     "closures": "closed roads",
     "telemetry": "late or lost readings",
@@ -41,13 +44,8 @@ def assumptions(
     spec, world = scenario.spec, scenario.world()
     lines = [*_city(scenario, world, labels), *_fleet(spec, world), *_prices(spec, labels)]
     lines += _upgrades(scenario, labels, "upgrade.cells" in varied)
-    often = f" ({amount(sum(one.per_day for one in spec.random_surges))} a day)"
-    hazards = [
-        words + often * (key == "random_surges")
-        for key, words in HAZARDS.items()
-        if getattr(spec, key)
-    ]
-    lines.append(("What goes wrong", listed(hazards, len(HAZARDS)) or "Nothing", tuple(HAZARDS)))
+    lines.append(("What goes wrong", _hazards(spec), tuple(HAZARDS)))
+    lines += _outages(spec, world)
     target = f"{100 * spec.targets.availability:.10g}% of steps with no overload, over all cells"
     lines.append(("Availability target", target, ("targets",)))
 
@@ -68,7 +66,7 @@ def assumptions(
 
 def _city(scenario: Scenario, world: World, labels: Labels) -> Iterator[Line]:
     spec, timeline, economics = scenario.spec, world.timeline, world.economics
-    cells = counted(len(world.cells), "cell")
+    cells = counted(world.cells.with_demand, "cell")
     steps = f"{counted(len(world.steps), 'step')} of {duration(timeline.step)}"
     yield "Period", f"{period(scenario)} ({timeline.zone}), in {steps}", ("time",)
     source = "synthetic" if labels.synthetic else "recorded"
@@ -78,10 +76,46 @@ def _city(scenario: Scenario, world: World, labels: Labels) -> Iterator[Line]:
     scaled = f", scaled by {spec.demand.scale:g}" * (spec.demand.scale != 1)
     yield "Demand", f"{source}{scaled}, in {cells}", ("demand", "future")
     fixed, unit = economics.capacity(0), f" {labels.unit or 'units of demand'}"
-    if (limited := np.isfinite(fixed)).any():
+    if (limited := np.isfinite(fixed) & (np.arange(len(fixed)) < world.cells.with_demand)).any():
         yield "Fixed capacity", f"{_range(fixed[limited])}{unit} in a cell", ("resources",)
         if (added := economics.capacity(1)[limited] - fixed[limited]).any():
             yield "A truck adds", f"{_range(added[added > 0])}{unit}", ("resources",)
+    if (near := economics.neighbours) and spec.neighbours:
+        real, reach = slice(world.cells.with_demand), spec.neighbours.within_km
+        whom = f"cells within {reach:g} km" if reach else "its listed neighbours"
+        counts = _range((near.links[real] >= 0).sum(axis=1))
+        cost = _prices_of(spec.neighbours.cost, labels.currency)
+        cost = f", at {cost} for each {labels.unit or 'unit'}" * bool(near.cost.any())
+        words = f"a full cell hands up to {_range(100 * near.share[real])}% of its demand to"
+        yield "Neighbours", f"{words} {whom} ({counts} of them){cost}", ("neighbours",)
+
+
+def _hazards(spec: ScenarioSpec) -> str:
+    rates = {"random_surges": spec.random_surges, "random_outages": spec.random_outages}
+    named = []
+    for key, words in HAZARDS.items():
+        if getattr(spec, key):
+            rate = sum(one.rate for one in rates.get(key, ()))
+            often = f"{amount(rate)} a day" if rate >= 0.1 else f"{amount(365 * rate)} a year"
+            named.append(words + f" ({often})" * (key in rates))
+    return listed(named, len(HAZARDS)) or "nothing"
+
+
+def _outages(spec: ScenarioSpec, world: World) -> Iterator[Line]:
+    """The declared ones, which often are what a study is about."""
+    for place, outage in enumerate(spec.outages[:MOST_OUTAGES]):
+        where = listed(outage.cells) if outage.cells else "every cell"
+        if outage.radius_km:
+            where = f"cells within {outage.radius_km:g} km of {outage.centre}"
+        lost = [f"{target_text(outage.loss)} of the fixed capacity"] * bool(outage.loss)
+        lost += ["the backhaul"] * (outage.backhaul == "down")
+        start, end = outage.span(world.timeline, (world.start, world.end))
+        when = f"for {duration(end - start)} from {world.timeline.local(start):%d %b %H:%M}"
+        notice = "announced" if outage.announced else "unannounced"
+        notice += f" {duration(outage.notice)} ahead" if outage.notice else ""
+        often = f", {amount(outage.per_year)} times a year" if outage.per_year else ""
+        words = f"takes {listed(lost)} from {where}, {when}, {notice}{often}"
+        yield outage.name or "An outage", words, (f"outages.{place}",)
 
 
 def _fleet(spec: ScenarioSpec, world: World) -> Iterator[Line]:
@@ -100,7 +134,7 @@ def _fleet(spec: ScenarioSpec, world: World) -> Iterator[Line]:
         windows = listed([f"{start} to {end}" for start, end in map(_hours, hours)], 24)
         yield "Driving hours", f"moves start from {windows}", ("fleet.driving_hours",)
     if spec.cells.bays is not None:
-        bays = world.economics.bays
+        bays = world.economics.bays[: world.cells.with_demand]
         if len(limited := bays[bays < limits.UNITS]):
             some = f"{len(limited):,} of {len(bays):,} cells"
             where = some if len(limited) < len(bays) else "each cell"

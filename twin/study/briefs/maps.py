@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
@@ -17,6 +18,7 @@ from twin.words import amount, counted, share
 
 HEIGHTS = (2.0, 3.9)  # inches
 MOST_LABELS = 16
+LINK = "#CFD8E0"
 RADIUS = 15  # in points, of the busiest cell's disc
 SIDES = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]
 
@@ -34,7 +36,10 @@ class Placement(NamedTuple):
         return [cell for cell in order.tolist() if any(column[cell] for column in self)]
 
 
-def placement_map(cells: Cells, placed: Placement, layout: Layout) -> Figure:
+def placement_map(
+    cells: Cells, placed: Placement, layout: Layout, links: np.ndarray | None = None
+) -> Figure:
+    """`links[cell, rank]` are its neighbours, or -1."""
     points, width = positions(cells), layout.width
     margin = np.array([width / 6, 0.5])  # room for labels
     extent = np.ptp(points, axis=0)
@@ -46,13 +51,21 @@ def placement_map(cells: Cells, placed: Placement, layout: Layout) -> Figure:
     spots = size / 2 + 72 * scale * (points - points.min(axis=0) - extent / 2)
     largest = np.clip(0.3 * math.sqrt(size.prod() / len(cells)), 7, RADIUS)
     radii = largest * np.sqrt(placed.serving / max(placed.serving.max(), 0.05))
-    below = 0.5 if layout.stacked else 0.3
+    below = 0.65 if layout.stacked else 0.3
     with style.figure(width, height + below) as figure:
         figure.set_layout_engine("none")
         axes = figure.add_axes((0, below / (height + below), 1, height / (height + below)))
         axes.set(xlim=(0, size[0]), ylim=(0, size[1]), xticks=[], yticks=[], facecolor="#F5F7F9")
         axes.spines[:].set_visible(False)
         keys = _mark(axes, spots, radii, placed)
+        if links is not None:
+            own, rank = np.nonzero(links >= 0)
+            lines = np.stack([spots[own], spots[links[own, rank]]], axis=1)
+            axes.add_collection(LineCollection(list(lines), colors=LINK, lw=0.8, zorder=0))
+            keys.append(Line2D([], [], color=LINK, label="neighbours"))
+        if cells.depots:
+            depots = spots[cells.with_demand :].T
+            keys += axes.plot(*depots, "^", color=style.INK, ms=6, label="depot")
         _label(axes, cells, placed, spots, np.maximum(radii, 4) + 4)
         if cells.centres is None:
             axes.text(8, 8, "The cells have no locations", size=8, color=style.MUTED)
@@ -110,7 +123,7 @@ def _label(
                 axes.text(x, box.y0 + 2, what, size=7.5, ha=align, color=style.MUTED)
                 if gap > 1 or side.all():
                     ends = spots[cell] + side * 0.6 * reach[cell], middle - side * half
-                    axes.plot(*np.transpose(ends), color=style.GREY, lw=0.6)
+                    axes.plot(*np.transpose(ends), color=style.INK, lw=0.6)
                 break
 
 

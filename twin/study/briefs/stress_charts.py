@@ -102,17 +102,17 @@ def sites_figure(study: Study, layout: Layout, sites: pd.DataFrame, lasting: str
         "cost_without_fleet": ("no fleet", style.FAINT, 0.8),
         "cost": (f"under {label}", colours(shown).iloc[0], 0.45),
     }
-    with layout.panels([1], 1.2 + 0.26 * len(shown)) as (figure, (axes,)):
+    with layout.panels([1], 1.0 + 0.21 * len(shown)) as (figure, (axes,)):
         rows = np.arange(len(shown))
         keys = [
             axes.barh(rows, shown[column].fillna(0), thick, color=colour, label=name)
             for column, (name, colour, thick) in bars.items()
         ]
-        for row, cost, end in zip(rows, shown["cost"], shown[list(bars)].max(axis=1), strict=True):
-            beside(axes, amount(round(cost, 2)), max(end, 0), int(row))
+        for row, costs in enumerate(shown[list(bars)].fillna(0).round(2).to_numpy()):
+            beside(axes, " → ".join(map(amount, costs)), max(*costs, 0), row)
         some = f": {len(shown)} of {len(sites):,}" * (len(shown) < len(sites))
         axes.set(title=f"Lost sites{some}", xlabel=study.labels.money_heading(f"cost of {lasting}"))
-        axes.margins(x=0.2)
+        axes.margins(x=0.5 if layout.stacked else 0.15)
         as_amounts(axes.xaxis)
         layout.label_rows(axes, shown["cell"].tolist())
         layout.legend(figure, keys)

@@ -55,9 +55,9 @@ def plan_surges(scenario: Scenario, probe: Probe, seed: int) -> list[dict[str, A
     if not (isinstance(probe.most, Real) and 1 < float(probe.most) <= LARGEST):
         raise InputError(f"--probe-max {probe.most!r}: should be above 1, up to {LARGEST:,.0f}.")
     length, earliest, surges = _length(probe, world), warm_up(world), []
-    for name in dict.fromkeys(probe.names() or world.cells.names):
+    for name in dict.fromkeys(probe.names() or world.cells.names[: world.cells.with_demand]):
         try:
-            cell = world.cells.index(name)
+            cell = world.cells.with_name(name)
         except ValueError as error:
             raise InputError(f"--probe-cell {name}: {error}") from None
         start = timeline.iso(_start(probe, world, cell, length, earliest))

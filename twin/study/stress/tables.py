@@ -6,7 +6,14 @@ from twin.study.replications import Replications
 from twin.study.results import frame, frame_of
 from twin.study.statistics import TAIL, tail_of
 
-MEASURES = ("violations", "excess_demand", "driving", "downtime", "relief_minutes")
+MEASURES = (
+    "violations",
+    "excess_demand",
+    "handed_on_demand",
+    "driving",
+    "downtime",
+    "relief_minutes",
+)
 WORST = 3  # runs named for each policy, unless its tail has more
 SURGE = ("surge", "start", "minutes", "overloaded", "relieved", "relief_minutes")
 
