@@ -7,57 +7,27 @@ import pytest
 from typer.testing import CliRunner
 
 import twin
+from tests.hindsight.worlds import STEP, real_world, small_world
 from tests.towns import town
 from twin.cli import app
 from twin.hindsight import bound, exact, optimum
 from twin.hindsight.ceiling import ceiling, without_travel
 from twin.hindsight.exact import as_schedule
+from twin.hindsight.relaxation import Relaxation
 from twin.hindsight.rolling import played as replayed
 from twin.hindsight.rolling import rolling
 from twin.model import (
-    NO_ROAD,
     OPERATIONAL,
     Breakdown,
-    Cells,
-    City,
     Costs,
     Detour,
     Disturbances,
-    Economics,
     Jam,
     Lag,
     Order,
-    Outage,
-    Surge,
-    Timeline,
     Timing,
-    World,
 )
-from twin.model.hours import DrivingHours
 from twin.sim import Engine
-
-STEP = 600_000
-
-
-def small_world(seed, cells=3, steps=12, units=2):
-    """With a surge and an outage mid-step, a missing road, and gains that are often not concave."""
-    rng = np.random.default_rng(seed)
-    travel = rng.integers(STEP // 2, 3 * STEP, (cells, cells))
-    travel[-1, 0] = NO_ROAD
-    np.fill_diagonal(travel, 0)
-    names = Cells(tuple("abcdef"[:cells]))
-    city = City(names, Timeline(0, STEP, "UTC"), rng.exponential(4, (steps + 1, cells)), travel)
-    each = np.ones((cells, 1))
-    costs = Costs(0, 10, 50, 10, 10, 0) if seed % 2 else Costs(*rng.uniform(0, 60, 6))
-    economics = Economics(
-        4 * each, np.array([3.0]), each, each, 30 * each, 120 * each[:, 0], 20 * each[:, 0], costs
-    )
-    moments = np.sort(rng.integers(STEP, (steps + 1) * STEP, 4))
-    surge = Surge("crowd", np.array([1]), moments, rng.random((3, 1)), factor=3.0)
-    outage = Outage(int(moments[1]) + 7, (steps + 1) * STEP, (0,), 0.5)
-    homes, joins = tuple(rng.integers(cells, size=units).tolist()), (1, 1 + seed % 3, 3)[:units]
-    happen = Disturbances(surges=(surge,), outages=(outage,))
-    return World(city, economics, range(1, steps + 1), homes, joins, 1, 1, Timing(), happen, seed)
 
 
 def earned(world, wishes):
@@ -83,7 +53,7 @@ def test_the_schedule_earns_the_reported_profit_in_the_engine(units):
         assert best.exact
         assert earned(world, wishes_of(best.schedule)) == pytest.approx(best.mean_profit, rel=1e-12)
         orders = as_schedule(best.schedule, world)
-        assert replayed(orders, world).mean_profit == pytest.approx(best.mean_profit, rel=1e-12)
+        assert replayed(orders, world) == pytest.approx(best.mean_profit, rel=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -133,7 +103,7 @@ def test_a_search_for_good_orders_does_not_beat_the_upper_bound(trouble):
             other[rng.integers(2)][rng.integers(12)] = int(rng.integers(3)), rng.random() < 0.8
             best, wishes = max((best, wishes), (earned(world, other), other))
         assert best <= upper.mean_profit + 1e-6
-        assert upper.mean_profit <= without_travel(world) + 1e-9
+        assert upper.mean_profit <= without_travel(Relaxation(world)).mean_profit + 1e-9
 
 
 def test_a_fleet_broken_throughout_is_bounded_exactly():
@@ -187,22 +157,6 @@ def test_with_set_up_times_the_trace_earns_what_is_called_achievable(more):
     assert 0 <= result["mean_profit"] - result["achievable"] <= regret / 10
 
 
-def real_world(seed):
-    """Set-up times, fares, bays and driving hours, each in some of the seeds."""
-    rng, world = np.random.default_rng(seed), small_world(seed, steps=16)
-    setup, packup = rng.choice([0, 3, 10, 17], 2) * 60_000
-    hours = DrivingHours(((0, 45 * 60_000), (95 * 60_000, 120 * 60_000)), "UTC")
-    fares = rng.uniform(0, 30, (3, 3)) * (1 - np.eye(3))
-    economics = replace(
-        world.economics,
-        trip_cost=fares if rng.random() < 0.5 else None,
-        bays=rng.choice([0, 1, 1, 500], 3) if rng.random() < 0.5 else 500,
-        ownership=3.0,
-    )
-    timing = Timing(False, int(setup), int(packup), 0, hours if seed % 3 == 0 else None)
-    return replace(world, economics=economics, timing=timing)
-
-
 def played(world, orders):
     """The mean profit when each truck takes its `(at, cell, serve)` in turn, as soon as it can."""
     engine, left = Engine(world, wakes=True), [sorted(own) for own in orders]
@@ -244,7 +198,7 @@ def test_the_slotted_optimum_keeps_to_fares_bays_and_hours(seed):
     best = optimum(world)
     assert best.exact
     assert earned(world, wishes_of(best.schedule)) == pytest.approx(best.mean_profit, rel=1e-9)
-    assert rolling(world).mean_profit - 1e-6 <= best.mean_profit <= ceiling(world) + 1e-6
+    assert replayed(rolling(world), world) - 1e-6 <= best.mean_profit <= ceiling(world) + 1e-6
 
 
 @pytest.mark.parametrize("penalty", [1e9, 1e13, 1e20])

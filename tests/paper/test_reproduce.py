@@ -10,7 +10,7 @@ from tests.towns import town
 from twin.cli import app
 from twin.control import load_policy
 from twin.errors import InputError
-from twin.forecast.cache import ForecastCache
+from twin.forecast.lstm.cache import ForecastCache
 from twin.paper import evaluation, reproduce, tasks
 from twin.paper.design import QUICK, Design
 from twin.paper.levels import Levels

@@ -11,7 +11,7 @@ import numpy as np
 
 from twin.control import Policy, horizon_steps, outlook
 from twin.errors import InputError
-from twin.forecast import FORECASTER, Forecaster, OwnForecastSettings, make_forecaster, own
+from twin.forecast import FORECASTER, Forecaster, OwnForecastSettings, Predictor, make_forecaster
 from twin.model import MODES, Briefing, Economics, Observation
 
 LIMIT = 10.0  # no built-in feature is further from zero
@@ -28,7 +28,7 @@ class Features:
 
     def __init__(
         self,
-        forecast: str | Mapping[str, Any] | own.Forecaster | None = None,
+        forecast: str | Mapping[str, Any] | Forecaster | None = None,
         horizon: int | str = 12,
     ) -> None:
         if not isinstance(horizon, Integral | str):
@@ -42,7 +42,7 @@ class Features:
         if not isinstance(forecast, str | Mapping | None):
             self._settings = OwnForecastSettings.of(forecast, FORECASTER)
         self._horizon = 0
-        self._trained: Forecaster | None = None
+        self._trained: Predictor | None = None
 
     def start(self, briefing: Briefing, units: int) -> None:
         """Prepare for a scenario, and for an agent of so many trucks."""

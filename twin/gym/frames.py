@@ -26,13 +26,16 @@ TRUCKS = {
 
 
 def frame(name: str, observation: Observation, last: Accounts | None) -> np.ndarray:
-    """`[row, column, RGB]`: the trucks now, and each cell's load in the `last` step."""
+    """`[row, column, RGB]`: the trucks now, and the loads and the lending of the `last` step."""
     cells = observation.cells
     x, y = _places(cells)
     colours = LOAD(np.zeros(len(cells)))
+    loans = np.zeros((2, 0), dtype=int)
     if last is not None:
-        capacity = observation.economics.capacity(last.operational_units[-1])
-        colours = LOAD(np.minimum(last.demand[-1], capacity) / np.where(capacity > 0, capacity, 1))
+        service = observation.economics.serve(last.demand[-1], last.operational_units[-1])
+        load, capacity = service.home + service.taken, service.capacity
+        colours = LOAD(load / np.where(capacity > 0, capacity, 1))
+        loans = np.array([service.loans.cell, service.loans.lender])
         colours[last.excess[-1] > 0] = to_rgba(style.RED)
     width = float(np.clip(75 / len(cells) ** 0.5, 3, 24))  # of a cell, in points
     with style.figure(*(pixels / 100 for pixels in PIXELS)) as figure:
@@ -41,6 +44,7 @@ def frame(name: str, observation: Observation, last: Accounts | None) -> np.ndar
         axes.set_axis_off()
         axes.margins(0.12)
         axes.set_title(f"{name}, {observation.time:%a %d %b %H:%M}")
+        axes.plot(x[loans], y[loans], color=style.SKY, zorder=0)
         axes.scatter(x, y, width**2, colours, edgecolors=style.GREY, linewidths=0.5)
         below: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "top"}
         for cell, label in enumerate(cells.names if len(x) <= MOST_NAMED else ()):

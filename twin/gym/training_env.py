@@ -64,7 +64,7 @@ def shaped(economics: Economics, accounts: Accounts) -> float:
 
     What would have been earned without trucks depends on no action, so it is only noise.
     """
-    demand, scale = accounts.demand, economics.utility_floor.mean() or 1.0
-    gain = (accounts.utility - economics.utility(demand, 0)).sum() - accounts.cost.sum()
-    spared = np.maximum(economics.penalty * economics.excess(demand, 0) - accounts.penalty, 0)
+    alone, scale = economics.serve(accounts.demand, 0), economics.utility_floor.mean() or 1.0
+    gain = (accounts.utility - alone.utility).sum() - accounts.cost.sum()
+    spared = np.maximum(economics.penalty * alone.excess - accounts.penalty, 0)
     return float(gain / scale + 2 * (np.sqrt(1 + spared / scale) - 1).sum())

@@ -9,9 +9,10 @@ import numpy as np
 from twin import paths, runs
 from twin.control.schedule import Scheduled
 from twin.errors import InputError
-from twin.hindsight.ceiling import ceiling, without_travel
+from twin.hindsight.ceiling import ceiling
 from twin.hindsight.exact import PRECISION, as_schedule, at_once
-from twin.hindsight.rolling import rolling
+from twin.hindsight.rolling import played, rolling
+from twin.hindsight.values import upsets
 from twin.model import Plan, World
 from twin.model.chance import check_seed
 from twin.model.schedule import Schedule
@@ -88,17 +89,18 @@ def optimum(world: World) -> Bound:
     """The optimum with hindsight or, where that is out of reach, limits on both sides of it."""
     if not world.homes:
         nobody = np.empty((0, len(world.steps)), dtype=int)
-        return _exact(Plan(nobody, nobody), without_travel(world))
+        return _exact(Plan(nobody, nobody), played(Schedule(), world))
     obstacles = _obstacles(world)
     if not obstacles and (found := at_once(world)):
         schedule, profit, gap = found
         if not gap:
             return _exact(schedule, profit)
-        gap = min(gap, max(without_travel(world) - profit, 0))
+        gap = min(gap, max(ceiling(world, profit) - profit, 0))
         label = f"upper bound (work limit, at most {gap:.3g} too high)"
         return Bound(profit + gap, False, label, achievable=profit, timetable=schedule)
     timetable = rolling(world)
-    profit = timetable.mean_profit or 0.0
+    profit = played(timetable, world)
+    timetable = replace(timetable, mean_profit=profit)
     upper = ceiling(world, profit)
     if abs(upper - profit) <= PRECISION * abs(profit):
         return Bound(profit, True, "exact optimum", achievable=profit, timetable=timetable)
@@ -111,13 +113,6 @@ def _exact(schedule: Plan, profit: float) -> Bound:
 
 
 def _obstacles(world: World) -> list[str]:
-    """What keeps trucks from moving in whole, known steps."""
-    happen = world.disturbances
-    present = {
-        "continuous timing": not world.timing.slotted,
-        "breakdowns": happen.breakdowns,
-        "traffic": happen.jams,
-        "road closures": happen.detours,
-        "late orders": happen.lags,
-    }
-    return [name for name, there in present.items() if there]
+    """What keeps the best schedule from being one flow of trucks."""
+    ties = {"neighbours": world.economics.neighbours, "truck types": world.fleet.mixed}
+    return upsets(world) + [name for name, there in ties.items() if there]

@@ -47,14 +47,14 @@ def rolling(world: World) -> Schedule:
                     own.pop()
                 if (cell, serve) != (unit.cell, unit.serves):
                     own.append(Order(truck, cell, serve, at))
-    return played(Schedule.of(order for own in given for order in own), world)
+    return Schedule.of(order for own in given for order in own)
 
 
-def played(schedule: Schedule, world: World) -> Schedule:
-    """With the mean profit that it earns in the engine."""
+def played(schedule: Schedule, world: World) -> float:
+    """The mean profit that it earns in the engine."""
     batches = play(Engine(world), Scheduled(schedule))
     total = sum(float(batch.records.accounts.profit.sum()) for batch in batches)
-    return replace(schedule, mean_profit=total / len(world.steps))
+    return total / len(world.steps)
 
 
 def _window(world: World) -> tuple[Grid, int]:

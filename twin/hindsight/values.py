@@ -1,54 +1,62 @@
 """What cells were really worth, by the demand and the outages that happened."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import Conditions, Costs, World
+from twin.model import Conditions, World
 from twin.risk import value_table
 
-
-class Pieces(NamedTuple):
-    """Consecutive times, each inside one slot, in which nothing changes but the fleet."""
-
-    values: np.ndarray  # [piece, cell, trucks serving], per step
-    steps: np.ndarray  # [piece]: its length
-    working: np.ndarray  # [piece]: trucks that have joined the fleet and are not broken
-    broken: np.ndarray  # [piece]
-    firsts: np.ndarray  # [slot]: its first piece
+BATCH = 100_000  # spans times cells
 
 
-def tables(world: World, costs: Costs) -> Iterator[tuple[Conditions, np.ndarray]]:
-    """Batches of spans, with their true `values[span, cell, trucks serving]`."""
-    for spans in world.conditions(batch=max(1, 100_000 // len(world.cells))):
-        economics, demand = replace(spans.economics, costs=costs), spans.demand[None]
-        yield spans, value_table(demand, demand, economics, len(world.homes))
+def upsets(world: World) -> list[str]:
+    """What keeps trucks from moving in whole, known steps."""
+    happen = world.disturbances
+    present = {
+        "continuous timing": not world.timing.slotted,
+        "breakdowns": happen.breakdowns,
+        "traffic": happen.jams,
+        "road closures": happen.detours,
+        "late orders": happen.lags,
+    }
+    return [name for name, there in present.items() if there]
 
 
-def pieces(world: World, costs: Costs, slot: int) -> Pieces:
-    """The whole run, cut at every change and at the edge of every `slot` of milliseconds."""
-    batches, parts = zip(*tables(world, costs), strict=True)
+def batches(world: World, slot: int) -> Iterator[Conditions]:
+    """The whole run, a few whole slots at a time."""
+    steps = max(1, slot // world.timeline.step)
+    return world.conditions(batch=max(1, BATCH // (len(world.cells) * steps)) * steps)
+
+
+def pieces(world: World, spans: Conditions, slot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The spans, cut again at every slot's edge.
+
+    For each piece its span and its length in steps, and for each slot its first piece.
+    """
+    end = world.timeline.start_of(spans.step[-1] + 1)
+    slots = np.arange(spans.start[0], end, slot)
+    edges = np.union1d(spans.start, slots)
+    steps = np.diff(edges, append=end) / world.timeline.step
+    return spans.start.searchsorted(edges, "right") - 1, steps, edges.searchsorted(slots)
+
+
+def joined(parts: list[np.ndarray], rows: int) -> np.ndarray:
+    """Tables one below another, each widened by its last column, and then rows of zeros."""
     columns = np.arange(max(part.shape[2] for part in parts))
-    values = np.concatenate([part.take(columns, axis=2, mode="clip") for part in parts])
-    share, present, broken = (
-        np.concatenate([getattr(batch, name) for batch in batches])
-        for name in ("share", "present", "broken")
-    )
-    changes = np.append(0, np.rint(share * world.timeline.step).astype(np.int64).cumsum())
-    slots = np.arange(0, changes[-1], slot)
-    edges = np.union1d(changes, slots)
-    span = changes.searchsorted(edges[:-1], "right") - 1
-    steps, working = np.diff(edges) / world.timeline.step, (present - broken)[span]
-    return Pieces(values[span], steps, working, broken[span], edges.searchsorted(slots))
+    table = np.concatenate([part.take(columns, axis=2, mode="clip") for part in parts])
+    return np.pad(table, [(0, rows - len(table)), (0, 0), (0, 0)])
 
 
 def mean_values(world: World, slot: int) -> np.ndarray:
-    """`[slot, cell, trucks serving]`, per step. Time past the run's end is worth nothing."""
-    cut = pieces(world, world.fleet.types[0].costs, slot)
-    shares = cut.steps * (world.timeline.step / slot)
-    return np.add.reduceat(cut.values * shares[:, None, None], cut.firsts)
+    """`[slot, cell, trucks serving]`, per step, for alike trucks and cells that lend nothing."""
+    parts = []
+    for spans in batches(world, slot):
+        demand, (span, steps, firsts) = spans.demand[None], pieces(world, spans, slot)
+        values = value_table(demand, demand, spans.economics, len(world.homes))
+        shares = steps * (world.timeline.step / slot)
+        parts.append(np.add.reduceat(values[span] * shares[:, None, None], firsts))
+    return joined(parts, sum(map(len, parts)))
 
 
 def capped(values: np.ndarray, loss: float) -> np.ndarray:
@@ -66,8 +74,5 @@ def capped(values: np.ndarray, loss: float) -> np.ndarray:
 
 def standing_cost(world: World) -> float:
     """The mean cost per step of owning the trucks and the upgrades, which no order changes."""
-    return float(world.economics.standing_cost(mean_fleet(world)))
-
-
-def mean_fleet(world: World) -> float:
-    return sum(max(world.steps.stop - join, 0) for join in world.joins) / len(world.steps)
+    trucks = sum(max(world.steps.stop - join, 0) for join in world.joins) / len(world.steps)
+    return float(world.economics.standing_cost(trucks))
