@@ -148,7 +148,7 @@ def test_a_cell_that_stopped_reporting_is_stale_and_not_fresh(city):
     assert advice.to_json()["stale_cells"] == {"Stadium": city.time(2)}
     assert sum("'Zoo'" in warning for warning in advice.warnings) == 1
     zeros = advise("city.toml", demand="latest.csv", overrides=["demand.export.gaps=zero"])
-    assert zeros.seen.demand[-5:, 2].tolist() == [*city.all[71:74, 2], 0, 0]
+    assert zeros.to_json()["looks_down"] == {"Stadium": city.time(2)}
 
 
 def test_inside_a_step_no_order_lies_in_the_past(city):

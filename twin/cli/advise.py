@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +14,7 @@ from twin.cli.output import print_json, say, working
 if TYPE_CHECKING:
     from twin.live.advice import Advice
     from twin.live.chances import Chances
+    from twin.model import Observation
 
 MOST_AT_RISK = 10
 WORTH = (
@@ -24,15 +25,21 @@ Fleet = Annotated[
     Path | None,
     Option(metavar="FILE", help="A table with the columns truck, state and cell."),
 ]
+Sites = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A table with the columns cell and state: up, down or degraded."),
+]
+Demand = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The latest readings, in any form that init reads."),
+]
 
 
 def advise(
     scenario: options.Scenario,
-    demand: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="The latest readings, in any form that init reads."),
-    ] = None,
+    demand: Demand = None,
     fleet: Fleet = None,
+    sites: Sites = None,
     at: Annotated[
         str | None, Option(metavar="TIME", help="A time, or 'now'. By default the data's end.")
     ] = None,
@@ -46,7 +53,14 @@ def advise(
 
     with working():
         advice = advise_now(
-            scenario, policy, demand=demand, fleet=fleet, at=at, overrides=changes or (), seed=seed
+            scenario,
+            policy,
+            demand=demand,
+            fleet=fleet,
+            sites=sites,
+            at=at,
+            overrides=changes or (),
+            seed=seed,
         )
     if as_json:
         print_json(advice.to_json())
@@ -64,6 +78,7 @@ def lines(
     when = f"{seen.time:%a %Y-%m-%d %H:%M{':%S' * bool(seen.time.second)} %Z}"
     yield f"{advice.scenario} under {advice.policy}, {when}{tags}", "bold"
     yield advice.age_in_words(), "bold yellow" if advice.stale else ""
+    yield from site_lines(seen, advice.looks_down)
     yield "\nOrders", "bold"
     further = [truck for one in woken for truck in one.by_truck if truck.order]
     for truck in sorted([*advice.by_truck, *further], key=lambda truck: truck.unit):
@@ -77,6 +92,17 @@ def lines(
     yield from _risk_lines(advice)
     for place, warning in enumerate(advice.warnings):
         yield "\n" * (place == 0) + warning, "yellow"
+
+
+def site_lines(seen: Observation, looks_down: Mapping[int, int]) -> Iterator[tuple[str, str]]:
+    from twin.live.sites import looks_down_in_words, outage_in_words
+
+    if seen.outages or looks_down:
+        yield "\nSites", "bold"
+    for outage in seen.outages:
+        yield outage_in_words(outage, seen), ""
+    for cell, since in looks_down.items():
+        yield looks_down_in_words(cell, since, seen), "bold yellow"
 
 
 def _risk_lines(advice: Advice) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from twin import paths
 from twin.cli import options
-from twin.cli.advise import Fleet
+from twin.cli.advise import Fleet, Sites
 from twin.cli.output import print_json, say, working
 from twin.errors import InputError
 
@@ -40,6 +40,7 @@ def live(
         float | None, Option(min=1, metavar="TIMES", help="How fast --demo plays; 3000 by default.")
     ] = None,
     fleet: Fleet = None,
+    sites: Sites = None,
     until: Annotated[str | None, _flag("TIME", "Stop there. By default it runs for good.")] = None,
     wait: Annotated[str | None, _flag("LENGTH", "How long to await a step's readings.")] = None,
     metrics: Annotated[
@@ -97,6 +98,7 @@ def live(
                 open_source,
                 folder,
                 fleet=fleet,
+                sites=sites,
                 until=until or (world.timeline.iso(world.end) if world else None),
                 wait=patience,
                 seed=seed,

@@ -1,6 +1,6 @@
 """One decision as an operator reads it: the orders, the cells at risk, and the data's age."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -10,7 +10,7 @@ import numpy as np
 
 from twin.control import Forecasting
 from twin.live.chances import Chances, Risks, risks
-from twin.model import Grid, Observation, Order, Reasoning
+from twin.model import NEVER, Grid, Observation, Order, Reasoning
 from twin.report.explain import orders as wording
 from twin.scenario import Labels
 from twin.words import clock, duration, listed
@@ -35,6 +35,7 @@ class Advice:
     given: Sequence[Order]  # with cells as indices, and `at` as a moment
     grid: Grid | None
     reasoning: Reasoning | None  # of the plan that holds
+    looks_down: Mapping[int, int]  # such cells, and since when
     warnings: Sequence[str] = ()
 
     def __repr__(self) -> str:
@@ -151,6 +152,17 @@ class Advice:
             "time": iso(seen.now),
             **self.freshness(),
             "stale_cells": {names[c]: iso(self.data_ends[c]) for c in np.flatnonzero(seen.age)},
+            "looks_down": {names[cell]: iso(since) for cell, since in self.looks_down.items()},
+            "outages": [
+                {
+                    "cells": [names[cell] for cell in outage.cells],
+                    "loss": outage.loss,
+                    "backhaul": "down" if outage.backhaul else "up",
+                    "start": iso(outage.start),
+                    "until": iso(outage.end) if outage.end < NEVER else None,
+                }
+                for outage in seen.outages
+            ],
             "orders": self.orders,
             "trucks": [
                 {

@@ -22,17 +22,18 @@ def advise(
     *,
     demand: str | Path | None = None,
     fleet: str | Path | None = None,
+    sites: str | Path | None = None,
     at: str | datetime | None = None,
     overrides: Overrides = (),
     seed: int = 0,
 ) -> Advice:
     """Where the trucks should go now.
 
-    `demand` is a file of the latest readings, and `fleet` a table of the trucks' states. `at` is a
-    time or "now", and by default the end of the data. Nothing after it is looked at.
+    `demand` is a file of the latest readings, and `fleet` and `sites` are tables of states. `at`
+    is a time or "now", and by default the end of the data. Nothing after it is looked at.
     """
     loaded, chosen = load(scenario, policy, overrides)
-    present, timeline = Present(loaded, demand, at, seed), loaded.city.timeline
+    present, timeline = Present(loaded, demand, sites, at, seed), loaded.city.timeline
     simulation, notes, now = present.simulation, present.notes, present.now
     controller = present.at_first_gap.controller(chosen)
     simulation.hand_over(chosen, controller)
@@ -59,6 +60,7 @@ def advise(
         given,
         grid_of(controller, timeline.step),
         why,
+        present.zeros.looks_down(seen),
         notes.said,
     )
 

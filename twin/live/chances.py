@@ -26,7 +26,8 @@ class Risks(NamedTuple):
 
 def risks(seen: Observation, orders: Sequence[Order], why: Reasoning, grid: Grid) -> Risks:
     edges = seen.timeline.start_of(seen.step) + np.array(grid.slots)
-    moments = np.unique(edges[:-1].clip(seen.now))
+    changes = np.concatenate([edges, *(outage[:2] for outage in seen.outages)])
+    moments = np.unique(changes[changes < edges[-1]].clip(seen.now))
     slots = edges.searchsorted(moments, "right") - 1
     if why.plan is None:
         planned = _serving(seen, orders, moments)
@@ -53,7 +54,8 @@ def _chances(
     size = max(BATCH // ever.size, 1)
     for first in range(0, len(moments), size):
         part = slice(first, first + size)
-        over = seen.economics.serve(paths[:, leads[part]], serving[part]).excess > 0
+        economics = seen.economics_at(moments[part])
+        over = economics.serve(paths[:, leads[part]], serving[part]).excess > 0
         ever |= over.any(axis=1)
         at_moment[part] = over.mean(axis=0)
     return Chances(ever.mean(axis=0), at_moment.max(axis=0), moments[at_moment.argmax(axis=0)])

@@ -8,7 +8,7 @@ from pathlib import Path
 from twin.ingest.fleet import TruckRow
 from twin.model import DAY, HOUR, NO_ROAD, Mode, Observation
 from twin.runs import LiveSimulation
-from twin.words import DOING, counted
+from twin.words import counted
 
 OVERDUE = HOUR // 2
 SLOW = 6 * HOUR  # longer than the scenario expects of a stage
@@ -27,11 +27,6 @@ def put(simulation: LiveSimulation, truck: TruckRow) -> bool:
         serve=serve,
         until=truck.until,
     )
-
-
-def doing(truck: TruckRow, seen: Observation) -> str:
-    cell = truck.destination if truck.mode == Mode.TRANSIT else truck.cell
-    return "broken" if cell is None else f"{DOING[truck.mode]} {seen.cells.names[cell]}"
 
 
 def usual_length(truck: TruckRow, seen: Observation) -> int:
@@ -55,7 +50,7 @@ def doubts(trucks: Sequence[TruckRow], seen: Observation, now: int) -> Iterator[
     """No sentence holds the time `now`, so that a live run can say each one once."""
     timeline, bays, posts = seen.timeline, seen.economics.bays, Counter[int]()
     for truck in trucks:
-        about = f"{truck.place}: {seen.fleet.name(truck.unit)} is {doing(truck, seen)}"
+        about = f"{truck.place}: {seen.fleet.name(truck.unit)} is {truck.doing(seen.cells.names)}"
         if truck.busy and truck.until is not None:
             ends = f"{timeline.local(truck.until):%Y-%m-%d %H:%M}"
             if truck.until < now - OVERDUE:

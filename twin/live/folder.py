@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from twin import paths
 from twin.errors import InputError
 from twin.ingest.fleet import TruckRow
+from twin.ingest.site_states import SiteRow
 from twin.live.feeds.intake import Late
 from twin.model import Mode
 
@@ -29,6 +30,7 @@ class News(NamedTuple):
 
     late: Sequence[Late] = ()
     fleet: Sequence[TruckRow] = ()
+    sites: Sequence[SiteRow] = ()
 
 
 class Folder:
@@ -67,7 +69,8 @@ class Folder:
                 saved = json.loads(self._news.read_bytes())
                 if saved["step"] == step:
                     fleet = [TruckRow(u, Mode(m), *rest) for u, m, *rest in saved["fleet"]]
-                    return News([Late(*one) for one in saved["late"]], fleet)
+                    sites = [SiteRow(*one) for one in saved.get("sites", ())]
+                    return News([Late(*one) for one in saved["late"]], fleet, sites)
             except (ValueError, KeyError, TypeError):
                 raise InputError(f"{self._news} is damaged. Delete it, and start again.") from None
         return News()

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from twin.errors import InputError
-from twin.ingest.fleet import FleetTable, TruckRow
+from twin.ingest.fleet import TruckRow
+from twin.live import fleet, sites
 from twin.live.advice import Advice, grid_of
-from twin.live.feeds.intake import Intake, wall_clock
-from twin.live.fleet import age, doing, doubts, put
+from twin.live.feeds.intake import Intake, Late, wall_clock
 from twin.live.folder import Folder, News
 from twin.live.history import LevelCheck
 from twin.live.notes import Notes
-from twin.live.watched import Watched
+from twin.live.tables import Tables
 from twin.model import Order, Reasoning
 from twin.runs import LiveSimulation
 from twin.words import clock, listed
@@ -47,14 +46,15 @@ class Follower:
         simulation: LiveSimulation,
         intake: Intake,
         folder: Folder,
-        fleet: Watched[FleetTable] | None,
+        tables: Tables,
         notes: Notes,
     ) -> None:
         self._simulation, self._intake, self._folder = simulation, intake, folder
-        self._fleet, self._notes, self._timeline = fleet, notes, simulation.world.timeline
+        self._tables, self._notes, self._timeline = tables, notes, simulation.world.timeline
         self._about = simulation.summary()
         self._grid = grid_of(simulation.in_charge, self._timeline.step)
         self._check_level = LevelCheck(simulation.observe().demand, notes)
+        self._zeros = sites.Zeros(simulation.observe().demand, self._timeline)
         self._differing: dict[int, TruckRow] = {}
         self._silent = np.zeros(len(simulation.world.cells), dtype=bool)
         self._status = Status([])
@@ -72,44 +72,35 @@ class Follower:
             if not status.waiting:
                 status.trouble = self._intake.trouble
                 watch(status)
-            self._look_over(step, readings)
-            simulation.feed(readings)
+            simulation.feed(self._look_over(step, readings))
             status.steps += 1
 
     def _learn(self, step: int) -> News:
         """Tell the simulation what is new, and return the part that changed anything."""
         simulation, news = self._simulation, self._folder.news_of(step)
+        seen, start, now = simulation.observe(), self._timeline.start_of(step), wall_clock()
         if news is None:
-            news = News(self._intake.late(step), self._real_fleet(step))
+            at = now if self._timeline.step_at(now) == step else start
+            late = [one for one in self._intake.late(step) if self._is_demand(one)]
+            news = News(late, self._tables.trucks(seen, at), self._tables.sites(seen, at))
         late = [one for one in news.late if simulation.deliver(*one)]
-        fleet = [one for one in news.fleet if put(simulation, one)]
-        when = clock(self._timeline, self._timeline.start_of(step), wall_clock())
-        for truck in fleet:
+        trucks = [one for one in news.fleet if fleet.put(simulation, one)]
+        states = [one for one in news.sites if sites.put(simulation, one)]
+        when, names = clock(self._timeline, start, now), seen.cells.names
+        for truck in trucks:
             if self._differing.get(truck.unit) != truck:
-                seen = simulation.observe()
                 name = seen.fleet.name(truck.unit)
-                self._notes.tell(f"At {when}, {name} is really {doing(truck, seen)}.")
-        self._differing = {truck.unit: truck for truck in fleet}
+                self._notes.tell(f"At {when}, {name} is really {truck.doing(names)}.")
+        for site in states:
+            state = "down" if site.loss == 1 else "degraded" if site.impaired else "up again"
+            self._notes.tell(f"At {when}, {names[site.cell]} is {state}.")
+        self._differing = {truck.unit: truck for truck in trucks}
         self._status.late_readings += len(late)
-        self._status.corrections += len(fleet)
-        return News(late, fleet)
+        self._status.corrections += len(trucks)
+        return News(late, trucks, states)
 
-    def _real_fleet(self, step: int) -> list[TruckRow]:
-        if self._fleet is None:
-            return []
-        start, now = self._timeline.start_of(step), wall_clock()
-        now = now if self._timeline.step_at(now) == step else start
-        try:
-            trucks = self._fleet.at(now).latest(now)
-        except (InputError, OSError) as error:
-            self._notes.once(f"{error} Until then, the trucks are taken to follow the advice.")
-            return []
-        seen = self._simulation.observe()
-        trucks = [truck for truck in trucks if truck.unit < len(seen.units)]
-        times = [truck.time for truck in trucks]
-        for doubt in (*age(self._fleet.path, times, now), *doubts(trucks, seen, now)):
-            self._notes.once(doubt)
-        return trucks
+    def _is_demand(self, late: Late) -> bool:
+        return late.value > 0 or not self._zeros.unheard_of(late.step)[late.cell]
 
     def _decide(self, step: int, news: News) -> None:
         """All of the step's decisions at once, since nothing new is learnt inside it."""
@@ -122,9 +113,8 @@ class Follower:
             seen = simulation.observe()
             orders: list[Order] = simulation.decide()
             why, seconds = simulation.reasoning or why, seconds + simulation.decision_seconds
-            advice = Advice(
-                about.scenario, about.policy, about.labels, seen, orders, self._grid, why
-            )
+            known = seen, orders, self._grid, why, self._zeros.looks_down(seen)
+            advice = Advice(about.scenario, about.policy, about.labels, *known)
             made.append(advice)
             if orders:
                 when = {"step": step, "time": self._timeline.iso(seen.now)}
@@ -134,13 +124,17 @@ class Follower:
         status.advice, status.decision_seconds = made, seconds
         status.orders += sum(line["change"] for line in lines)
 
-    def _look_over(self, step: int, readings: np.ndarray) -> None:
-        self._check_level(readings[None])
-        missing = np.isnan(readings)
+    def _look_over(self, step: int, readings: np.ndarray) -> np.ndarray:
+        """Say what is odd about the readings, and return those that stand for demand."""
+        seen, missing = self._status.advice[-1].seen, np.isnan(readings)
         if (new := np.flatnonzero(missing & ~self._silent)).size:
-            names = self._simulation.world.cells.names
-            cells = "any cell" if missing.all() else listed([names[cell] for cell in new])
+            cells = "any cell" if missing.all() else listed([seen.cells.names[one] for one in new])
             when = clock(self._timeline, self._timeline.start_of(step), wall_clock())
             self._notes.tell(f"From {when} there is no reading of {cells}.")
-        self._silent = missing
-        self._status.missing_readings += int(missing.sum())
+        self._silent, before = missing, self._zeros.looks_down(seen)
+        readings = self._zeros.screen(step, readings, sites.dead(seen))
+        for cell, since in self._zeros.looks_down(seen).items() - before.items():
+            self._notes.tell(sites.looks_down_in_words(cell, since, seen))
+        self._check_level(readings[None])
+        self._status.missing_readings += int(np.isnan(readings).sum())
+        return readings

@@ -83,6 +83,8 @@ class _Collector:
         yield gauge("advice_timestamp_seconds", "The advice's time.", advice.seen.now / 1000)
         yield gauge("decision_seconds", "Spent on the last decisions.", status.decision_seconds)
         yield gauge("stale_cells", "Cells with no fresh reading.", (advice.seen.age > 0).sum())
+        down = [cell in advice.looks_down for cell in range(len(names))]
+        yield by_cell("looks_down", "Whether it reads zero where it never did.", down)
         ages = (now - advice.data_ends) / 1000
         yield by_cell("data_age_seconds", "Since the end of the newest reading.", ages)
         for name, meaning in COUNTERS.items():

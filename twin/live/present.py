@@ -1,5 +1,6 @@
 """What is known at one moment: the history, the latest readings, and the trucks' real states."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -8,9 +9,11 @@ from time import time
 import numpy as np
 
 from twin.errors import InputError
-from twin.ingest.fleet import FleetTable
+from twin.ingest.fleet import FleetTable, TruckRow
 from twin.ingest.latest import Export
+from twin.ingest.site_states import SiteRow, SiteTable
 from twin.live import fleet as real
+from twin.live import sites
 from twin.live.feeds.file import expected_of
 from twin.live.history import LevelCheck, holes_in_words, moment_of, with_history
 from twin.live.notes import Notes
@@ -32,6 +35,7 @@ class Present:
         self,
         scenario: Scenario,
         demand: str | Path | None,
+        states: str | Path | None,
         at: str | datetime | None,
         seed: int,
         flag: str = "--at",
@@ -51,23 +55,39 @@ class Present:
             )
         to_come = ((0, max(step - len(readings), 0)), (0, 0))
         readings = np.pad(readings[:step], to_come, constant_values=np.nan)
-        self._missing = np.isnan(readings)
+
+        def started(demand: np.ndarray, first: int) -> LiveSimulation:
+            history = with_history(scenario, demand)
+            return LiveSimulation.start(history, "none", first=first, stop=step + 1, seed=seed)
+
+        self.simulation = started(readings, step)
+        rows = self._site_rows(as_path("sites", states)) if states is not None else []
+        dead = [*sites.dead(self.simulation.observe()), *(r.cell for r in rows if r.loss == 1)]
+        first = min(step, len(scenario.city.demand))
+        known, self.zeros = sites.screened(readings, first, self._timeline, dead)
+        self._missing = np.isnan(known)
         self._missing.flags.writeable = False
-        self._age = np.isfinite(readings)[::-1].argmax(axis=0)
+        self._age = np.isfinite(known)[::-1].argmax(axis=0)
+        if (self._missing & (readings == 0)).any():
+            self.simulation = started(known, step)
+        for row in rows:
+            sites.put(self.simulation, row)
         # Gaps at the end are not told of here, since they make the advice stale.
         if (holes := self._missing & (np.arange(step)[:, None] < step - self._age)).any():
             self.notes.once(f"{holes_in_words(holes, self._timeline)} They count as unknown.")
-        history = with_history(scenario, readings)
-        self.simulation = LiveSimulation.start(
-            history, "none", first=step, stop=step + 1, seed=seed
-        )
         whole = int(np.append(self._missing.any(axis=1), True).argmax())
-        self.at_first_gap = self.simulation
+        self.at_first_gap = started(known, whole) if whole < step else self.simulation
         """Policies are briefed here, so that none learns from a stand-in."""
-        if whole < step:
-            self.at_first_gap = LiveSimulation.start(
-                history, "none", first=whole, stop=step + 1, seed=seed
-            )
+
+    def _site_rows(self, path: Path) -> list[SiteRow]:
+        table = SiteTable(path, self.simulation.world, self.now, self.notes.once)
+        rows, seen = table.latest(self._news_until), self.simulation.observe()
+        impaired = sites.in_force(rows, self.now)
+        old = real.age(path, [row.time for row in rows], self.now) if impaired else ()
+        for doubt in (*old, *sites.overdue(rows, seen, self.now)):
+            self.notes.once(doubt)
+        self._tell_of_later(table.after(self._news_until))
+        return impaired
 
     def observe(self, fleet: str | Path | None, now: int) -> Observation:
         """What is seen at `now`, which may lie inside the step, with the trucks as they are."""
@@ -105,8 +125,7 @@ class Present:
                     f"No time of arrival is given for {name(truck.unit)}, so it is taken to have "
                     f"just left {seen.cells.names[origin]}. Give one in a column 'until'."
                 )
-        if later := table.after(self._news_until):
-            self._tell_of_later(later[0].place, len(later))
+        self._tell_of_later(table.after(self._news_until))
         if unlisted := sorted(set(range(len(seen.units))) - {truck.unit for truck in trucks}):
             tell(
                 f"{path} does not say where {listed(list(map(name, unlisted)))} "
@@ -115,11 +134,13 @@ class Present:
             )
         return {truck.unit for truck in trucks if truck.busy and truck.until is None}
 
-    def _tell_of_later(self, place: str, rows: int) -> None:
-        self.notes.once(
-            f"{place} is dated after {clock(self._timeline, self.now)}, so it is left out"
-            f"{f', with {rows - 1:,} more' * (rows > 1)}. A later {self._flag} takes it in."
-        )
+    def _tell_of_later(self, rows: Sequence[TruckRow | SiteRow]) -> None:
+        if rows:
+            more = f", with {len(rows) - 1:,} more" * (len(rows) > 1)
+            self.notes.once(
+                f"{rows[0].place} is dated after {clock(self._timeline, self.now)}, so it is left "
+                f"out{more}. A later {self._flag} takes it in."
+            )
 
 
 def _latest(scenario: Scenario, path: Path, notes: Notes) -> np.ndarray:

@@ -10,14 +10,13 @@ import numpy as np
 
 from twin.control import Policy
 from twin.errors import InputError
-from twin.ingest.fleet import FleetTable
 from twin.live.feeds.intake import Intake, Source, wall_clock
 from twin.live.feeds.retries import Unavailable, patiently
 from twin.live.folder import Folder
 from twin.live.follow import Follower, Watcher
 from twin.live.history import holes_in_words, moment_of, with_history
 from twin.live.notes import Notes
-from twin.live.watched import Watched
+from twin.live.tables import Tables
 from twin.model import Update, limits
 from twin.runs import LiveSimulation
 from twin.scenario import Scenario
@@ -25,7 +24,7 @@ from twin.trace import Result, Trace
 
 UNCOMPARED = (
     *("time", "demand", "cells", "travel"),  # they name files, which may move
-    *("description", "assumed", "future", "random_surges", "random_breakdowns"),
+    *("description", "assumed", "future", "random_surges", "random_outages", "random_breakdowns"),
 )
 Opener = Callable[[int], Source]
 """Makes the source, given the first step that will be asked of it."""
@@ -38,6 +37,7 @@ def run_live(
     out: Path,
     *,
     fleet: Path | None = None,
+    sites: Path | None = None,
     until: str | datetime | None = None,
     wait: int | None = None,
     seed: int = 0,
@@ -69,14 +69,12 @@ def run_live(
                 history, policy, first=first, stop=stop, seed=seed, out=folder.trace, force=True
             )
         stack.enter_context(simulation)
-        real = Watched(fleet, FleetTable, simulation.world, notes.once) if fleet else None
-        if real:
-            real.at(wall_clock()).latest(wall_clock())
+        tables = Tables(fleet, sites, simulation.world, wall_clock(), notes.once)
         for warning in getattr(simulation.in_charge, "warnings", ()):
             notes.once(warning)
         intake = Intake(source, timeline, cells, wait, notes)
         intake.recall(updates or ())
-        Follower(simulation, intake, folder, real, notes).run(watch)
+        Follower(simulation, intake, folder, tables, notes).run(watch)
     return simulation.summary()
 
 
