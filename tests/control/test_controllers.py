@@ -39,7 +39,8 @@ def test_static_fit_finds_the_best_parking_by_brute_force(seed):
         return briefing.economics.value(briefing.history, counts).sum(1).mean() - 4 * len(cells)
 
     choices = [c for n in range(4) for c in combinations_with_replacement(range(3), n)]
-    assert profit(best_parking(briefing, 3)) == pytest.approx(max(map(profit, choices)))
+    found = [post.cell for post in best_parking(briefing, briefing.fleet.types * 3)]
+    assert profit(found) == pytest.approx(max(map(profit, choices)))
 
 
 def test_static_fit_takes_over_a_fork_without_swapping_parked_units():

@@ -1,6 +1,7 @@
 """Controllers that choose cells and park trucks there: `static-fit` and `greedy`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -12,7 +13,8 @@ from twin.control.outlook import outlook
 from twin.control.policy import PolicySpec
 from twin.control.static import some_history
 from twin.forecast import make_forecaster
-from twin.model import Briefing, Mode, Observation, Order, Reasoning, UnitState
+from twin.model import Briefing, Mode, Observation, Order, Reasoning, TruckType, UnitState
+from twin.plan.posts import Post, assign, park, usual
 
 
 class StaticFit:
@@ -22,16 +24,19 @@ class StaticFit:
         some_history(briefing.history)
         self._briefing = briefing
         self._fleet = 0
-        self._cells: list[int] = []
+        self._parking: list[Post] = []
         self._posts: list[Order] = []
 
     def step(self, observation: Observation) -> list[Order]:
         units = observation.units
         grown = len(units) != self._fleet
         if grown:
-            self._fleet, self._cells = len(units), best_parking(self._briefing, len(units))
+            types = [observation.fleet.type_of(unit.index) for unit in units]
+            self._fleet, self._parking = len(units), best_parking(self._briefing, types)
         if grown or self._unmet(units):  # in a fork, trucks are where another policy left them
-            self._posts = least_driving(units, self._cells, observation.travel_time)
+            chosen = assign(observation, self._parking, range(len(units)))
+            cells = {truck: self._parking[post].cell for truck, post in chosen.items()}
+            self._posts = [Order(n, cells.get(n, u.cell), n in cells) for n, u in enumerate(units)]
         return [
             post
             for post in self._unmet(units)
@@ -66,24 +71,9 @@ class Greedy(Forecasting):
         return [post for post in posts if observation.units[post.unit].free]
 
 
-def best_parking(briefing: Briefing, units: int) -> list[int]:
-    """The cell of each truck worth parking. A knapsack, as a second truck can outdo a first."""
-    economics, history = briefing.economics, briefing.history
-    rent = economics.costs.operational - economics.costs.idle
-    values = [economics.value(history, 0).mean(axis=0)]
-    while len(values) <= units and -values[-1].min() > rent:  # values never rise above zero
-        values.append(economics.value(history, len(values)).mean(axis=0))
-    net = np.array(values).T - rent * np.arange(len(values))  # [cell, trucks there]
-    left = np.arange(units + 1)[:, None] - np.arange(len(values))
-    best, choices = np.zeros(units + 1), []
-    for cell_net in net:  # best[n]: the most that n trucks earn in the cells so far
-        totals = np.where(left >= 0, best[left] + cell_net, -np.inf)
-        best = totals.max(axis=1)
-        choices.append(totals.argmax(axis=1))
-    cells: list[int] = []
-    for cell in reversed(range(len(net))):
-        cells += [cell] * choices[cell][units - len(cells)]
-    return cells
+def best_parking(briefing: Briefing, types: Sequence[TruckType]) -> list[Post]:
+    """Each cell is taken on its own."""
+    return park(usual(replace(briefing.economics, neighbours=None), briefing.history), types)
 
 
 def least_driving(states: Sequence[UnitState], cells: list[int], travel: np.ndarray) -> list[Order]:

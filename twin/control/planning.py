@@ -5,26 +5,44 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from time import perf_counter
 
+import numpy as np
+
 from twin import progress, store
 from twin.control.base import Forecasting
 from twin.control.horizon import grid_for, short_sighted
 from twin.control.outlook import outlook
-from twin.control.policy import PolicySpec
+from twin.control.policy import AUTO, PolicySpec
+from twin.control.prospect import prospect, sites_change
 from twin.errors import InputError
 from twin.forecast import ForecastSettings, make_forecaster
 from twin.model import (
+    DAY,
+    Assessment,
     Briefing,
     Forecast,
+    Grid,
     Observation,
     Order,
+    Plan,
     Reasoning,
 )
-from twin.model.decision import Grid
-from twin.plan import PLANNER, CheckedPlanner, Itineraries, Planner, dispatch_for, make_planner
+from twin.plan import (
+    PLANNER,
+    CheckedPlanner,
+    Itineraries,
+    Planner,
+    Tabled,
+    Worth,
+    dispatch_for,
+    make_planner,
+    plan_fleet,
+)
+from twin.plan.posts import Posts
+from twin.plan.settings import JointSettings
 from twin.plugins import Part
 from twin.plugins.checks import blamed
 from twin.plugins.settings import OwnSettings
-from twin.risk import RISK, CheckedRisk, Measure, Tuning, make_risk
+from twin.risk import RISK, ByPaths, CheckedRisk, Measure, Tuning, make_risk
 
 TUNING_HORIZON = 12  # shorter horizons share what was learnt from the paper's
 
@@ -52,30 +70,66 @@ class Planning(Forecasting):
         else:
             self._risk = make_risk(spec.risk, _tuning(spec, briefing, steps))
         self._itineraries: Itineraries | None = None
+        self._joint = spec.plan if isinstance(spec.plan, JointSettings) else None
+        self._posts: tuple[tuple[int, int], Posts] | None = None
 
     def step(self, observation: Observation) -> list[Order]:
         if self._itineraries and observation.woken_by == ("free",):  # as was planned
             self.reasoning = None
             return self._itineraries.due(observation)
-        units, grid = observation.units, self.grid
         began = perf_counter()
-        forecast = outlook(self._forecaster, observation, grid)
+        forecast = outlook(self._forecaster, observation, self.grid)
         foreseen = perf_counter()
-        with _watched(self._spec.risk, RISK, observation):
-            assessment = self._risk.assess(forecast, observation.economics, len(units))
+        assessment, worth = self._assess(forecast, observation)
         assessed = perf_counter()
-        dispatch = dispatch_for(observation, grid, assessment.values[grid.lead_of])
-        with _watched(self._spec.plan, PLANNER, observation):
-            plan = self._planner.plan(dispatch)
-        if grid.timed:
-            self._itineraries = Itineraries(plan, dispatch, observation, grid.slot)
+        plan, fallback, gains = self._plan(worth, observation)
+        if self._itineraries:
             orders = self._itineraries.due(observation)
         else:
-            orders = [plan.order(unit, observation.travel) for unit in units if unit.free]
+            free = [unit for unit in observation.units if unit.free]
+            orders = [plan.order(unit, observation.travel) for unit in free]
         seconds = (foreseen - began, assessed - foreseen, perf_counter() - assessed)
-        fallback = getattr(self._planner, "fallback", None)
-        self.reasoning = Reasoning(seconds, forecast, assessment, plan, fallback)
+        self.reasoning = Reasoning(seconds, forecast, assessment, plan, fallback, gains)
         return orders
+
+    def _assess(self, forecast: Forecast, seen: Observation) -> tuple[Assessment, Worth]:
+        """A value table tells all, unless cells lend, trucks differ or sites will change."""
+        grid, risk = self.grid, self._risk
+        more = seen.economics.neighbours or seen.fleet.mixed or sites_change(seen, grid)
+        if more and self._joint and isinstance(risk, ByPaths):
+            demand, charged, guarded = risk.paths(forecast)
+            worth = prospect(seen, grid, demand, charged)
+            own = worth.own(np.zeros(worth.shape), np.arange(worth.shape[1]))
+            firsts = grid.lead_of.searchsorted(range(self.horizon))
+            return Assessment(own[firsts, :, None], guarded), worth
+        with _watched(self._spec.risk, RISK, seen):
+            assessment = risk.assess(forecast, seen.economics, len(seen.units))
+        return assessment, Tabled(assessment.values[grid.lead_of])
+
+    def _plan(self, worth: Worth, seen: Observation) -> tuple[Plan, str | None, np.ndarray | None]:
+        grid = self.grid
+        if joint := self._joint:
+            beyond = self._beyond(seen)
+            found = plan_fleet(seen, grid, worth, work_limit=joint.work_limit, beyond=beyond)
+            self._itineraries = found.itineraries
+            return found.plan, found.fallback, found.gains
+        assert isinstance(worth, Tabled)
+        dispatch = dispatch_for(seen, grid, worth.values)
+        with _watched(self._spec.plan, PLANNER, seen):
+            plan = self._planner.plan(dispatch)
+        if grid.timed:
+            self._itineraries = Itineraries(plan, dispatch, seen, grid.slot)
+        return plan, None, None
+
+    def _beyond(self, seen: Observation) -> dict[int, np.ndarray]:
+        """Posts are chosen again each day, from the demand before that day."""
+        if self._spec.horizon != AUTO or not (seen.step and seen.units):
+            return {}
+        known = seen.step - seen.step % max(1, DAY // seen.timeline.step) or seen.step
+        if self._posts is None or self._posts[0] != (known, len(seen.units)):
+            sight = self.grid.shares @ self.grid.discount ** self.grid.shares.cumsum()
+            self._posts = (known, len(seen.units)), Posts(seen, seen.demand[:known], sight)
+        return self._posts[1].beyond(seen)
 
 
 def _started(settings: OwnSettings, part: Part, briefing: Briefing) -> object:

@@ -1,6 +1,7 @@
 """Between real time and a planner's slots: from an observation, and back to orders."""
 
 from collections import deque
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
@@ -65,10 +66,19 @@ def dispatch_for(
 class Itineraries:
     """Each truck's plan as orders with their moments, to be given out as their steps come."""
 
-    def __init__(self, plan: Plan, dispatch: Dispatch, observation: Observation, slot: int) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        dispatch: Dispatch,
+        observation: Observation,
+        slot: int,
+        further: Sequence[np.ndarray] | None = None,
+    ) -> None:
+        """`further[truck][slot, cell]` is what one more like it would add, if not by the table."""
         self._plan, self._dispatch, self._seen, self._slot = plan, dispatch, observation, slot
         self._began = observation.timeline.start_of(observation.step)
-        self._orders = {unit.index: deque(self._of(unit.index)) for unit in observation.units}
+        self._further = further
+        self._orders = {unit.index: deque(self.orders(unit.index)) for unit in observation.units}
         self._fresh = True
 
     def due(self, observation: Observation) -> list[Order]:
@@ -92,7 +102,7 @@ class Itineraries:
                 orders.append(Order(unit.index, unit.cell, unit.serves))
         return orders
 
-    def _of(self, unit: int) -> list[tuple[int, int, bool]]:
+    def orders(self, unit: int) -> list[tuple[int, int, bool]]:
         """When to be told what: a moment, a cell, and whether to serve."""
         dispatch, seen = self._dispatch, self._seen
         slot = int(dispatch.ready_in[unit])
@@ -131,12 +141,15 @@ class Itineraries:
         moves = seen.moves(unit)
         move = moves.move(here, there, serving, serve)
         real = move.duration + move.drive * seen.timing.delay
+        rent = moves.type.costs.operational - moves.type.costs.idle
 
         def gain(slot: int, cell: int) -> float:
+            if self._further:
+                return float(self._further[unit][slot, cell]) - rent
             cells, modes = (row[:, slot] for row in self._plan)
             others = np.count_nonzero((cells == cell) & (modes == OPERATIONAL))
             pair = dispatch.values[slot, cell].take([others, others + 1], mode="clip")
-            return float(pair[1] - pair[0]) - dispatch.costs.operational + dispatch.costs.idle
+            return float(pair[1] - pair[0]) - rent
 
         if serving * gain(slots[0], here) < serve * gain(slots[-1], there):
             return 0

@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import Dispatch, Plan
+from twin.plan import exhaustive
 from twin.plan.flow import best_flow
 from twin.plan.greedy import Greedy
 from twin.plan.network import network
 from twin.plan.rewards import Rewards, rewards
 from twin.plan.routes import ARCS, Route, starts, stays, to_plan
+from twin.plan.truck import Truck
+from twin.plan.valuation import Deployment, Tabled
 
 
 class Solution(NamedTuple):
@@ -57,6 +60,8 @@ def solve(dispatch: Dispatch, work_limit: int, drive_late: bool = True) -> Solut
         routes, gap = net.routes(flow.units, origins), 0.0
         # The hull never understates. So if it does not overstate this flow, nothing is better.
         if hull is not stay and (most := _worth(routes, hull, earn)) > worth(routes):
+            if plan := _exhaustive(dispatch, earn.tick, work_limit, drive_late):
+                return Solution(plan, 0.0, earn.tick)
             from twin.plan.integer import improve  # loads HiGHS
 
             routes = max(routes, *greedy(), key=worth)
@@ -64,6 +69,16 @@ def solve(dispatch: Dispatch, work_limit: int, drive_late: bool = True) -> Solut
             routes, gap = improve(net, stay, hull, fees, flow, routes, short, work_limit)
     plan = to_plan(routes, _serving(routes, earn), dispatch.travel, roads)
     return Solution(plan, gap * earn.tick, earn.tick)
+
+
+def _exhaustive(dispatch: Dispatch, tick: float, work_limit: int, drive_late: bool) -> Plan | None:
+    """For a small fleet, that is far quicker than the integer programme."""
+    trucks = [Truck(index, dispatch) for index in range(len(dispatch.cell))]
+    if not exhaustive.is_small(trucks, work_limit):
+        return None
+    values = Deployment(Tabled(dispatch.values), [1]).values
+    must = float((np.ptp(dispatch.values) + 2 * max(dispatch.costs)) * dispatch.weights.sum())
+    return exhaustive.best_plan(trucks, values, tick, must + 4 * tick, None, drive_late)
 
 
 def concave_hull(gains: np.ndarray) -> np.ndarray:

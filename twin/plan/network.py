@@ -75,4 +75,4 @@ def network(roads: Hops) -> Network:
     return Network(roads) if roads.horizon > limits.HORIZON else _remembered(roads)
 
 
-_remembered = lru_cache(maxsize=1)(Network)
+_remembered = lru_cache(maxsize=3)(Network)

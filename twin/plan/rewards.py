@@ -43,19 +43,23 @@ def tick_for(dearest: float, values: np.ndarray) -> float:
     return 2.0 ** math.frexp(tick)[1]
 
 
-def rewards(dispatch: Dispatch, drive_late: bool = True) -> Rewards:
+def nudges(horizon: int, drive_late: bool) -> np.ndarray:
     """Staying earns a few ticks extra, so of equal plans the one that drives least wins.
 
     With `drive_late`, so does the one that commits last.
     """
+    return 2.0 * horizon - np.arange(horizon) if drive_late else np.ones(horizon)
+
+
+def rewards(dispatch: Dispatch, drive_late: bool = True, tick: float | None = None) -> Rewards:
     values, costs, roads = dispatch.values, dispatch.costs, moves(dispatch)
     horizon, cells = values.shape[:2]
     moving = [TRANSIT, *[SETUP] * bool(dispatch.setup), *[PACKUP] * bool(dispatch.packup)]
     rates = [costs[mode] for mode in moving]
     dearest = max(*costs[:3], *rates)
-    tick = tick_for(dearest, values)
+    tick = tick or tick_for(dearest, values)
     leads, weight = np.arange(horizon), dispatch.weights / tick
-    nudge = 2.0 * horizon - leads if drive_late else np.ones(horizon)
+    nudge = nudges(horizon, drive_late)
     serve = np.full(values.shape, float(min(rates) - costs.operational))
     serve[..., :-1] += values[..., 1:] - values[..., :-1]
     if dispatch.bays is not None:  # worse than idling, even where serving costs less

@@ -10,6 +10,8 @@ from twin.plan.own import PLANNER
 from twin.plugins.settings import OWN, OwnSettings, by_kind
 from twin.settings import Settings
 
+WORK_LIMIT = 500_000
+
 
 class Planner(Protocol):
     """From a value table to a plan. It may also have `start(briefing)`.
@@ -33,7 +35,7 @@ class JointSettings(Settings):
     """All trucks at once, exactly."""
 
     kind: Literal["joint"] = "joint"
-    work_limit: Annotated[int, Field(ge=0, le=10**12)] = 500_000
+    work_limit: Annotated[int, Field(ge=0, le=10**12)] = WORK_LIMIT
 
 
 PlanSettings = Annotated[

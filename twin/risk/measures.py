@@ -1,9 +1,10 @@
 """Risk measures. They differ in the demand on which they charge the penalty."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,33 +29,46 @@ class Measure(Protocol):
     def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment: ...
 
 
-class Expected:
-    def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
-        samples = _by_sample(forecast)
-        return Assessment(value_table(samples, samples, economics, units), forecast.mean)
+class Paths(NamedTuple):
+    """What one of twin's own measures plans for. Utility is the mean over `demand`."""
+
+    demand: np.ndarray  # [sample, lead, cell]
+    charged: np.ndarray | None  # the same, if overloads are charged on other paths than those
+    guarded: np.ndarray  # [lead, cell]
 
 
-class Point:
+class ByPaths(ABC):
+    """A measure that picks paths of demand, so that a planner can also value them with lending."""
+
+    @abstractmethod
+    def paths(self, forecast: Forecast) -> Paths: ...
+
     def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
-        certain = forecast.mean[None]
-        return Assessment(value_table(certain, certain, economics, units), forecast.mean)
+        demand, charged, guarded = self.paths(forecast)
+        demand = np.asfortranarray(demand, dtype=float)  # numpy's inner loop is over samples
+        charged = demand if charged is None else charged
+        return Assessment(value_table(demand, charged, economics, units), guarded)
+
+
+class Expected(ByPaths):
+    def paths(self, forecast: Forecast) -> Paths:
+        return Paths(forecast.samples, None, forecast.mean)
+
+
+class Point(ByPaths):
+    def paths(self, forecast: Forecast) -> Paths:
+        return Paths(forecast.mean[None], None, forecast.mean)
 
 
 @dataclass(frozen=True)
-class Guarded:
+class Guarded(ByPaths):
     """Expected utility, less the penalty on one high demand for each lead and cell."""
 
     guard: Callable[[Forecast], np.ndarray]
 
-    def assess(self, forecast: Forecast, economics: Economics, units: int) -> Assessment:
+    def paths(self, forecast: Forecast) -> Paths:
         guarded = self.guard(forecast)
-        values = value_table(_by_sample(forecast), guarded[None], economics, units)
-        return Assessment(values, guarded)
-
-
-def _by_sample(forecast: Forecast) -> np.ndarray:
-    """The samples, laid out so that numpy's inner loops run over them and not over a few cells."""
-    return np.asfortranarray(forecast.samples, dtype=float)
+        return Paths(forecast.samples, guarded[None], guarded)
 
 
 def closed_form(mean: np.ndarray, sigma: np.ndarray, epsilon: float) -> np.ndarray:

@@ -1,0 +1,150 @@
+"""A plan for a real fleet, from an observation and what the cells are worth."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.model import Dispatch, Grid, Observation, Plan
+from twin.plan import exhaustive
+from twin.plan.dispatching import NEVER, Itineraries, dispatch_for
+from twin.plan.responses import Responses
+from twin.plan.settings import WORK_LIMIT
+from twin.plan.truck import Truck
+from twin.plan.valuation import Tabled, Worth
+
+DEPLOYMENTS = 16  # the most for which lending is worked out one by one
+
+
+class FleetPlan(NamedTuple):
+    plan: Plan
+    itineraries: Itineraries
+    fallback: str | None
+    gains: np.ndarray | None
+    """As in `Reasoning`. None if the plan was made from a value table alone."""
+
+
+def plan_fleet(
+    observation: Observation,
+    grid: Grid,
+    worth: Worth,
+    *,
+    weights: np.ndarray | None = None,
+    trouble: float = 0.0,
+    drive_late: bool = True,
+    work_limit: int = WORK_LIMIT,
+    beyond: Mapping[int, np.ndarray] | None = None,
+) -> FleetPlan:
+    """What every truck does in every slot of a timed grid.
+
+    `weights[slot]` multiplies the grid's own. A move is charged `trouble`, so that one which gains
+    less is left out. `beyond[truck][set up, cell]` is what it is worth to leave a truck there.
+    """
+    fleet, share = observation.fleet, grid.slot / grid.step
+    dispatches: dict[str, Dispatch] = {}
+    trucks = []
+    for unit in observation.units:
+        if (kind := fleet.type_of(unit.index)).name not in dispatches:
+            dispatch = dispatch_for(observation, grid, None, unit.index)
+            if trucks or weights is not None:  # all types count a slot alike
+                counts = trucks[0].dispatch.weights if trucks else dispatch.weights * weights
+                dispatch = replace(dispatch, discount=counts)
+            dispatches[kind.name] = _troubled(dispatch, trouble / share) if trouble else dispatch
+        after = beyond[unit.index] / share if beyond and unit.index in beyond else None
+        trucks.append(Truck(unit.index, dispatches[kind.name], kind.size, None, after))
+    plan, fallback, responses = solve_fleet(trucks, worth, None, work_limit, drive_late)
+
+    gains = further = None
+    if responses and not isinstance(worth, Tabled):
+        gains = np.zeros((len(fleet.types), *worth.shape, 2))
+        kinds = [fleet.types.index(fleet.type_of(truck.index)) for truck in trucks]
+        for index, truck in dict(zip(kinds, trucks, strict=True)).items():
+            gains[index, ..., 1] = responses.deployment.gains(truck.size)
+        for index, truck, *path in zip(kinds, trucks, *plan, strict=True):
+            responses.deployment.settle(gains[index, ..., 0], Plan(*path), truck.size, -1)
+        further = [gains[index, ..., 1] for index in kinds]
+    dispatch = trucks[0].dispatch if trucks else dispatch_for(observation, grid)
+    if isinstance(worth, Tabled):
+        dispatch = replace(dispatch, values=worth.values)
+    itineraries = Itineraries(plan, dispatch, observation, grid.slot, further)
+    return FleetPlan(plan, itineraries, fallback, gains)
+
+
+def solve_fleet(
+    trucks: Sequence[Truck],
+    worth: Worth,
+    crews: np.ndarray | None = None,
+    work_limit: int = WORK_LIMIT,
+    drive_late: bool = True,
+) -> tuple[Plan, str | None, Responses | None]:
+    """The plan, its fallback if any, and the responses that led to it if any were needed.
+
+    It is the best plan for like trucks that a flow describes, and for any small fleet.
+    """
+    from twin.plan.joint import solve  # loads scipy
+
+    if not trucks:
+        return Plan(*np.empty((2, 0, worth.shape[0]), dtype=np.int64)), None, None
+    kinds = list(dict.fromkeys(truck.dispatch for truck in sorted(trucks, key=lambda t: -t.size)))
+    homing = any(truck.home is not None for truck in trucks)
+    flows = len(kinds) == 1 and not worth.lends and not homing
+    if flows and isinstance(worth, Tabled):
+        first = solve(replace(kinds[0], values=worth.values), work_limit, drive_late)
+        if crews is None and not _astray(trucks, first.plan):
+            return first.plan, first.fallback, None
+
+    responses, fallback = Responses(trucks, worth, crews, drive_late, work_limit), None
+    deployment = responses.deployment
+    posts = (worth.shape[1] + 1) ** len(trucks) if worth.lends else 0
+    if len(trucks) > 1 and posts <= DEPLOYMENTS and exhaustive.is_small(trucks, work_limit):
+        scale = responses.tick, responses.must
+        responses.adopt(
+            trucks, exhaustive.best_plan(trucks, deployment.values, *scale, crews, drive_late)
+        )
+        return responses.plan, None, responses
+    for kind in kinds:
+        own = [truck for truck in trucks if truck.dispatch is kind]
+        for truck in own:
+            responses.follow(truck, None)
+        if not (flows and isinstance(worth, Tabled)):
+            room = np.minimum(
+                (len(trucks) if kind.bays is None else kind.bays) - deployment.count, len(own)
+            )
+            rent = kind.costs.operational - kind.costs.idle
+            values = worth.table(own[0].size, deployment.serving, room, rent)
+            ready = [truck.ready if truck in own else NEVER for truck in trucks]
+            first = solve(
+                replace(kind, values=values, ready_in=np.array(ready)), work_limit, drive_late
+            )
+        responses.adopt(own, first.plan)
+        fallback = fallback or first.fallback
+    if not responses.has_crews or (homing and crews is not None):
+        responses.stay()
+        responses.go_home()
+        responses.improve()
+    else:
+        responses.improve(_astray(trucks, responses.plan) if flows else None)
+    return responses.plan, fallback, responses
+
+
+def _astray(trucks: Sequence[Truck], plan: Plan) -> list[Truck]:
+    """The trucks that are not always where they would best be left."""
+    return [
+        truck
+        for truck, *path in zip(trucks, *plan, strict=True)
+        if truck.beyond is not None and truck.left(*path)[truck.ready :].any()
+    ]
+
+
+def _troubled(dispatch: Dispatch, trouble: float) -> Dispatch:
+    """The charge falls on setting up and packing up or, where those take no time, on trips."""
+    stages = {"setup": dispatch.setup, "packup": dispatch.packup}
+    if stages := {name: slots for name, slots in stages.items() if slots}:
+        dearer = {
+            name: getattr(dispatch.costs, name) + trouble / len(stages) / slots
+            for name, slots in stages.items()
+        }
+        return replace(dispatch, costs=dispatch.costs._replace(**dearer))
+    fares = trouble * (dispatch.travel > 0)
+    return replace(dispatch, fares=fares if dispatch.fares is None else fares + dispatch.fares)
