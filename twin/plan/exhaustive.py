@@ -103,12 +103,13 @@ class _Life:
         slots, number = np.arange(horizon), {one: n for n, one in enumerate(self.activities)}
 
         def choices(cell: int, set_up: bool) -> list[Activity]:
-            serve, idle = (OPERATIONAL, cell, 1), (IDLE, cell, 1)
-            if set_up and dispatch.packup:
-                return [serve, (PACKUP, cell, dispatch.packup)]
             trips = enumerate(dispatch.travel[cell].tolist())
-            work = (SETUP, cell, dispatch.setup) if dispatch.setup and not set_up else serve
-            return [idle, work, *((TRANSIT, to, n) for to, n in trips if 0 < n <= horizon)]
+            packed = [(IDLE, cell, 1), (SETUP, cell, dispatch.setup)]
+            packed += [(TRANSIT, to, n) for to, n in trips if n <= horizon]
+            serving = [(OPERATIONAL, cell, 1), (PACKUP, cell, dispatch.packup)]
+            if dispatch.packup if set_up else dispatch.setup:
+                return [one for one in (serving if set_up else packed) if one[2]]
+            return [one for one in packed + serving if one[2]]  # it can switch in no time
 
         ways = [(0, 0, False), *((0, number[one], True) for one in choices(*truck.start))]
         for tail, (mode, cell, left) in enumerate(self.activities[1:], 1):

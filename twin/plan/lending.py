@@ -2,9 +2,12 @@
 
 A cell's worth is split in two. If its neighbours always had room, it would depend on no other
 cell, and would fit a value table. The rest, the *hindrance*, is found by serving whole sample
-paths. Only samples with a full cell need that, and only the patch around a truck that has moved.
+paths. That is done only for the patch around a truck that has moved, and on a few paths that stand
+for the rest.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,8 +16,7 @@ import numpy as np
 from twin.model import Economics
 
 PATCH = 36  # a patch reaches two links from its centre, and further while it has no more cells
-WORK = 1_500_000  # about the most (sample, period, cell) that a plan should serve
-FEWEST = 24  # samples, however much work they are
+PATHS = 32  # that stand for all samples in a patch
 
 
 def unhindered(economics: Economics, demand: np.ndarray, serving: np.ndarray | float) -> np.ndarray:
@@ -80,25 +82,18 @@ def _patches(links: bytes, cells: int) -> Patches:
 
 
 class Lending:
-    """Answers for rows `serving[row, cell]` in the slots `slots[row]`, and remembers them."""
+    """Answers for rows `serving[row, cell]` in the slots `slots[row]`."""
 
     def __init__(
-        self,
-        demand: np.ndarray,
-        economics: Economics,
-        period_of: np.ndarray,
-        sizes: list[float],
-        trucks: int,
+        self, demand: np.ndarray, economics: Economics, period_of: np.ndarray, sizes: list[float]
     ) -> None:
         assert economics.neighbours
-        cells = demand.shape[2]
-        self._patches = _patches(economics.neighbours.links.astype(np.int64).tobytes(), cells)
-        full = np.mean(demand[:FEWEST] > economics.capacity(0))
-        served = sum(n * times * min(1, n * full) for n, times in ((cells, 2), (PATCH, trucks)))
-        samples = max(FEWEST, int(WORK / max(served * demand.shape[1], 1)))
-        self._demand = np.ascontiguousarray(demand[:samples].swapaxes(0, 1))  # periods first
-        self._economics, self._period_of, self._sizes = economics, period_of, sizes
-        self._parts: dict[int, tuple[Economics, np.ndarray, dict[bytes, np.ndarray]]] = {}
+        links = economics.neighbours.links.astype(np.int64)
+        self._patches = _patches(links.tobytes(), len(links))
+        self._demand, self._economics = demand, economics
+        self._period_of, self._sizes = period_of, sizes
+        self._pressure = _wanted(economics, demand, 0) / _carried(economics)
+        self._districts: dict[int, _District] = {}
 
     def hindrance(
         self, serving: np.ndarray, slots: np.ndarray, cell: int | None = None
@@ -116,80 +111,96 @@ class Lending:
 
     def _rows(self, patch: Patch, serving: np.ndarray, slots: np.ndarray) -> np.ndarray:
         """`[row, (hindrance, relief by each size), cell of the patch]`."""
-        if id(patch) not in self._parts:
-            own = self._economics.select(patch.cells), self._demand.take(patch.cells, axis=2)
-            self._parts[id(patch)] = *own, {}
-        economics, demand, known = self._parts[id(patch)]
-        rows = np.column_stack([self._period_of[slots], serving[:, patch.cells]])
-        keys = [row.tobytes() for row in rows]
-        if new := {key: row for row, key in enumerate(keys) if key not in known}:
-            rows = rows[list(new.values())]
-            found = self._serve(patch, economics, demand, rows[:, 0].astype(int), rows[:, 1:])
-            known.update(zip(new, found, strict=True))
-        return np.array([known[key] for key in keys])
+        if id(patch) not in self._districts:
+            samples, weights = _strata(self._pressure[..., patch.cells].sum(axis=2).T)
+            periods = np.arange(len(samples))[:, None]
+            demand = self._demand[..., patch.cells][samples, periods]
+            economics = self._economics.select(patch.cells)
+            self._districts[id(patch)] = _District(patch, economics, demand, weights, self._sizes)
+        return self._districts[id(patch)].rows(self._period_of[slots], serving[:, patch.cells])
 
-    def _serve(
-        self,
-        patch: Patch,
-        economics: Economics,
-        paths: np.ndarray,
-        periods: np.ndarray,
-        deployed: np.ndarray,
-    ) -> np.ndarray:
-        found = np.zeros((len(periods), 1 + len(self._sizes), len(patch.cells)))
-        capacity = economics.at(periods).capacity(deployed)
-        row, sample = np.nonzero((paths[periods] > capacity[:, None]).any(axis=2))
-        if not len(row):
-            return found
-        economics, demand = economics.at(periods[row]), paths[periods[row], sample]
-        serving = deployed[row]
+
+def _strata(pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Samples `[period, path]` and their weights, to stand for those with any `pressure`.
+
+    The worst samples decide most, so each stands only for itself. Milder ones stand for many.
+    """
+    ranked, pressed = np.argsort(-pressure, kind="stable"), np.count_nonzero(pressure, axis=1)
+    count = np.arange(int(np.clip(pressed.max(), 1, PATHS)) + 1)
+    spread = np.maximum(pressed - count[-1], 0)[:, None] * (count / count[-1]) ** 3
+    edges = np.minimum(count + spread.astype(int), pressed[:, None])
+    middles = np.maximum(edges[:, :-1] + edges[:, 1:] - 1, 0) // 2
+    return np.take_along_axis(ranked, middles, axis=1), np.diff(edges) / pressure.shape[1]
+
+
+@dataclass
+class _District:
+    """A patch with its demand. It remembers its answers."""
+
+    patch: Patch
+    economics: Economics
+    demand: np.ndarray  # [period, path, cell]
+    weights: np.ndarray  # [period, path]
+    sizes: list[float]
+    known: dict[bytes, np.ndarray] = field(default_factory=dict)
+
+    def rows(self, periods: np.ndarray, serving: np.ndarray) -> np.ndarray:
+        found = np.zeros((len(periods), 1 + len(self.sizes), serving.shape[1]))
+        if len(pressed := np.flatnonzero(self.weights[periods, 0])):
+            keys = [row.tobytes() for row in np.column_stack([periods, serving])[pressed]]
+            rows = zip(keys, pressed.tolist(), strict=True)
+            if new := {key: row for key, row in rows if key not in self.known}:
+                rest = list(new.values())
+                self.known.update(zip(new, self._serve(periods[rest], serving[rest]), strict=True))
+            found[pressed] = [self.known[key] for key in keys]
+        return found
+
+    def _serve(self, periods: np.ndarray, serving: np.ndarray) -> np.ndarray:
+        economics, demand = self.economics.at(periods[:, None]), self.demand[periods]
+        serving, weights = serving[:, None], self.weights[periods, None]
         service = economics.serve(demand, serving)
         lost = service.charge - unhindered(economics, demand, serving)
-        _sum_into(found[:, 0], row, service.utility - economics.utility(demand, serving) - lost)
+        found = np.zeros((len(periods), 1 + len(self.sizes), demand.shape[2]))
+        found[:, :1] = weights @ (service.utility - economics.utility(demand, serving) - lost)
 
         assert economics.neighbours
-        over, most = np.maximum(demand - capacity[row], 0), economics.neighbours.share * demand
+        over, most = demand - service.home, economics.neighbours.share * demand
         short = np.minimum(over, most) - service.handed_on
         lost = np.maximum(lost, 0) * (short > 1e-9 * most)
-        if (hindered := lost.any(axis=1)).any():
-            # A truck's worth of demand differs between cells, so amounts are counted in trucks.
-            carried = np.clip(_carried(economics), 1e-12, 1e12)
+        if (hindered := lost.any(axis=2)).any():
+            carried, reliefs = _carried(economics), np.zeros(demand.shape)
             amounts = [each[hindered] / carried for each in (over, most, short, service.handed_on)]
-            for index, relief in enumerate(self._reliefs(patch, lost[hindered], *amounts), 1):
-                _sum_into(found[:, index], row[hindered], relief)
-        return found / paths.shape[1]
+            for index, relief in enumerate(self._reliefs(lost[hindered], *amounts), 1):
+                reliefs[hindered] = relief
+                found[:, [index]] = weights @ reliefs
+        return found
 
     def _reliefs(
         self,
-        patch: Patch,
         lost: np.ndarray,
         over: np.ndarray,
         most: np.ndarray,
         short: np.ndarray,
         handed: np.ndarray,
-    ) -> list[np.ndarray]:
-        """A truck's cell asks for less, lends what is left, and leaves its lenders to others."""
-        both = np.stack([lost, short * (lost > 0)]).astype(np.float32)
-        askers, rivals = both @ patch.asks, both @ patch.rivals
+    ) -> Iterator[np.ndarray]:
+        """A truck's cell asks for less, lends what is left, and leaves its lenders to others.
+
+        Demand is counted in whole trucks here, as cells differ in what one carries.
+        """
+        need = np.stack([lost, short * (lost > 0)]).astype(np.float32)
+        askers, rivals = need @ self.patch.asks, need @ self.patch.rivals
 
         def ended(need: np.ndarray, room: np.ndarray) -> np.ndarray:
             return need[0] * np.clip(room / np.maximum(need[1], 1e-12), 0, 1)
 
-        reliefs = []
-        for size in self._sizes:
+        for size in self.sizes:
             wanted = np.clip(over - size, 0, most)
-            own = ended(both, short + handed - wanted)
-            reliefs.append(own + ended(askers, size - over) + ended(rivals, handed - wanted))
-        return reliefs
+            own = ended(need, short + handed - wanted)
+            yield own + ended(askers, size - over) + ended(rivals, handed - wanted)
 
 
 def _carried(economics: Economics) -> np.ndarray:
     """`[cell]`: the demand that a whole truck carries."""
     used = economics.per_demand > 0
-    return np.where(used, economics.unit / np.where(used, economics.per_demand, 1), np.inf).min(1)
-
-
-def _sum_into(totals: np.ndarray, row: np.ndarray, amounts: np.ndarray) -> None:
-    """Add up the `amounts` of each `row`, which is sorted."""
-    firsts = np.flatnonzero(np.diff(row, prepend=-1))
-    totals[row[firsts]] = np.add.reduceat(amounts, firsts)
+    each = np.where(used, economics.unit / np.where(used, economics.per_demand, 1), np.inf)
+    return np.clip(each.min(axis=1), 1e-12, 1e12)

@@ -6,13 +6,14 @@ lies beyond the horizon. A change is kept only if the whole fleet then earns mor
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Dispatch, Plan
 from twin.plan.rewards import Rewards, rewards, tick_for
-from twin.plan.routes import starts, stays, to_plan
+from twin.plan.routes import moves, starts, stays, to_plan
 from twin.plan.truck import Truck
 from twin.plan.valuation import Deployment, Worth
 
@@ -108,6 +109,8 @@ class Responses:
 
     def _by_promise(self) -> list[tuple[float, Truck]]:
         """Trucks by what they would gain at least, since the first to ask get the crews."""
+        if self._crews is None and self._work > len(self._working) * self._search_work:
+            return [(0, truck) for truck in self._working]
         found, gains = [], {}
         for truck in self._working:
             if truck.dispatch not in gains:
@@ -246,9 +249,14 @@ class Responses:
             if longest is not None:
                 needs = np.where(roads.origin == roads.target, 0, roads.slots)
                 fees = np.where(needs > longest[:, None], np.inf, fees)
-        self._work -= fees.size + OVERHEAD * len(fees)
+        self._work -= self._search_work
         self._searches[truck.dispatch] = key, fees, roads.prospects(stay, fees)
         return self._searches[truck.dispatch][1:]
+
+    @cached_property
+    def _search_work(self) -> int:
+        roads = moves(self.trucks[0].dispatch)
+        return (len(roads.head) + OVERHEAD) * roads.horizon
 
     def _longest_moves(self) -> np.ndarray | None:
         """`[slot]`: for how many slots from then on a crew is free, if that is ever a limit."""

@@ -92,8 +92,7 @@ class Deployment:
         self._stale = np.ones(worth.shape[1], dtype=bool)
         self._lending = None
         if worth.lends:
-            paths = worth.charged, worth.economics, worth.period_of
-            self._lending = Lending(*paths, self._sizes, len(sizes))
+            self._lending = Lending(worth.charged, worth.economics, worth.period_of, self._sizes)
         self._moved: list[tuple[int, np.ndarray]] | None = None  # since relief was worked out
 
     def add(self, path: Plan, size: float, trucks: int = 1) -> None:
@@ -128,11 +127,12 @@ class Deployment:
     def settle(self, gains: np.ndarray, path: Plan, size: float, trucks: int = 1) -> None:
         """Write into `gains` just what a truck on this path would add, or with -1 does add."""
         for cell, slots in _posts(path):
-            both = np.stack([self.serving, self.serving])
-            both[1, slots, cell] = self._with(slots, cell, size * trucks)
-            values = self._worth.own(both[..., [cell]], np.array([cell]))[:, slots, 0]
+            both = np.tile(self.serving[:, cell], (2, 1))
+            both[1, slots] = self._with(slots, cell, size * trucks)
+            values = self._worth.own(both[..., None], np.array([cell]))[:, slots, 0]
             if self._lending:
-                rows = both[:, slots].reshape(2 * len(slots), -1)
+                rows = np.tile(self.serving[slots], (2, 1))
+                rows[:, cell] = both[:, slots].ravel()
                 values += self._lending.hindrance(rows, np.tile(slots, 2), cell).reshape(2, -1)
             gains[slots, cell] = (values[1] - values[0]) * trucks
 
