@@ -76,6 +76,41 @@ class Prometheus:
         self.stop()
 
 
+class Victoria(Prometheus):
+    """VictoriaMetrics, which is given its samples while it runs."""
+
+    def __init__(self, folder, series):
+        if not shutil.which("victoria-metrics"):
+            skip = pytest.fail if os.environ.get("CI") else pytest.skip
+            skip("needs Debian's victoria-metrics")
+        self.folder, self.address = Path(folder).absolute(), f"127.0.0.1:{free_port()}"
+        self.url, self._series = f"http://{self.address}", series
+
+    def start(self):
+        flags = [f"-httpListenAddr={self.address}", f"-storageDataPath={self.folder / 'data'}"]
+        with (self.folder / "log.txt").open("ab") as log:
+            command = ["victoria-metrics", *flags, "-retentionPeriod=100y"]
+            self._process = subprocess.Popen(command, stderr=log)
+        eventually(self._ready)
+        text = "".join(
+            f"{name} {value} {at * 1000:.0f}\n"
+            for name, own in self._series.items()
+            for at, value in own
+        )
+        httpx.post(f"{self.url}/api/v1/import/prometheus", content=text).raise_for_status()
+
+        def stored():
+            httpx.get(f"{self.url}/internal/force_flush")
+            return httpx.get(f"{self.url}/api/v1/series/count").json()["data"] == [
+                len(self._series)
+            ]
+
+        eventually(stored)
+        return self
+
+    __enter__ = start
+
+
 def matrix(form, value=1.0):
     """A sound reply to a range query, with one series."""
     first, last, step = (float(form[key]) for key in ("start", "end", "step"))

@@ -29,6 +29,7 @@ from twin.words import quote
 OF_COLUMNS = ("layout", "time_column", "cell_column", "value_column", "where", "sheet")
 EVIDENCE = 12  # times in a file, from which wide gaps are its step and not holes in it
 ENOUGH = 0.8  # of the readings within a step stand for it
+NEAR = 2  # steps: a reading further ahead than this of any other may be misdated
 Parse = Callable[[ReadOptions], Any]
 
 
@@ -53,9 +54,13 @@ class Export:
         self.understood = False  # whether it has held readings of the scenario's cells
         self.in_pieces = True  # whether a step's value can be told without the rest of the file
         self.finished = True  # whether all rows of its last time have been written
+        self.present: int | None = None  # the step under way, if the file is being followed
+        self.covered = 0  # the milliseconds that the last piece has readings of
+        self._reached = -1  # the row that its writer has surely come to
         self._begins = np.inf  # the moment of its first reading
         self._length: int | None = None  # of the file's own step
         self._table = np.zeros((0, len(self._names.names)))  # by those steps, from `first`
+        self._early = np.zeros((0, len(expected.names)), dtype=bool)  # came ahead of their time
         self._rule, self._fractions = "mean", False
         self._unit = expected.unit if expected.scale == 1 else None
 
@@ -65,12 +70,13 @@ class Export:
 
     @property
     def newest(self) -> int:
-        """The last step of which it has any reading, or else the one before `first`."""
-        return self.first + (len(self._table) - 1) // self._size
+        """The last step of which it has a reading, but for those that came ahead of their time."""
+        return self.first + self._reached // self._size
 
     def add_file(self, path: Path) -> None:
         """A whole file, in place of all that was added before."""
-        self._table = self._table[:0]
+        self._table, self._early = self._table[:0], self._early[:0]
+        self._reached = -1
         self.add(partial(read_source, path))
 
     def add(self, parse: Parse) -> None:
@@ -98,7 +104,7 @@ class Export:
         held = self._table[(first - self.first) * size : (stop - self.first) * size]
         fine[: len(held)] = held
         if self._options.gaps == "zero":  # the export leaves out rows that would hold zero
-            stop_at = len(self._table) - (not self.finished)
+            stop_at = self._reached + self.finished
             own = np.arange(len(fine))[:, None] + (first - self.first) * size
             begun = own >= (self._begins - self._timeline.start_of(self.first)) * size / step
             fine[np.isnan(fine) & begun & (own < stop_at)] = 0
@@ -116,7 +122,9 @@ class Export:
 
     def forget(self, before: int) -> None:
         if (steps := min(before, self.newest) - self.first) > 0:
-            self._table, self.first = self._table[steps * self._size :], self.first + steps
+            rows = steps * self._size
+            self._table, self._early = self._table[rows:], self._early[rows:]
+            self.first, self._reached = self.first + steps, self._reached - rows
 
     def _add(self, parse: Parse, options: ReadOptions) -> None:
         timeline, names = self._timeline, self._names.names
@@ -135,12 +143,18 @@ class Export:
         length = self._length or self._own_step(readings, options)
         margin = 2 * (DAY + timeline.step)  # whatever the zone and the stamps
         span = {"since": timeline.local(start - margin), "until": timeline.local(end + margin)}
-        demand = self._on_steps(readings, options.model_copy(update=span | {"file_step": length}))
+        options = options.model_copy(update=span | {"file_step": length})
+        readings.appended = self.present is not None
+        demand = self._on_steps(readings, options)
+        self.covered = len(np.unique(readings.times)) * length
         self._length, self.in_pieces = length, not (readings.events or options.duplicates)
         if demand is not None:
             for warning in demand.warnings:
                 self.tell(f"{self.source}. {warning}")
             self._keep(demand, columns, options)
+            if self._early.any() and "duplicates" in demand.counts and self.in_pieces:
+                later = self._on_steps(readings, options.model_copy(update={"duplicates": "last"}))
+                self._keep(later or demand, columns, options)
 
     def _readings(self, parse: Parse, options: ReadOptions) -> Readings:
         step, names = self._timeline.step, self._names.names
@@ -215,10 +229,34 @@ class Export:
         values = values[: filled[-1] + 1]
         if (more := row + len(values) - len(self._table)) > 0:
             self._table = np.pad(self._table, ((0, more), (0, 0)), constant_values=np.nan)
-        held = self._table[row : row + len(values)]
-        for place in np.flatnonzero(columns >= 0):
-            own = held[:, columns[place]]
-            np.copyto(own, values[:, place], where=np.isnan(own))
+            self._early = np.pad(self._early, ((0, more), (0, 0)))
+        held, early = (own[row : row + len(values)] for own in (self._table, self._early))
+        new = np.zeros(held.shape, dtype=bool)
+        for place, cell in zip(np.flatnonzero(columns >= 0), columns[columns >= 0], strict=True):
+            own, given = held[:, cell], values[:, place]
+            taken = np.isfinite(given) & (np.isnan(own) | early[:, cell] & (own != given))
+            own[taken] = given[taken]
+            new[:, cell] |= taken
+        self._advance(row + np.flatnonzero(new.any(axis=1)))
+        early[new] = np.broadcast_to(row + np.arange(len(new))[:, None] > self._reached, new.shape)[
+            new
+        ]
+
+    def _advance(self, rows: np.ndarray) -> None:
+        """One misdated row must not pass for the writer's progress, or none would be awaited."""
+        if self.present is not None and len(rows):
+            filled = np.append(-1, np.flatnonzero(np.isfinite(self._table).any(axis=1)))
+            before = filled[np.searchsorted(filled, rows) - 1]
+            steps = self.first + rows // self._size
+            sure = (rows - before <= NEAR * self._size) & (steps <= self.present)
+            if not (sure[-1] or self._early.any()) and steps[-1] > self.newest:
+                when = self._timeline.iso(self._timeline.start_of(int(steps[-1])))
+                self.tell(
+                    f"{self.source} has a reading for {when}, which is ahead of the clock or of "
+                    "the other rows. The steps before it are still awaited."
+                )
+            rows = rows[sure]
+        self._reached = int(rows.max(initial=self._reached))
 
     def _merging_rule(self, demand: DemandTable, options: ReadOptions) -> str:
         given = options.resample or ("sum" if options.counter else None)

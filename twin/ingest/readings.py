@@ -67,6 +67,7 @@ class Readings(Noted):
     unit: str = ""
     days: np.ndarray | None = None  # the midnight of the date that each time is written under
     events: bool = False  # a log, whose rows are to be added up in steps
+    appended: bool = False  # its rows are in the order of their arrival, however late some came
     origin: Origin = field(default_factory=Origin)
 
 

@@ -287,4 +287,4 @@ def test_a_private_certificate_needs_its_ca_file(monkeypatch):
     ],
 )
 def test_the_selectors_in_a_query(query, found):
-    assert selectors(query) == found
+    assert [selector for selector, _ in selectors(query)] == found

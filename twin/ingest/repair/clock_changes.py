@@ -81,7 +81,7 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
     moments, twice = np.broadcast_to(moments, shape).copy(), np.broadcast_to(twice, shape)
     readings.counts["repeated_hour"] = int(twice.sum())
     cells, times = (np.broadcast_to(a, shape) for a in (readings.cells, times))
-    direction = _direction(cells.ravel(), times.ravel(), twice.ravel())
+    direction = _direction(cells.ravel(), times.ravel(), twice.ravel()) or int(readings.appended)
     _, first, pair, size = np.unique(
         np.column_stack([cells[twice], times[twice]])[:: direction or 1], True, True, True, axis=0
     )
@@ -114,7 +114,7 @@ def _numbered_hours(
     dates = np.unique(days)
     starts, ends = (dates + n - wall_offsets(dates + n, zone) for n in (0, DAY))
     beyond = readings.times - days >= DAY + readings.ends
-    if (ends - starts == DAY).all() and not beyond.any():
+    if ((ends - starts == DAY).all() and not beyond.any()) or not np.ptp(readings.times):
         times, offsets = np.broadcast_arrays(readings.times, readings.offsets)
         return times, offsets
     arrays = (readings.times, readings.offsets, days, readings.cells, readings.values, beyond)

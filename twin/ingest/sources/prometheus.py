@@ -47,7 +47,9 @@ def replies_table(replies: Iterable[Any], source: str) -> Table:
             for series in _matrix(reply, source):
                 labels.append({str(name): str(text) for name, text in series["metric"].items()})
                 samples.append(np.array(series["values"], dtype=float).reshape(-1, 2))
-            warnings |= dict.fromkeys(map(str, reply.get("warnings") or ()))
+            remarks = [*(reply.get("warnings") or ()), *(reply.get("infos") or ())]
+            remarks += ["the reply is partial"] * bool(reply.get("isPartial"))
+            warnings |= dict.fromkeys(map(str, remarks))
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(
                 f"{source}: not a reply to query_range with a number in each sample. "

@@ -10,6 +10,7 @@ from twin.errors import InputError
 
 PREFIX = "TWIN_PROMETHEUS_"
 TENANT_HEADER = "X-Scope-OrgID"  # of Mimir, Cortex and Loki
+TLS_FILES = ("CA", "CERT", "KEY")
 LONGEST_SECRET = 65_536
 
 
@@ -39,16 +40,46 @@ class Access:
                 raise InputError(f"{PREFIX}{key} should be one line of ASCII text.")
         return headers
 
-    def trust(self) -> ssl.SSLContext:
-        """The CA file's certificates, or else the system's."""
-        path = os.environ.get(f"{PREFIX}CA_FILE") or None
+    def tls(self) -> ssl.SSLContext:
+        """It trusts the CA file's certificates or else the system's, and may show one itself."""
+        authority, own, key = (os.environ.get(f"{PREFIX}{name}_FILE") or None for name in TLS_FILES)
+        if key and not own:
+            raise InputError(f"Set {PREFIX}CERT_FILE beside {PREFIX}KEY_FILE.")
         try:
-            return ssl.create_default_context(cafile=path)
+            context = ssl.create_default_context(cafile=authority)
         except OSError as error:
             raise InputError(
-                f"{PREFIX}CA_FILE: cannot read {path} ({error.strerror}). "
+                f"{PREFIX}CA_FILE: cannot read {authority} ({error.strerror}). "
                 "Name a file of PEM certificates."
             ) from None
+        try:
+            if own:  # with no password, OpenSSL would ask at the terminal
+                context.load_cert_chain(own, key, _setting("KEY_PASSWORD"))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{PREFIX}CERT_FILE: cannot use {own} ({getattr(error, 'strerror', error)}). Name "
+                f"a PEM certificate, its key in {PREFIX}KEY_FILE, and any {PREFIX}KEY_PASSWORD."
+            ) from None
+        return context
+
+    def tls_advice(self, cause: str) -> str | None:
+        """What to do about a failed handshake, unless trying again may help."""
+        authority, own, _ = (os.environ.get(f"{PREFIX}{name}_FILE") for name in TLS_FILES)
+        if "CERTIFICATE_VERIFY_FAILED" in cause:
+            if "mismatch" in cause:
+                fix = "Give the host by the name that its certificate has."
+            elif re.search("expired|not yet valid", cause):
+                fix = "Renew it, or correct this computer's clock."
+            elif authority:
+                fix = f"No CA in {authority} signed it. Add that CA, and any between, to the file."
+            else:
+                fix = f"Name your CA's certificate in {PREFIX}CA_FILE."
+            return f"its certificate is not trusted ({cause}). {fix}"
+        if not re.search(r"ALERT_(\w*CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)", cause):
+            return None
+        if own:
+            return f"it refuses the client certificate {own} ({cause}). Use one that its CA signed."
+        return f"it wants a client certificate ({cause}). Set {PREFIX}CERT_FILE and _KEY_FILE."
 
     def hidden(self, text: str) -> str:
         """A server's words without the secrets, which some repeat in their errors."""
@@ -61,7 +92,7 @@ def _setting(key: str) -> str:
     """From the variable itself, or from the file that its `_FILE` twin names."""
     name = PREFIX + key
     if not (path := os.environ.get(f"{name}_FILE")):
-        return os.environ.get(name, "").strip("\r\n" if key == "PASSWORD" else None)
+        return os.environ.get(name, "").strip("\r\n" if key.endswith("PASSWORD") else None)
     if os.environ.get(name):
         raise InputError(f"Set {name} or {name}_FILE, but not both.")
     try:

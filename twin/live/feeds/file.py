@@ -4,11 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from twin.errors import InputError
 from twin.ingest.growing import Tail
 from twin.ingest.latest import Expected, Export
 from twin.ingest.options import ReadOptions
-from twin.ingest.sources.files import data_files
 from twin.live.feeds.intake import wall_clock
 from twin.live.notes import Notes
 from twin.model import DAY
@@ -56,7 +54,7 @@ class GrowingFile:
     def settled(self, step: int, wait: int) -> int:
         """The clock ends only steps of the last day. An older file is a recording being played."""
         now, newest = wall_clock(), self._export.newest
-        quiet = now - self._changed >= min(wait, QUIET) and self._stamp == self._look()
+        quiet = now - self._changed >= min(wait, QUIET) and self._stamp == self._tail.look()
         self._export.finished = quiet
         if not quiet:
             return newest
@@ -67,19 +65,11 @@ class GrowingFile:
     def forget(self, before: int) -> None:
         self._export.forget(before)
 
-    def _look(self) -> object:
-        """What changes when the file does, or any file in a folder."""
-        try:
-            found = [file.stat() for file in data_files(self._path)]
-        except (OSError, InputError):
-            return None
-        return [(one.st_ino, one.st_size, one.st_mtime_ns) for one in found]
-
     def _refresh(self) -> None:
-        export, stamp = self._export, self._look()
+        export, stamp = self._export, self._tail.look()
         if stamp is not None and stamp == self._stamp:
             return
-        export.finished = False
+        export.finished, export.present = False, self._timeline.step_at(wall_clock())
         export.stop = max(self._timeline.step_at(wall_clock() + DAY) + 1, export.first)
         self._tail.read()
         self._stamp, self._changed = stamp, wall_clock()

@@ -135,4 +135,5 @@ class Intake:
             self._failing_since = began
             self._notes.tell(f"{error} twin keeps trying.")
         self._failures, self.trouble = self._failures + 1, str(error)
-        self._next_look = wall_clock() + round(1000 * pause_after(self._failures))
+        asked = error.after if isinstance(error, Unavailable) else 0
+        self._next_look = wall_clock() + round(1000 * max(pause_after(self._failures), asked))

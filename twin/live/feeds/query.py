@@ -1,13 +1,16 @@
 """Demand from a Prometheus query. Its value at a step's end is that step's demand."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from twin.errors import InputError, suggest
 from twin.ingest import words
 from twin.ingest.cell_names import CellNames
 from twin.ingest.repair.points import LARGEST
+from twin.live.feeds.freshness import Reply
 from twin.live.feeds.intake import wall_clock
-from twin.live.feeds.prometheus import FIRST_POINTS, Reply, Server
+from twin.live.feeds.prometheus import FIRST_POINTS, Server
 from twin.live.notes import Notes
 from twin.scenario import Scenario
 from twin.words import quote
@@ -30,14 +33,14 @@ class Query:
 
     def check(self, first: int, stop: int) -> None:
         """It looks at the first steps, at the last, and at this very moment."""
-        timeline, now = self._timeline, wall_clock()
+        timeline, now = self._timeline, wall_clock() // 1000 * 1000
         stop = min(stop, timeline.step_at(now))
         spans = [
             (timeline.start_of(step + 1), timeline.start_of(min(step + FIRST_POINTS, stop)))
             for step in (first, max(first, stop - FIRST_POINTS))
         ]
         for start, end in [*spans, (now, now)]:
-            for reply in self._server.pages(self._query, start, end, timeline.step, self._label):
+            for reply in self._pages(start, end, retry=True):
                 if reply["data"]["result"]:
                     self._place(reply, timeline.step_at(start) - 1, FIRST_POINTS, strict=True)
                     return
@@ -49,8 +52,9 @@ class Query:
     def read(self, first: int, stop: int) -> np.ndarray:
         timeline = self._timeline
         rows = np.full((stop - first, len(self._names.names)), np.nan)
-        span = timeline.start_of(first + 1), timeline.start_of(stop), timeline.step
-        for reply in self._server.pages(self._query, *span, self._label, retry=False):
+        for reply in self._pages(
+            timeline.start_of(first + 1), timeline.start_of(stop), retry=False
+        ):
             rows = np.fmax(rows, self._place(reply, first, stop - first, strict=False))
         return rows * self._scale
 
@@ -60,10 +64,14 @@ class Query:
     def forget(self, before: int) -> None:
         """The server keeps it all."""
 
+    def _pages(self, first: int, last: int, *, retry: bool) -> Iterator[Reply]:
+        span = first, last, self._timeline.step
+        return self._server.pages(self._query, *span, self._label, retry=retry, whole=False)
+
     def _place(self, reply: Reply, first: int, steps: int, *, strict: bool) -> np.ndarray:
         """A reply as `[step, cell]`. With `strict`, what is doubtful is an error."""
         timeline, label = self._timeline, self._label
-        for warning in reply["warnings"]:
+        for warning in (*reply["warnings"], *reply["infos"]):
             self._notes.once(f"{self} warns: {warning}.")
         result = reply["data"]["result"]
         named = [series for series in result if label in series["metric"]]
