@@ -6,15 +6,17 @@ import numpy as np
 
 from twin import progress
 from twin.control.schedule import Scheduled
-from twin.hindsight.values import mean_values
+from twin.hindsight.values import joined, mean_values
 from twin.model import Grid, Observation, Order, World
 from twin.model.schedule import Schedule
-from twin.plan.dispatching import Itineraries, dispatch_for
+from twin.plan import Itineraries, Tabled, Worth, plan_fleet
 from twin.plan.grid import fitting_horizon, fitting_slot
 from twin.runs.play import play
 from twin.sim import Engine
 
 WORK_LIMIT = 500_000
+SEARCH_LIMIT = 5_000_000  # the work limit where trucks are planned against each other
+MOMENTS = 30  # the most at which a slot is looked at
 WINDOW = 3  # a plan looks this many fitting horizons ahead, and follows one of them
 WINDOW_TRIPS = 3_000_000  # about the most pairs of cells times slots in it
 ROUNDING = 0.04  # the share by which its slots should lengthen the mean move at most
@@ -70,13 +72,24 @@ def _window(world: World) -> tuple[Grid, int]:
 
 
 def _plan(world: World, seen: Observation, grid: Grid) -> Itineraries:
-    from twin.plan.joint import solve  # loads scipy
-
-    slots = len(grid.shares)
     window = range(seen.step, min(seen.step + grid.leads[-1], world.steps.stop))
-    values = mean_values(replace(world, steps=window), grid.slot)[:slots]
-    dispatch = dispatch_for(seen, grid, np.pad(values, [(0, slots - len(values)), (0, 0), (0, 0)]))
     inside = np.array(grid.slots[:-1]) < len(window) * grid.step
-    dispatch = replace(dispatch, discount=dispatch.weights * inside)
-    plan = solve(dispatch, WORK_LIMIT, drive_late=False).plan
-    return Itineraries(plan, dispatch, seen, grid.slot)
+    worth = _true_worth(replace(world, steps=window), grid)
+    limit = WORK_LIMIT if isinstance(worth, Tabled) else SEARCH_LIMIT
+    found = plan_fleet(seen, grid, worth, weights=inside, drive_late=False, work_limit=limit)
+    return found.itineraries
+
+
+def _true_worth(window: World, grid: Grid) -> Worth:
+    """Where no value table tells all, some moments of each slot stand in for samples."""
+    slots = len(grid.shares)
+    if window.economics.neighbours is None and not window.fleet.mixed:
+        return Tabled(joined([mean_values(window, grid.slot)[:slots]], slots))
+    spans = window.spans(window.steps.start, window.steps.stop)
+    edges = window.start + np.array(grid.slots)
+    changes = spans.start.searchsorted(edges[1:]) - spans.start.searchsorted(edges[:-1], "right")
+    count = min(changes.max() + 1, MOMENTS)
+    moments = edges[:-1] + (np.arange(count)[:, None] + 0.5) * grid.slot / count
+    rows = spans.start.searchsorted(moments, "right") - 1
+    rows, period_of = np.unique(rows, axis=1, return_inverse=True)
+    return Worth(spans.demand[rows], spans.economics.at(rows[count // 2]), period_of.ravel())
