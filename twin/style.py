@@ -20,7 +20,7 @@ from twin.errors import InputError
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PINK, YELLOW, INK, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#222222", "#999999"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PINK, INK, GREY, YELLOW)
-MUTED, FAINT, OVERLOAD = "#5B6875", "#E3E7EB", "#8F1414"
+MUTED, FAINT, OVERLOAD, PURPLE = "#5B6875", "#E3E7EB", "#8F1414", "#6A3FB5"
 MORE = ("#332288", "#44AA99", "#AA4499", "#999933", "#882255", "#117733", "#CC6677", "#8C510A")
 """For what has no colour of its own; all but the last are from Paul Tol's muted scheme."""
 POLICIES = {

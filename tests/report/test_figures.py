@@ -15,7 +15,8 @@ def test_demand_and_capacity_are_drawn_for_the_slice_asked_for():
     trace = traced([[n, 0] for n in range(6)], Script({2: [twin.Order(0, "a")]}), outage)
     capacity, demand, _ = plot(trace, when(10), when(50), ["a"]).axes[0].lines
     assert demand.get_ydata()[:-1].tolist() == [1, 2, 3, 4]
-    assert capacity.get_ydata()[:-1].tolist() == [10, 20, 18, 16]
+    assert capacity.get_ydata()[:-1].tolist() == [10, 20, 16]
+    assert np.diff(capacity.get_xdata()) * 24 * 60 == pytest.approx([10, 15, 15])
 
 
 def test_of_a_large_city_the_costliest_cells_are_drawn():

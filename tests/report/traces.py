@@ -21,6 +21,7 @@ from twin.risk.measures import Expected
 AWKWARD = ("</script><b>", "=1+1", "[red]$a_b$ $\\oops{$<!--")
 QUIET = np.full((8, 3), 5.0)
 REAL = {"time.mode": "continuous", "fleet.setup": "30min", "fleet.packup": "20min"}
+NEXT_DOOR = {"neighbours": {"within_km": 2.5, "share": 0.5}}
 EVERY_FAULT = {
     "time.mode": "continuous",
     "travel.delay": 0.5,

@@ -18,9 +18,10 @@ from twin import style
 from twin.errors import InputError
 from twin.model import BROKEN, DAY, IDLE, OPERATIONAL, PACKUP, SETUP, TRANSIT
 from twin.report.reading.calibration import calibration
-from twin.report.reading.facts import capacity, notes_on, profit_parts, ranked_cells
+from twin.report.reading.facts import notes_on, profit_parts, ranked_cells, troubles
 from twin.trace import LEVELS, Trace, TraceLike, opened, spells
 from twin.trace.reader import When
+from twin.trace.spans import spans
 from twin.words import duration
 
 ALL_CELLS, CHOSEN_CELLS, MOST_CELLS = 10, 8, 40
@@ -36,7 +37,14 @@ NOT_SERVING: dict[str, tuple[tuple[int, ...], float, dict[str, Any]]] = {
     "setting up or packing up": ((SETUP, PACKUP), 0.36, {"facecolor": style.GREY}),
     "broken": ((BROKEN,), 0.8, {"facecolor": "white", "edgecolor": style.RED, "hatch": "/////"}),
 }
-SURGE: dict[str, Any] = {"color": style.YELLOW, "alpha": 0.35, "linewidth": 0}
+TROUBLES: dict[str, tuple[str, dict[str, Any]]] = {
+    "surge": ("surge", {"color": style.YELLOW, "alpha": 0.35, "linewidth": 0}),
+    "outage": ("outage", {"color": style.GREY, "alpha": 0.15, "linewidth": 0}),
+    "dead": ("site down", {"color": style.GREY, "alpha": 0.35, "linewidth": 0}),
+}
+BURSTS: dict[str, Any] = {"color": style.GREY, "linewidth": 0.4}
+HANDED_ON: dict[str, Any] = {"facecolor": style.PURPLE, "alpha": 0.6}
+TAKEN: dict[str, Any] = {"facecolor": style.GREEN, "alpha": 0.6}
 OVERLOAD: dict[str, Any] = {"color": style.OVERLOAD, "marker": "v", "markersize": 5, "ls": ""}
 
 
@@ -57,8 +65,9 @@ def plot(
             if trucks:
                 legend += _draw_trucks(panels[-1], run, steps, shown)
             _time_axis(panels, run, steps)
-            some = f"{len(shown)} of {len(run.cells)} cells" if len(shown) < len(run.cells) else ""
-            across = len(legend) if len(legend) <= 6 else -(-len(legend) // 2)
+            count = run.cells.with_demand
+            some = f"{len(shown)} of {count} cells" if len(shown) < count else ""
+            across = -(-len(legend) // -(-len(legend) // 6))  # in even rows of up to six
             drawing.legend(handles=legend, loc="outside lower center", ncols=across)
             _title(drawing, run, "demand, capacity and trucks", some)
     return drawing
@@ -109,35 +118,46 @@ def _steps(trace: Trace, start: When, end: When) -> range:
 
 def _cells(trace: Trace, steps: range, names: Sequence[str] | None) -> list[int]:
     if names is None:
-        count = len(trace.cells)
+        count = trace.cells.with_demand
         return ranked_cells(trace, steps)[: count if count <= ALL_CELLS else CHOSEN_CELLS].tolist()
     several = isinstance(names, Iterable) and not isinstance(names, str)
     names = list(dict.fromkeys(map(str, names if several else [names])))
     if not 1 <= len(names) <= MOST_CELLS:
         raise InputError(f"A figure shows from 1 to {MOST_CELLS} cells, not {len(names)}.")
     try:
-        return [trace.cells.index(name) for name in names]
+        return [trace.cells.with_name(name) for name in names]
     except ValueError as error:
         raise InputError(f"{trace.path}: {error}") from None
 
 
 def _draw_load(panels: Sequence[Axes], trace: Trace, steps: range, cells: list[int]) -> list:
-    edges = _edges(trace, steps)
-    demand, excess = (trace.array(f"accounts/{name}", steps) for name in ("demand", "excess"))
-    carried, fixed = capacity(trace, steps), capacity(trace, steps, fleet=False)
-    surges = trace.world.disturbances.surges
-    for panel, cell, colour in zip(panels, cells, cycle(CELL_COLOURS), strict=False):
-        high, low, wanted = (_held(table[:, cell]) for table in (carried, fixed, demand))
-        panel.fill_between(edges, low, high, step="post", color=colour, alpha=0.5, linewidth=0)
-        panel.step(edges, high, where="post", color=style.MUTED, linewidth=0.6)
+    world, edges = trace.world, _edges(trace, steps)
+    moments, (wanted, fixed, carried, taken, helped, over) = _paths(trace, steps, cells)
+    bursty, lent = getattr(world, "bursts", None) is not None, bool(helped.any() or taken.any())
+    means, happened = trace.array("accounts/demand", steps), troubles(world)
+    kinds = set()
+    for n, (panel, cell, colour) in enumerate(
+        zip(panels, cells, cycle(CELL_COLOURS), strict=False)
+    ):
+        path, room = wanted[:, n], carried[:, n]
+        _band(panel, moments, fixed[:, n], room, color=colour, alpha=0.5)
+        _line(panel, moments, room, color=style.MUTED, linewidth=0.6)
         thickness = 1.1 if len(steps) < 1500 else 0.5
-        panel.step(edges, wanted, where="post", color=style.INK, linewidth=thickness)
-        over = np.flatnonzero(excess[:, cell])
-        panel.plot((edges[over] + edges[over + 1]) / 2, demand[over, cell], **OVERLOAD)
-        for surge in surges:
-            if cell in surge.cells:
-                panel.axvspan(surge.start / DAY, surge.end / DAY, zorder=0, **SURGE)
-        panel.set_ylim(0, 1.15 * np.nanmax([*np.fmax(high, wanted), 0]) or 1)
+        if bursty:
+            _line(panel, moments, path, **BURSTS)
+            _line(panel, edges, means[:, cell], color=style.INK, linewidth=thickness)
+        else:
+            _line(panel, moments, path, color=style.INK, linewidth=thickness)
+        if lent:
+            _band(panel, moments, room, room + helped[:, n], **HANDED_ON)
+            _band(panel, moments, path, path + taken[:, n], **TAKEN)
+        _mark_overloads(panel, moments, path, over[:, n] > 0)
+        for one in happened:
+            if one.kind in TROUBLES and cell in one.cells:
+                kinds.add(one.kind)
+                panel.axvspan(one.start / DAY, one.end / DAY, zorder=0, **TROUBLES[one.kind][1])
+        highest = np.fmax(room, path + taken[:, n])
+        panel.set_ylim(0, 1.15 * highest.max(initial=0, where=np.isfinite(highest)) or 1)
         panel.yaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         chip = {"boxstyle": "round,pad=0.25", "facecolor": colour, "linewidth": 0}
@@ -146,10 +166,55 @@ def _draw_load(panels: Sequence[Axes], trace: Trace, steps: range, cells: list[i
     panels[0].set_title(trace.scenario.labels.demand_heading("Demand and capacity"))
     return [
         Line2D([], [], color=style.INK, label="demand"),
+        *[Line2D([], [], label="bursts", **BURSTS)] * bursty,
         Line2D([], [], color=style.MUTED, linewidth=0.8, label="capacity, shaded where trucks add"),
+        *[Patch(label="handed on", **HANDED_ON), Patch(label="taken from neighbours", **TAKEN)]
+        * lent,
         Line2D([], [], label="overload", **OVERLOAD),
-        *[Patch(label="surge", **SURGE)] * bool(surges),
+        *(Patch(label=label, **look) for kind, (label, look) in TROUBLES.items() if kind in kinds),
     ]
+
+
+def _paths(trace: Trace, steps: range, cells: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The spans' edges in days, and `[table, span, cell]`."""
+    starts, tables = [], [np.zeros((6, 0, len(cells)))]
+    for held, service in spans(trace, steps):
+        some = held.demand, held.economics.capacity(0), service.capacity
+        some += service.taken, service.handed_on, service.excess
+        starts.append(held.start)
+        tables.append(np.array([table[:, cells] for table in np.broadcast_arrays(*some)]))
+    edges = np.concatenate([*starts, [trace.timeline.start_of(steps.stop)]]) / DAY
+    paths = np.concatenate(tables, axis=1)
+    return edges, np.where(np.isfinite(paths), paths, np.nan)  # a gap, for a capacity with no limit
+
+
+def _line(panel: Axes, edges: np.ndarray, values: np.ndarray, **look: Any) -> None:
+    panel.step(*_changes(edges, values), where="post", **look)
+
+
+def _band(panel: Axes, edges: np.ndarray, low: np.ndarray, high: np.ndarray, **look: Any) -> None:
+    thick = high > low  # elsewhere it needs no corners
+    edges, low, high = _changes(edges, *np.where(thick, [low, high], 0))
+    panel.fill_between(edges, low, high, step="post", linewidth=0, **look)
+
+
+def _changes(edges: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
+    """Only the edges at which a value changes, and the last."""
+    table = np.column_stack(columns)
+    table = np.vstack([table, table[-1:] if len(table) else np.full(len(columns), np.nan)])
+    kept = np.append(True, (table[1:] != table[:-1]).any(axis=1))
+    kept[-1] = True
+    return [edges[kept], *table[kept].T]
+
+
+def _mark_overloads(panel: Axes, edges: np.ndarray, demand: np.ndarray, over: np.ndarray) -> None:
+    """A mark at the peak of each, and a bar from its first minute to its last."""
+    bounds = np.flatnonzero(np.diff(over, prepend=False, append=False)).reshape(-1, 2)
+    peaks = np.array([first + demand[first:stop].argmax() for first, stop in bounds], dtype=int)
+    panel.plot((edges[peaks] + edges[peaks + 1]) / 2, demand[peaks], **OVERLOAD)
+    bars = [(start, end - start) for start, end in edges[bounds]]
+    along = panel.get_xaxis_transform()
+    panel.broken_barh(bars, (0, 0.08), color=style.OVERLOAD, linewidth=0.3, transform=along)
 
 
 def _draw_trucks(panel: Axes, trace: Trace, steps: range, cells: list[int]) -> list:
@@ -174,7 +239,10 @@ def _draw_trucks(panel: Axes, trace: Trace, steps: range, cells: list[int]) -> l
         if end - start > letter * (len(name) + 1):
             panel.text((start + end) / 2 / DAY, truck, name, ha="center", va="center", size=7)
     every = -(-trucks // NAMED_LANES)
-    panel.set_yticks(range(0, trucks, every), [f"truck {n}" for n in range(0, trucks, every)])
+    panel.set_yticks(
+        range(0, trucks, every),
+        [style.short(trace.world.fleet.name(n)) for n in range(0, trucks, every)],
+    )
     panel.set_ylim(trucks - 0.5, -0.5)
     panel.grid(False, axis="y")
     panel.tick_params(left=False)
@@ -195,12 +263,6 @@ def _edges(trace: Trace, steps: range) -> np.ndarray:
     return (
         trace.timeline.origin + np.arange(steps.start, steps.stop + 1) * trace.timeline.step
     ) / DAY
-
-
-def _held(values: np.ndarray) -> np.ndarray:
-    """One value for each edge, with a gap for a capacity that has no limit."""
-    held = np.append(values, values[-1] if len(values) else np.nan)
-    return np.where(np.isfinite(held), held, np.nan)
 
 
 def _time_axis(panels: Sequence[Axes], trace: Trace, steps: range) -> None:

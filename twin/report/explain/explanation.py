@@ -8,12 +8,13 @@ from twin.errors import InputError
 from twin.model import EVENT_KINDS, HOUR, MINUTE, MODES, NO_ROAD, OPERATIONAL, Order, UnitState
 from twin.plan import Option
 from twin.report.explain.narration import Explanation, Told
-from twin.report.explain.orders import change_of, expected_moves, in_words
+from twin.report.explain.orders import change_of, expected_moves, in_words, work_ahead
 from twin.report.explain.plans import Leg, TruckPlan
-from twin.report.explain.reasons import Reasons
+from twin.report.explain.reasons import Grounds, Reasons
 from twin.report.reading.decisions import LAPSES, Decisions, planned_trip
-from twin.report.reading.facts import capacity, troubles
+from twin.report.reading.facts import outage_label, troubles
 from twin.report.reading.fleet import read_moves
+from twin.report.reading.loads import loads
 from twin.runs import observations
 from twin.settings import parse_moment
 from twin.trace import LEVELS, Trace, TraceLike, opened
@@ -56,6 +57,8 @@ class _Explainer:
         self._steps = range(decision.step, decision.step + 1)
         self._start, self._end = map(trace.timeline.start_of, (decision.step, decision.step + 1))
         self._grid, self._seen = decision.policy.grid, next(observations(trace, [decision.now]))
+        self._grounds = Grounds.seen(self._seen, trace.scenario.labels)
+        self._loads, self._loans = loads(trace, self._steps)
 
     def told(self) -> Told:
         trace, decision, grid = self._trace, self._decision, self._grid
@@ -90,19 +93,35 @@ class _Explainer:
             ],
             "units": [self._truck(state) for state in self._seen.units],
             "cells": self._cells(),
+            "announced_outages": [
+                {
+                    "what": outage_label(one),
+                    "cells": [self._names[cell] for cell in one.cells],
+                    "start": self._iso(one.start),
+                }
+                for one in self._seen.outages
+                if one.start > decision.now
+            ],
+            "loans": [
+                {"cell": self._names[cell], "lender": self._names[lender], "amount": amount}
+                for _, cell, lender, amount in self._loans.tolist()
+            ],
         }
 
     def _truck(self, state: UnitState) -> Told:
         order = next((one for one in self._decision.orders if one.unit == state.index), None)
-        told = {
+        change, fleet = change_of(self._seen, state, order), self._seen.fleet
+        told: Told = {
             "unit": state.index,
+            "name": fleet.name(state.index),
+            "type": fleet.type_of(state.index).name,
             "mode": state.mode.value,
             "cell": self._names[state.cell],
             "ready_in": state.ready_in,
             "ready_at": state.ready_at and self._iso(state.ready_at),
             "order": self._order(order),
             "waiting": self._order(None if order else state.waiting),
-            "words": in_words(self._seen, state, change_of(self._seen, state, order)),
+            "words": in_words(self._seen, state, change),
             "lapsed": order and self._lapse(order),
             "reason": self._reason(state.index),
             "out_of_reach": self._out_of_reach(state),
@@ -110,7 +129,8 @@ class _Explainer:
         if not TruckPlan.exists(self._seen, self._planned, state.index):
             return told
         plan = TruckPlan(self._seen, self._planned, state.index)
-        told["plan"] = [self._leg(leg, plan) for leg in plan.legs()]
+        told["plan"] = [self._leg(leg, plan) | self._relief(leg, plan) for leg in plan.legs()]
+        told["words"] += work_ahead(self._seen, self._grounds, self._planned, plan, change)[0]
         if self._planned is not self._decision:  # an earlier plan was valued from where it began
             return told
         told["value"] = plan.worth
@@ -157,10 +177,14 @@ class _Explainer:
         seen, grid = self._seen, self._grid
         if not grid or not state.free:
             return []
-        moves, cells = expected_moves(seen, state.index), np.arange(len(self._names))
+        moves, cells = expected_moves(seen, state.index), np.arange(seen.cells.with_demand)
         trips = planned_trip(moves, grid, state.cell, cells, state.serves)
         late = (seen.now - self._start) // grid.slot * grid.slot + trips >= grid.slots[-1]
-        beyond = late & (moves.driving[state.cell] < NO_ROAD) & (grid.timed | (cells != state.cell))
+        beyond = (
+            late
+            & (moves.driving[state.cell, cells] < NO_ROAD)
+            & (grid.timed | (cells != state.cell))
+        )
         return [
             {"cell": self._names[cell], "minutes": int(trips[cell]) / MINUTE}
             for cell in np.flatnonzero(beyond)
@@ -172,7 +196,7 @@ class _Explainer:
             trace.array(f"accounts/{name}", steps)[0].tolist()
             for name in ("operational_units", "demand", "offloaded", "excess")
         )
-        carried = capacity(trace, steps)[0]
+        had = {name: table[0] for name, table in self._loads.items()}
         return [
             {
                 "cell": name,
@@ -180,12 +204,13 @@ class _Explainer:
                 "readings_missing": int(seen.age[cell]),
                 **self._figures(0, cell),
                 "operational_units": serving[cell],
-                "capacity": _number(carried[cell]),
+                "capacity": _number(had["capacity"][cell]),
                 "demand": demand[cell],
+                **{name: float(had[name][cell]) for name in ("peak", "handed_on", "taken")},
                 "offloaded": sent[cell],
                 "excess": excess[cell],
             }
-            for cell, name in enumerate(self._names)
+            for cell, name in enumerate(self._names[: trace.cells.with_demand])
         ]
 
     def _leg(self, leg: Leg, plan: TruckPlan) -> Told:
@@ -194,12 +219,19 @@ class _Explainer:
         assert grid and guarded is not None
         told = {"mode": MODES[mode].value, "cell": self._names[cell]}
         told |= {"start": self._iso(start), "end": self._iso(end)}
-        leads = grid.lead_of[slots]
-        figures = self._figures(leads[guarded[leads, cell].argmax()], cell) | {
-            "fixed_capacity": _number(self._seen.economics.capacity(0)[cell]),
+        leads, during = grid.lead_of[slots], self._grounds.during(self._planned, np.array(slots))
+        room = np.broadcast_to(during.capacity(0)[..., cell], len(slots))
+        worst = np.lexsort((guarded[leads, cell], guarded[leads, cell] - room))[-1]
+        figures = self._figures(leads[worst], cell) | {
+            "fixed_capacity": _number(room[worst]),
             "gain": float(plan.gain[slots, cell] @ grid.shares[slots]),
         }
         return told | (figures if mode == OPERATIONAL else dict.fromkeys(figures))
+
+    def _relief(self, leg: Leg, plan: TruckPlan) -> Told:
+        slots = np.array(leg.slots if leg.mode == OPERATIONAL else [], dtype=int)
+        helped = self._grounds.relieved(self._planned, plan.unit, slots)
+        return {"relieves": [self._names[cell] for cell in helped]}
 
     def _figures(self, lead: int, cell: int) -> dict[str, float | None]:
         decision = self._decision

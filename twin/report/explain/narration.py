@@ -6,10 +6,11 @@ from html import escape
 from typing import Any, NamedTuple
 
 from twin.model import MINUTE
+from twin.report.explain.relief import purpose
 from twin.report.markup import TextTable
 from twin.report.reading.decisions import FALLBACKS, WAKE_UPS
 from twin.scenario import Labels
-from twin.words import DOING, amount, duration, listed, tagged
+from twin.words import DOING, MOST_LISTED, amount, duration, listed, tagged
 
 MOST_CELLS = 12
 VERBS = {
@@ -85,6 +86,9 @@ def _setting(told: Told) -> Iterator[Part]:
         yield Line("It is outside the driving hours, so no truck may start to drive now.")
     if told["disturbances"]:
         yield Line(f"In this step: {'; '.join(told['disturbances'])}")
+    for one in told["announced_outages"][:MOST_LISTED]:
+        when = f"{datetime.fromisoformat(one['start']):%a %H:%M}"
+        yield Line(f"Announced: an {one['what']}, at {listed(one['cells'])} from {when}")
     for warning in (*told["warnings"], *filter(None, [FALLBACKS.get(told["fallback"])])):
         yield Line(f"Warning: {warning}", "yellow")
 
@@ -97,7 +101,12 @@ def _truck(truck: Told, told: Told, currency: str | None) -> Iterator[Part]:
         if truck["mode"] == "packup":  # its cell is where it will end up
             state = "packing up"
         state = f"{state}, and will be ready at {_clock(truck['ready_at'])}"
-    yield Line(f"\nTruck {truck['unit']} is {state}. {_order(truck)}", "bold")
+    name = f"Truck {truck['unit']}" if truck["name"] == f"truck {truck['unit']}" else truck["name"]
+    name += f" ({truck['type']})" * (len({one["type"] for one in told["units"]}) > 1)
+    yield Line(f"\n{name} is {state}. {_order(truck)}", "bold")
+    for leg in [leg for leg in truck["plan"] or () if leg["mode"] == "operational"][:1]:
+        if why := purpose(leg["cell"], leg["relieves"]):
+            yield Line(f" From {_clock(leg['start'])} it serves {leg['cell']}{why}.")
     if lapsed := truck["lapsed"]:
         yield Line(f" That order lapsed at {_clock(lapsed['time'])}: {lapsed['why']}.")
     if truck["out_of_reach"]:
@@ -164,15 +173,16 @@ def _reach(beyond: list[Told], told: Told) -> str:
 
 def _cells(told: Told, unit: str | None) -> Iterator[Part]:
     def concern(cell: Told) -> tuple[float, float]:
-        return cell["excess"], cell["demand"] / (cell["capacity"] or float("inf"))
+        return cell["excess"], (cell["demand"] + cell["taken"]) / (cell["capacity"] or float("inf"))
 
     cells = sorted(told["cells"], key=concern, reverse=True)[:MOST_CELLS]
     some = f"The {len(cells)} most loaded of {len(told['cells']):,} cells"
     which = "Each cell" if len(cells) == len(told["cells"]) else some
     measure = f", in {unit}" if unit else ""
     yield Line(f"\n{which}: what was known, and what came in this step{measure}", "bold")
-    cloud = ("offloaded",) if any(cell["offloaded"] for cell in cells) else ()
-    came = ("capacity", "demand", *cloud, "excess")
+    extras = [name for name in ("taken", "handed_on", "offloaded") if any(c[name] for c in cells)]
+    peak = ["peak"] * any(cell["peak"] > cell["demand"] * 1.001 for cell in cells)
+    came = ("capacity", "demand", *peak, *extras, "excess")
     rows = [
         (
             cell["cell"],
@@ -183,8 +193,18 @@ def _cells(told: Told, unit: str | None) -> Iterator[Part]:
         for cell in cells
     ]
     yield TextTable(
-        ("cell", "last seen", *(FORECAST if told["horizon"] else ()), "trucks", *came), rows
+        (
+            "cell",
+            "last seen",
+            *(FORECAST if told["horizon"] else ()),
+            "trucks",
+            *(name.replace("_", " ") for name in came),
+        ),
+        rows,
     )
+    if loans := sorted(told["loans"], key=lambda one: -one["amount"]):
+        took = [f"{one['lender']} took {amount(one['amount'])} from {one['cell']}" for one in loans]
+        yield Line(f"In this step, {listed(took, 6)}.")
     if told["horizon"]:
         yield Line("Sigma is the forecast's standard deviation. Guarded is the demand planned for.")
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from twin.model import (
     NO_ROAD,
     OPERATIONAL,
@@ -16,8 +18,9 @@ from twin.model import (
     Reasoning,
     UnitState,
 )
-from twin.report.explain.plans import TruckPlan
+from twin.report.explain.plans import Leg, TruckPlan
 from twin.report.explain.reasons import Change, Grounds
+from twin.report.explain.relief import purpose
 from twin.scenario import Labels
 from twin.trace import Decision, PolicyPeriod
 from twin.trace.layout import PLAN, digest
@@ -49,19 +52,24 @@ def advice(
     """
     given = {order.unit: order for order in orders or ()}
     planned = _decision(seen, controller, getattr(controller, "reasoning", None) or reasoning)
-    grounds, found = Grounds(seen.cells.names, seen.timeline, labels, "is"), []
+    grounds, found = Grounds.seen(seen, labels), []
     for truck in seen.units:
         change = change_of(seen, truck, given.get(truck.index))
         one = TruckAdvice(truck.index, change and given[truck.index], in_words(seen, truck, change))
         if change and planned:
-            one = one._replace(reason=" ".join(grounds.of(change, planned, seen.economics)))
-        elif change and seen.step:
+            one = one._replace(reason=" ".join(grounds.of(change, planned)))
+        elif (
+            change
+            and seen.step
+            and change.cell < seen.cells.with_demand
+            and not seen.age[change.cell]
+        ):
             demand = float(seen.demand[-1, change.cell])
-            one = one._replace(reason=grounds.last_demand(demand, change.cell, seen.economics))
+            one = one._replace(reason=grounds.last_demand(demand, change.cell))
         if planned and TruckPlan.exists(seen, planned, truck.index):
             plan = TruckPlan(seen, planned, truck.index)
-            later = _later(seen, plan, change.serve if change else truck.serves)
-            one = one._replace(worth=change and plan.advantage, later=later)
+            why, later = work_ahead(seen, grounds, planned, plan, change)
+            one = one._replace(words=one.words + why, worth=change and plan.advantage, later=later)
         found.append(one)
     return found
 
@@ -121,13 +129,25 @@ def expected_moves(seen: Observation, unit: int) -> Moves:
     return replace(moves, driving=moves.driving * (1 + moves.timing.delay))
 
 
-def _later(seen: Observation, plan: TruckPlan, serves: bool) -> str:
-    """If the truck `serves` once it has carried out its order, that is its plan's first work."""
-    for leg in [leg for leg in plan.legs() if leg.mode == OPERATIONAL][serves:][:1]:
-        return (
-            f"serve {seen.cells.names[leg.cell]} from {clock(seen.timeline, leg.start, seen.now)}"
-        )
-    return ""
+def work_ahead(
+    seen: Observation, grounds: Grounds, planned: Decision, plan: TruckPlan, change: Change | None
+) -> tuple[str, str]:
+    """The purpose of the service that an order leads to, if any, and the next work after that."""
+    truck, names = seen.units[plan.unit], seen.cells.names
+    change = change or change_of(seen, truck, truck.waiting)
+    stays, serves = [leg for leg in plan.legs() if leg.mode == OPERATIONAL], truck.serves
+    if change:
+        stays, serves = [leg for leg in stays if leg.end > change.start], change.serve
+
+    def why(leg: Leg) -> str:
+        helped = grounds.relieved(planned, plan.unit, np.array(leg.slots))
+        return purpose(names[leg.cell], [names[cell] for cell in helped])
+
+    later = [
+        f"serve {names[leg.cell]} from {clock(seen.timeline, leg.start, seen.now)}{why(leg)}"
+        for leg in stays[serves:][:1]
+    ]
+    return "".join(map(why, stays[:serves])), "".join(later)
 
 
 def _decision(seen: Observation, controller: Any, reasoning: Reasoning | None) -> Decision | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.model import IDLE, OPERATIONAL, PACKUP, TRANSIT, Observation, Plan
 from twin.plan import Option, dispatch_for, options, worth
+from twin.report.reading.decisions import gains
 from twin.trace import Decision
 
 
@@ -25,9 +26,9 @@ class TruckPlan:
 
     def __init__(self, seen: Observation, planned: Decision, unit: int) -> None:
         grid, plan = planned.policy.grid, planned.plan
-        last, further = planned.last_unit_gain, planned.next_unit_gain
-        assert grid and plan is not None and last is not None and further is not None
-        self._unit, self._dispatch = unit, dispatch_for(seen, grid, truck=unit)
+        assert grid and plan is not None
+        last, further = gains(planned, seen.fleet, unit)
+        self.unit, self._dispatch = unit, dispatch_for(seen, grid, truck=unit)
         self._first = int(self._dispatch.ready_in[unit])
         self.edges = np.maximum(
             seen.timeline.start_of(planned.step) + np.array(grid.slots), seen.now
@@ -46,12 +47,12 @@ class TruckPlan:
     @property
     def worth(self) -> float:
         """Its gains less its costs, with the policy's discount."""
-        return worth(self._dispatch, self._unit, self.gain, self.path)
+        return worth(self._dispatch, self.unit, self.gain, self.path)
 
     @property
     def advantage(self) -> float:
         """How much more it is worth than leaving the truck as it is."""
-        dispatch, unit = self._dispatch, self._unit
+        dispatch, unit = self._dispatch, self.unit
         cell, mode = self.path.cell.copy(), self.path.mode.copy()
         cell[self._first :] = dispatch.cell[unit]
         mode[self._first :] = OPERATIONAL if np.take(dispatch.serving, unit) else IDLE
@@ -70,7 +71,7 @@ class TruckPlan:
 
     def next_best(self) -> Option | None:
         """For a free truck, the best plan that begins with another action."""
-        for other in options(self._dispatch, self._unit, self.gain):
+        for other in options(self._dispatch, self.unit, self.gain):
             if _differs(other.path, self.path, self._first) and not self._aimless(other.path):
                 return other
         return None
@@ -79,7 +80,7 @@ class TruckPlan:
         """For a free truck, the best plan that never serves a cell."""
         gain = self.gain.copy()
         gain[:, cell] = -1 - max(self._dispatch.costs)  # worse than doing anything else there
-        for other in options(self._dispatch, self._unit, gain):
+        for other in options(self._dispatch, self.unit, gain):
             if not (other.path.cell[other.path.mode == OPERATIONAL] == cell).any():
                 return other
         return None
@@ -87,7 +88,7 @@ class TruckPlan:
     def _aimless(self, path: Plan) -> bool:
         """Whether it packs up only to set up again in the same place."""
         cells, modes = (row[self._first :] for row in path)
-        again = cells[modes == OPERATIONAL][:1] == self._dispatch.cell[self._unit]
+        again = cells[modes == OPERATIONAL][:1] == self._dispatch.cell[self.unit]
         return bool(modes[0] == PACKUP and again.any())
 
 

@@ -1,17 +1,21 @@
 """Why a truck made each of its moves, in a few sentences, from what its policy recorded."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from twin.model import OPERATIONAL, Economics, Timeline
-from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS, Decisions, highs
-from twin.report.reading.facts import economics_at
+from twin.model import OPERATIONAL, Economics, Fleet, Observation, Outage, Timeline
+from twin.report.explain.relief import purpose, relieved
+from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS, Decisions, gains, highs
+from twin.report.reading.facts import known_outages, outage_label
 from twin.report.reading.fleet import MoveLog
 from twin.scenario import Labels
 from twin.trace import Decision, Trace
 from twin.words import apart, clock, listed
+
+MOST_TOLD = 2  # of the cells that a truck relieves
 
 
 class Change(NamedTuple):
@@ -26,60 +30,105 @@ class Change(NamedTuple):
 
 
 class Grounds(NamedTuple):
-    """The plan and the forecast behind a change."""
+    """The plan and the forecast behind a change, with the outages that were known then."""
 
     names: Sequence[str]
     timeline: Timeline
     labels: Labels
+    economics: Economics  # before any loss
+    fleet: Fleet
+    outages: Sequence[Outage]
+    now: int
     was: str = "was"  # or "is", of an order that is being given
 
-    def of(self, change: Change, decision: Decision, economics: Economics) -> Iterator[str]:
+    @classmethod
+    def seen(cls, seen: Observation, labels: Labels) -> Self:
+        city = seen.cells.names, seen.timeline, labels, seen.intact_economics or seen.economics
+        return cls(*city, seen.fleet, seen.outages, seen.now, "is")
+
+    def of(self, change: Change, decision: Decision) -> Iterator[str]:
         grid, (unit, origin, served, cell, serve, start) = decision.policy.grid, change
         assert grid
         slots = first_stay(decision, unit, start - self.timeline.start_of(decision.step))
-        saved = 0.0
-        if planned := len(slots) and (serve or cell != origin):
+        saved, others = 0.0, []
+        if len(slots) and (serve or cell != origin):
             assert decision.plan
             cell = int(decision.plan.cell[unit, slots[0]])
-            assert decision.last_unit_gain is not None
-            saved = float(decision.last_unit_gain[slots, cell] @ grid.shares[slots])
-            yield self._plan(decision, cell, slots, saved)
-        leads = grid.lead_of[slots] if planned else grid.lead_of
+            saved = float(gains(decision, self.fleet, unit)[0][slots, cell] @ grid.shares[slots])
+            helped = self.relieved(decision, unit, slots)
+            others = [other for other in helped if other != cell]
+            yield self._plan(decision, cell, helped, slots, saved)
+            yield from self._outages([cell, *others], self._moments(decision, slots))
+        else:
+            slots = np.arange(len(grid.shares))
+        high = highs(decision, grid.lead_of[slots])
+        room = np.broadcast_to(self.during(decision, slots).capacity(0), high.shape)
 
         def forecast(cell: int) -> str:
-            high = float(highs(decision, cell)[leads].max())
-            return f"{self.was} up to {self._against(high, cell, economics)}"
+            worst = np.lexsort((high[:, cell], high[:, cell] - room[:, cell]))[-1]
+            return f"{self.was} up to {self._against(high[worst, cell], room[worst, cell])}"
 
-        yield f"The forecast there {forecast(cell)}."
-        if saved > 0 and highs(decision, cell)[leads].max() <= economics.capacity(0)[cell]:
-            delay = "in delay, and " * bool(economics.utility_floor[cell])
-            yield f"So the saving {self.was} {delay}in the small chance of more."
-        if served and origin != cell:
-            yield f"For {self.names[origin]} it {forecast(origin)}."
+        yield f"The forecast {f'for {self.names[cell]}' if others else 'there'} {forecast(cell)}."
+        if saved > 0 and not others and (high[:, cell] <= room[:, cell]).all():
+            delay = "in delay, and " * bool(self.economics.utility_floor[cell])
+            near = ", there or next door" * bool(self.economics.neighbours)
+            yield f"So the saving {self.was} {delay}in the small chance of more{near}."
+        for other in dict.fromkeys(others[:MOST_TOLD] + [origin] * (served and origin != cell)):
+            yield f"For {self.names[other]} it {forecast(other)}."
         if decision.fallback:
             yield FALLBACKS[decision.fallback]
 
-    def last_demand(self, demand: float, cell: int, economics: Economics) -> str:
-        return f"In the step before, demand there was {self._against(demand, cell, economics)}."
+    def last_demand(self, demand: float, cell: int) -> str:
+        room = self.economics.during(self.outages, self.now).capacity(0)[cell]
+        return f"In the step before, demand there was {self._against(demand, room)}."
 
-    def _plan(self, decision: Decision, cell: int, slots: np.ndarray, saved: float) -> str:
+    def during(self, decision: Decision, slots: np.ndarray) -> Economics:
+        return self.economics.during(self.outages, self._moments(decision, slots))
+
+    def relieved(self, decision: Decision, unit: int, slots: np.ndarray) -> list[int]:
+        return relieved(decision, unit, slots, self.during(decision, slots), self.fleet)
+
+    def _moments(self, decision: Decision, slots: np.ndarray) -> np.ndarray:
+        """Their middles."""
+        grid, began = decision.policy.grid, self.timeline.start_of(decision.step)
+        assert grid
+        return np.maximum(began + slots * grid.slot + grid.slot // 2, self.now)
+
+    def _plan(
+        self, decision: Decision, cell: int, helped: list[int], slots: np.ndarray, saved: float
+    ) -> str:
         grid, began = decision.policy.grid, self.timeline.start_of(decision.step)
         assert grid
         edges = (max(began + grid.slots[n], decision.now) for n in (slots[0], slots[-1] + 1))
         span = " to ".join(clock(self.timeline, edge, decision.now) for edge in edges)
         span += " or later" * bool(slots[-1] == len(grid.shares) - 1)
+        why = purpose(name := self.names[cell], [self.names[one] for one in helped])
         gain = f"and so save {self.labels.money(saved)}" if saved > 0 else "for no saving"
-        return f"The plan {self.was} to serve {self.names[cell]} from {span}, {gain}."
+        return f"The plan {self.was} to serve {name}{why}{why and ','} from {span}, {gain}."
 
-    def _against(self, demand: float, cell: int, economics: Economics) -> str:
-        wanted, room = apart(demand, float(economics.capacity(0)[cell]))
+    def _outages(self, cells: list[int], moments: np.ndarray) -> Iterator[str]:
+        """The first that these cells meet during a stay."""
+        for one in sorted(self.outages, key=lambda one: one.start):
+            hit = listed([self.names[cell] for cell in cells if cell in one.cells])
+            if hit and one.start <= moments[-1] and moments[0] < one.end:
+                what, when = outage_label(one), clock(self.timeline, one.start, self.now)
+                if one.start > self.now:
+                    yield f"That {self.was} ahead of an announced {what}, at {hit} from {when}."
+                else:
+                    yield f"There {self.was} an {what} at {hit}."
+                return
+
+    def _against(self, demand: float, capacity: float) -> str:
+        wanted, room = apart(float(demand), float(capacity))
         return f"{wanted} against a fixed capacity of {room} {self.labels.unit or ''}".strip()
 
 
 class Reasons:
     def __init__(self, trace: Trace, moves: MoveLog, decisions: Decisions) -> None:
         self._trace, self._moves, self._decisions = trace, moves, decisions
-        self._grounds = Grounds(trace.cells.names, trace.timeline, trace.scenario.labels)
+        world, self._outages = trace.world, trace.world.outages
+        city = trace.cells.names, trace.timeline, trace.scenario.labels, world.economics
+        self._grounds = partial(Grounds, *city, world.fleet)
 
     def of(self, move: int) -> str:
         """For any move but a truck's first, which is its joining the fleet."""
@@ -96,15 +145,16 @@ class Reasons:
         yield self._order(change, ordered)
         if lapse >= 0:
             yield f"That order lapsed: {LAPSES[lapse]}."
-        step, economics = timeline.step_at(ordered), economics_at(trace.world, ordered)
+        step = timeline.step_at(ordered)
+        grounds = self._grounds(known_outages(self._outages, ordered), ordered)
         policy = trace.policy_at(step)
         if policy.grid and (decision := self._decisions.behind(ordered)).mean is not None:
-            yield from self._grounds.of(change, decision, economics)
+            yield from grounds.of(change, decision)
             return
         yield f"The policy {policy.name} records no forecast."
-        if step - 1 in trace.steps:
+        if step - 1 in trace.steps and cell < trace.cells.with_demand:
             demand = float(trace.array("accounts/demand", range(step - 1, step), cell)[0])
-            yield self._grounds.last_demand(demand, cell, economics)
+            yield grounds.last_demand(demand, cell)
 
     def _order(self, change: Change, ordered: int) -> str:
         timeline, names = self._trace.timeline, self._trace.cells.names

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from twin.model import Economics
+import numpy as np
+
+from twin.model import Economics, Outage
 from twin.report.incidents.chances import Chance, Chances
 from twin.report.reading.chronicle import Chronicle, Overload
-from twin.report.reading.facts import economics_at
 
 CAUSES = {
     "fleet_too_small": "The whole fleet was not enough",
@@ -17,12 +18,15 @@ CAUSES = {
     "outside_driving_hours": "Crews could not drive then",
     "horizon_too_short": "The policy's horizon was too short",
     "sudden_outage": "An outage came without warning",
+    "burst": "The mean hid a burst",
+    "neighbours_full": "Its neighbours were full too",
     "readings_missing": "Its readings were missing",
     "forecast_missed": "The forecast missed it",
     "forecast_too_low": "The forecast understated it",
     "unit_on_its_way": "A truck was on its way",
     "policy_choice": "The policy chose not to go",
 }
+Outages = tuple[Outage, ...]
 
 
 class Finding(NamedTuple):
@@ -33,12 +37,13 @@ class Finding(NamedTuple):
     chance: Chance | None = None
     forecast: float = math.nan  # at that chance: the highest demand that the policy reckoned with
     ceiling: float = math.nan  # and the most that it knew the cell could carry
+    cut: bool = False  # whether an outage that it did not know of came after that
 
 
 class Causes:
     def __init__(self, run: Chronicle) -> None:
         self._run, self._chances = run, Chances(run)
-        self._economics = lru_cache(maxsize=64)(self._known_at)
+        self._economics, self._ceilings = lru_cache(self._with), lru_cache(self._lent)
 
     def of(self, overload: Overload) -> Iterator[Finding]:
         """From its end back to its start, as a later decision may have been in time for the end."""
@@ -75,28 +80,56 @@ class Causes:
 
     def _weigh(self, part: Overload, chance: Chance) -> Finding:
         """By what the policy knew at that chance."""
-        decisions, timeline = self._run.decisions, self._run.world.timeline
-        step = timeline.step_at(chance.moment)
-        ceiling = float(self._economics(chance.moment).ceiling(part.serving)[part.cell])
-        if part.demand <= ceiling:
+        run, timeline = self._run, self._run.world.timeline
+        present = tuple(one for one in run.outages if one.start <= part.start < one.end)
+        known = tuple(one for one in present if one.known_at <= chance.moment)
+        if known != present and part.demand <= (ceiling := self._ceiling(part, known)):
             return Finding(part, "sudden_outage", chance, ceiling=ceiling)
-        if not (grid := self._run.trace.policy_at(step).grid):
-            return Finding(part, "policy_choice", chance)
-        beyond = part.start >= timeline.start_of(step) + grid.slots[-1]
-        if beyond or chance.trip(part.cell, grid) >= grid.slots[-1]:
-            return Finding(part, "horizon_too_short", chance)
-        forecast = decisions.highest(chance.moment, part.start, part.cell)
+        step = timeline.step_at(chance.moment)
+        if grid := run.trace.policy_at(step).grid:
+            beyond = part.start >= timeline.start_of(step) + grid.slots[-1]
+            if beyond or chance.trip(part.cell, grid) >= grid.slots[-1]:
+                return Finding(part, "horizon_too_short", chance)
+        if (highs := run.decisions.highest(chance.moment, part.start)) is None:
+            return Finding(part, self._unseen(part) or "policy_choice", chance)
+        forecast, ceiling = float(highs[part.cell]), self._ceiling(part, known, chance.moment)
         cause = "policy_choice"
-        if forecast <= ceiling:
-            cause = "forecast_missed"
-        elif forecast - ceiling < (part.demand - ceiling) / 2:
-            cause = "forecast_too_low"
-        if (
-            cause != "policy_choice"
-            and self._run.silent_since(part.cell, chance.moment) is not None
-        ):
-            cause = "readings_missing"
-        return Finding(part, cause, chance, forecast, ceiling)
+        if forecast <= ceiling or forecast - ceiling < (part.demand - ceiling) / 2:
+            cause = "forecast_missed" if forecast <= ceiling else "forecast_too_low"
+            if run.silent_since(part.cell, chance.moment) is not None:
+                cause = "readings_missing"
+            cause = self._unseen(part) or cause
+        return Finding(part, cause, chance, forecast, ceiling, cut=known != present)
+
+    def _unseen(self, part: Overload) -> str | None:
+        """A cause that the cell's own readings would not have shown."""
+        if getattr(self._run.world, "bursts", None) is not None and part.hidden:
+            return "burst"
+        return "neighbours_full" if part.refused >= part.excess * (1 - 1e-9) else None
+
+    def _ceiling(self, part: Overload, known: Outages, decided: int | None = None) -> float:
+        """With only these outages. Neighbours meet the demand that came, or that was forecast."""
+        row = self._run.row_at(part.start)
+        if not self._run.world.economics.neighbours:
+            return float(self._economics(known).ceiling(part.serving)[part.cell])
+        return float(self._ceilings(known, row, decided, -1 if decided else part.start)[part.cell])
+
+    def _with(self, outages: Outages) -> Economics:
+        latest = max((one.start for one in outages), default=0)
+        return self._run.world.economics.during(outages, latest)
+
+    def _lent(self, known: Outages, row: int, decided: int | None, moment: int) -> np.ndarray:
+        run, economics = self._run, self._economics(known)
+        serving = run.serving(run.fleet.serves[row : row + 1])[0]
+        if decided is None:
+            step = run.world.timeline.step_at(moment)
+            held = run.world.spans(step, step + 1)
+            demand = held.demand[held.start.searchsorted(moment, "right") - 1]
+        else:
+            demand = np.asarray(run.decisions.highest(decided, int(run.edges[row])))
+        service = economics.serve(demand, serving)
+        ceiling = economics.ceiling(serving) + service.handed_on
+        return np.where(service.excess > 0, ceiling, np.maximum(ceiling, demand))  # for rounding
 
     def _left_late(self, finding: Finding) -> bool:
         """Whether the truck that was on its way was sent after the last chance, and for a cause."""
@@ -105,6 +138,3 @@ class Causes:
         run, part = self._run, finding.overload
         move = run.fleet.move[run.row_at(part.start), part.coming]
         return bool(run.moves.ordered[move] > finding.chance.moment)
-
-    def _known_at(self, moment: int) -> Economics:
-        return economics_at(self._run.world, moment)

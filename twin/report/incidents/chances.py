@@ -63,7 +63,8 @@ class Chances:
         there = fleet.serves[stop - 1] == cell
         while True:
             rows = slice(max(run.row_at(before - reach), 0), stop)
-            tied = run.needed[rows] & (fleet.post[rows] != cell)
+            needs = run.needed_for[rows]
+            tied = (needs >= 0) & (needs != cell) & (fleet.post[rows] != cell)
             tied |= fleet.broken[rows] | ~fleet.present[rows] | there
             spare = ~np.logical_or.accumulate(tied[::-1])[::-1]
             if not spare[-1].any():

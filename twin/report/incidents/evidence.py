@@ -9,10 +9,10 @@ from twin.model import HOUR, MINUTE, OPERATIONAL
 from twin.report.explain.reasons import first_stay
 from twin.report.incidents.causes import Finding
 from twin.report.reading.chronicle import Chronicle, Overload
-from twin.report.reading.decisions import FALLBACKS, LAPSES
+from twin.report.reading.decisions import FALLBACKS, LAPSES, gains
 from twin.report.reading.fleet import lapses_of, titled, trucks_named
 from twin.trace import Decision
-from twin.words import amount, apart, clock, counted, duration
+from twin.words import amount, apart, clock, counted, duration, listed
 
 MOST_TOLD = 2  # of the trucks that left, and of the orders that lapsed
 
@@ -37,7 +37,7 @@ class Evidence:
             "sudden_outage": self._outage,
             "unit_on_its_way": self._journey,
         }.get(finding.cause, self._forecast)
-        return " ".join(tell(finding))
+        return " ".join([*tell(finding), *self._within_step(finding), *self._neighbours(finding)])
 
     def late_help(self, part: Overload) -> str:
         """Of the truck that was on its way during an overload with another cause."""
@@ -85,7 +85,7 @@ class Evidence:
 
     def _beyond(self, part: Overload, opening: str) -> str:
         ceiling, demand = apart(part.best_ceiling, part.demand)
-        capacity = self._capacity(ceiling, part.cell)
+        capacity = self._capacity(ceiling, part)
         came = f"Demand came to {demand} at {self._clock(part.start)}."
         return f"{opening} the cell had {capacity}. {came}"
 
@@ -114,7 +114,7 @@ class Evidence:
             yield f"No spare truck could take over by {self._clock(part.start)}, after"
             yield f"{trucks_named(run.world.fleet, failed)} broke down."
             return
-        needed = run.needed[row] & ~posted & ~broken
+        needed = (run.needed_for[row] >= 0) & ~posted & ~broken
         groups = {
             "broken": broken,
             "already there": posted & ~broken,
@@ -128,9 +128,10 @@ class Evidence:
         ]
         yield f"No further truck could be serving there by {self._clock(part.start)}:"
         yield f"{'; '.join(states)}."
+        highs = run.decisions.highest(part.start, part.start)
         if run.silent_since(part.cell, part.start) is not None:
             yield from self._silence(part, part.start)
-        elif run.decisions.highest(part.start, part.start, part.cell) <= part.ceiling:
+        elif highs is not None and highs[part.cell] <= part.ceiling:
             yield "Nor did the forecast see it coming."
 
     def _hours(self, finding: Finding) -> Iterator[str]:
@@ -154,11 +155,11 @@ class Evidence:
     def _outage(self, finding: Finding) -> Iterator[str]:
         part = finding.overload
         known, demand, left = apart(finding.ceiling, part.demand, part.ceiling)
-        yield f"{self._spare(finding)}, and the cell had {self._capacity(known, part.cell)}."
+        yield f"{self._spare(finding)}, and the cell had {self._capacity(known, part, ever=True)}."
         yield f"That was enough for the demand of {demand}, but an outage then cut it to {left}."
 
     def _forecast(self, finding: Finding) -> Iterator[str]:
-        run, (part, cause, chance, forecast, ceiling) = self._run, finding
+        run, (part, cause, chance, forecast, ceiling, cut) = self._run, finding
         assert chance
         yield from self._silence(part, chance.moment)
         if np.isnan(forecast):
@@ -168,11 +169,9 @@ class Evidence:
             high, known, demand = apart(forecast, ceiling, part.demand)
             joint = "and" if cause == "policy_choice" else "but"
             yield f"{self._spare(finding)}, {joint} the forecast was up to {high}"
-            yield f"against {self._capacity(known, part.cell)}. Demand came to {demand}."
-            if part.ceiling < ceiling:
+            yield f"against {self._capacity(known, part, ever=cut)}. Demand came to {demand}."
+            if cut and part.ceiling < ceiling:
                 yield f"An outage also cut the capacity to {amount(part.ceiling)}."
-            if cause != "policy_choice":
-                yield from self._within_step(part)
         if cause == "policy_choice":
             yield from self._excuses(finding)
 
@@ -180,12 +179,27 @@ class Evidence:
         if (since := self._run.silent_since(part.cell, moment)) is not None:
             yield f"The cell's readings from {self._clock(since, part.start)} on had not come."
 
-    def _within_step(self, part: Overload) -> Iterator[str]:
-        trace = self._run.trace
-        step = trace.timeline.step_at(part.start)
-        mean = float(trace.array("accounts/demand", range(step, step + 1), part.cell)[0])
-        if mean < 0.9 * part.demand:
-            yield f"That was for part of a step, over which it averaged {amount(mean)}."
+    def _within_step(self, finding: Finding) -> Iterator[str]:
+        part = finding.overload
+        mean, peak = apart(part.mean, part.demand)
+        if getattr(self._run.world, "bursts", None) is None:
+            if part.mean < 0.9 * part.demand:
+                yield f"That was for part of a step, over which demand averaged {mean}."
+        elif part.hidden:
+            span = " to ".join(self._clock(moment, part.start) for moment in (part.start, part.end))
+            yield f"A burst from {span} reached {peak}."
+            yield f"The step's mean of {mean} would have fitted."
+
+    def _neighbours(self, finding: Finding) -> Iterator[str]:
+        part, near = finding.overload, self._run.world.economics.neighbours
+        if near and part.refused:
+            names = listed([self._names[one] for one in near.links[part.cell] if one >= 0])
+            took, reach = apart(part.handed_on, part.handed_on + part.refused)
+            yield "Its neighbours were full too:"
+            yield f"{names} took {took if part.handed_on else 'none'} of the {reach}"
+            yield "that it could have handed on."
+        elif near and part.handed_on:
+            yield f"Its neighbours took {amount(part.handed_on)}, which is all that they can reach."
 
     def _excuses(self, finding: Finding) -> Iterator[str]:
         """What may have kept the policy from sending its spare truck."""
@@ -199,22 +213,23 @@ class Evidence:
             return
         back = part.end + chance.ready - chance.moment  # by when it could have returned
         rows = slice(run.row_at(part.end - 1), run.row_at(back - 1) + 1)
-        posts = run.fleet.post[rows, chance.unit]
-        if len(soon := np.flatnonzero(run.needed[rows, chance.unit] & (posts != part.cell))):
+        needs = run.needed_for[rows, chance.unit]
+        if len(soon := np.flatnonzero((needs >= 0) & (needs != part.cell))):
             when = self._clock(run.edges[rows.start + soon[0]], part.start)
-            yield f"From {when} that truck was needed for {self._names[posts[soon[0]]]}."
+            yield f"From {when} that truck was needed for {self._names[needs[soon[0]]]}."
 
     def _reckoning(self, decision: Decision, unit: int, part: Overload) -> Iterator[str]:
         """What the planner thought a truck there was worth, and what it had in mind instead."""
-        world, grid, gains = self._run.world, decision.policy.grid, decision.next_unit_gain
-        assert grid and gains is not None and decision.plan
+        world, grid = self._run.world, decision.policy.grid
+        assert grid and decision.plan
+        _, further = gains(decision, world.fleet, unit)
         began, hourly = world.timeline.start_of(decision.step), HOUR / grid.step
-        slot = min((part.start - began) // grid.slot, len(gains) - 1)
+        slot = min((part.start - began) // grid.slot, len(further) - 1)
         cells, serving = decision.plan.cell[:, slot], decision.plan.mode[:, slot] == OPERATIONAL
-        if np.count_nonzero(serving & (cells == part.cell)) > part.serving:
+        if world.fleet.sizes[: len(cells)] @ (serving & (cells == part.cell)) > part.serving + 1e-9:
             yield "The plan did have another truck there by then."
             return
-        saves = float(gains[slot, part.cell])
+        saves = float(further[slot, part.cell])
         rates = world.fleet.type_of(unit).costs
         costs = rates.operational - rates.idle
         saving, cost = (self._labels.money(n * hourly, "hour") for n in (saves, costs))
@@ -241,9 +256,13 @@ class Evidence:
         spare = f"{truck} was spare at {self._names[chance.place]}"
         return f"At {at}, the last chance to send a truck for {need}, {spare}"
 
-    def _capacity(self, figure: str, cell: int) -> str:
-        cloud = ", the cloud included" * bool(self._run.world.economics.offload_limit[cell])
-        return f"a capacity of {figure} {self._labels.unit or ''}".strip() + cloud
+    def _capacity(self, figure: str, part: Overload, *, ever: bool = False) -> str:
+        """With the cloud as it then was, or as it was before an outage."""
+        economics = self._run.world.economics
+        helpers = ["its neighbours"] * bool(part.handed_on or part.refused)
+        helpers += ["the cloud"] * bool(part.cloud or (ever and economics.offload_limit[part.cell]))
+        helped = f", with the help of {listed(helpers)}" * bool(helpers)
+        return f"a capacity of {figure} {self._labels.unit or ''}".strip() + helped
 
     def _move(self, part: Overload) -> int:
         return int(self._run.fleet.move[self._run.row_at(part.start), part.coming])

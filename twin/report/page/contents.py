@@ -15,20 +15,23 @@ from twin.report.reading.calibration import calibration
 from twin.report.reading.chronicle import Chronicle
 from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS
 from twin.report.reading.facts import (
-    capacity,
     credit,
+    outage_label,
     positions,
     profit_parts,
     ranked_cells,
     troubles,
 )
 from twin.report.reading.fleet import CORRECTED, lapses_of
+from twin.report.reading.loads import LOAN, loads, summed
 from twin.trace import Trace, spells
 from twin.trace.spells import SPELL
-from twin.words import counted, listed
+from twin.words import clock, counted, listed
 
 MOST_INCIDENTS = 200
 MOST_SPELLS = 150_000
+MOST_LOANS = 200_000
+MOST_OVERLOADS = 100_000
 MOST_REASONS = 30_000
 TOO_MANY = "This run has more moves than a page can give the reasons for."
 KEPT_BITS = 12  # of a float's fraction: enough for the three figures shown, and it packs well
@@ -38,7 +41,7 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
     """The page moves in frames of `stride` steps."""
     timeline, found = trace.timeline, find_incidents(run := Chronicle(trace))
     frames = np.append(np.arange(0, len(trace.steps), stride), len(trace.steps))
-    labels, summary = trace.scenario.labels, trace.summary()
+    labels, summary, fleet = trace.scenario.labels, trace.summary(), trace.world.fleet
     return {
         "file": trace.path.name,
         "scenario": trace.header.name,
@@ -54,17 +57,23 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
         "plannedSteps": None if trace.header.live else len(trace.header.steps),
         "target": trace.scenario.spec.targets.availability,
         "units": trace.header.units,
+        "trucks": [
+            {"name": fleet.name(unit), "own": truck.name, "type": fleet.type_of(unit).name}
+            for unit, truck in enumerate(fleet.trucks)
+        ],
         "zone": timeline.zone,
         "start": timeline.start_of(trace.steps.start),
         "step": timeline.step,
         "stride": stride,
         "cells": trace.cells.names,
+        "cellCount": trace.cells.with_demand,
         "places": {
             "located": trace.cells.centres is not None,
             "points": positions(trace.cells).round(4).tolist(),
         },
         "ranked": ranked_cells(trace, trace.steps).tolist(),
-        "tables": _tables(trace, stride),
+        **_tables(trace, stride),
+        "overloads": _overloads(run, stride),
         "profit": {
             name: pack(np.append(0, part.cumsum())[frames])
             for name, part in profit_parts(trace, trace.steps).items()
@@ -134,7 +143,7 @@ def _moves(run: Chronicle) -> list[list[dict[str, Any]]]:
 def _marks(run: Chronicle) -> dict[str, list[dict[str, Any]]]:
     """The lanes under the trucks' timelines."""
     trace = run.trace
-    timeline, names = trace.timeline, trace.cells.names
+    timeline, names, truck = trace.timeline, trace.cells.names, trace.world.fleet.name
 
     def mark(moment: int, label: str, length: int = 0) -> dict[str, Any]:
         return {"start": int(moment), "end": int(moment) + length, "label": label}
@@ -143,16 +152,32 @@ def _marks(run: Chronicle) -> dict[str, list[dict[str, Any]]]:
     corrections = events[events["kind"] == CORRECTED]
     counts = trace.array("decisions/fallbacks")
     lanes = {
+        "outages": [
+            mark(
+                one.start,
+                f"{outage_label(one)} at {listed([names[cell] for cell in one.cells])}",
+                min(one.end, int(run.edges[-1])) - one.start,
+            )
+            for one in run.outages
+        ]
+        + [
+            mark(
+                one.known_at,
+                f"announced: an outage from {clock(timeline, one.start, one.known_at)}",
+            )
+            for one in run.outages
+            if one.known_at < one.start
+        ],
         "wake-ups": [
             mark(moment, f"woken: {listed([WAKE_UPS[cause] for cause in causes])}")
             for moment, causes in run.decisions.wakes.items()
         ],
         "lapsed orders": [
-            mark(time, f"truck {unit} did not serve {names[cell]}: {LAPSES[int(why)]}")
+            mark(time, f"{truck(unit)} did not serve {names[cell]}: {LAPSES[int(why)]}")
             for time, unit, cell, why in lapses[["time", "unit", "destination", "value"]].tolist()
         ],
         "corrections": [
-            mark(time, f"truck {unit} was found to be doing something else")
+            mark(time, f"{truck(unit)} was found to be doing something else")
             for time, unit in corrections[["time", "unit"]].tolist()
         ],
         "fallbacks": [
@@ -172,24 +197,52 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 def _tables(trace: Trace, stride: int) -> dict[str, Any]:
     """`[cell, frame]`. Of a frame's steps each cell shows its worst, so no overload is lost."""
     pieces: dict[str, list[np.ndarray]] = {}
+    wanted, lent = ["capacity", "fixed"], []
+    wanted += ["handed_on", "taken"] * bool(trace.world.economics.neighbours)
+    wanted += ["peak"] * (getattr(trace.world, "bursts", None) is not None)
     length = stride * max(1, 100_000 // (stride * len(trace.cells)))
     for first in range(0, max(len(trace.steps), 1), length):
         steps = trace.steps[first : first + length]
         tables = {name: trace.array(f"accounts/{name}", steps) for name in ("demand", "excess")}
-        tables |= {"capacity": capacity(trace, steps), "fixed": capacity(trace, steps, fleet=False)}
+        had, loans = loads(trace, steps)
+        tables |= {name: had[name] for name in wanted}
+        frame = (loans["step"] - trace.steps.start) // stride
+        lent.append(summed(frame, loans["cell"], loans["lender"], loans["amount"] / stride))
         if trace.world.economics.offloads:
             tables["offloaded"] = trace.array("accounts/offloaded", steps)
         if trace.header.horizon:
             quantiles = trace.array("forecast/quantiles", steps, 0)
             tables |= {"low": quantiles[..., 0], "high": quantiles[..., -1]}
-        load = tables["demand"] / np.maximum(tables["capacity"], 1e-12)
+        load = (had["peak"] + had["taken"]) / np.maximum(tables["capacity"], 1e-12)
         badness = np.where(tables["excess"] > 0, 1 + tables["excess"], np.minimum(load, 1))
         badness = np.pad(badness, ((0, -len(steps) % stride), (0, 0)), constant_values=-1)
         worst = badness.reshape(-1, stride, len(trace.cells)).argmax(axis=1)
         worst += stride * np.arange(len(worst))[:, None]
         for name, table in tables.items():
             pieces.setdefault(name, []).append(_rounded(np.take_along_axis(table, worst, axis=0)))
-    return {name: pack(np.concatenate(parts).T) for name, parts in pieces.items()}
+    loans = np.concatenate(lent)
+    largest = loans[np.sort(np.argsort(-loans["amount"])[:MOST_LOANS])]
+    largest["amount"] = _rounded(largest["amount"])
+    return {
+        "tables": {name: pack(np.concatenate(parts).T) for name, parts in pieces.items()},
+        "loans": {name: pack(largest[name].astype(np.float32)) for name in LOAN.names or ()},
+        "loansLeftOut": len(loans) - len(largest),
+    }
+
+
+def _overloads(run: Chronicle, stride: int) -> dict[str, Any]:
+    """By cell and time, each to the minute. Of very many, a frame's worst stands for the frame."""
+    rows = np.array([one[:5] for one in run.overloads]).reshape(-1, 5)
+    cell, start, end, demand, ceiling = rows.T
+    if stride > 1 or len(rows) > MOST_OVERLOADS:
+        length = stride * run.world.timeline.step
+        start -= (start - run.edges[0]) % length
+        end[:] = np.minimum(start + length, run.edges[-1])
+    rows = rows[np.lexsort((ceiling - demand, start, cell))]
+    cell, start, end, demand, ceiling = rows[np.diff(rows[:, :2], axis=0, prepend=-1).any(axis=1)].T
+    columns = {"cell": cell.astype(np.float32), "start": start, "end": end}
+    columns |= {"demand": _rounded(demand), "ceiling": _rounded(ceiling)}
+    return {name: pack(column) for name, column in columns.items()}
 
 
 def _spells(trace: Trace) -> dict[str, Any]:

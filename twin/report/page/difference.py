@@ -76,7 +76,14 @@ def _truck_partings(trace: Trace, ours: np.ndarray, theirs: np.ndarray) -> list[
             moment, _, cell, destination = min(different)
             doings = (_doing(trace, life, moment) for life in lives)
             place = cell if destination < 0 else destination
-            found.append(Parting(moment, place, f"truck {unit}", *doings))
+            found.append(
+                Parting(
+                    moment,
+                    place,
+                    trace.world.fleet.name(unit) if unit < trace.header.units else f"truck {unit}",
+                    *doings,
+                )
+            )
     return sorted(found)
 
 

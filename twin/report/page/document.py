@@ -24,7 +24,7 @@ STYLES = ("vendor/uPlot.min.css", "page.css")
 SCRIPTS = (
     "vendor/uPlot.iife.min.js",
     *("words.js", "data.js", "state.js", "charts.js"),
-    *("summary.js", "incidents.js", "ground.js", "trucks.js", "map.js", "cell.js"),
+    *("summary.js", "incidents.js", "ground.js", "trucks.js", "network.js", "map.js", "cell.js"),
     *("lanes.js", "totals.js", "player.js", "address.js", "main.js"),
 )
 MOST_TRACES = 12

@@ -11,47 +11,60 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.model import Blackout
+from twin.model import Blackout, Conditions, Service
 from twin.report.reading.decisions import Decisions
-from twin.report.reading.facts import conditions
-from twin.report.reading.fleet import fleet_at, read_moves
+from twin.report.reading.fleet import NEVER, fleet_at, read_moves, sizes_by_cell
+from twin.report.reading.loads import step_means
 from twin.trace import Trace, spells
 
 
 class Overload(NamedTuple):
-    """A stretch within one step in which a cell's demand and capacity stayed as they were."""
+    """A stretch within one step in which a cell's demand and all that served it stayed the same."""
 
     cell: int
     start: int
     end: int
     demand: float
-    ceiling: float  # its capacity, and what it could offload
+    ceiling: float  # its capacity, and what its neighbours and the cloud took
     best_ceiling: float  # with as many trucks there as the fleet and its bays allow
-    serving: int
+    serving: float  # the sizes of the trucks there, added up
     coming: int  # a working truck that was on its way to serve there, or -1
+    handed_on: float
+    refused: float  # what it could have handed on besides, had its neighbours had room
+    cloud: float
+    mean: float  # of its demand over the step
 
     @property
     def excess(self) -> float:
         return self.demand - self.ceiling
 
+    @property
+    def hidden(self) -> bool:
+        """Whether the step's mean would have been carried."""
+        return self.mean <= self.ceiling - self.handed_on * (1 - self.mean / self.demand)
+
 
 class Chronicle:
-    """Row `r` of its arrays holds from `edges[r]` to `edges[r + 1]`."""
+    """Row `r` of its arrays holds from `edges[r]` to `edges[r + 1]`. Bursts do not cut a row."""
 
     def __init__(self, trace: Trace) -> None:
-        self.trace, self.world = trace, trace.world
+        self.trace, self.world = trace, (world := trace.world)
         self.moves, self.decisions = read_moves(trace), Decisions(trace)
-        self.spells = spells(trace)
-        happen, times = trace.world.disturbances, self.decisions.times
+        self.spells, self.outages, times = spells(trace), world.outages, self.decisions.times
         start, end = map(trace.timeline.start_of, (trace.steps.start, trace.steps.stop))
         cuts: list[Any] = [times, [end], self.moves.start, self.moves.end, self.spells["start"]]
-        cuts += [surge.moments for surge in happen.surges] + [one[:2] for one in happen.outages]
+        cuts += [one.moments for one in world.disturbances.surges]
+        cuts += [one[:2] for one in self.outages]
         self.edges = np.unique(np.clip(np.concatenate(cuts), start, end))
         self.decides = np.isin(self.edges[:-1], times)
         self.fleet = fleet_at(self.edges[:-1], self.moves, self.spells, trace.header.units)
-        self.needed = np.zeros_like(self.fleet.present)
-        """`[row, unit]`: whether its post would be overloaded without it, now or on arrival."""
-        self.overloads = [one for steps in trace.slices() for one in self._survey(steps)]
+        self.needed_for = np.full(self.fleet.post.shape, -1, dtype=np.int16)
+        """`[row, unit]`: a cell that would be overloaded without it, now or on arrival; or -1."""
+        self.overloads = [
+            one
+            for first in trace.steps[:: world.batch_steps]
+            for one in self._survey(first, min(first + world.batch_steps, trace.steps.stop))
+        ]
         self._need_on_arrival()
 
     def row_at(self, moment: int) -> int:
@@ -76,52 +89,85 @@ class Chronicle:
                 found[cell].append(fault)
         return found
 
-    def _survey(self, steps: range) -> Iterator[Overload]:
-        """Mark the trucks that were needed in some steps, and give the overloads in them."""
-        timeline, economics = self.world.timeline, self.world.economics
-        first, stop = (self.row_at(timeline.start_of(step)) for step in (steps.start, steps.stop))
-        edges, fleet = self.edges[first : stop + 1], self.fleet
-        spans = conditions(self.world, steps)
-        ends = edges[0] + np.round(spans.share * timeline.step).astype(np.int64).cumsum()
-        span = ends.searchsorted(edges[:-1], "right")
-        if self.world.disturbances.outages:
-            economics = economics.degraded(spans.intact[span])
-        demand, post = spans.demand[span], fleet.post[first:stop]
-        working = (post >= 0) & ~fleet.broken[first:stop]
-        rows, units = np.nonzero(working & fleet.underway[first:stop])
-        posted, serving = (
-            _count(where, len(self.world.cells))
-            for where in (np.where(working, post, -1), fleet.serves[first:stop])
-        )
-        coming = np.full(demand.shape, -1)
-        soonest_last = np.argsort(-self.moves.end[fleet.move[first + rows, units]], kind="stable")
-        coming[rows[soonest_last], post[rows, units][soonest_last]] = units[soonest_last]
-        short = demand > economics.ceiling(np.maximum(posted - 1, 0))
-        self.needed[first:stop] = working & np.take_along_axis(short, post.astype(int), axis=1)
+    def serving(self, where: np.ndarray) -> np.ndarray:
+        """From each truck's cell or -1, `[row, unit]`, to their sizes in each, `[row, cell]`."""
+        return sizes_by_cell(where, self.world.fleet.sizes, len(self.world.cells))
 
-        ceiling = economics.ceiling(serving)
-        cell, row = np.nonzero((demand > ceiling).T)
-        if not len(row):
+    def _survey(self, first: int, stop: int) -> Iterator[Overload]:
+        """Mark the trucks that were needed in some steps, and give the overloads in them."""
+        held, fleet = self.world.spans(first, stop, self.edges), self.fleet
+        economics, demand = held.economics, held.demand
+        rows = self.edges.searchsorted(held.start, "right") - 1
+        post = np.where(fleet.broken[rows], -1, fleet.post[rows])
+        self._mark_needed(held, rows, post)
+        serving = self.serving(fleet.serves[rows])
+        service = economics.serve(demand, serving)
+        ceiling = economics.ceiling(serving) + service.handed_on
+        cell, span = np.nonzero(((service.excess > 0) & (demand > ceiling)).T)
+        if not len(span):
             return
-        best = economics.ceiling(fleet.present[first:stop].sum(axis=1, keepdims=True))
-        columns = [table[row, cell] for table in (demand, ceiling, best, serving, coming)]
-        state = np.column_stack([cell, row - np.arange(len(row)), spans.step[span][row], *columns])
+        row, handed_on = rows[span], service.handed_on[span, cell]
+        best = economics.ceiling(self._most_serving(rows))[span, cell] + handed_on
+        comes = fleet.underway[row] & (post[span] == cell[:, None])
+        ready = np.where(comes, self.moves.end[fleet.move[row]], NEVER + 1)
+        coming = np.where(comes.any(axis=1), ready.argmin(axis=1) if ready.size else 0, -1)
+        refused = np.zeros(len(span))
+        if near := economics.neighbours:
+            reach = (near.share * (near.links >= 0).any(axis=1))[cell] * demand[span, cell]
+            refused = np.minimum(reach, (demand - service.home)[span, cell]) - handed_on
+            refused *= refused > 1e-9 * reach
+        means = step_means(held, demand)[held.step[span] - first, cell]
+        columns = [demand[span, cell], ceiling[span, cell], best, serving[span, cell], coming]
+        columns += [handed_on, refused, service.offloaded[span, cell], means]
+        state = np.column_stack([cell, span - np.arange(len(span)), held.step[span], *columns])
         changes = (state[1:] != state[:-1]).any(axis=1)
         opens, closes = np.append(True, changes), np.append(changes, True)
-        fields = cell[opens], edges[row[opens]], edges[row[closes] + 1]
+        edges = np.append(held.start, self.world.timeline.start_of(stop))
+        fields = cell[opens], edges[span[opens]], edges[span[closes] + 1]
         fields += tuple(column[opens] for column in columns)
         yield from map(Overload, *(field.tolist() for field in fields))
 
+    def _most_serving(self, rows: np.ndarray) -> np.ndarray:
+        """`[row, cell]`: the sizes of the largest trucks that its bays have room for."""
+        sizes = -np.sort(-self.world.fleet.sizes * self.fleet.present[rows], axis=1)
+        largest = np.pad(sizes, ((0, 0), (1, 0))).cumsum(axis=1)
+        return largest[:, np.minimum(self.world.economics.bays, sizes.shape[1]).astype(int)]
+
+    def _mark_needed(self, held: Conditions, rows: np.ndarray, post: np.ndarray) -> None:
+        """As if every working truck were serving at its `post[span, unit]`."""
+        economics, demand, posted = held.economics, held.demand, self.serving(post)
+        service, sizes = economics.serve(demand, posted), self.world.fleet.sizes
+        for size in set(sizes.tolist()):
+            less = np.maximum(posted - size, 0)
+            span, unit = np.nonzero((post >= 0) & (sizes == size))
+            cell = post[span, unit]
+            short = (demand > economics.ceiling(less))[span, cell]
+            if near := economics.neighbours:
+                # Only where the cell can neither surely do without it, nor surely not.
+                short = (demand * (1 - near.share) > economics.ceiling(less))[span, cell]
+                tight = demand + service.taken > economics.capacity(less)
+                doubtful = np.flatnonzero(tight[span, cell] & ~short)
+                for some in np.array_split(doubtful, len(doubtful) // len(demand) + 1):
+                    found = _hurt(service, span[some], cell[some], size)
+                    own, other = found == cell[some], some[found >= 0]
+                    self.needed_for[rows[span[other]], unit[other]] = found[found >= 0]
+                    short[some] = own
+            self.needed_for[rows[span[short]], unit[short]] = cell[short]
+
     def _need_on_arrival(self) -> None:
-        rows, units = np.nonzero(self.fleet.underway)
+        needs = self.needed_for
+        rows, units = np.nonzero(self.fleet.underway & (needs < 0))
         move = self.fleet.move[rows, units]
-        arrival = np.minimum(self.edges.searchsorted(self.moves.end[move]), len(self.needed) - 1)
+        arrival = np.minimum(self.edges.searchsorted(self.moves.end[move]), len(needs) - 1)
         stays = self.fleet.move[arrival, units] == move
-        self.needed[rows, units] |= stays & self.needed[arrival, units]
+        needs[rows, units] = np.where(stays, needs[arrival, units], -1)
 
 
-def _count(where: np.ndarray, cells: int) -> np.ndarray:
-    """From each truck's cell or -1, `[row, unit]`, to each cell's trucks, `[row, cell]`."""
-    counts = np.zeros((len(where), cells + 1), dtype=int)
-    np.add.at(counts, (np.arange(len(where))[:, None], where), 1)
-    return counts[:, :-1]
+def _hurt(service: Service, spans: np.ndarray, cells: np.ndarray, size: float) -> np.ndarray:
+    """Whose excess a truck's leaving would raise most, its own cell first; or -1 for nobody's."""
+    each, serving = np.arange(len(spans)), np.asarray(service.serving)[spans]
+    serving[each, cells] -= size
+    without = service.economics.at(spans).serve(service.demand[spans], serving)
+    more = without.excess - service.excess[spans]
+    hurt = np.where(more[each, cells] > 0, cells, more.argmax(axis=1))
+    return np.where(more[each, hurt] > 1e-9 * without.demand[each, hurt], hurt, -1)

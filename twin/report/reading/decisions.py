@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from twin.model import Grid, Moves
+from twin.model import Fleet, Grid, Moves
 from twin.trace import Decision, Trace
 
 BLOCK_CELL_STEPS = 1_000  # are read at a time, as one step alone costs nearly as much
 WAKE_UPS = {
     "free": "a truck came free",
     "breakdown": "a truck broke down",
-    "outage": "an outage began",
+    "outage": "an outage began or was announced",
     "surge": "a surge was announced",
 }
 FALLBACKS = {
@@ -47,13 +47,13 @@ class Decisions:
             decision = self.at(decision.now - 1)
         return latest if decision.plan is None else decision
 
-    def highest(self, decided: int, moment: int, cell: int) -> float:
-        """The most demand reckoned with at `decided` for a moment; NaN if no forecast had it."""
+    def highest(self, decided: int, moment: int) -> np.ndarray | None:
+        """`[cell]`: the most demand reckoned with at `decided` for a moment, if any was."""
         decision = self.at(decided)
         grid, ahead = decision.policy.grid, self._timeline.step_at(moment) - decision.step
-        if grid is None or ahead >= grid.leads[-1]:
-            return np.nan
-        return float(highs(decision, cell)[bisect_right(grid.leads, ahead) - 1])
+        if grid is None or ahead >= grid.leads[-1] or decision.mean is None:
+            return None
+        return highs(decision, bisect_right(grid.leads, ahead) - 1)
 
     def _read(self, block: int) -> list[Decision]:
         return self._trace.decisions_in(self._trace.steps[block * self._length :][: self._length])
@@ -66,10 +66,17 @@ def planned_trip(moves: Moves, grid: Grid, origin: int, cell: Any, packs: bool) 
     return np.sum([np.ceil(stage / grid.slot) for stage in stages], axis=0) * grid.slot
 
 
-def highs(decision: Decision, cell: int) -> np.ndarray:
-    """`[lead]`: the forecast's 95% quantile, or the demand that was guarded against if more."""
-    assert decision.policy.grid
-    found = np.full(len(decision.policy.grid.leads) - 1, np.nan)
-    if decision.quantiles is not None:
-        found = decision.quantiles[:, cell, -1]
-    return found if decision.guarded is None else np.fmax(found, decision.guarded[:, cell])
+def highs(decision: Decision, leads: np.ndarray | int) -> np.ndarray:
+    """`[..., cell]`: the forecast's 95% quantile, or the demand guarded against if more."""
+    assert decision.quantiles is not None
+    found = decision.quantiles[leads, :, -1].astype(float)
+    return found if decision.guarded is None else np.fmax(found, decision.guarded[leads])
+
+
+def gains(decision: Decision, fleet: Fleet, unit: int) -> tuple[np.ndarray, np.ndarray]:
+    """`[slot, cell]`: what the last planned truck of its type adds, and what one more would."""
+    if decision.type_gains is not None:
+        own = decision.type_gains[:, :, fleet.trucks[unit].type]
+        return own[..., 0], own[..., 1]
+    assert decision.last_unit_gain is not None and decision.next_unit_gain is not None
+    return decision.last_unit_gain, decision.next_unit_gain

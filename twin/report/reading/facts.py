@@ -1,12 +1,12 @@
 """What figures, pages and explanations all work out from a trace."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import MINUTE, Cells, Conditions, Economics, World, great_circle_km
+from twin.model import MINUTE, NEVER, Cells, Outage, World, great_circle_km
 from twin.scenario import Labels, Scenario
 from twin.trace import Trace
 
@@ -34,41 +34,29 @@ def positions(cells: Cells) -> np.ndarray:
     return (offsets * km_per_degree)[:, ::-1]
 
 
-def capacity(trace: Trace, steps: range, *, fleet: bool = True) -> np.ndarray:
-    """`[step, cell]`: the demand that could be carried, on average over each step."""
-    parts = [np.empty((0, len(trace.cells)))]
-    for piece in trace.slices(steps):
-        serving = trace.array("accounts/operational_units", piece)
-        parts.append(_economics(trace.world, piece).capacity(serving * fleet))
-    return np.concatenate(parts)
+def known_outages(outages: Iterable[Outage], moment: int) -> tuple[Outage, ...]:
+    """As an observation then had them. One that came unannounced had no known end."""
+    return tuple(
+        one._replace(end=NEVER) if one.announced_at is None else one
+        for one in outages
+        if one.known_at <= moment < one.end
+    )
 
 
-def conditions(world: World, steps: range) -> Conditions:
-    return next(replace(world, steps=steps).conditions(len(steps)))
-
-
-def economics_at(world: World, moment: int) -> Economics:
-    return world.economics.during(world.disturbances.outages, moment)
-
-
-def _economics(world: World, steps: range) -> Economics:
-    if not world.disturbances.outages:
-        return world.economics
-    spans = conditions(world, steps)
-    intact = np.zeros((len(steps), len(world.cells)))
-    np.add.at(intact, spans.step - steps.start, spans.intact * spans.share[:, None])
-    return world.economics.degraded(intact)
+def outage_label(outage: Outage) -> str:
+    lost = f"outage of {outage.loss:.0%} of capacity" if outage.loss else "outage"
+    return lost + " with the backhaul down" * outage.backhaul
 
 
 def ranked_cells(trace: Trace, steps: range) -> np.ndarray:
-    """The cells that matter first: by penalty, then by time served, then by peak load."""
+    """The cells, depots apart: by penalty, then by time served, then by peak load."""
     penalty, served, load = np.zeros((3, len(trace.cells)))
     room = np.maximum(trace.world.economics.capacity(0), 1e-12)
     for piece in trace.slices(steps):
         penalty += trace.array("accounts/penalty", piece).sum(axis=0)
         served += trace.array("accounts/operational_units", piece).sum(axis=0)
         load = np.maximum(load, trace.array("accounts/demand", piece).max(axis=0) / room)
-    return np.lexsort((-load, -served, -penalty))
+    return np.lexsort([-one[: trace.cells.with_demand] for one in (load, served, penalty)])
 
 
 def profit_parts(trace: Trace, steps: range) -> dict[str, np.ndarray]:
@@ -101,8 +89,11 @@ def troubles(world: World) -> list[Trouble]:
     for surge in happen.surges:
         label = surge.name if "surge" in surge.name else f"surge ({surge.name})"
         found.append(Trouble("surge", label, surge.start, surge.end, tuple(surge.cells.tolist())))
-    for start, end, cells, loss in happen.outages:
-        found.append(Trouble("outage", f"outage of {loss:.0%} of capacity", start, end, cells))
+    for one in world.outages:
+        kind = "dead" if one.loss == 1 else "outage"
+        found.append(
+            Trouble(kind, outage_label(one), one.start, min(one.end, world.end), one.cells)
+        )
     for start, end, cells, delay in world.telemetry_faults:
         label = "readings missing" if delay is None else f"readings {delay / MINUTE:g} min late"
         found.append(Trouble("blackout", label, start, end, cells))

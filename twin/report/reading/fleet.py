@@ -62,6 +62,13 @@ def trucks_named(fleet: Fleet, units: Sequence[int]) -> str:
     return listed([fleet.name(unit) for unit in units])
 
 
+def sizes_by_cell(where: np.ndarray, sizes: np.ndarray, cells: int) -> np.ndarray:
+    """From each truck's cell or -1, `[row, unit]`, to their sizes in each cell, `[row, cell]`."""
+    found = np.zeros((len(where), cells + 1))
+    np.add.at(found, (np.arange(len(where))[:, None], where), sizes[: where.shape[1]][None])
+    return found[:, :-1]
+
+
 def read_moves(trace: Trace) -> MoveLog:
     events, orders, lapses = trace.events(), trace.orders(timed=True), lapses_of(trace)
     events = events[(events["kind"] < len(MODES)) | (events["kind"] == CORRECTED)]

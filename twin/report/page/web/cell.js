@@ -1,9 +1,14 @@
 // One cell's demand against its capacity, beside the map.
 
-const TROUBLE_COLOURS = { surge: "#f0e44255", outage: "#1c27331f", blackout: "#009e7322" };
-const TROUBLE_NAMES = { surge: "surge", outage: "outage", blackout: "readings late or missing" };
-const [ADDED, BAND, CLOUD] = ["#56b4e938", "#cc79a777", "#009e7366"];
-const CELL_TABLES = ["fixed", "capacity", "low", "high", "demand"];
+const TROUBLES = {
+  surge: ["surge", "#f0e44255"],
+  outage: ["outage", "#1c273318"],
+  dead: ["site down", "#1c273333"],
+  blackout: ["readings late or missing", "#009e7322"],
+};
+const [ADDED, BAND, CLOUD, BURSTS] = ["#56b4e938", "#cc79a777", "#009e7366", "#1c273326"];
+const [HANDED_ON, TAKEN] = [`${PURPLE}99`, `${ORANGE}99`];
+const CELL_TABLES = ["fixed", "capacity", "low", "high", "demand", "peak"];
 
 function drawStage({ run, staged }) {
   const [maps, charts] = ["div.map", "div.cell"].map((kind) => staged.map(() => el(kind)));
@@ -12,26 +17,38 @@ function drawStage({ run, staged }) {
   byId("stage").classList.toggle("paired", staged.length > 1);
   const menu = byId("cell");
   const byName = new Intl.Collator("en", { numeric: true }).compare;
-  const options = run.cells.map((name, cell) => new Option(name, cell));
+  const options = run.ranked.map((cell) => new Option(run.cells[cell], cell));
   menu.replaceChildren(...options.sort((a, b) => byName(a.text, b.text)));
   menu.onchange = () => update({ cell: +menu.value });
   watch(["cell"], () => (menu.value = state.cell));
 
   const troubled = (kind) =>
     staged.some(({ troubles }) => troubles.some((one) => one.kind === kind));
-  byId("map-key").replaceChildren(...loadKey(), ...modeKey("dot"));
+  const has = (table) => staged.some(({ tables }) => tables[table]);
+  const keys = (...items) => items.filter(Boolean);
+  byId("map-key").replaceChildren(
+    ...loadKey(),
+    ...keys(
+      has("taken") && keyItem("demand handed on", PURPLE, "arrow"),
+      troubled("outage") && keyItem("outage", "", "striped"),
+      troubled("dead") && keyItem("site down", "", "crossed"),
+      run.cells.length > run.cellCount && keyItem("depot", "white", "depot"),
+    ),
+    ...modeKey("dot"),
+  );
   byId("cell-key").replaceChildren(
-    keyItem("demand", INK, "line"),
-    keyItem("capacity", BLUE, "line"),
-    keyItem("added by trucks", ADDED),
-    staged.some(({ tables }) => tables.offloaded) ? keyItem("sent to the cloud", CLOUD) : "",
-    keyItem("overload", OVERLOAD),
-    staged.some(({ tables }) => tables.low)
-      ? keyItem(`90% forecast band, ${duration(run.step)} ahead`, BAND)
-      : "",
-    ...Object.keys(TROUBLE_NAMES)
-      .filter(troubled)
-      .map((kind) => keyItem(TROUBLE_NAMES[kind], TROUBLE_COLOURS[kind])),
+    ...keys(
+      keyItem("demand", INK, "line"),
+      has("peak") && keyItem("up to its highest burst", BURSTS),
+      keyItem("capacity", BLUE, "line"),
+      keyItem("added by trucks", ADDED),
+      has("taken") && keyItem("to neighbours", HANDED_ON),
+      has("taken") && keyItem("from neighbours", TAKEN),
+      has("offloaded") && keyItem("to the cloud", CLOUD),
+      keyItem("overload", OVERLOAD),
+      has("low") && keyItem(`90% forecast band, ${duration(run.step)} ahead`, BAND),
+      ...Object.keys(TROUBLES).map((kind) => troubled(kind) && keyItem(...TROUBLES[kind])),
+    ),
   );
   fitStage();
   staged.forEach((one, i) => {
@@ -77,10 +94,6 @@ function cellRange() {
 function drawCell(holder, run) {
   const readout = el("p.note.readout");
   holder.append(readout);
-  const facts = (moment) => [
-    ...run.reading(state.cell, moment),
-    ...labelsAt(run.troublesOf(state.cell), moment),
-  ];
   watch(["now", "cell"], () =>
     readout.replaceChildren(
       RUNS.length > 1 ? el("span.tag", run.letter) : "",
@@ -91,7 +104,7 @@ function drawCell(holder, run) {
   const troubles = painter(({ ctx, bbox, x, px }) => {
     const shown = run.troublesOf(state.cell).filter(inView);
     for (const { kind, start, end } of shown) {
-      ctx.fillStyle = TROUBLE_COLOURS[kind];
+      ctx.fillStyle = TROUBLES[kind][1];
       ctx.fillRect(x(start), bbox.top, Math.max(x(end) - x(start), 1), bbox.height);
     }
     ctx.fillStyle = "#5b6875";
@@ -102,22 +115,28 @@ function drawCell(holder, run) {
     });
   });
   const overloads = painter(({ ctx, bbox, x, y, px }) => {
-    const [demand, capacity] = ["demand", "capacity"].map((table) => run.series(table, state.cell));
-    const offloaded = run.series("offloaded", state.cell);
-    run.series("excess", state.cell).forEach((excess, frame) => {
-      if (!excess && !offloaded?.[frame]) return;
-      const left = Math.round(x(run.edges[frame]));
-      const width = Math.max(Math.round(x(run.edges[frame + 1])) - left, 2 * px);
-      const ceiling = capacity[frame] + (offloaded?.[frame] ?? 0);
-      const band = (colour, low, high) => {
-        ctx.fillStyle = colour;
-        ctx.fillRect(left, y(high), width, Math.max(y(low) - y(high), 0));
-      };
-      band(CLOUD, capacity[frame], ceiling);
-      if (!excess) return;
-      band(OVERLOAD, ceiling, demand[frame]);
-      ctx.fillRect(left, bbox.top + bbox.height - 6 * px, width, 6 * px); // however slight it was
-    });
+    const band = (colour, start, end, low, high) => {
+      const width = spanWidth(x, start, end, 2 * px);
+      ctx.fillStyle = colour;
+      ctx.fillRect(Math.round(x(start)), y(high), width, y(low) - y(high));
+    };
+    // Each lies on the line or the band named before it.
+    const stacks = { capacity: { handed_on: HANDED_ON, offloaded: CLOUD }, demand: { taken: TAKEN } };
+    for (const [base, layers] of Object.entries(stacks)) {
+      const level = run.series(base, state.cell).slice();
+      for (const [table, colour] of Object.entries(layers)) {
+        run.series(table, state.cell)?.forEach((value, frame) => {
+          if (!value) return;
+          const [start, end] = [run.edges[frame], run.edges[frame + 1]];
+          band(colour, start, end, level[frame], (level[frame] += value));
+        });
+      }
+    }
+    for (const { start, end, demand, ceiling } of run.overloadsIn[state.cell].filter(inView)) {
+      band(OVERLOAD, start, end, ceiling, demand);
+      const foot = bbox.top + bbox.height - 6 * px; // shows it, however slight it was
+      ctx.fillRect(Math.round(x(start)), foot, spanWidth(x, start, end, 2 * px), 6 * px);
+    }
   });
   const unseen = { paths: STEPPED, stroke: "transparent", width: 0 };
   const plot = timeChart(holder, {
@@ -129,15 +148,18 @@ function drawCell(holder, run) {
       unseen,
       unseen,
       { paths: STEPPED, stroke: INK, width: 1.25 },
+      unseen,
     ],
     bands: [
       { series: [2, 1], fill: ADDED },
       { series: [4, 3], fill: BAND },
+      { series: [6, 5], fill: BURSTS },
     ],
     y: { range: cellRange },
     axis: valueAxis(run.demandHeading("demand"), { size: 42 }),
     hooks: { drawAxes: [troubles], draw: [overloads] },
-    tip: facts,
+    tip: (moment) => run.facts(state.cell, moment),
+    exact: Boolean(run.tables.peak),
   });
   watch(["cell"], () => plot.setData(cellData(run)));
 }

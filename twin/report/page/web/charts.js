@@ -121,4 +121,7 @@ const painter = (paint) => (plot) => {
   ctx.restore();
 };
 
+const spanWidth = (x, start, end, least) =>
+  Math.max(Math.round(x(end)) - Math.round(x(start)), least);
+
 const inView = ({ start, end }) => start < state.view[1] && end > state.view[0];

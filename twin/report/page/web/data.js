@@ -24,8 +24,8 @@ const unpackAll = (group) =>
 
 class Run {
   static async load(contents, index) {
-    const { tables, profit, spells, moves, marks } = contents;
-    await Promise.all([tables, profit, spells].map(unpackAll));
+    const { tables, profit, spells, loans, overloads, moves, marks } = contents;
+    await Promise.all([tables, profit, spells, loans, overloads].map(unpackAll));
     contents.moves = await (await inflate(moves)).json();
     contents.marks = await (await inflate(marks)).json();
     return new Run(contents, index);
@@ -52,6 +52,14 @@ class Run {
         destination: destination[i],
       }),
     );
+    this.overloadsIn = this.cells.map(() => []);
+    const over = this.overloads;
+    over.cell.forEach((owner, i) => {
+      const [start, end, demand, ceiling] = ["start", "end", "demand", "ceiling"].map(
+        (name) => over[name][i],
+      );
+      this.overloadsIn[owner].push({ start, end, demand, ceiling });
+    });
     this.modes = Object.keys(MODE_NAMES).filter((name) => mode.includes(DATA.modes.indexOf(name)));
   }
 
@@ -65,26 +73,68 @@ class Run {
     return this.tables[table]?.subarray(cell * this.frames, (cell + 1) * this.frames);
   }
 
-  /** Demand as a share of capacity: above 1 if, and only if, the cell was overloaded. */
+  /** The share of its capacity that a cell's own demand and its neighbours' took up in a frame. */
   load(cell, frame) {
-    const [{ demand, capacity, excess }, at] = [this.tables, cell * this.frames + frame];
-    const share = demand[at] / capacity[at] || 0;
-    return excess[at] > 0 ? Math.max(share, 1.001) : Math.min(share, 1);
+    const [{ demand, taken, capacity, excess }, at] = [this.tables, cell * this.frames + frame];
+    const share = (demand[at] + (taken?.[at] ?? 0)) / capacity[at] || 0;
+    return excess[at] > 0 ? 1 : Math.min(share, 1);
   }
 
-  /** A cell's figures at a moment, as phrases. */
+  /** The overload that a cell is in at a moment, with the demand and ceiling of that moment. */
+  overloadAt(cell, moment) {
+    const parts = this.overloadsIn[cell];
+    const at = firstWhere(parts, (part) => part.end > moment);
+    if (!(parts[at]?.start <= moment)) return null;
+    let [first, last] = [at, at];
+    while (parts[first - 1]?.end === parts[first].start) first--;
+    while (parts[last + 1]?.start === parts[last].end) last++;
+    return { ...parts[at], start: parts[first].start, end: parts[last].end };
+  }
+
+  /** Who took whose demand, on average over a frame. */
+  loansIn(frame) {
+    const { step, cell, lender, amount } = this.loans;
+    const [first, stop] = [frame, frame + 1].map((n) => firstWhere(step, (one) => one >= n));
+    return range(frame === null ? 0 : stop - first, (i) => ({
+      cell: cell[first + i],
+      lender: lender[first + i],
+      amount: amount[first + i],
+    }));
+  }
+
+  /** A cell's figures for the step of a moment, as phrases. */
   reading(cell, moment) {
     const frame = this.frameAt(moment);
     if (frame === null) return ["not recorded"];
     const value = (table) => this.series(table, cell)?.[frame];
-    const [capacity, excess, low, high] = ["capacity", "excess", "low", "high"].map(value);
+    const some = (words, table) => value(table) > 0 && `${words} ${amount(value(table))}`;
+    const [low, high, over] = [value("low"), value("high"), this.overloadAt(cell, moment)];
     return [
       `demand ${amount(value("demand"))} ${this.labels.unit ?? ""}`.trim(),
-      `capacity ${amount(capacity)}`,
-      value("offloaded") > 0 && `to the cloud ${amount(value("offloaded"))}`,
-      excess > 0 && `excess ${amount(excess)}`,
+      some("peak", "peak"),
+      `capacity ${amount(value("capacity"))}`,
+      some("from neighbours", "taken"),
+      some("to neighbours", "handed_on"),
+      some("to the cloud", "offloaded"),
+      some("excess", "excess"),
+      over && `overloaded ${this.clock.time(over.start)} to ${this.clock.time(over.end)}`,
       Number.isFinite(low) && `forecast ${amount(low)} to ${amount(high)}`,
     ].filter(Boolean);
+  }
+
+  /** All that a tip says of a cell. */
+  facts(cell, moment) {
+    const loans = this.loansIn(this.frameAt(moment))
+      .filter((loan) => loan.cell === cell || loan.lender === cell)
+      .map((one) => `${this.cells[one.lender]} takes ${amount(one.amount)} from ${this.cells[one.cell]}`);
+    return [...this.reading(cell, moment), ...loans, ...labelsAt(this.troublesOf(cell), moment)];
+  }
+
+  /** A truck's name at the start of a sentence, with its type if the fleet has several. */
+  title(unit) {
+    const { own, type } = this.trucks[unit];
+    const mixed = this.trucks.some((other) => other.type !== type);
+    return (own ?? `Truck ${unit}`) + (mixed ? ` (${type})` : "");
   }
 
   spellAt(unit, moment) {

@@ -58,12 +58,17 @@ function centroid(ring) {
   return area ? [x / (3 * area), y / (3 * area)] : ring[0];
 }
 
+/** A depot has a place, but no ground. */
 function geography(run) {
-  const { points, spacing, onGrid } = spreadOut(run.places.points);
+  const { points: sites, spacing, onGrid } = spreadOut(run.places.points.slice(0, run.cellCount));
+  const depots = run.places.points.slice(run.cellCount).map(([x, y]) => [x, -y]);
   const radius = spacing * (!run.places.located ? 0.47 : onGrid ? 0.5 : 0.8);
-  const rings = points.map((centre) => territory(centre, points, radius));
+  const rings = sites.map((centre) => territory(centre, sites, radius));
   const [low, high] = [Math.min, Math.max].map((extreme, side) =>
-    [0, 1].map((axis) => extreme(...points.map((point) => point[axis])) + (2 * side - 1) * radius),
+    [0, 1].map(
+      (axis) =>
+        extreme(...[...sites, ...depots].map((point) => point[axis])) + (2 * side - 1) * radius,
+    ),
   );
-  return { points: rings.map(centroid), spacing, rings, low, high };
+  return { points: [...rings.map(centroid), ...depots], spacing, rings, low, high };
 }

@@ -59,7 +59,7 @@ function drawTimeline(parent, run) {
   );
   const lanes = [...run.lives, ...others.map(([, lane]) => lane)];
   const laneHeight = clamp(Math.floor(340 / lanes.length), 2, 24);
-  const names = [...run.lives.map((_, unit) => `truck ${unit}`), ...others.map(([name]) => name)];
+  const names = [...run.lives.map((_, unit) => run.trucks[unit].name), ...others.map(([name]) => name)];
   const isTruck = (lane) => lane < run.lives.length;
   laneChart(parent, {
     label: "Timeline of each truck's mode",
@@ -94,7 +94,7 @@ function drawTimeline(parent, run) {
       const spell = moment < run.end && run.spellAt(unit, moment);
       if (!spell) return [];
       return [
-        `Truck ${unit}: ${run.doing(spell)}`,
+        `${run.title(unit)}: ${run.doing(spell)}`,
         `from ${run.clock.time(spell.start)}, for ${duration(spell.end - spell.start)}`,
         run.moveAt(unit, moment)?.reason ?? "",
       ];
@@ -105,8 +105,8 @@ function drawTimeline(parent, run) {
 function drawHeat({ run }) {
   const cells = run.ranked.slice(0, MOST_LANES);
   const some =
-    cells.length < run.cells.length
-      ? `the ${cells.length} costliest or most served of ${whole(run.cells.length)}`
+    cells.length < run.cellCount
+      ? `the ${cells.length} costliest or most served of ${whole(run.cellCount)}`
       : "costliest first";
   byId("heat-note").replaceChildren(RUNS.length > 1 ? el("span.tag", run.letter) : "", some);
   byId("heat-key").replaceChildren(...loadKey());
@@ -127,8 +127,13 @@ function drawHeat({ run }) {
         ctx.fillRect(left, top, Math.max(right - left, 1), height);
         [left, load] = [right, 0];
       }
+      ctx.fillStyle = OVERLOAD;
+      for (const { start, end } of run.overloadsIn[cells[lane]].filter(inView)) {
+        ctx.fillRect(Math.round(x(start)), top, spanWidth(x, start, end, 1.5 * px), height);
+      }
     },
-    tip: (lane, moment) => [run.cells[cells[lane]], ...run.reading(cells[lane], moment)],
+    tip: (lane, moment) => [run.cells[cells[lane]], ...run.facts(cells[lane], moment)],
+    exact: true,
     pick: (lane) => ({ cell: cells[lane] }),
   });
 }

@@ -40,6 +40,7 @@ function showRun(run) {
   for (const draw of views) draw(state);
 }
 
+document.body.append(hatchings());
 resumePlace();
 byId("play").onclick = togglePlay;
 addEventListener("keydown", onKey);

@@ -23,7 +23,8 @@ function fittingNames(run, centres, room, [width, height]) {
   RULER.font = FONT;
   const inSight = (cell) =>
     centres[cell].every((part, axis) => part > 0 && part < [width, height][axis]);
-  const cells = [...new Set([state.cell, ...run.ranked])].filter(inSight);
+  const depots = range(run.cells.length).slice(run.cellCount);
+  const cells = [...new Set([state.cell, ...depots, ...run.ranked])].filter(inSight);
   const boxes = [];
   return cells.slice(0, room < 28 ? FEW_NAMES : Infinity).flatMap((cell) => {
     const text = shortened(run.cells[cell], clamp(Math.floor(room / 6), 12, 30));
@@ -85,15 +86,16 @@ function drawMap(holder, run) {
     const area = svg("polygon", { "data-cell": cell });
     area.onclick = () => update({ cell });
     area.onmousemove = ({ clientX, clientY }) =>
-      showTip([run.cells[cell], ...run.reading(cell, state.now)].join("\n"), clientX, clientY);
+      showTip([run.cells[cell], ...run.facts(cell, state.now)].join("\n"), clientX, clientY);
     return area;
   });
   picture.onmouseout = () => showTip("");
   const chosen = svg("polygon", { class: "chosen" });
   const halo = svg("circle", { class: "halo", r: 19 }); // to find it among hundreds
   const [trucks, names, scaleLayer] = [truckMarkers(run), svg("g"), svg("g")];
+  const [outages, loans, depots] = range(3, () => svg("g", { class: "overlay" }));
   picture.append(
-    ...[...areas, chosen, halo, ...trucks.map(({ route }) => route), names],
+    ...[...areas, outages, chosen, halo, loans, depots, ...trucks.map(({ route }) => route), names],
     ...[...trucks.map(({ marker }) => marker), scaleLayer],
   );
   let [centres, size] = [[], 0];
@@ -117,6 +119,8 @@ function drawMap(holder, run) {
     holder.classList.toggle("zoomed", state.map.zoom > 1);
     areas.forEach((area, cell) => area.setAttribute("points", rings[cell].map(project).join(" ")));
     scaleLayer.replaceChildren(...(run.places.located ? scaleBar(scale, sides[1]) : []));
+    const house = ([x, y]) => svg("path", { class: "depot", d: `M${x} ${y}l13 7v15h-26v-15z` });
+    depots.replaceChildren(...centres.slice(run.cellCount).map(house));
     markCells();
   }
 
@@ -133,9 +137,12 @@ function drawMap(holder, run) {
   function paint() {
     const now = run.frameAt(state.now);
     areas.forEach((area, cell) => {
-      const fill = loadColour(now === null ? 0 : run.load(cell, now));
+      const load = now === null ? 0 : run.load(cell, now);
+      const fill = load === 1 && run.overloadAt(cell, state.now) ? OVERLOAD : loadColour(load);
       if (area.getAttribute("fill") !== fill) area.setAttribute("fill", fill);
     });
+    outages.replaceChildren(...outageShapes(run, areas));
+    loans.replaceChildren(...loanArrows(run, now, centres, size));
     placeTrucks(run, trucks, centres, size);
   }
 

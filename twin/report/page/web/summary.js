@@ -31,7 +31,7 @@ function drawHeading({ run, staged }) {
   byId("period").textContent = [
     [...days].join(" to "),
     `${counted(run.summary.steps, "step")} of ${duration(run.step)}`,
-    counted(run.cells.length, "cell"),
+    counted(run.cellCount, "cell"),
     run.credit.split(", doi")[0],
   ]
     .filter(Boolean)
@@ -42,8 +42,9 @@ function drawHeading({ run, staged }) {
       `Made by twin from ${sources}`,
       ...new Set(RUNS.map((one) => one.credit)),
       ...new Set(RUNS.flatMap((one) => one.caveats).map((text) => text.replace(/\.$/, ""))),
-      "Profit leaves out the constant base revenue, so it is negative. Utility is minus the cost of delay. Costs are those of trucks, upgrades and the cloud",
+      "Profit leaves out the constant base revenue, so it is negative. Utility is minus the cost of delay. Costs are all the rest, such as trucks, upgrades and the cloud",
       run.stride > 1 && `Each point in time shows a cell's most loaded of ${run.stride} steps`,
+      run.loansLeftOut && `The map leaves out the ${whole(run.loansLeftOut)} smallest hand-overs`,
       run.unitsShown < run.units && `Only the first ${counted(run.unitsShown, "truck")} are drawn`,
     ]
       .filter(Boolean)

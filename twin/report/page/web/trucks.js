@@ -22,16 +22,19 @@ function stepTruck() {
 }
 
 function truckMarkers(run) {
+  RULER.font = `bold ${FONT}`;
   return run.lives.map((_, unit) => {
-    const [disc, number] = [svg("circle"), svg("text", { y: 4 }, unit)];
-    const marker = svg("g", { class: "unit", role: "button", "aria-label": `Truck ${unit}` });
-    marker.append(disc, number);
+    const name = shortened(run.trucks[unit].own ?? `${unit}`, 10);
+    const [disc, label] = [svg("rect"), svg("text", { y: 4 }, name)];
+    const marker = svg("g", { class: "unit", role: "button", "aria-label": run.title(unit) });
+    marker.append(disc, label);
     marker.onclick = () => chooseTruck(run, unit);
     marker.onmousemove = ({ clientX, clientY }) => {
       const doing = run.doing(run.spellAt(unit, state.now));
-      showTip(`Truck ${unit}: ${doing}\nClick to see why`, clientX, clientY);
+      showTip(`${run.title(unit)}: ${doing}\nClick to see why`, clientX, clientY);
     };
-    return { marker, disc, number, route: svg("line", { class: "route" }) };
+    const half = run.trucks[unit].own ? RULER.measureText(name).width / 2 + 5 : 0;
+    return { marker, disc, label, half, route: svg("line", { class: "route" }) };
   });
 }
 
@@ -40,7 +43,7 @@ function placeTrucks(run, markers, centres, size) {
   const recorded = run.frameAt(state.now) !== null;
   const spells = markers.map((_, unit) => recorded && run.spellAt(unit, state.now));
   const below = ([x, y]) => [x, y + size + 1]; // the cell's name
-  markers.forEach(({ marker, disc, number, route }, unit) => {
+  markers.forEach(({ marker, disc, label, half, route }, unit) => {
     const spell = spells[unit];
     marker.setAttribute("display", spell ? "inline" : "none");
     route.setAttribute("display", spell && spell.destination >= 0 ? "inline" : "none");
@@ -56,16 +59,19 @@ function placeTrucks(run, markers, centres, size) {
       other && other.cell === spell.cell && (other.destination < 0 || other.start === state.now);
     const row = atRest(spell) ? spells.filter(atRest) : [];
     marker.classList.toggle("crowded", row.length > 10); // or white rims would hide them all
-    if (row.length) {
-      x += (row.indexOf(spell) - (row.length - 1) / 2) * size * Math.min(2, 8 / row.length);
-    }
+    const lettered = size >= 6.5;
+    const [place, gap] = [row.indexOf(spell), size * Math.min(2, 8 / row.length)];
+    if (row.length && half && lettered) y += place * gap; // names are stacked
+    else if (row.length) x += (place - (row.length - 1) / 2) * gap;
     const light = ["operational", "broken"].includes(spell.mode);
     setAll(marker, {
       transform: `translate(${x} ${y})`,
       "aria-pressed": unit === chosenTruck(run),
     });
-    setAll(disc, { r: size, fill: MODE_COLOURS[spell.mode] });
-    setAll(number, { fill: light ? "white" : INK, display: size < 6.5 ? "none" : "inline" });
+    const wide = Math.max(size, lettered ? half : 0);
+    setAll(disc, { x: -wide, y: -size, width: 2 * wide, height: 2 * size, rx: size });
+    disc.setAttribute("fill", MODE_COLOURS[spell.mode]);
+    setAll(label, { fill: light ? "white" : INK, display: lettered ? "inline" : "none" });
   });
 }
 
@@ -81,7 +87,7 @@ function whyCard(run) {
     if (card.hidden) return;
     const spell = run.frameAt(state.now) !== null && run.spellAt(unit, state.now);
     const move = spell && run.moveAt(unit, state.now);
-    doing.textContent = `Truck ${unit} is ${spell ? run.doing(spell) : "not in the run"}.`;
+    doing.textContent = `${run.title(unit)} is ${spell ? run.doing(spell) : "not in the run"}.`;
     reason.textContent = !spell ? "" : (move?.reason ?? "It has stayed where it began.");
     more.textContent = move && run.command ? `More: ${run.command} --at ${move.at}` : "";
   });

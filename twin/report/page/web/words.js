@@ -78,7 +78,7 @@ function clockOf(zone, step) {
 // Okabe and Ito's colours, which colour-blind readers tell apart.
 const [BLUE, ORANGE, GREEN, RED] = ["#0072b2", "#e69f00", "#009e73", "#d55e00"];
 const [SKY, PINK, INK, GREY] = ["#56b4e9", "#cc79a7", "#1c2733", "#b4bdc6"];
-const OVERLOAD = "#8f1414";
+const [OVERLOAD, PURPLE] = ["#8f1414", "#6a3fb5"];
 const MODE_COLOURS = {
   operational: BLUE,
   transit: ORANGE,
@@ -97,6 +97,8 @@ const MODE_NAMES = {
 };
 const CAUSE_COLOURS = {
   forecast_missed: PINK,
+  burst: "#8c510a",
+  neighbours_full: PURPLE,
   readings_missing: "#44aa99",
   unit_on_its_way: ORANGE,
   units_unavailable: SKY,
@@ -122,7 +124,7 @@ const LOAD_COLOURS = range(101, (load) => {
   const [from, to] = LOAD_STOPS.slice(Math.floor(place));
   return `rgb(${from.map((part, i) => Math.round(part + (to[i] - part) * (place % 1)))})`;
 });
-const loadColour = (load) => (load > 1 ? OVERLOAD : LOAD_COLOURS[Math.round(100 * load)]);
+const loadColour = (load) => LOAD_COLOURS[Math.round(100 * load)];
 
 /** Each value carries its heading, so that a narrow page can set a row as a card. */
 function table(columns, items) {
