@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from twin.forecast import Predictor
+from twin.forecast.imagining import imagine
 from twin.model import Forecast, Observation, Surge, Timeline
 from twin.model.decision import Grid
 
@@ -40,6 +41,15 @@ def outlook(forecaster: Predictor, observation: Observation, ahead: int | Grid) 
         samples = samples.repeat(MOMENTS, axis=0)
     turns = np.arange(len(samples)) % MOMENTS
     return Forecast(samples * factor[turns] + added[turns])
+
+
+def imagined_demand(observation: Observation, stop: int, seed: int) -> np.ndarray:
+    """`[step, cell]` from now to step `stop`, before surges: drawn from the readings alone."""
+    history = _without_surges(observation) if observation.announced else observation.demand
+    cells, timeline = observation.cells, observation.timeline
+    real = np.s_[:, : cells.with_demand]
+    future = imagine(history[real], observation.missing[real], timeline, stop, seed)
+    return np.pad(future, [(0, 0), (0, cells.depots)])
 
 
 def _by_step(observation: Observation, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:

@@ -32,7 +32,9 @@ class AtLeads:
         self._forecaster, self._leads = forecaster, leads
 
     def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
-        return Forecast(self._forecaster.predict(history, missing).samples[:, self._leads])
+        forecast = self._forecaster.predict(history, missing)
+        whole = forecast.samples.shape[1] == len(self._leads)
+        return forecast if whole else Forecast(forecast.samples[:, self._leads])
 
 
 def require_history(kind: str, steps: int, needed: int, timeline: Timeline, key: str) -> None:

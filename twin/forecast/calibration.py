@@ -11,6 +11,7 @@ import numpy as np
 from twin.forecast.base import Predictor, typical_demand
 from twin.forecast.paths import Paths
 from twin.forecast.rhythm import Clock, steps_ahead
+from twin.forecast.swings import Swings
 from twin.model import DAY, HOUR, Briefing, Forecast
 
 OFFSET = 0.5  # errors are relative to the forecast plus this share of the cell's mean demand
@@ -107,13 +108,14 @@ class Calibrated:
         past: Iterable[tuple[int, np.ndarray]],
         samples: int = 200,
         online: bool = True,
+        swings: Swings | None = None,
     ) -> None:
         history, step = briefing.history, briefing.timeline.step
         self._leads = steps_ahead(leads)
         shape, horizon = (len(self._leads), history.shape[1]), int(self._leads[-1]) + 1
         self._forecaster, self._online = forecaster, online
         self._clock = Clock(briefing.timeline)
-        self._paths = Paths(briefing, self._leads)
+        self._paths = Paths(swings or Swings(history, briefing.timeline), self._leads)
         self._offset = OFFSET * typical_demand(history)
         self._scales, self._pool = Scales(step, shape), Pool(step, shape[0], samples)
         self._restless, self._stretch = np.ones(shape[1]), np.ones((shape[0], 1))
@@ -128,7 +130,7 @@ class Calibrated:
             self._issue(made, centre)
         self._learn_until(history, len(history))
         self._refresh()
-        self._paths.ranks(samples, history, None)  # now, so that no decision waits for it
+        self._paths.ranks(samples)  # now, so that no decision waits for it
         if not online:
             self._restless[:] = 1
 
@@ -139,7 +141,7 @@ class Calibrated:
         width = self._issue(len(history), centre, True if missing is None else ~missing[-1])
         errors = self._pool.samples
         errors = np.where(errors > 0, errors * self._stretch, errors)[..., 0]
-        ranks = self._paths.ranks(len(errors), history, missing)
+        ranks = self._paths.ranks(len(errors))
         samples = np.empty(ranks.shape)
         for lead, rising in enumerate(errors.T.copy()):
             np.multiply(rising.take(ranks[:, lead]), width[lead], out=samples[:, lead])

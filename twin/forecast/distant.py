@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.forecast.base import Predictor
 from twin.forecast.swings import Swings
-from twin.model import Briefing, Forecast
+from twin.model import Forecast
 
 
 class Distant:
@@ -14,25 +14,18 @@ class Distant:
     """
 
     def __init__(
-        self, near: Predictor | None, briefing: Briefing, leads: np.ndarray, samples: int
+        self, near: Predictor | None, swings: Swings, leads: np.ndarray, samples: int
     ) -> None:
-        self._near, self._leads, self._samples = near, leads, samples
-        self._timeline = briefing.timeline
-        self._swings = Swings(briefing.history, briefing.timeline)
+        self._near, self._swings, self._leads, self._samples = near, swings, leads, samples
 
     def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
-        if self._swings.outgrown(len(history)):
-            self._swings = Swings(history, self._timeline, missing)
-        swings, rhythm = self._swings, self._swings.rhythm
-        steps = len(history) + np.append(-1, self._leads)
-        usual, spread = rhythm.usual(history, steps), swings.spread(steps)
-        today = (rhythm.log(history[-1]) - usual[0]) / spread[0]
-        near = self._near.predict(history, missing).samples if self._near else np.empty((0, 0))
-        samples = np.empty((self._samples, near.shape[1] + len(self._leads), history.shape[1]))
-        if self._near:
-            samples[:, : near.shape[1]] = near
-        for row, lag in enumerate(self._leads + 1, 1):
-            swing = swings.lasting(np.array([[lag]])) * today + swings.surprises(self._samples, lag)
-            logs = usual[row] + swings.within_reach(spread[row] * swing)
-            samples[:, near.shape[1] + row - 1] = rhythm.demand(logs)
+        swings, steps = self._swings, len(history) + self._leads
+        near = self._near.predict(history, missing).samples if self._near else np.empty((1, 0, 1))
+        samples = np.empty((self._samples, near.shape[1] + len(steps), history.shape[1]))
+        samples[:, : near.shape[1]] = near
+        far, usual = samples[:, near.shape[1] :], swings.rhythm.usual(history, steps)
+        left = swings.lasting(self._leads[:, None] + 1) * swings.latest(history)
+        for row, lead in enumerate(self._leads):
+            swing = left[row] + swings.surprises(self._samples, lead + 1)
+            far[:, row] = swings.rhythm.demand(usual[row] + swings.in_logs(swing, steps[[row]]))
         return Forecast(samples)

@@ -10,13 +10,23 @@ from twin.errors import InputError
 from twin.forecast.base import AtLeads, Predictor, require_history
 from twin.forecast.baselines import Persistence, Yesterday
 from twin.forecast.calibration import Calibrated
+from twin.forecast.depots import WithDepots, without_depots
 from twin.forecast.distant import Distant
 from twin.forecast.gaps import Mended
+from twin.forecast.gp import GaussianProcess
 from twin.forecast.own import Checked
 from twin.forecast.paths import InPaths, Paths
-from twin.forecast.rhythm import steps_ahead
 from twin.forecast.ridge import Ridge
-from twin.forecast.settings import ForecastSettings, OwnForecastSettings, RidgeSettings
+from twin.forecast.settings import (
+    BlstmSettings,
+    ChronosSettings,
+    ForecastSettings,
+    GpSettings,
+    LstmSettings,
+    OwnForecastSettings,
+    RidgeSettings,
+)
+from twin.forecast.swings import Swings
 from twin.model import HOUR, Briefing
 
 REHEARSED = 288  # steps of history that a recalibrated forecaster first measures its errors on
@@ -30,66 +40,69 @@ def make_forecaster(
 
     With `leads`, a rising array of steps ahead below `horizon`, forecasts have only those rows.
     """
-    forecaster = _make(settings, briefing, horizon, leads)
-    return Mended(forecaster, briefing, steps_ahead(horizon if leads is None else leads))
+    if briefing.cells.depots:
+        forecaster = make_forecaster(settings, without_depots(briefing), horizon, leads)
+        return WithDepots(forecaster, briefing.cells)
+    leads = np.arange(horizon) if leads is None else leads
+    swings = Swings(briefing.history, briefing.timeline)
+    if isinstance(settings, OwnForecastSettings | ChronosSettings):
+        forecaster = _make_own(settings, briefing, horizon, leads, swings)
+    elif settings.kind == "ridge":
+        forecaster = _make_ridge(settings, briefing, leads, swings)
+    else:
+        forecaster = AtLeads(_make_model(settings, briefing, horizon), leads)
+        if settings.recalibrate:
+            first = _first_rehearsed(len(briefing.history), horizon)
+            if settings.kind == "yesterday":
+                first = max(first, briefing.timeline.steps_per_day)
+            past = _rehearse(forecaster, briefing.history, first)
+            forecaster = Calibrated(forecaster, briefing, leads, past, swings=swings)
+        elif settings.kind in ("blstm", "gp"):  # one draw of theirs moves all cells alike
+            forecaster = InPaths(forecaster, Paths(swings, leads))
+    return Mended(forecaster, swings, leads)
 
 
-def _make(
-    settings: ForecastSettings, briefing: Briefing, horizon: int, leads: np.ndarray | None
-) -> Predictor:
-    if isinstance(settings, OwnForecastSettings):
-        return _make_own(settings, briefing, horizon, leads)
-    history, timeline = briefing.history, briefing.timeline
-    wanted = horizon if leads is None else leads
-    forecaster: Predictor
-    match settings.kind:
-        case "ridge":
-            return _make_ridge(settings, briefing, steps_ahead(wanted))
-        case "blstm" | "lstm":
-            from twin.forecast.lstm.network import make_lstm  # loads LLVM
+def _make_model(settings: ForecastSettings, briefing: Briefing, horizon: int) -> Predictor:
+    steps, timeline = len(briefing.history), briefing.timeline
+    if isinstance(settings, BlstmSettings | LstmSettings):
+        from twin.forecast.lstm.network import make_lstm  # loads LLVM
 
-            forecaster = make_lstm(settings, briefing, horizon)
-        case "gp":
-            from twin.forecast.gp import GaussianProcess
-
-            forecaster = GaussianProcess(briefing, horizon, settings.samples)
-        case "persistence":
-            require_history(settings.kind, len(history), 1, timeline, "time.start")
-            forecaster = Persistence(horizon)
-        case "yesterday":
-            day = timeline.steps_per_day
-            require_history(settings.kind, len(history), day, timeline, "time.start")
-            forecaster = Yesterday(timeline, horizon)
-    forecaster = _at(leads, forecaster)
-    if not settings.recalibrate:
-        if settings.kind in ("blstm", "gp"):  # one draw of theirs moves all cells alike
-            return InPaths(forecaster, Paths(briefing, steps_ahead(wanted)))
-        return forecaster
-    first = _first_rehearsed(len(history), horizon)
+        return make_lstm(settings, briefing, horizon)
+    if isinstance(settings, GpSettings):
+        return GaussianProcess(briefing, horizon, settings.samples)
     if settings.kind == "yesterday":
-        first = max(first, timeline.steps_per_day)
-    return Calibrated(forecaster, briefing, wanted, _rehearse(forecaster, history, first))
+        require_history(settings.kind, steps, timeline.steps_per_day, timeline, "time.start")
+        return Yesterday(timeline, horizon)
+    require_history(settings.kind, steps, 1, timeline, "time.start")
+    return Persistence(horizon)
 
 
-def _make_ridge(settings: RidgeSettings, briefing: Briefing, leads: np.ndarray) -> Predictor:
-    history, timeline = briefing.history, briefing.timeline
+def _make_ridge(
+    settings: RidgeSettings, briefing: Briefing, leads: np.ndarray, swings: Swings
+) -> Predictor:
+    history, timeline, samples = briefing.history, briefing.timeline, settings.samples
     if leads[-1] >= max(NEAR_STEPS, DISTANT // timeline.step):
-        require_history("ridge", len(history), timeline.steps_per_day, timeline, "time.start")
+        needed = max(timeline.steps_per_day, NEAR_STEPS + 12)
+        require_history("ridge", len(history), needed, timeline, "time.start")
         near, far = np.split(leads, [leads.searchsorted(NEAR_STEPS)])
-        start = _make_ridge(settings, briefing, near) if len(near) else None
-        return Distant(start, briefing, far, settings.samples)
+        start = _make_ridge(settings, briefing, near, swings) if len(near) else None
+        return Distant(start, swings, far, samples)
     ridge = Ridge(briefing, leads)
     past = ridge.replay(history)
-    return Calibrated(ridge, briefing, leads, past, settings.samples, settings.recalibrate)
+    return Calibrated(ridge, briefing, leads, past, samples, settings.recalibrate, swings)
 
 
 def _make_own(
-    settings: OwnForecastSettings, briefing: Briefing, horizon: int, leads: np.ndarray | None
+    settings: OwnForecastSettings | ChronosSettings,
+    briefing: Briefing,
+    horizon: int,
+    leads: np.ndarray,
+    swings: Swings,
 ) -> Predictor:
-    history = briefing.history
+    history, paths = briefing.history, Paths(swings, leads)
     require_history(settings.name, len(history), 1, briefing.timeline, "time.start")
-    forecaster, recalibrate = _at(leads, Checked(settings, briefing, horizon)), settings.recalibrate
-    if recalibrate is None:
+    forecaster = Checked(settings, briefing, horizon, leads, paths)
+    if (recalibrate := settings.recalibrate) is None:
         recalibrate = len(forecaster.predict(history).samples) == 1
     if not recalibrate:
         return forecaster
@@ -97,19 +110,14 @@ def _make_own(
     first = _first_rehearsed(len(history), horizon)
     train_end, tune_end = min(briefing.train_end, first), min(briefing.tune_end, first)
     earlier = replace(briefing, history=history[:first], train_end=train_end, tune_end=tune_end)
-    wanted = horizon if leads is None else leads
     try:
-        past = _rehearse(_at(leads, Checked(settings, earlier, horizon)), history, first)
-        return Calibrated(forecaster, briefing, wanted, past, settings.samples)
+        past = _rehearse(Checked(settings, earlier, horizon, leads, paths), history, first)
+        return Calibrated(forecaster, briefing, leads, past, settings.samples, swings=swings)
     except InputError as error:
         raise InputError(
             f"{error} This was a trial on the history from step {first}, which measures its "
             "errors. If it needs more history than that, set a later time.start."
         ) from error.__cause__
-
-
-def _at(leads: np.ndarray | None, forecaster: Predictor) -> Predictor:
-    return forecaster if leads is None else AtLeads(forecaster, leads)
 
 
 def _first_rehearsed(steps: int, horizon: int) -> int:

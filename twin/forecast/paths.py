@@ -8,22 +8,23 @@ import numpy as np
 
 from twin.forecast.base import Predictor
 from twin.forecast.swings import Swings
-from twin.model import Briefing, Forecast
+from twin.model import Forecast
 
 
 class Paths:
-    def __init__(self, briefing: Briefing, leads: np.ndarray) -> None:
-        self._timeline, self._leads = briefing.timeline, leads
-        self._swings = Swings(briefing.history, briefing.timeline)
-        self._ranks = np.empty(0, np.int16)
+    def __init__(self, swings: Swings, leads: np.ndarray) -> None:
+        self._swings, self._leads = swings, leads
+        self._made_for, self._ranks = (0, 0), np.empty(0, np.int16)
 
-    def ranks(self, samples: int, history: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
+    def ranks(self, samples: int) -> np.ndarray:
         """`[sample, lead, cell]`: the place of each among the sorted values."""
-        if renewed := self._swings.outgrown(len(history)):
-            self._swings = Swings(history, self._timeline, missing)
-        if renewed or len(self._ranks) != samples:
-            self._ranks = self._rank(samples)
+        if (wanted := (samples, self._swings.fitted)) != self._made_for:
+            self._made_for, self._ranks = wanted, self._rank(samples)
         return self._ranks
+
+    def ordered(self, rising: np.ndarray) -> np.ndarray:
+        """Samples that are sorted in each cell and lead, as paths."""
+        return np.take_along_axis(rising, self.ranks(len(rising)), axis=0)
 
     def _rank(self, samples: int) -> np.ndarray:
         past = self._swings.past
@@ -44,5 +45,4 @@ class InPaths:
 
     def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:
         values = np.sort(self._forecaster.predict(history, missing).samples, axis=0)
-        ranks = self._paths.ranks(len(values), history, missing)
-        return Forecast(np.take_along_axis(values, ranks, axis=0))
+        return Forecast(self._paths.ordered(values))

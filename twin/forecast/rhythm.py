@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from twin.model import DAY, MINUTE, Timeline
+from twin.model.calendar import Calendar, Days
 
 OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
 DAYS = 28  # how far back it looks
 SMOOTHING = 20 * MINUTE  # to either side
+NAMESAKE, HOLIDAY, STRANGER = 30, 3, 0.1  # what a special day counts, against an ordinary one
 _FADING = np.array([[0.93], [0.97], [0.5]]) ** np.arange(DAYS)  # with age, in each profile
 
 
@@ -32,8 +34,17 @@ class Clock:
         return self._known
 
 
-def _weekend(day: np.ndarray) -> np.ndarray:
-    return day % 7 >= 5
+def _likeness(today: Days, then: Days) -> tuple[np.ndarray, np.ndarray]:
+    """How far an earlier day counts as of today's kind, and as today's weekday.
+
+    A special day tells little of ordinary ones, and much of its namesakes and of other holidays.
+    """
+    same_kind, same_weekday = today.weekend == then.weekend, today.weekday == then.weekday
+    if not (special := then.name >= 0).any():
+        return same_kind, same_weekday
+    kin = np.select([then.name == today.name, then.public & today.public], [NAMESAKE, HOLIDAY], 0)
+    weight = np.where(special, kin + STRANGER, 1)
+    return weight * same_kind, weight * same_weekday
 
 
 class Rhythm:
@@ -44,6 +55,7 @@ class Rhythm:
 
     def __init__(self, timeline: Timeline, offset: np.ndarray, horizon: int) -> None:
         self.clock, self.offset = Clock(timeline), offset
+        self._calendar = getattr(timeline, "calendar", None) or Calendar()
         self._half_step = timeline.step // 2
         self._reach = SMOOTHING // timeline.step
         nearest = math.ceil((horizon + self._reach) * timeline.step / DAY)
@@ -54,7 +66,8 @@ class Rhythm:
         clock = self.clock.until(steps[-1] + 1)
         now = clock[steps][:, None]
         then = now - self._ago[:7] * DAY
-        return ((then >= clock[0]) & (_weekend(then // DAY) == _weekend(now // DAY))).any(axis=1)
+        today, earlier = (self._calendar.kinds(each // DAY) for each in (now, then))
+        return ((then >= clock[0]) & (earlier.weekend == today.weekend)).any(axis=1)
 
     def log(self, demand: np.ndarray) -> np.ndarray:
         return np.log1p(demand / self.offset)
@@ -85,9 +98,8 @@ class Rhythm:
 
     def _weights(self, clock: np.ndarray, now: np.ndarray, ago: np.ndarray) -> np.ndarray:
         """`[step, profile, day]`: how much each of the days `ago[step, day]` counts."""
-        today = now[:, None] // DAY
-        same_kind = _weekend(today) == _weekend(today - ago)
-        same_weekday = ago % 7 == 0
+        today, then = (self._calendar.kinds(now[:, None] // DAY - days) for days in (0, ago))
+        same_kind, same_weekday = _likeness(today, then)
         alike = _FADING[0] * (0.01 + same_kind + same_weekday)
         weekly = _FADING[1] * same_weekday + 1e-3 * alike
         recent = _FADING[2] * (0.1 + same_kind)

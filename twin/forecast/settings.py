@@ -1,6 +1,6 @@
 """The [forecast] table of a policy file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, Tag
 
@@ -64,9 +64,27 @@ class YesterdaySettings(_Common):
     kind: Literal["yesterday"] = "yesterday"
 
 
+class ChronosSettings(_Common):
+    kind: Literal["chronos"] = "chronos"
+    model: Annotated[str, Field(min_length=1)] = "amazon/chronos-2"
+    """A name on the Hugging Face hub, or a folder."""
+    window: Annotated[int, Field(ge=2, le=8192)] = 1024
+    """The most steps of history that it reads."""
+    samples: Samples = 200
+
+    @property
+    def name(self) -> str:
+        return self.kind
+
+    def build(self) -> Any:
+        from twin.forecast.chronos import Chronos
+
+        return Chronos(self.model, self.window)
+
+
 class OwnForecastSettings(OwnSettings):
     recalibrate: bool | None = None
-    """By default points get calibrated errors, and samples are left as they are."""
+    """By default points get calibrated errors, and samples and quantiles keep their spread."""
     samples: Samples = 200
 
 
@@ -75,8 +93,9 @@ ForecastSettings = Annotated[
     | Annotated[LstmSettings, Tag("lstm")]
     | Annotated[RidgeSettings, Tag("ridge")]
     | Annotated[GpSettings, Tag("gp")]
+    | Annotated[ChronosSettings, Tag("chronos")]
     | Annotated[PersistenceSettings, Tag("persistence")]
     | Annotated[YesterdaySettings, Tag("yesterday")]
     | Annotated[OwnForecastSettings, Tag(OWN)],
-    by_kind(("blstm", "lstm", "ridge", "gp", "persistence", "yesterday"), FORECASTER),
+    by_kind(("blstm", "lstm", "ridge", "gp", "chronos", "persistence", "yesterday"), FORECASTER),
 ]

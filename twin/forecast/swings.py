@@ -17,12 +17,16 @@ GOLDEN = (5**0.5 - 1) / 2
 class Swings:
     """The recent gaps between log demand and its profile, each over the usual one for its hour."""
 
-    def __init__(
-        self, history: np.ndarray, timeline: Timeline, missing: np.ndarray | None = None
-    ) -> None:
-        self.rhythm = rhythm = Rhythm(timeline, OFFSET * typical_demand(history), 1)
-        self._fitted, self._span = len(history), max(DAYS * timeline.steps_per_day, FEWEST_STEPS)
+    def __init__(self, history: np.ndarray, timeline: Timeline) -> None:
+        self.timeline, self.fitted = timeline, 0
+        self._span = max(DAYS * timeline.steps_per_day, FEWEST_STEPS)
         self._hours = min(24, timeline.steps_per_day)
+        if len(history):  # else the forecaster says how much it needs
+            self.fit(history)
+
+    def fit(self, history: np.ndarray, missing: np.ndarray | None = None) -> None:
+        self.rhythm = rhythm = Rhythm(self.timeline, OFFSET * typical_demand(history), 1)
+        self.fitted = len(history)
         steps = np.arange(max(len(history) - self._span, 0), len(history))
         pieces = np.array_split(steps, min(len(steps), history[steps[0] :].size // CHUNK + 1))
         swings = np.concatenate(
@@ -49,7 +53,7 @@ class Swings:
 
     def outgrown(self, steps: int) -> bool:
         """Whether a history of so many steps has much more to tell."""
-        return self._fitted < self._span and steps >= 2 * self._fitted
+        return steps - self.fitted >= min(self.fitted, 2 * self._span)
 
     def spread(self, steps: np.ndarray) -> np.ndarray:
         """`[step, cell]`: the standard deviation of a swing at that time of day."""
@@ -70,9 +74,21 @@ class Swings:
         surprises = self.past[(moments + lag) % len(self.past)] - foreseen
         return surprises - surprises.mean(axis=0)
 
-    def within_reach(self, logs: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """No larger than the cell's largest: a quiet hour's surge would be huge in a rough one."""
-        return logs.clip(-self._reach[cells], self._reach[cells])
+    def latest(self, history: np.ndarray) -> np.ndarray:
+        """`[cell]`: the swing of the last step."""
+        step = np.array([len(history) - 1])
+        return (
+            (self.rhythm.log(history[-1]) - self.rhythm.usual(history, step)) / self.spread(step)
+        )[0]
+
+    def in_logs(
+        self, swings: np.ndarray, steps: np.ndarray, cells: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """What `swings[..., step, cell]` add to log demand: no more than the cell has ever strayed.
+
+        A surge in a quiet hour is many deviations, and would be huge in a rough one.
+        """
+        return (swings * self.spread(steps)[:, cells]).clip(-self._reach[cells], self._reach[cells])
 
     @staticmethod
     def of_others(swings: np.ndarray) -> np.ndarray:
