@@ -6,35 +6,65 @@ from typer import Option
 
 from twin.cli import options, study
 from twin.cli.output import print_table, say
+from twin.words import share
 
 if TYPE_CHECKING:
     from twin.study.invest import Investment
 
 
 def _print(result: "Investment") -> None:
-    from twin.words import share
-
     say(f"{result.title}, with trucks under {result.policy}", "bold")
-    cost = result.labels.money_heading("cost a year")
-    rows = [
-        [
-            row.name + " *" * (row.name == result.recommended),
-            row.what,
-            f"{row.annual_cost:,.0f}",
-            f"{row.annual_cost_low:,.0f} to {row.annual_cost_high:,.0f}"
-            if row.annual_cost_low < row.annual_cost_high
-            else "-",
-            share(row.availability, result.target),
-            "met" if row.meets_target else "missed",
-        ]
-        for row in result.table.itertuples()
+    if result.owned != "nothing":
+        say(f"Already owned: {result.owned}.")
+    table, money = result.table, result.labels.money_heading
+    names = [name + " *" * (name == result.recommended) for name in table["name"]]
+    columns = {
+        "option": names,
+        "buys": table["what"],
+        "chosen for": table["chosen_for"],
+        money("cost a year"): map(_whole, table["annual_cost"]),
+        "95% interval": [
+            f"{_whole(low)} to {_whole(high)}" if low < high else "-"
+            for low, high in zip(table["annual_cost_low"], table["annual_cost_high"], strict=True)
+        ],
+        "availability": [share(value, result.target) for value in table["availability"]],
+    }
+    if "on_time" in table:
+        goal = result.base.spec.targets.on_time or 1
+        columns["on time"] = [share(value, goal) for value in table["on_time"]]
+    columns["target"] = ["met" if met else "missed" for met in table["meets_target"]]
+    _print_columns(columns, left=(0, 1, 2, len(columns) - 1))
+    columns = {
+        "option": names,
+        money("up front"): map(_whole, table["purchase"]),
+        "cash a year": map(_whole, table["annual_cash"]),
+        "penalty a year": map(_whole, table["annual_penalty"]),
+    }
+    if table["npv_years"].notna().any():
+        paid = table["payback_years"].where(table["purchase"] > 0)
+        columns["payback (years)"] = [study.number(years, ".1f") for years in paid]
+        columns["net present value"] = map(_whole, table["npv"])
+    columns["worst cell"] = [
+        f"{cell} ({share(reached)})" if reached < 1 and isinstance(cell, str) else "-"
+        for cell, reached in zip(table["worst_cell"], table["worst_cell_availability"], strict=True)
     ]
-    headings = ["option", "buys", cost, "95% interval", "availability", "target"]
-    print_table(headings, rows, left=(0, 1, 5))
+    say()
+    _print_columns(columns, left=(0, len(columns) - 1))
     say(f"\n{result.answer}", "bold")
-    if upgrades := result.upgrades[result.recommended]:
+    best = next(one for one in result.options if one["name"] == result.recommended)
+    if upgrades := best["adds"]["upgrades"]:
         say(f"The upgrades go to {', '.join(f'{cell} ({n})' for cell, n in upgrades.items())}.")
     say("\n".join([*result.findings, "", *result.notes]))
+
+
+def _print_columns(columns: dict[str, Any], left: tuple[int, ...]) -> None:
+    print_table(
+        list(columns), [list(row) for row in zip(*columns.values(), strict=True)], left=left
+    )
+
+
+def _whole(amount: float) -> str:
+    return study.number(amount, "z,.0f")
 
 
 @study.command(_print)
@@ -51,6 +81,9 @@ def invest(
             metavar="N", help="The most purchases with trucks to simulate. By default 20 to 200."
         ),
     ] = None,
+    no_sensitivity: Annotated[
+        bool, Option("--no-sensitivity", help="Skip trying other growth and penalty.")
+    ] = False,
     target: study.Target = None,
     changes: options.Set = None,
     seed: options.Seed = 0,
@@ -61,5 +94,12 @@ def invest(
 
     overrides = study.with_target(changes, target)
     return invest(
-        scenario, policy, runs=runs, tries=tries, overrides=overrides, seed=seed, **workers
+        scenario,
+        policy,
+        runs=runs,
+        tries=tries,
+        sensitivity=not no_sensitivity,
+        overrides=overrides,
+        seed=seed,
+        **workers,
     )

@@ -15,7 +15,9 @@ PARTS = {
     "running_cost": ("running trucks", style.SKY),
     "upgrade_cost": ("upgrades", style.GREEN),
     "offload_cost": ("the cloud", style.PINK),
+    "neighbours_cost": ("neighbours", style.YELLOW),
     "delay_cost": ("delay", style.GREY),
+    "late_cost": ("late demand", style.ORANGE),
     "penalty_cost": ("overload penalty", style.RED),
 }
 DWARFED = 8  # a bar this many times shorter than the longest gets a second, closer look

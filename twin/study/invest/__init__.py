@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 
 from twin.control import PolicyLike
-from twin.errors import InputError, TwinError
-from twin.model import DAY, HOUR, World
-from twin.scenario import Scenario, ScenarioLike
+from twin.errors import InputError
+from twin.model import World
+from twin.scenario import ScenarioLike
 from twin.scenario.labels import assumed_keys
-from twin.settings import YEAR, Overrides
+from twin.settings import Overrides
 from twin.study.cases import Case, command_line, load_cases, seeds_from
-from twin.study.invest.appraisal import DAYS_A_YEAR, Appraisal
-from twin.study.invest.purchases import Measured, Purchase, Trials, in_words
+from twin.study.invest import notes
+from twin.study.invest.appraisal import Appraisal
+from twin.study.invest.purchases import Catalogue, Purchase
 from twin.study.invest.result import Investment
-from twin.study.invest.samples import Half, Samples
-from twin.study.invest.scoring import Scorer
-from twin.study.invest.search import Search
+from twin.study.invest.samples import Samples
+from twin.study.invest.scoring import scorers_of
+from twin.study.invest.search import KINDS, Search
+from twin.study.invest.sensitivity import what_ifs
+from twin.study.invest.trials import Trials
+from twin.study.invest.year import Year
 from twin.study.results import Row, check_folder
-from twin.study.targets import meets
-from twin.words import counted, listed
+from twin.study.targets import Targets
 from twin.workers import Runner, check_count
 
 __all__ = ["Investment", "invest"]
@@ -30,7 +33,7 @@ __all__ = ["Investment", "invest"]
 RUNS = 6
 WORK = 110_000  # cell-steps that the search simulates by default, within these limits on its tries:
 FEWEST_TRIES, MOST_TRIES = 20, 200
-LEEWAYS = (0.8, 0.6, 0.3, 0)  # ever smaller shares of the overloads that the target allows
+LEEWAYS = (0.8, 0.6, 0.3, 0)  # ever smaller shares of the lapses that the targets allow
 
 
 def invest(
@@ -39,6 +42,7 @@ def invest(
     *,
     runs: int | None = None,
     tries: int | None = None,
+    sensitivity: bool = True,
     overrides: Overrides = (),
     seed: int = 0,
     jobs: int | None = None,
@@ -46,15 +50,18 @@ def invest(
     fresh: bool = False,
     out: str | Path | None = None,
 ) -> Investment:
-    """Find the cheapest way to meet the scenario's availability target, over a year.
+    """Find the cheapest way to meet the scenario's targets over a year, within its budget.
 
     It compares buying nothing, the best upgrades, the best fleet under `policy`, offload, and the
     best mix. A random scenario is reported on `runs` seeds, and chosen on half as many others.
-    `tries` caps the purchases with trucks that are simulated. With `out`, save it in that folder.
+    `tries` caps the purchases with trucks that are simulated. With `sensitivity`, the answer is
+    also tried at lower and higher growth and penalty. With `out`, save it in that folder.
     """
     for flag, count, least in (("runs", runs, 1), ("tries", tries, 4)):
         if count is not None and not (isinstance(count, int | np.integer) and count >= least):
             raise InputError(f"--{flag} {count}: should be a whole number, {least} or more.")
+    if not isinstance(sensitivity, bool):
+        raise InputError(f"sensitivity={sensitivity!r:.60}: should be True or False.")
     check_count(5 * (runs or RUNS))
     seed = seeds_from(seed, 2 * (runs or RUNS) + 2).start
     check_folder(out)
@@ -62,147 +69,150 @@ def invest(
         case, *others = load_cases(scenario, policy, overrides)
         if others:
             raise InputError("invest values trucks under one policy. Name only one.")
-        base, world = case.scenario, case.scenario.world(seed)
-        samples = Samples.of(base, world, seed, runs or RUNS)
-        trials = Trials(runner, base, case.policy)
-        offloads = (False, True) if world.economics.offloads else (False,)
-        scorers = {offload: Scorer(base, samples, offload) for offload in offloads}
-        price = world.economics.ownership * YEAR / world.timeline.step
-        search = Search(trials, samples, scorers, tries or _affordable(world, samples))
-        contenders = search.run(price)
-        target = base.spec.targets.availability
-        chosen, replaced = _report(search, trials, samples.reporting, price, target)
-        measured = trials.run([*chosen.values(), *contenders], samples.reporting, "Reporting")
-    if not measured.keys() >= set(chosen.values()) or len(trials.errors) >= len(search.tried) > 0:
-        purchase, failed_seed, error = trials.errors[0]
-        raise TwinError(f"The run with {in_words(purchase)} failed, on seed {failed_seed}: {error}")
+        base, year = case.scenario, Year(case.scenario)
+        world, trials = year.ordinary.world(seed), Trials(runner, year, case.policy)
+        catalogue, samples = trials.catalogue, Samples.of(base, world, seed, runs or RUNS)
+        scorers = scorers_of(year, samples)
+        search = Search(trials, scorers, tries or _affordable(world, samples, year))
+        contenders = search.run()
+        dearer = search.beyond_budget()
+        appraisal = Appraisal({}, catalogue, Targets.of(base), samples.shared)
+        chosen, replaced = _report(search, trials, samples, appraisal)
+        missing = [n for n in ("upgrades", "trucks", "mix") if not search.met_target(chosen[n])]
+        cheaper = {name: search.cheapest(name) for name in missing}
+        wanted = [*chosen.values(), *contenders, *cheaper.values(), *filter(None, [dearer])]
+        measured = trials.run(wanted, samples.reporting, "Reporting")
+        if (
+            measured.keys() < {*measured, *chosen.values()}
+            or len(trials.errors) >= len(search.tried) > 0
+        ):
+            raise trials.failure()
+        everything = replace(appraisal, measured=measured)
+        appraisal = replace(appraisal, measured={p: m for p, m in measured.items() if p != dearer})
+        upgrades = chosen["upgrades"] if base.spec.upgrade else chosen.pop("upgrades")
+        del chosen["no trucks"]
+        best = chosen[recommended := appraisal.best(chosen)]
+        tried = list(what_ifs(best, appraisal, search, trials, scorers)) if sensitivity else []
 
-    appraisal = Appraisal(measured, scorers[False], price, target, search.met_target)
-    upgrades = chosen["upgrades"] if base.spec.upgrade else chosen.pop("upgrades")
-    truckless = appraisal.best({one: one for one in measured if not one.trucks})
-    del chosen["no trucks"]
-    recommended = appraisal.best(chosen)
-    fleets = [one for one in measured if one[1:] == chosen["nothing"][1:]]
-    notes = _notes(base, world, samples, search)
-    if named := [name for name in replaced if name in chosen]:
-        notes.append(
-            f"The first choice of {listed(named)} missed the target on the reported runs, so a "
-            "more cautious one took its place."
-        )
+    rivals = list(appraisal.measured)
+    truckless = appraisal.best({one: one for one in rivals if not one.trucks})
+    fleets = list(filter(KINDS["trucks"], rivals))
+    scenarios = {name: base.changed(catalogue.changes(one)) for name, one in chosen.items()}
     ran = [run["summary"] for one in measured.values() for run in one.runs]
     doubts = [warning for summary in ran for warning in summary.get("warnings", ())]
     flags = {"--runs": runs, "--tries": tries, "--seed": seed or None}
-    scenarios = {name: purchase.applied(base) for name, purchase in chosen.items()}
     result = Investment(
         scenario=base.name,
         synthetic=base.city.synthetic,
         summaries=[run for n in chosen for run in appraisal.summaries(n, chosen[n], scenarios[n])],
-        failures=[_failure(case, *error) for error in trials.errors],
+        failures=[_failure(case, catalogue, *error) for error in trials.errors],
         reused=runner.reused,
         table=pd.DataFrame(
-            [appraisal.row(*option, chosen[recommended]) for option in chosen.items()]
+            {
+                "name": name,
+                **appraisal.row(one, best),
+                "chosen_for": _why(name, one, search, appraisal),
+            }
+            for name, one in chosen.items()
         ),
-        target=appraisal.target,
+        target=appraisal.targets.availability,
         policy=case.policy.name,
         recommended=recommended,
         scenarios=scenarios,
         places=pd.concat(
-            [_places(name, one, measured[one], base) for name, one in chosen.items()],
-            ignore_index=True,
+            [_places(*option, appraisal) for option in chosen.items()], ignore_index=True
         ),
-        break_even=appraisal.break_even(list(measured), truckless),
-        fleet_break_even=appraisal.break_even(fleets, upgrades),
-        turning_points=appraisal.turning_points(chosen[recommended]),
-        notes=notes,
+        events=pd.DataFrame(_events(year, chosen, appraisal), columns=EVENT_COLUMNS),
+        sensitivity=pd.DataFrame(tried),
+        cheaper=[
+            {"name": name, **appraisal.row(one, best)}
+            for name, one in cheaper.items()
+            if one in rivals
+            and one not in chosen.values()
+            and appraisal.cost(one) < appraisal.cost(chosen[name])
+        ],
+        budget=catalogue.budget if np.isfinite(catalogue.budget) else None,
+        beyond_budget=everything.row(dearer, best)
+        if dearer in measured and everything.rank(dearer) < everything.rank(best)
+        else None,
+        owned=catalogue.owned,
+        priced_truck=catalogue.types[catalogue.dearest] if len(catalogue.types) > 1 else None,
+        break_even=appraisal.break_even(rivals, truckless, search.met_target),
+        fleet_break_even=appraisal.break_even(fleets, upgrades, search.met_target),
+        turning_points=appraisal.turning_points(best),
+        notes=list(notes.method(year, samples, search, [n for n in replaced if n in chosen])),
         base=base,
         labels=replace(base.labels, assumed=assumed_keys(base.spec)),
-        command=command_line("invest", [case], flags),
-        warnings=[*_warnings(base, world, runs), *dict.fromkeys(doubts)],
+        command=command_line("invest", [case], flags | {"--no-sensitivity": not sensitivity}),
+        warnings=[*notes.warnings(year, samples, catalogue, runs), *dict.fromkeys(doubts)],
     )
     if out is not None:
         result.save(out)
     return result
 
 
-def _affordable(world: World, samples: Samples) -> int:
+def _affordable(world: World, samples: Samples, year: Year) -> int:
     """How many purchases to try by default. In a small city, a step's cost is mostly fixed."""
     work = len(world.steps) * max(len(world.cells), 9) * len(samples.choosing.seeds)
-    return min(max(WORK // work, FEWEST_TRIES), MOST_TRIES)
+    return min(max(WORK // (work * (1 + bool(year.events))), FEWEST_TRIES), MOST_TRIES)
 
 
 def _report(
-    search: Search, trials: Trials, half: Half, price: float, target: float
+    search: Search, trials: Trials, samples: Samples, appraisal: Appraisal
 ) -> tuple[dict[str, Purchase], list[str]]:
     """The best purchase of each kind, and the kinds in which a more cautious one had to step in.
 
     Else an option that one more server would put right could lose by a hair's bad luck.
     """
-    chosen, replaced = search.choices(price), dict[str, Purchase]()
+    chosen, replaced = search.choices(), dict[str, Purchase]()
     for leeway in LEEWAYS:
-        measured = trials.run(chosen.values(), half, "Reporting")
+        measured = trials.run(chosen.values(), samples.reporting, "Reporting")
+        verdict = replace(appraisal, measured=measured).verdict
         unlucky = [
             name
             for name, one in chosen.items()
-            if one in measured
-            and search.met_target(one)
-            and not meets(1 - measured[one].overloaded.mean(), target)
+            if one in measured and search.met_target(one) and not verdict(one).meets_target
         ]
         if not unlucky:
             break
-        cautious = search.choices(price, leeway)
+        cautious = search.choices(leeway)
         replaced |= {name: cautious[name] for name in unlucky if cautious[name] != chosen[name]}
         chosen |= replaced
     return chosen, list(replaced)
 
 
-def _places(name: str, purchase: Purchase, measured: Measured, scenario: Scenario) -> pd.DataFrame:
-    serving, overloaded = np.mean([run["by_cell"] for run in measured.runs], axis=0)
-    columns = {"option": name, "cell": scenario.city.cells.names, "upgrades": purchase.upgrades}
-    return pd.DataFrame(columns | {"serving": serving, "overloaded": overloaded})
+def _why(name: str, purchase: Purchase, search: Search, appraisal: Appraisal) -> str:
+    """What a row was chosen for, among the purchases of its kind."""
+    if name in ("nothing", "offload"):
+        return "comparison"
+    if search.met_target(purchase):
+        return "least cost on target"
+    return "most margin" if appraisal.verdict(purchase).meets_target else "nearest to target"
 
 
-def _failure(case: Case, purchase: Purchase, seed: int, error: str) -> Row:
-    command = case.command(seed, purchase.changes(case.scenario))
-    what = f"run with {in_words(purchase)}"
+def _places(name: str, purchase: Purchase, appraisal: Appraisal) -> pd.DataFrame:
+    found, cells = appraisal.measured[purchase], appraisal.targets.cells
+    columns = {
+        "upgrades": appraisal.catalogue.upgrades.owned + purchase.upgrades,
+        "serving": found.serving.mean(axis=0),
+        "overloaded": found.overloaded.mean(axis=0),
+        "adds": purchase.upgrades,
+    }
+    own = {key: values[: len(cells)] for key, values in columns.items()}
+    return pd.DataFrame({"option": name, "cell": cells} | own)
+
+
+EVENT_COLUMNS = ("option", "event", "per_year", "cost_each", "annual_cost")
+
+
+def _events(year: Year, chosen: dict[str, Purchase], appraisal: Appraisal) -> Iterator[tuple]:
+    for name, purchase in chosen.items():
+        costs = appraisal.measured[purchase].events.sum(axis=1)
+        for event, cost in zip(year.events, costs.tolist(), strict=True):
+            yield name, event.name, event.per_year, cost / event.per_year, cost
+
+
+def _failure(case: Case, catalogue: Catalogue, purchase: Purchase, seed: int, error: str) -> Row:
+    command = case.command(seed, catalogue.changes(purchase))
+    what = f"run with {catalogue.words(purchase)}"
     return {"what": what, "policy": case.label, "seed": seed, "error": error, "command": command}
-
-
-def _notes(scenario: Scenario, world: World, samples: Samples, search: Search) -> list[str]:
-    spec, days = scenario.spec, (world.end - world.start) / DAY
-    again = ", as if its declared surges and outages came round that often"
-    unsure = "Not all the rest could be ruled out, and a higher --tries may look further."
-    rest = "The rest were ruled out." if search.exhaustive else unsure
-    notes = [
-        samples.method,
-        f"A year's cost is that of the run's {counted(round(days, 2), 'day')}, scaled to "
-        f"{DAYS_A_YEAR}{again * bool(spec.surges or spec.outages)}.",
-        f"Purchases with trucks that were simulated: {len(search.tried)}. {rest}",
-    ]
-    if spec.upgrade is None:
-        notes.append("Upgrades are left out. To compare them, add [upgrade] with a cost.")
-    if not world.economics.offloads:
-        notes.append("The cloud is left out. To compare it, add [offload] with a cost and a limit.")
-    if world.economics.upkeep or spec.fleet.reinforcements:
-        notes.append("Each option replaces the scenario's own upgrade.cells and reinforcements.")
-    return notes
-
-
-def _warnings(scenario: Scenario, world: World, runs: int | None) -> Iterator[str]:
-    if not world.economics.ownership:
-        yield 'Owning a truck is counted as free. Set costs.ownership, as in "300/d".'
-    if not world.timing.setup:
-        yield (
-            "Trucks are taken to need no time to set up, which flatters them. Set fleet.setup, "
-            'fleet.packup and time.mode = "continuous".'
-        )
-    if world.end - world.start < 7 * DAY - HOUR:
-        yield "The run is shorter than a week, so its year has only some of the weekdays."
-    if runs and not scenario.random:
-        yield "Every seed gives the same run, so --runs has no effect."
-    if runs == 1 and scenario.random:
-        yield "One run gives no interval, and another seed may give another answer. Raise --runs."
-    if scenario.random and not scenario.labels.drawn:
-        yield (
-            "Every seed meets the same recorded demand, so upgrades are fitted to it and the "
-            "intervals leave out how it varies. Add [future] to draw it afresh."
-        )

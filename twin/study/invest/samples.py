@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.model import World
 from twin.scenario import Scenario
+from twin.scenario.period import history_doubt
 
 FEWEST_DAYS = 4  # two to choose on, and two to report on
 CAUTION = 1.28  # standard errors: what just meets a target then does so again nine times in ten
@@ -23,11 +24,6 @@ class Half(NamedTuple):
     def size(self) -> int:
         return len(self.seeds) * len(self.stretches)
 
-    def sample_of(self, steps: np.ndarray) -> np.ndarray:
-        """For steps counted from a run's start, their place among the stretches, or -1."""
-        stretch = steps // self.length
-        return np.where(np.isin(stretch, self.stretches), stretch // self.stretches.step, -1)
-
 
 @dataclass(frozen=True)
 class Samples:
@@ -35,9 +31,12 @@ class Samples:
     reporting: Half
     method: str
     """A sentence that tells the reader what the two are."""
+    shared: float = 0.0
+    """The variance that comes of the history being a sample too, as a multiple of one run's."""
 
     @classmethod
     def of(cls, scenario: Scenario, world: World, seed: int, runs: int) -> Self:
+        """`world` is one without rare events."""
         steps, day = len(world.steps), world.timeline.steps_per_day
         if scenario.random:
             reported = range(seed, seed + runs)
@@ -46,6 +45,7 @@ class Samples:
                 Half(chosen, range(1), steps),
                 Half(reported, range(1), steps),
                 f"Chosen on {_seeds(chosen)}, and reported on {_seeds(reported)}.",
+                history_doubt(scenario.spec, scenario.city),
             )
         once, days = range(seed, seed + 1), steps // day
         dated = _has_dated_events(world)
@@ -66,14 +66,14 @@ class Samples:
             f"{why}. This flatters what is bought. Add [future] to test it on other demand.",
         )
 
-    def guarded(self, overloaded: np.ndarray) -> np.ndarray:
-        """From the share of cell-steps overloaded in each choosing sample, on the last axis, one
-        that the reported mean is unlikely to exceed.
+    def guarded(self, lapses: np.ndarray) -> np.ndarray:
+        """From a share in each choosing sample, on the last axis, one that the reported mean is
+        unlikely to exceed.
         """
         if self.choosing.size < 2:
-            return overloaded.mean(axis=-1)
+            return lapses.mean(axis=-1)
         errors = np.sqrt(1 / self.choosing.size + 1 / self.reporting.size)
-        return overloaded.mean(axis=-1) + CAUTION * errors * overloaded.std(axis=-1, ddof=1)
+        return lapses.mean(axis=-1) + CAUTION * errors * lapses.std(axis=-1, ddof=1)
 
 
 def _seeds(seeds: range) -> str:

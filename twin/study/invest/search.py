@@ -5,133 +5,225 @@ search drops what could not win even at best, and runs the most promising of the
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from itertools import product
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import permutations, product
 
 import numpy as np
 
 from twin.model import limits
-from twin.study.invest.purchases import Measured, Purchase, Trials
-from twin.study.invest.samples import Samples
-from twin.study.invest.scoring import Menu, Score, Scorer
+from twin.study.invest.bounds import Bounds
+from twin.study.invest.placement import Menu, Placer, Plan
+from twin.study.invest.purchases import Purchase
+from twin.study.invest.scoring import Score, Scorer
+from twin.study.invest.trials import Measured, Trials
 
 AT_ONCE = 4  # purchases in a round; fixed, so that the answer does not depend on the workers
-FEW_PLANS = 300  # with no more ways to place upgrades than this, all are considered
-CLOSE_CALLS = 12  # else, those with one more or one fewer in this many cells
-Rank = tuple[float, float, bool, int, int]
+FEW_FLEETS = 40  # with no more ways to mix the types than this, all are considered
+Rank = tuple[bool, float, float, bool, int, int]
+Kind = Callable[[Purchase], bool]
+KINDS: dict[str, Kind] = {
+    "nothing": lambda one: not (one.trucks or any(one.upgrades) or one.offload),
+    "upgrades": lambda one: not (one.trucks or one.offload),
+    "trucks": lambda one: not (any(one.upgrades) or one.offload),
+    "offload": lambda one: one.offload and not (one.trucks or any(one.upgrades)),
+    "mix": lambda one: True,
+    "no trucks": lambda one: not one.trucks,
+}
 
 
 class Search:
-    """`scorers` has one for going without offload, and one for using it if it is on offer."""
+    """`scorers` has one for going without offload, and one for using it if it is on offer.
 
-    def __init__(
-        self, trials: Trials, samples: Samples, scorers: dict[bool, Scorer], tries: int
-    ) -> None:
-        self._trials, self._samples, self._scorers = trials, samples, scorers
-        self._tries = tries
-        plain = scorers[False]
-        self._none, self._most = (0,) * plain.cells, plain.most_trucks()
+    A `price` is that of owning a truck for a year.
+    """
+
+    def __init__(self, trials: Trials, scorers: dict[bool, Scorer], tries: int) -> None:
+        self._trials, self._scorers, self._tries = trials, scorers, tries
+        self._bounds = {offload: Bounds(one) for offload, one in scorers.items()}
+        self._placers = {offload: Placer(one) for offload, one in scorers.items()}
+        self._plain, self._catalogue = scorers[False], trials.catalogue
+        self._nothing, self._budget = self._catalogue.nothing, self._catalogue.budget
+        owned = self._catalogue.trucks.owned
+        useful = [self._bounds[False].most_trucks(kind) for kind in range(len(owned))]
+        self._most: list[int] = np.maximum(useful - owned, 0).tolist()
         self._scores: dict[Purchase, Score] = {}
         self._measured: dict[Purchase, Measured] = {}
-        self._menus: dict[Purchase, Menu] = {}
-        self._refits: dict[Purchase, Purchase] = {}
-        self._starts: dict[bool, list[tuple[int, ...]]] = {}
+        self._gained: dict[Purchase, np.ndarray] = {}  # shares of what their trucks ideally would
+        self._menu, self._refit = cache(self._menu_of), cache(self._refit_of)
+        self._hired, self._range = cache(self._hired_menus), cache(self._range_of)
+        self._at_best = cache(lambda one: self._bounds[one.offload].at_best(one))
         self.tried: set[Purchase] = set()
-        self.nothing = self._score(self._none, False)
         self.exhaustive = True
         """Whether everything that was not run could be ruled out."""
 
-    def best(
-        self, price: float, among: Iterable[Purchase] | None = None, leeway: float = 1
-    ) -> Purchase:
-        """Of those scored so far, when owning a truck costs `price` a year."""
-        scores = self._scores
-        return min(among or scores, key=lambda one: self._rank(one, scores[one], price, leeway))
-
-    def choices(self, price: float, leeway: float = 1) -> dict[str, Purchase]:
-        """The best of each kind that uses at most `leeway` of the overloads the target allows."""
-        scored = {
-            offload: self._score(scorer.best_upgrades(scorer.menu, leeway), offload)
-            for offload, scorer in self._scorers.items()
-        }
-        return {
-            "nothing": self.nothing,
-            "upgrades": scored[False],
-            "trucks": self.best(price, self.fleets(), leeway),
-            **({"offload": self._score(self._none, True)} if True in scored else {}),
-            "mix": self.best(price, leeway=leeway),
-            "no trucks": self.best(price, scored.values(), leeway),
-        }
-
-    def met_target(self, purchase: Purchase) -> bool:
-        return not self._rank(purchase, self._scores[purchase], 0)[0]
-
-    def fleets(self) -> list[Purchase]:
-        return [one for one in self._scores if one[1:] == (self._none, False)]
-
-    def _break_even(
-        self, rival: Purchase, among: Iterable[Purchase] | None = None
-    ) -> Purchase | None:
-        """The purchase with trucks that matches `rival` at the highest price of a truck."""
-
-        def worth(one: Purchase) -> tuple[float, float]:
-            missed = self._rank(one, self._scores[one], 0)[0]
-            return -missed, self._worth(one, rival)
-
-        return max((one for one in among or self._scores if one.trucks), key=worth, default=None)
-
-    def _worth(self, purchase: Purchase, rival: Purchase) -> float:
-        """The yearly price of a truck at which the two cost the same."""
-        saved = self._scores[rival].cost - self._scores[purchase].cost
-        return saved / (purchase.trucks - rival.trucks)
-
-    def run(self, price: float) -> list[Purchase]:
-        """For a truck's yearly `price`. Returns the purchases that would win at other prices."""
-        first, tries = self.choices(price), self._tries
-        upgrades, truckless = first["upgrades"], first["no trucks"]
+    def run(self) -> list[Purchase]:
+        """Returns the purchases that would win at other prices of a truck."""
+        price, tries = self._catalogue.truck_price, self._tries
+        self.choices()
+        if self._nothing not in self._scores:
+            raise self._trials.failure()
+        if self._catalogue.trucks.owned.any():  # what upgrades do then depends on the trucks
+            self._find(price, max(tries // 6, 1), "upgrades")
         self._find_fleet(price, max(tries // 3, 2))
-        self._find_mix(price, tries * 3 // 4 - len(self.tried))
+        self._find(price, max(tries * 3 // 4 - len(self.tried), 1))
         exhaustive = self.exhaustive
         # Dearer or cheaper trucks favour other purchases, so search again where the answer changes.
-        if self._most and not any(one.trucks for one in self.fleets()):
-            self._run([Purchase(1, self._none)], "fleets")
-        if fleet := self._break_even(upgrades, self.fleets()):
+        upgrades, truckless = self._best(price, "upgrades"), self._best(price, "no trucks")
+        if not self._break_even(upgrades, "trucks"):
+            ones = [self._line(kind)[:1] for kind in range(len(self._most))]
+            self._score([one for line in ones for one in line if self._affords(one)][:1], "fleets")
+        if fleet := self._break_even(upgrades, "trucks"):
             left = (tries - len(self.tried)) // 2
             self._find_fleet(max(self._worth(fleet, upgrades), 0), left, fewest=1)
         tried = -1
         while (mix := self._break_even(truckless)) and tried < len(self.tried) < tries:
             tried = len(self.tried)
-            self._find_mix(max(self._worth(mix, truckless), 0), min(tries - tried, AT_ONCE))
+            self._find(max(self._worth(mix, truckless), 0), min(tries - tried, AT_ONCE))
         self.exhaustive = exhaustive
-        fleet = self._break_even(upgrades, self.fleets())
+        fleet = self._break_even(upgrades, "trucks")
         return [one for one in (mix, fleet, *self._runners_up(price)) if one]
+
+    def choices(self, leeway: float = 1) -> dict[str, Purchase]:
+        """The best of each kind that uses at most `leeway` of the lapses that the targets allow."""
+        clouds = [self._nothing._replace(offload=offload) for offload in self._scorers]
+        self._score([*clouds, *self.upgrades_alone(leeway)], "upgrades")
+        known = [name for name, kind in KINDS.items() if any(map(kind, self._scores))]
+        return {name: self._best(self._catalogue.truck_price, name, leeway) for name in known}
+
+    def upgrades_alone(self, leeway: float = 1) -> list[Purchase]:
+        """The best if there were no truck at all, without the cloud and with it."""
+        return [
+            Purchase(self._nothing.fleet, placer.best(leeway, self._budget), offload)
+            for offload, placer in self._placers.items()
+        ]
+
+    def beyond_budget(self) -> Purchase | None:
+        """The best purchase of all, if the budget rules it out."""
+        if math.isinf(budget := self._budget):
+            return None
+        self._budget, exhaustive, price = math.inf, self.exhaustive, self._catalogue.truck_price
+        self.choices()
+        self._find(price, max(self._tries // 5, 2))
+        best = self._best(price)
+        self._budget, self.exhaustive = budget, exhaustive
+        return None if self._affords(best) else best
+
+    def cheapest(self, kind: str) -> Purchase:
+        """The purchase of a kind that likely costs least, whatever the targets."""
+        thrifty = tuple(self._placers[False].menu.cost.argmin(axis=0).tolist())
+        lines = [one for n in range(len(self._most)) for one in self._line(n)]
+        among = [*self._scores, *lines, self._nothing._replace(upgrades=thrifty)]
+        among = [p for p in among if p != self._nothing and KINDS[kind](p) and self._affords(p)]
+
+        def cost(one: Purchase) -> float:
+            score = self._scores.get(one) or self._guess(one)
+            return self._rank(one, score, self._catalogue.truck_price)[2]
+
+        return min(among, key=cost, default=self._nothing)
+
+    def met_target(self, purchase: Purchase) -> bool:
+        return purchase in self._scores and not self._missed(purchase)
+
+    def challengers(self, scorers: dict[bool, Scorer], best: Purchase) -> list[Purchase]:
+        """For a changed scenario, and with no further run: what would likely beat `best` there."""
+        other, price = Search(self._trials, scorers, 0), self._catalogue.truck_price
+        other._gained = self._gained
+        plans = [(one.offload, one.upgrades) for one in (best, *self._measured)]
+        plans += other._plans(best, None, hired=False)[0]
+        fleets = [best.fleet, *other._fleets_near(best.fleet)]
+        every = [Purchase(fleet, plan, on) for on, plan in dict.fromkeys(plans) for fleet in fleets]
+        alone = other.upgrades_alone()
+
+        def likeliest(among: list[Purchase]) -> Purchase:
+            return min(among, key=lambda one: other._rank(one, other._guess(one), price))
+
+        return [likeliest([best, *every, *alone])] + [
+            one for one in [likeliest(alone)] if not self._catalogue.fleet(one).any()
+        ]
+
+    def _known(self, kind: str) -> list[Purchase]:
+        return [one for one in self._scores if KINDS[kind](one) and self._affords(one)]
+
+    def _best(self, price: float, kind: str = "mix", leeway: float = 1) -> Purchase:
+        scores = self._scores
+        return min(self._known(kind), key=lambda one: self._rank(one, scores[one], price, leeway))
+
+    def _affords(self, purchase: Purchase) -> bool:
+        return self._catalogue.up_front(purchase) <= self._budget
+
+    def _missed(self, purchase: Purchase) -> float:
+        return self._plain.shortfall(self._scores[purchase].lapses)
+
+    def _rank(self, purchase: Purchase, score: Score, price: float, leeway: float = 1) -> Rank:
+        """The budget comes first, then meeting the targets, then cost, and then buying less."""
+        missed = self._plain.shortfall(score.lapses, leeway)
+        cost = float(f"{score.cost + price * self._catalogue.truck_equivalents(purchase):.11g}")
+        less = purchase.offload, purchase.trucks, sum(purchase.upgrades)
+        return not self._affords(purchase), missed, cost, *less
+
+    def _break_even(self, rival: Purchase, kind: str = "mix") -> Purchase | None:
+        """The purchase with trucks that matches `rival` at the highest price of a truck."""
+        among = (one for one in self._known(kind) if one.trucks)
+        return max(among, key=lambda p: (-self._missed(p), self._worth(p, rival)), default=None)
+
+    def _worth(self, purchase: Purchase, rival: Purchase) -> float:
+        """The price at which the two cost the same."""
+        return (self._scores[rival].cost - self._scores[purchase].cost) / self._more(
+            purchase, rival
+        )
+
+    def _more(self, purchase: Purchase, rival: Purchase) -> float:
+        trucks = self._catalogue.truck_equivalents
+        return trucks(purchase) - trucks(rival)
 
     def _runners_up(self, price: float) -> Iterator[Purchase]:
         """What would take the best one's place first if trucks got cheaper, and if dearer."""
-        best, scores = self.best(price), self._scores
-        missed = self._rank(best, scores[best], price)[0]
+        best = self._best(price)
         crossings = [
             (self._worth(one, best), one)
-            for one, score in scores.items()
-            if one.trucks != best.trucks and self._rank(one, score, price)[0] == missed
+            for one in self._known("mix")
+            if self._more(one, best) and self._missed(one) == self._missed(best)
         ]
-        cheaper = sorted((at, one) for at, one in crossings if one.trucks > best.trucks and at > 0)
-        dearer = sorted((at, one) for at, one in crossings if one.trucks < best.trucks)
+        cheaper = sorted((at, one) for at, one in crossings if self._more(one, best) > 0 and at > 0)
+        dearer = sorted((at, one) for at, one in crossings if self._more(one, best) < 0)
         yield from (one for _, one in cheaper[-1:] + dearer[:1])
 
+    def _line(self, kind: int) -> list[Purchase]:
+        """One truck of a type, then two, and so on."""
+        fleets = np.outer(range(1, self._most[kind] + 1), np.arange(len(self._most)) == kind)
+        return [self._nothing._replace(fleet=tuple(fleet)) for fleet in fleets.tolist()]
+
+    def _fleets_near(self, fleet: tuple[int, ...]) -> list[tuple[int, ...]]:
+        """With a truck more or fewer, or with one in place of one or two of another type."""
+        ones = np.eye(len(fleet), dtype=int)
+        swaps = [a - n * b for a, b in permutations(ones, 2) for n in (1, 2)]
+        near = np.array([*ones, *-ones, *swaps, *(-swap for swap in swaps)]) + fleet
+        near = near[((near >= 0) & (near <= self._most)).all(axis=1)]
+        return list(dict.fromkeys(map(tuple, near.tolist())))
+
     def _find_fleet(self, price: float, tries: int, fewest: int = 0) -> None:
+        """Each type alone, and then mixes of them."""
+        stop, kinds = len(self.tried) + tries, len(self._most)
+        for kind in range(kinds):
+            left = stop - len(self.tried)
+            self._bisect(self._line(kind), price, -(-left // (kinds - kind + (kinds > 1))), fewest)
+        if kinds > 1 and not fewest:
+            self._find(price, stop - len(self.tried), "trucks")
+
+    def _bisect(self, line: list[Purchase], price: float, tries: int, fewest: int) -> None:
         """Start from the best fleet with hindsight, and halve the gaps around the best."""
-        stop, fleets = len(self.tried) + tries, range(1, self._most + 1)
+        stop = len(self.tried) + tries
         while True:
-            known = [one for one in self.fleets() if one.trucks >= fewest] or [self.nothing]
-            best = self.best(price, known)
-            hopeful = self._hopeful((Purchase(n, self._none) for n in fleets), best, price)
+            known = [one for one in line if one in self._scores and self._affords(one)]
+            known += [self._nothing] * (not (fewest and known))
+            best = min(known, key=lambda one: self._rank(one, self._scores[one], price))
+            hopeful = self._hopeful(line, best, price)
             if not hopeful or len(self.tried) >= stop:
                 self.exhaustive &= not hopeful
                 return
             size, open_ = best.trucks, [one.trucks for one in hopeful]
-            sizes = {one.trucks for one in (*known, *self.tried) if one[1:] == best[1:]}
-            if any(sizes):
+            if sizes := {one.trucks for one in line if one in self.tried}:
                 below = max((n for n in sizes if n < size), default=0)
                 above = min((n for n in sizes if n > size), default=2 * size + 2)
                 wanted = {(below + size) // 2, (size + above + 1) // 2}
@@ -145,143 +237,160 @@ class Search:
                     self.exhaustive = False
                     return
                 wanted = set(near[:2])
-            chosen = sorted(wanted)[: stop - len(self.tried)]
-            self._run([Purchase(n, self._none) for n in chosen], "fleets")
+            self._score([line[n - 1] for n in sorted(wanted)[: stop - len(self.tried)]], "fleets")
 
-    def _find_mix(self, price: float, tries: int) -> None:
-        stop = len(self.tried) + tries
+    def _find(self, price: float, tries: int, kind: str = "mix") -> None:
+        stop, fits = len(self.tried) + tries, KINDS[kind]
         while True:
-            best = self.best(price)
-            leaders = sorted(self._measured, key=lambda p: self._rank(p, self._scores[p], price))
-            refits = self._hopeful(self._refitted(leaders[:3]), best, price)
-            plans, complete = self._plans(best, leaders[:1])
-            sizes = range(1, self._most + 1)
-            hopeful = []
-            for offload, upgrades in plans:
-                open_ = self._hopeful((Purchase(n, upgrades, offload) for n in sizes), best, price)
-                guesses = [(self._rank(one, self._guess(one), price), one) for one in open_]
-                hopeful += [min(guesses)] if guesses else []
-            beside = [
-                best._replace(trucks=n) for n in (best.trucks + 1, best.trucks - 1) if n in sizes
+            best = self._best(price, kind)
+            runs = [one for one in self._known(kind) if one in self._measured]
+            leaders = sorted(runs, key=lambda one: self._rank(one, self._scores[one], price))[:3]
+            refits = [
+                self._refit(one, self._budget)._replace(offload=on)
+                for one in leaders
+                for on in self._offloads(kind)
             ]
-            queue = [*refits[:1], *self._hopeful(beside, best, price)[:1]]
-            queue = list(dict.fromkeys(queue + [one for _, one in sorted(hopeful)]))
+            plans, all_plans = self._plans(best, leaders[0] if leaders else None, kind)
+            plans += [(one.offload, one.upgrades) for one in refits[: len(self._offloads(kind))]]
+            fleets, all_fleets = self._fleets(best.fleet)
+            guesses = []
+            for offload, upgrades in dict.fromkeys(plans):
+                among = filter(fits, (Purchase(fleet, upgrades, offload) for fleet in fleets))
+                open_ = self._hopeful(among, best, price)
+                ranked = sorted((self._rank(one, self._guess(one), price), one) for one in open_)
+                guesses += ranked[: 1 if len(plans) > AT_ONCE else 2]
+            beside = [best._replace(fleet=fleet) for fleet in self._fleets_near(best.fleet)]
+            firsts = [
+                self._hopeful(filter(fits, some), best, price)[:1] for some in (refits, beside)
+            ]
+            queue = list(dict.fromkeys([*firsts[0], *firsts[1], *(p for _, p in sorted(guesses))]))
             if not queue or len(self.tried) >= stop:
-                self.exhaustive &= complete and not queue
+                self.exhaustive &= all_plans and all_fleets and not queue
                 return
-            self._run(queue[: min(AT_ONCE, stop - len(self.tried))], "mixes")
+            self._score(queue[: min(AT_ONCE, stop - len(self.tried))], "mixes")
 
-    def _score(self, upgrades: tuple[int, ...], offload: bool) -> Purchase:
-        purchase = Purchase(0, upgrades, offload)
-        self._scores[purchase] = self._scorers[offload].without_trucks(upgrades)
-        return purchase
-
-    def _run(self, purchases: list[Purchase], what: str) -> None:
-        self.tried.update(purchases)
-        description = f"Trying {what} (up to number {len(self.tried)} of at most {self._tries})"
-        for one, found in self._trials.run(purchases, self._samples.choosing, description).items():
-            upkeep = self._scorers[one.offload].upkeep(one.upgrades)
-            cost = float(found.parts.sum(axis=1).mean()) + upkeep
-            self._scores[one] = Score(cost, float(self._samples.guarded(found.overloaded)))
-            self._measured[one] = found
-
-    def _rank(self, purchase: Purchase, score: Score, price: float, leeway: float = 1) -> Rank:
-        """Meeting the target comes first, then cost, and then buying less."""
-        missed = float(self._scorers[False].shortfall(score.overloaded, leeway))
-        cost = float(f"{score.cost + price * purchase.trucks:.11g}")
-        return missed, cost, purchase.offload, purchase.trucks, sum(purchase.upgrades)
+    def _score(self, purchases: list[Purchase], what: str) -> None:
+        """By simulation, if it leaves any truck in the fleet."""
+        catalogue, runs = self._catalogue, []
+        for one in purchases:
+            if not catalogue.fleet(one).any():
+                self._scores[one] = self._scorers[one.offload].without_trucks(one.upgrades)
+            elif one not in self.tried:
+                runs.append(one)
+        if not runs:
+            return
+        self.tried.update(runs)
+        description = f"Trying {what} (up to number {len(self.tried)})"
+        for one, found in self._trials.run(runs, self._plain.samples.choosing, description).items():
+            cost = float(found.parts.sum(axis=1).mean()) + catalogue.upgrades.cost(one.upgrades)
+            score = Score(cost, self._plain.guarded(found.overloaded, found.late))
+            self._scores[one], self._measured[one] = score, found
+            none, possible = self._range(one)
+            gained = none - np.append(*score)
+            gained = np.divide(gained, possible, out=np.ones_like(none), where=possible > 1e-12)
+            self._gained[one] = gained.clip(0, 1)
 
     def _hopeful(self, found: Iterable[Purchase], best: Purchase, price: float) -> list[Purchase]:
-        """Those not yet run that could beat `best`."""
-        to_beat = self._rank(best, self._scores[best], price)
-        hopeful = []
-        for one in found:
-            if not to_beat[0] and price * one.trucks > to_beat[1]:
-                continue
-            if one not in self.tried and self._rank(one, self._at_best(one), price) < to_beat:
-                hopeful.append(one)
-        return hopeful
+        """Those not yet scored that could beat `best`."""
+        catalogue, to_beat = self._catalogue, self._rank(best, self._scores[best], price)
 
-    def _at_best(self, purchase: Purchase) -> Score:
-        return self._scorers[purchase.offload].at_best(purchase.upgrades, purchase.trucks)
+        def certain(one: Purchase) -> float:
+            return price * catalogue.truck_equivalents(one) + catalogue.upgrades.cost(one.upgrades)
+
+        return [
+            one
+            for one in found
+            if one not in self.tried
+            and one not in self._scores
+            and (to_beat[1] or certain(one) <= to_beat[2])
+            and self._affords(one)
+            and self._rank(one, self._at_best(one), price) < to_beat
+        ]
+
+    def _range_of(self, purchase: Purchase) -> tuple[np.ndarray, np.ndarray]:
+        """Its cost and lapses if it had no trucks, and how much of them those ideally take off."""
+        none = np.append(*self._scorers[purchase.offload].without_trucks(purchase.upgrades))
+        return none, none - np.append(*self._bounds[purchase.offload].ideally(purchase))
 
     def _guess(self, purchase: Purchase) -> Score:
         """Its trucks gain the same share of what they could as in the most alike run so far."""
-
-        def span(one: Purchase) -> tuple[np.ndarray, np.ndarray]:
-            none = np.array(self._scorers[one.offload].without_trucks(one.upgrades))
-            return none, none - self._at_best(one)
+        owned = int(self._catalogue.trucks.owned.sum())
 
         def distance(one: Purchase) -> tuple[float, Purchase]:
             differ = sum(abs(a - b) for a, b in zip(one.upgrades, purchase.upgrades, strict=True))
             scale = 1 + sum(one.upgrades) + sum(purchase.upgrades)
-            fleet = abs(math.log(one.trucks / purchase.trucks))
+            others = sum(abs(a - b) for a, b in zip(one.fleet, purchase.fleet, strict=True))
+            fleet = math.log1p(others / max(owned + min(one.trucks, purchase.trucks), 1))
             return 2 * differ / scale + fleet + (one.offload != purchase.offload), one
 
-        share = np.ones(2)
-        if self._measured:
-            none, possible = span(alike := min(self._measured, key=distance))
-            np.divide(none - self._scores[alike], possible, out=share, where=possible > 0)
-        none, possible = span(purchase)
-        return Score(*(none - share.clip(0, 1) * possible).tolist())
+        none, possible = self._range(purchase)
+        if not owned + purchase.trucks:
+            return Score(none[0], none[1:])
+        guess = (
+            none - (self._gained[min(self._gained, key=distance)] if self._gained else 1) * possible
+        )
+        return Score(guess[0], guess[1:])
 
-    def _menu(self, run: Purchase) -> Menu:
-        """What upgrades would do if the trucks went just where they did in this run."""
-        if run not in self._menus:
-            scorer = self._scorers[run.offload]
-            self._menus[run] = scorer.menu_with(scorer.served_in(self._measured[run]))
-        return self._menus[run]
+    def _menu_of(self, run: Purchase) -> Menu:
+        """What upgrades would do if the trucks went just where they did in this run.
 
-    def _refitted(self, runs: list[Purchase]) -> Iterator[Purchase]:
-        for run in runs:
-            if run not in self._refits:
-                upgrades = self._scorers[run.offload].best_upgrades(self._menu(run))
-                self._refits[run] = run._replace(upgrades=upgrades)
-            yield from (self._refits[run]._replace(offload=on) for on in self._offloads())
+        In a rare event, they go wherever they are needed.
+        """
+        scorer, fleet = self._scorers[run.offload], self._catalogue.fleet(run)
+        origin, sizes = scorer.spans.origin, np.array([kind.size for kind in scorer.types])
+        served = self._measured[run].whereabouts(scorer.steps)[origin]
+        at_hand = np.where(origin[:, None] < 0, fleet @ sizes, served)
+        rent = (self._bounds[run.offload].rents / sizes)[fleet > 0].min()
+        return self._placers[run.offload].beside_trucks(run.upgrades, at_hand, rent)
 
-    def _offloads(self) -> list[bool]:
+    def _refit_of(self, run: Purchase, budget: float) -> Purchase:
+        left = budget - self._catalogue.trucks.price @ run.fleet
+        return run._replace(upgrades=self._placers[run.offload].improved(self._menu(run), left))
+
+    def _offloads(self, kind: str) -> list[bool]:
         """A cloud that costs no more than the overloads it spares is always worth having."""
-        cloud = self._scorers.get(True)
-        return [False] if cloud is None else [True] if cloud.cloud_is_cheap else [True, False]
+        if kind != "mix" or True not in self._scorers:
+            return [False]
+        economics = self._scorers[True].economics
+        return [True] if (economics.offload_cost <= economics.penalty).all() else [True, False]
+
+    def _fleets(self, near: tuple[int, ...]) -> tuple[list[tuple[int, ...]], bool]:
+        """The trucks that are worth a look, and whether that is all."""
+        if len(self._most) == 1 or math.prod(most + 1 for most in self._most) <= FEW_FLEETS:
+            return list(product(*(range(most + 1) for most in self._most))), True
+        lines = [one.fleet for kind in range(len(self._most)) for one in self._line(kind)]
+        return list(
+            dict.fromkeys([self._nothing.fleet, near, *self._fleets_near(near), *lines])
+        ), False
 
     def _plans(
-        self, best: Purchase, leaders: list[Purchase]
-    ) -> tuple[list[tuple[bool, tuple[int, ...]]], bool]:
+        self, best: Purchase, leader: Purchase | None, kind: str = "mix", *, hired: bool = True
+    ) -> tuple[list[tuple[bool, Plan]], bool]:
         """The ways to use offload and upgrades that are worth a look, and whether that is all."""
+        if kind == "trucks":
+            return [(False, self._nothing.upgrades)], True
         plans, complete = [], True
-        for offload in self._offloads():
-            scorer = self._scorers[offload]
-            counts = np.isfinite(scorer.menu.cost).sum(axis=0).tolist()
-            if math.prod(counts) <= FEW_PLANS:
-                found = list(product(*map(range, counts)))
-            else:
-                complete, found = False, list(self._from_trucks_to_upgrades(scorer))
-                for one in dict.fromkeys([best, *leaders]):
-                    menu = self._menu(one) if one.trucks else scorer.menu
-                    found += [one.upgrades, *_close_calls(one.upgrades, menu)]
-                found += [one.upgrades for one in self._refitted(leaders)]
-            plans += [(offload, plan) for plan in found if (np.array(plan) < counts).all()]
-        return list(dict.fromkeys(plans)), complete
+        for offload in self._offloads(kind):
+            placer = self._placers[offload]
+            if placer.few:
+                plans += [(offload, plan) for plan in placer.every_plan()]
+                continue
+            complete, found = False, [placer.none, placer.best(1, self._budget)]
+            found += self._hired(offload, self._budget) if hired else []
+            for one in dict.fromkeys(filter(None, [best, leader])):
+                menu = self._menu(one) if one in self._measured else placer.menu
+                found += [one.upgrades, *placer.close_calls(one.upgrades, menu)]
+            plans += [(offload, plan) for plan in found if np.less(plan, placer.counts).all()]
+        return plans, complete
 
-    def _from_trucks_to_upgrades(self, scorer: Scorer) -> list[tuple[int, ...]]:
+    def _hired_menus(self, offload: bool, budget: float) -> list[Plan]:
         """The best upgrades if trucks could be hired by the step, at ever higher rents.
 
         The cells that are overloaded for longest are the first to be upgraded.
         """
-        if scorer.offload not in self._starts:
-            rents = [scorer.rent + scorer.upgrade_price * 2**power for power in range(9)]
-            menus = [scorer.menu_with(limits.UNITS, rent) for rent in rents]
-            plans = [self._none, *map(scorer.best_upgrades, [*menus, scorer.menu])]
-            self._starts[scorer.offload] = plans
-        return self._starts[scorer.offload]
-
-
-def _close_calls(upgrades: tuple[int, ...], menu: Menu) -> Iterator[tuple[int, ...]]:
-    """With one upgrade more or fewer, in the cells where that changes the cost least."""
-    cost = np.vstack([menu.cost, np.full((max(upgrades) + 2, len(upgrades)), np.inf)])
-    for change in (-1, 1):
-        cells = [c for c, count in enumerate(upgrades) if count + change >= 0]
-        cells = [c for c in cells if np.isfinite(cost[upgrades[c] + change, c])]
-        cells.sort(key=lambda c: cost[upgrades[c] + change, c] - min(cost[upgrades[c], c], 1e300))
-        for cell in cells[: CLOSE_CALLS // 2]:
-            yield (*upgrades[:cell], upgrades[cell] + change, *upgrades[cell + 1 :])
+        placer, catalogue = self._placers[offload], self._catalogue
+        server = catalogue.upgrades.yearly.mean() / self._plain.a_year
+        rents = self._bounds[offload].rents.max() + server * 2.0 ** np.arange(9)
+        left = max(budget - catalogue.trucks.price.min() * (not catalogue.trucks.owned.any()), 0)
+        menus = (placer.beside_trucks(placer.none, limits.UNITS, rent) for rent in rents)
+        return [placer.improved(menu, left) for menu in menus]
