@@ -18,8 +18,9 @@ from tests.report.traces import (
     tells,
     traced,
 )
-from tests.towns import Script, when
+from tests.towns import Script, town, when
 from twin import Order
+from twin.report.explain.orders import advice
 from twin.report.reading.chronicle import Chronicle
 from twin.report.reading.loads import loads
 
@@ -126,14 +127,43 @@ def test_a_truck_serves_one_cell_to_relieve_another():
 
     told = twin.explain(traced(demand, Helper(demand, horizon=5), changes), when(0))
     (truck,) = told["units"]
-    assert truck["plan"][0]["relieves"] == ["a"] and tells(truck["words"], "b", "to relieve a")
+    assert truck["plan"][0]["relieves"] == ["a"]
     assert tells(truck["reason"], "serve b", "to relieve a", "For a", "up to 16")
     assert tells(told._repr_html_(), "serves b, to relieve a")
+    seen = twin.Simulation(town(demand, changes)).observe()
+    helper = Helper(demand, horizon=5)
+    (order,) = advice(seen, helper.step(seen), helper, twin.scenario.Labels())
+    assert tells(order.words, "serve b", "to relieve a")
     later = twin.explain("run.h5", when(40))
     assert later["loans"] == [{"cell": "a", "lender": "b", "amount": 6}]
     assert [(one["handed_on"], one["taken"]) for one in later["cells"]] == [(6, 0), (0, 6), (0, 0)]
     alone = twin.explain(traced(demand, Helper(demand, horizon=5), {"fleet.start": "b"}), when(0))
     assert alone["units"][0]["plan"][0]["relieves"] == []
+
+
+class Told:
+    """A forecaster that knows what is to come."""
+
+    def __init__(self, demand):
+        self.demand = np.pad(demand, ((0, 50), (0, 0)), mode="edge")
+
+    def predict(self, history, horizon):
+        return np.repeat(self.demand[None, len(history) :][:, :horizon], 2, axis=0)
+
+
+def test_joint_moves_ahead_of_an_announced_outage_and_says_so():
+    demand = busy(steps=12)
+    outage = {"outages": [STORM | {"announced": True, "notice": "40min"}]}
+    simulation = twin.Simulation(town(demand, outage, history=2))
+    controller = simulation.controller(twin.policy("joint", forecaster=Told(demand)))
+    reasons = []
+    while not simulation.done:
+        orders = controller.step(seen := simulation.observe())
+        reasons += [
+            one.reason for one in advice(seen, orders, controller, simulation.summary().labels)
+        ]
+        simulation.step(orders)
+    assert tells(next(filter(None, reasons)), "ahead of", "outage", "c", "00:40", "capacity of 0")
 
 
 def test_the_map_shows_who_takes_whose_demand_and_which_sites_are_down(show):

@@ -44,7 +44,7 @@ TROUBLES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 BURSTS: dict[str, Any] = {"color": style.GREY, "linewidth": 0.4}
 HANDED_ON: dict[str, Any] = {"facecolor": style.PURPLE, "alpha": 0.6}
-TAKEN: dict[str, Any] = {"facecolor": style.GREEN, "alpha": 0.6}
+TAKEN: dict[str, Any] = {"facecolor": style.ORANGE, "alpha": 0.8}
 OVERLOAD: dict[str, Any] = {"color": style.OVERLOAD, "marker": "v", "markersize": 5, "ls": ""}
 
 

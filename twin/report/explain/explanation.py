@@ -8,7 +8,7 @@ from twin.errors import InputError
 from twin.model import EVENT_KINDS, HOUR, MINUTE, MODES, NO_ROAD, OPERATIONAL, Order, UnitState
 from twin.plan import Option
 from twin.report.explain.narration import Explanation, Told
-from twin.report.explain.orders import change_of, expected_moves, in_words, work_ahead
+from twin.report.explain.orders import change_of, expected_moves, in_words
 from twin.report.explain.plans import Leg, TruckPlan
 from twin.report.explain.reasons import Grounds, Reasons
 from twin.report.reading.decisions import LAPSES, Decisions, planned_trip
@@ -130,7 +130,6 @@ class _Explainer:
             return told
         plan = TruckPlan(self._seen, self._planned, state.index)
         told["plan"] = [self._leg(leg, plan) | self._relief(leg, plan) for leg in plan.legs()]
-        told["words"] += work_ahead(self._seen, self._grounds, self._planned, plan, change)[0]
         if self._planned is not self._decision:  # an earlier plan was valued from where it began
             return told
         told["value"] = plan.worth

@@ -68,7 +68,7 @@ def advice(
             one = one._replace(reason=grounds.last_demand(demand, change.cell))
         if planned and TruckPlan.exists(seen, planned, truck.index):
             plan = TruckPlan(seen, planned, truck.index)
-            why, later = work_ahead(seen, grounds, planned, plan, change)
+            why, later = _work_ahead(seen, grounds, planned, plan, change)
             one = one._replace(words=one.words + why, worth=change and plan.advantage, later=later)
         found.append(one)
     return found
@@ -129,7 +129,7 @@ def expected_moves(seen: Observation, unit: int) -> Moves:
     return replace(moves, driving=moves.driving * (1 + moves.timing.delay))
 
 
-def work_ahead(
+def _work_ahead(
     seen: Observation, grounds: Grounds, planned: Decision, plan: TruckPlan, change: Change | None
 ) -> tuple[str, str]:
     """The purpose of the service that an order leads to, if any, and the next work after that."""

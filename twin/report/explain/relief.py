@@ -42,4 +42,4 @@ def relieved(
 def purpose(cell: str, helped: list[str]) -> str:
     """As in ", to relieve B", after "serve A"."""
     others = [name for name in helped if name != cell]
-    return f", to relieve {listed(['it'] * (cell in helped) + others)}" * bool(others)
+    return f", to relieve {listed(others)}{' too' * (cell in helped)}" * bool(others)

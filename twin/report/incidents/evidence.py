@@ -199,7 +199,7 @@ class Evidence:
             yield f"{names} took {took if part.handed_on else 'none'} of the {reach}"
             yield "that it could have handed on."
         elif near and part.handed_on:
-            yield f"Its neighbours took {amount(part.handed_on)}, which is all that they can reach."
+            yield f"Its neighbours took {amount(part.handed_on)}, the most that it can hand on."
 
     def _excuses(self, finding: Finding) -> Iterator[str]:
         """What may have kept the policy from sending its spare truck."""

@@ -44,8 +44,9 @@ def known_outages(outages: Iterable[Outage], moment: int) -> tuple[Outage, ...]:
 
 
 def outage_label(outage: Outage) -> str:
-    lost = f"outage of {outage.loss:.0%} of capacity" if outage.loss else "outage"
-    return lost + " with the backhaul down" * outage.backhaul
+    lost = {0.0: "outage", 1.0: "outage of all servers"}.get(outage.loss)
+    lost = lost or f"outage of {outage.loss:.0%} of capacity"
+    return lost + " (backhaul down)" * outage.backhaul
 
 
 def ranked_cells(trace: Trace, steps: range) -> np.ndarray:

@@ -76,7 +76,8 @@ function drawTimeline(parent, run) {
         const width = Math.max(Math.min(x(end), bbox.left + bbox.width) - left, px);
         ctx.fillStyle = MODE_COLOURS[mode] ?? (start === end ? INK : "#f0e442aa");
         ctx.fillRect(left, top, width, height);
-        const text = label ?? (["operational", "idle"].includes(mode) && run.cells[cell]);
+        const letters = Math.floor(width / (6.5 * px));
+        const text = label ? shortened(label, Math.max(letters, 12)) : (["operational", "idle"].includes(mode) && run.cells[cell]);
         if (
           text &&
           laneHeight > 13 &&

@@ -5,11 +5,11 @@ function hatchings() {
   const pattern = (id, d) =>
     svg(
       "pattern",
-      { id, width: 8, height: 8, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
-      svg("path", { d, stroke: "#ffffffaa", "stroke-width": 2.5 }),
-      svg("path", { d, stroke: INK, "stroke-width": 1 }),
+      { id, width: 11, height: 11, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
+      svg("path", { d, stroke: "#ffffff88", "stroke-width": 2 }),
+      svg("path", { d, stroke: INK, "stroke-width": 0.7 }),
     );
-  return svg("svg", { id: "hatchings" }, pattern("outage", "M4 0v8"), pattern("dead", "M4 0v8M0 4h8"));
+  return svg("svg", { id: "hatchings" }, pattern("outage", "M5 0v11"), pattern("dead", "M5 0v11M0 5h11"));
 }
 
 function outageShapes(run, areas) {

@@ -77,11 +77,15 @@ function figures(run) {
   const verdict = meetsTarget(run)
     ? el("b.good", `✓ Meets ${target}`)
     : el("b.bad", `✗ Misses ${target}`);
-  const parts = `Utility ${run.money(summary.mean_utility)}, costs ${run.money(-summary.mean_cost)}, penalty ${run.money(-summary.mean_penalty)}`;
+  const parts = [
+    summary.mean_utility && `utility ${run.money(summary.mean_utility)}`,
+    `costs ${run.money(-summary.mean_cost)}`,
+    `penalty ${run.money(-summary.mean_penalty)}`,
+  ].filter(Boolean);
   const broken = summary.downtime ? `, broken ${percent(summary.downtime, 1)}` : "";
   return el(
     "div.figures",
-    figure(`Profit per step (${dailyCost(run) ?? "closer to zero is better"})`, profit(run), parts),
+    figure(`Profit per step (${dailyCost(run) ?? "closer to zero is better"})`, profit(run), `Of that, ${parts.join(", ")}`),
     figure(
       `Availability (${counted(summary.violations, "overloaded cell-step")})`,
       availability(run),
