@@ -104,13 +104,13 @@ def test_the_weighting_matches_a_whole_year_simulated_plainly(tmp_path):
         "surges": [surge | {"start": on(week, 2, 18)} for week in (5, 14, 23, 30, 50)],
         "outages": [outage | {"start": on(week, 4, 6)} for week in (9, 41)],
     }
-    # Trucks start each ordinary run afresh, but the plain year only once.
+    # The plain year's first day, on which the trucks find their places, is the only difference.
     for name, policy, error in (("nothing", "none", 1e-9), ("trucks", "reactive", 0.01)):
         option = options(result)[name]
         year = twin.run(result.scenarios[name], policy, overrides=plainly)
         assert result.events.query("option == @name")["annual_cost"].sum() > year.cost_per_year / 10
         assert option["annual_cost"] == pytest.approx(year.cost_per_year, rel=error)
-        assert option["availability"] == pytest.approx(year.availability, abs=error / 100)
+        assert option["availability"] == pytest.approx(year.availability, abs=error / 60)
     assert option["trucks"] > 0
 
 

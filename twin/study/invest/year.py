@@ -26,7 +26,7 @@ RANDOM = {"random_surges": "surges", "random_outages": "outages"}
 COMPANIONS = ("breakdowns", "closures", "telemetry", "order_delays")
 """These take no `per_year`. One that is dated during a rare event comes with it."""
 COMMON = 0.25  # random events that fill more of the year than this are left to chance
-AFTERMATH = 2 * HOUR  # in which the trucks go back to their usual work
+AFTERMATH = 2 * HOUR  # in which the trucks go back to their usual work; up to a day, given time
 NOTICE = DAY  # longer notice counts as this much, or each case would take a whole run
 FEWEST_CASES, MOST_CASES = 8, 48  # of a random event, for each seed
 EXTRA_WORK, EXTRA_STEPS = 0.45, 72  # what events may add to a run: a share of it, or so many steps
@@ -49,6 +49,7 @@ class Case(NamedTuple):
     event: int
     number: int
     times: float
+    longer: int = 0  # steps for which it is followed past the usual aftermath
 
 
 class Episode(NamedTuple):
@@ -57,13 +58,7 @@ class Episode(NamedTuple):
     world: World
     known_at: int
     during: range  # steps
-
-    @property
-    def steps(self) -> range:
-        """From when it comes to light until the trucks have settled again."""
-        timeline, run = self.world.timeline, self.world.steps
-        first = max(timeline.step_at(self.known_at - 1), run.start)
-        return range(first, min(self.during.stop + 1 + AFTERMATH // timeline.step, run.stop))
+    steps: range  # from just before it comes to light until the trucks have settled again
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +114,12 @@ class Year:
         episodes = {case: self.episode(world, case) for case in cases}
         kinds = [[case for case in cases if case.event == n] for n in range(len(self.events))]
         lengths = [np.mean([len(episodes[case].steps) for case in kind]) for kind in kinds]
-        random = sum(len(kind) > 1 for kind in kinds)
         spare = max(EXTRA_WORK * len(world.steps), EXTRA_STEPS) - sum(lengths)
+        spare, longest = max(spare, 0) / len(kinds), (DAY - AFTERMATH) // world.timeline.step
         for kind, length in zip(kinds, lengths, strict=True):
-            size = 1 + int(max(spare, 0) / max(random, 1) / length)
-            if size >= len(kind):
-                sample += kind
+            if (size := 1 + int(spare / length)) >= len(kind):
+                longer = min(int((spare + length) / len(kind) - length), longest)
+                sample += [case._replace(longer=max(longer, 0)) for case in kind]
                 continue
             harms = {case: _harm(world, episodes[case]) for case in kind}
             kind.sort(key=lambda case: (int(harms[case].argmax()), case.number))
@@ -160,9 +155,10 @@ class Year:
         both = {name: getattr(world.disturbances, name) + more for name, more in added.items()}
         known = [getattr(one, "known_at", one.start) for more in added.values() for one in more]
         during = range(timeline.step_at(start), timeline.step_at(end - 1) + 1)
-        return Episode(
-            replace(world, disturbances=Disturbances(**both)), min([start, *known]), during
-        )
+        known_at, settled = min([start, *known]), during.stop + 1 + AFTERMATH // timeline.step
+        first = max(timeline.step_at(known_at - 1), world.steps.start)
+        steps = range(first, min(settled + case.longer, world.steps.stop))
+        return Episode(replace(world, disturbances=Disturbances(**both)), known_at, during, steps)
 
     @cached_property
     def _groups(self) -> list[list[tuple[str, int, Any]]]:
