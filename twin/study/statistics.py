@@ -57,7 +57,8 @@ def mean_of(
     student = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2))
     cubes = float((((spread - spread.mean()) / deviation) ** 3).sum())
     lean = cubes * math.sqrt(runs) / (6 * (runs - 1) * (runs - 2)) if runs > 2 else 0.0
-    error = deviation / math.sqrt(runs) * math.sqrt(1 + shared * runs)
+    wider = math.sqrt(1 + shared * runs)  # the shared error is skewed too, however many runs
+    error, lean = deviation / math.sqrt(runs) * wider, lean * wider
     below, above = (error * max(student, _hall(student, side * lean)) for side in (1, -1))
     if lean > 0:
         return Estimate(mean, mean - _short_of(below, mean - least), min(mean + above, most))
