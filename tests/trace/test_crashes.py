@@ -26,7 +26,7 @@ scenario = town(np.random.default_rng(0).uniform(0, 20, (200_000, 3)))
 twin.run(town(np.ones((2, 3))), "none", out="warm.h5")
 # Flush at every step and outgrow the file often, so that kills land inside both.
 sys.modules["twin.runs.recorder"].FLUSH_SECONDS = 0
-writer.FIRST_STEPS, writer.FIRST_ROWS, writer.GROWTH = 1, 1, 2
+writer.FIRST_STEPS, writer.FIRST_ROWS, writer.FIRST_BYTES, writer.GROWTH = 1, 1, 1, 2
 for name in sys.stdin:
     if (child := os.fork()) == 0:
         try:

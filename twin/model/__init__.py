@@ -1,6 +1,7 @@
 """Cells, time, economics, and the plain types that pass between the layers above."""
 
 from twin.model import limits
+from twin.model.bursts import Bursts
 from twin.model.cells import Cells, great_circle_km
 from twin.model.chance import Stream, check_seed
 from twin.model.decision import Assessment, Dispatch, Forecast, Grid, Plan, Reasoning
@@ -29,11 +30,14 @@ from twin.model.fleet import (
     Order,
     TruckType,
     UnitState,
+    Vehicle,
 )
 from twin.model.hours import DrivingHours
+from twin.model.latency import Latency
 from twin.model.moves import Move, Moves
 from twin.model.neighbours import Loans, Neighbours
 from twin.model.observation import WAKE_CAUSES, Briefing, Observation
+from twin.model.percentiles import LatencyTally
 from twin.model.records import (
     ACCOUNTS,
     COST_PARTS,
@@ -78,6 +82,7 @@ __all__ = [
     "Blackout",
     "Breakdown",
     "Briefing",
+    "Bursts",
     "Cells",
     "City",
     "Conditions",
@@ -92,6 +97,8 @@ __all__ = [
     "Grid",
     "Jam",
     "Lag",
+    "Latency",
+    "LatencyTally",
     "Loans",
     "Mode",
     "Move",
@@ -113,6 +120,7 @@ __all__ = [
     "TruckType",
     "UnitState",
     "Update",
+    "Vehicle",
     "World",
     "check_seed",
     "great_circle_km",

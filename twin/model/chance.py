@@ -4,6 +4,8 @@ import math
 import random
 from numbers import Integral, Real
 
+import numpy as np
+
 from twin.errors import InputError
 
 
@@ -33,3 +35,17 @@ class Stream:
 
     def below(self, count: int) -> int:
         return int(count * self._next())
+
+
+def uniforms(*keys: np.ndarray) -> np.ndarray:
+    """One draw from [0, 1) for each combination of whole numbers, which broadcast.
+
+    It is a hash of them (SplitMix64's), so any draw can be had alone, and in every later release.
+    """
+    state = np.zeros(1, dtype=np.uint64)
+    for key in keys:
+        state = state + key.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            state ^= state >> np.uint64(shift)
+            state *= np.uint64(factor)
+    return (state >> np.uint64(11)) * 2.0**-53

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from twin.model.disturbances import Outage, cut_off, intact
+from twin.model.latency import Latency, Queues
 from twin.model.limits import UNITS
 from twin.model.neighbours import ROUNDING, Loans, Neighbours
 
@@ -49,9 +50,13 @@ class Economics:
     upkeep: float = 0.0  # of all installed upgrades together
     trip_cost: np.ndarray | None = None  # [from, to]: of a trip's distance, paid once
     neighbours: Neighbours | None = None
+    latency: Latency | None = None
+    late: np.ndarray = 0.0  # type: ignore[assignment]  # [cell]: the price of a unit of late demand
+    per_km: float = 0.0
+    annuity: float = 0.0  # the part of `ownership` that pays off a truck's purchase
 
     def __post_init__(self) -> None:
-        for name in ("offload_limit", "offload_cost", "bays"):  # one number stands for all cells
+        for name in ("offload_limit", "offload_cost", "bays", "late"):  # one number for all cells
             if np.ndim(value := getattr(self, name)) == 0:
                 object.__setattr__(self, name, np.full(len(self.penalty), value))
 
@@ -99,7 +104,7 @@ class Economics:
         return Service(self, demand, serving).excess
 
     def charge(self, demand: np.ndarray, serving: Count) -> np.ndarray:
-        """What demand over capacity costs: the cloud's bill, and the penalty on the rest."""
+        """What demand costs besides its delay: the cloud's bill, the penalty, and lateness."""
         return Service(self, demand, serving).charge
 
     def utility(self, demand: np.ndarray, serving: Count) -> np.ndarray:
@@ -135,6 +140,8 @@ class Economics:
             bays=self.bays[cells],
             trip_cost=None if self.trip_cost is None else self.trip_cost[np.ix_(cells, cells)],
             neighbours=self.neighbours and self.neighbours.select(cells),
+            latency=self.latency and self.latency.select(cells),
+            late=self.late[cells],
         )
 
     def at(self, rows: np.ndarray | slice | int) -> Self:
@@ -177,6 +184,8 @@ class Economics:
             terms += [self.offload_limit, self.offload_cost, self.bays, standing, *trips]
         if near := self.neighbours:
             terms += [near.links, near.share, near.cost]
+        if self.latency and self.late.any():
+            terms += [self.late, *map(np.array, vars(self.latency).values())]
         return terms
 
 
@@ -237,14 +246,38 @@ class Service:
 
     @property
     def charge(self) -> np.ndarray:
-        """The penalty, and the bills of the cloud and the neighbours."""
+        """The penalty, the bills of the cloud and the neighbours, and the price of lateness."""
         economics = self.economics
         charge = economics.penalty * self.excess
         if economics.offloads:
             charge = charge + economics.offload_cost * self.offloaded
         if self.neighbours and self.neighbours.cost.any():
             charge = charge + self.neighbours.cost * self.handed_on
-        return charge
+        return charge + economics.late * self.late if economics.late.any() else charge
+
+    @cached_property
+    def late(self) -> np.ndarray:
+        """What misses the deadline of `[latency]`, wherever it is served, or is not served."""
+        latency, queues, loans = self.economics.latency, self._queues, self.loans
+        assert latency
+        late = self.excess + self.home * queues.slower_than(latency.allowed(0))
+        if self.economics.offloads:
+            late += self.offloaded * np.exp(-latency.allowed(latency.cloud))
+        if len(loans.row):
+            slow = self._lenders.slower_than(latency.allowed(latency.neighbour))
+            late += self._summed(loans.cell, loans.amount * slow)
+        return late
+
+    @property
+    def slower(self) -> np.ndarray:
+        """`[..., cell, route, point]`: what queues for longer, at home and then at a neighbour."""
+        at_home, loans = self.home[..., None] * self._queues.tails(), self.loans
+        if self.neighbours is None:
+            return at_home[..., None, :]
+        away = np.zeros(at_home.shape)
+        lent = loans.amount[:, None] * self._lenders.tails()
+        np.add.at(away.reshape(-1, *away.shape[-2:]), (loans.row, loans.cell), lent)
+        return np.stack([at_home, away], axis=-2)
 
     @cached_property
     def utility(self) -> np.ndarray:
@@ -286,6 +319,19 @@ class Service:
             wanted.ravel(), spare.reshape(len(used), -1), per_demand[:, used]
         )
         return _Lending(loans, over + wanted, dict(zip(used, spare, strict=True)))
+
+    @cached_property
+    def _queues(self) -> Queues:
+        assert self.economics.latency
+        served = self.home + self.taken if self._lending else self.home
+        return self.economics.latency.queues(served, self.capacity)
+
+    @property
+    def _lenders(self) -> Queues:
+        """`[loan]`."""
+        shape, loans = self.home.shape, self.loans
+        where = np.unravel_index(loans.row * shape[-1] + loans.lender, shape)
+        return Queues(*(np.broadcast_to(one, shape)[where] for one in self._queues))
 
     def _summed(self, cell: np.ndarray, amount: np.ndarray) -> np.ndarray:
         """The loans' amounts by cell."""

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from twin.errors import suggest
 from twin.model.economics import Costs, Economics
+from twin.model.hours import DrivingHours
 from twin.model.record import Record
 from twin.model.timing import Timing
 
@@ -39,6 +41,9 @@ class TruckType:
     packup: int = 0
     fares: np.ndarray | None = None  # [from, to]: of a trip's distance, paid once
     size: float = 1.0  # its resources, as a share of those of the fleet's largest type
+    per_km: float = 0.0
+    ownership: float = 0.0
+    annuity: float = 0.0  # the part of that which a truck that is already owned does not cost
 
 
 class Vehicle(NamedTuple):
@@ -46,6 +51,8 @@ class Vehicle(NamedTuple):
 
     type: int = 0  # a place in `Fleet.types`
     name: str | None = None
+    home: int | None = None
+    owned: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +61,10 @@ class Fleet:
 
     types: tuple[TruckType, ...] = ()
     trucks: tuple[Vehicle, ...] = ()
+    crews: int | None = None
+    """The most trucks that may pack up, drive or set up at once."""
+    home_hours: DrivingHours | None = None
+    """When each truck that has a home should be there."""
 
     @property
     def mixed(self) -> bool:
@@ -63,6 +74,23 @@ class Fleet:
     def sizes(self) -> np.ndarray:
         """`[truck]`."""
         return np.array([self.types[truck.type].size for truck in self.trucks])
+
+    @property
+    def homes(self) -> tuple[int | None, ...]:
+        """`[truck]`: its depot or cell, if it has one."""
+        return tuple(truck.home for truck in self.trucks)
+
+    @property
+    def paid_for(self) -> float:
+        """What is not due in each step, because some of the trucks are already owned."""
+        return sum(self.types[truck.type].annuity for truck in self.trucks if truck.owned)
+
+    def number(self, name: str) -> int:
+        names = [truck.name for truck in self.trucks]
+        if name not in names:
+            known = suggest(name, filter(None, names)) if any(names) else "Give its number."
+            raise ValueError(f"there is no truck '{name}'. {known}")
+        return names.index(name)
 
     def type_of(self, truck: int) -> TruckType:
         return self.types[self.trucks[truck].type if self.mixed else 0]
@@ -77,7 +105,8 @@ class Fleet:
         if self.mixed:
             return replace(self, trucks=trucks)
         name = self.types[0].name if self.types else "truck"
-        only = TruckType(name, economics.costs, timing.setup, timing.packup, economics.trip_cost)
+        work = economics.costs, timing.setup, timing.packup, economics.trip_cost
+        only = TruckType(name, *work, 1.0, economics.per_km, economics.ownership, economics.annuity)
         return replace(self, types=(only,), trucks=trucks)
 
 

@@ -33,6 +33,13 @@ class DrivingHours:
             allowed |= (clock - opens) % DAY < ((closes - opens) % DAY or DAY)
         return allowed
 
+    def overlap(self, edges: np.ndarray) -> np.ndarray:
+        """How many milliseconds between each two of these rising moments lie in a window."""
+        minute, into = np.divmod(edges, MINUTE)
+        inside = self.allows(np.arange(minute[0], minute[-1] + 1) * MINUTE)
+        minute -= minute[0]
+        return np.diff((inside.cumsum() - inside)[minute] * MINUTE + inside[minute] * into)
+
     def __str__(self) -> str:
         minutes = [[divmod(edge // MINUTE, 60) for edge in window] for window in self.windows]
         return " and ".join(" to ".join(f"{h:02}:{m:02}" for h, m in pair) for pair in minutes)

@@ -38,6 +38,8 @@ class Briefing:
     free_flow: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
     """`travel_time` before slotted timing rounds it up to whole steps."""
     fleet: Fleet = field(default_factory=Fleet)
+    bursts: np.ndarray | None = None
+    """`[example, moment, cell]`: demand within a busy step, over its mean. None if it is flat."""
 
     def __post_init__(self) -> None:
         vars(self)["fleet"] = self.fleet.fitted(self.units, self.timing, self.economics)

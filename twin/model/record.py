@@ -32,5 +32,13 @@ class Record(tuple[Any, ...]):
     def _asdict(self) -> dict[str, Any]:
         return dict(zip(self._fields, self, strict=True))
 
+    def _with(self, name: str, value: Any) -> Self:
+        """A quick `_replace`, for a field that is not in the tuple."""
+        other = tuple.__new__(type(self), self)
+        own = other.__dict__
+        own.update(self.__dict__)
+        own[name] = value
+        return other
+
     def _replace(self, **changes: Any) -> Self:
         return replace(self, **changes)  # type: ignore[type-var]

@@ -1,15 +1,18 @@
 """A run in a dozen numbers."""
 
 import math
+from copy import copy
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from twin.model.fleet import MODES, Mode
+from twin.model.percentiles import LatencyTally
 from twin.model.records import COST_PARTS, EVENT_KINDS, LAPSES, USUAL_PARTS, Accounts
-from twin.model.timeline import DAY
+from twin.model.timeline import DAY, HOUR
 from twin.model.updates import MISSING
+from twin.model.world import World
 
 STAGES = ("forecast", "risk", "plan")
 FALLBACKS = ("greedy", "work limit")
@@ -68,6 +71,16 @@ class Summary:
     """Served by neighbours, summed over all cells and steps."""
     overloaded_time: float | None = None
     """The share of all cells' time with excess demand. Traces of format 2 or less lack it."""
+    on_time: float | None = None
+    """With `[latency]`, the share of all demand that was served by the deadline."""
+    latency_ms: dict[str, float | None] | None = None
+    """The percentiles `p50`, `p95` and `p99` of the demand that was served."""
+    cell_latency: dict[str, dict[str, float | None]] | None = None
+    """`on_time` and those percentiles for each cell's own demand."""
+    crew_wait_hours: float = 0.0
+    """How long trucks waited for a crew, all together."""
+    away_hours: float = 0.0
+    """How long trucks were away from home in the home hours, all together."""
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, as `--json` prints them."""
@@ -77,9 +90,9 @@ class Summary:
 class Tally:
     """Running totals. They are added step by step, so batch sizes never change a last digit."""
 
-    def __init__(self, step: int, cells: int) -> None:
-        """For so many `cells`, depots apart, and a `step` of so many milliseconds."""
-        self._step, self._cells = step, cells
+    def __init__(self, world: World) -> None:
+        self._step, self._cells = world.timeline.step, world.cells.names[: world.cells.with_demand]
+        self._latency = world.economics.latency and LatencyTally(world.economics.latency)
         self.steps = self._missing = 0
         self._totals = np.zeros(len(_TOTALS))
         self._fallbacks = np.zeros(len(FALLBACKS), dtype=np.int64)
@@ -94,6 +107,9 @@ class Tally:
         rows = np.column_stack([*sums, accounts.units_in_mode, accounts.cost_parts, seconds])
         self._totals = np.vstack([self._totals, rows]).cumsum(axis=0)[-1]
         self.steps += len(rows)
+        if self._latency:
+            self._latency = copy(self._latency)  # a copy of this tally shares the old one
+            self._latency.add(accounts)
         if fallbacks is not None:
             self._fallbacks = self._fallbacks + fallbacks.sum(axis=0, dtype=np.int64)
 
@@ -107,7 +123,7 @@ class Tally:
         self, scenario: str, policy: str, seed: int, complete: bool, trace: str | None = None
     ) -> Summary:
         total, steps = dict(zip(_TOTALS, self._totals.tolist(), strict=True)), max(self.steps, 1)
-        cell_steps, unit_time = steps * self._cells, total["units_in_mode"] or 1
+        cell_steps, unit_time = steps * len(self._cells), total["units_in_mode"] or 1
         profit = (total["utility"] - total["penalty"] - total["cost"]) / steps
         overloaded = total["overloaded"] / cell_steps
         guessed = (
@@ -144,4 +160,16 @@ class Tally:
             cost_per_year=-profit * 365 * DAY / self._step,
             handed_on_demand=total["handed_on"],
             overloaded_time=None if math.isnan(overloaded) else overloaded,
+            crew_wait_hours=total["waiting"] * self._step / HOUR,
+            away_hours=total["away"] * self._step / HOUR,
+            **self._latencies(),
         )
+
+    def _latencies(self) -> dict[str, Any]:
+        if not self._latency:
+            return {}
+        city, cells = (
+            self._latency.city(),
+            dict(zip(self._cells, self._latency.cells(), strict=False)),
+        )
+        return {"on_time": city.pop("on_time"), "latency_ms": city, "cell_latency": cells}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.model.bursts import Bursts
 from twin.model.cells import Cells
 from twin.model.disturbances import Blackout, Detour, Disturbances, Outage, intact
 from twin.model.economics import Economics
@@ -30,6 +31,8 @@ class City:
     km: np.ndarray | None = None  # [from, to] along a road graph; else it follows from the centres
     drawn: tuple[int, int] | None = None  # the first row that is a drawn future, and its seed
     links: np.ndarray | None = None  # [cell, rank]: neighbours, if a file lists them
+    sample: np.ndarray | None = None  # as in Bursts
+    peaks: np.ndarray | None = None
 
 
 class Conditions(NamedTuple):
@@ -62,6 +65,7 @@ class World:
     updates: tuple[Update, ...] = ()
     """What a live run was told, in order of time."""
     fleet: Fleet = field(default_factory=Fleet)
+    bursts: Bursts | None = None
 
     def __post_init__(self) -> None:
         vars(self)["fleet"] = self.fleet.fitted(len(self.homes), self.timing, self.economics)
@@ -85,7 +89,17 @@ class World:
     @property
     def batch_steps(self) -> int:
         """So many steps' spans fit in memory with ease."""
-        return max(1, 100_000 // len(self.cells))
+        return max(1, 100_000 // (len(self.cells) * (self.bursts.count if self.bursts else 1)))
+
+    @property
+    def standing_cost(self) -> float:
+        """The mean cost in a step of owning the trucks and upgrades, which no order changes."""
+        fleet, steps = self.fleet, self.steps
+        owning = sum(
+            fleet.type_of(truck).ownership * max(steps.stop - max(join, steps.start), 0)
+            for truck, join in enumerate(self.joins)
+        )
+        return owning / len(steps) - fleet.paid_for + self.economics.upkeep
 
     @property
     def outages(self) -> tuple[Outage, ...]:
@@ -126,17 +140,23 @@ class World:
             timing=self.timing,
             free_flow=self.city.travel.copy(),
             fleet=self.fleet,
+            bursts=self.bursts and self.bursts.examples(history),
         )
 
     def conditions(self, batch: int = 512) -> Iterator[Conditions]:
-        """The whole run with hindsight, `batch` steps at a time."""
+        """The whole run with hindsight, at most `batch` steps at a time."""
+        batch = min(batch, self.batch_steps) if self.bursts else batch
         for first in self.steps[::batch]:
             yield self.spans(first, min(first + batch, self.steps.stop))
 
     def spans(self, first: int, stop: int, cuts: np.ndarray | None = None) -> Conditions:
         """The steps from `first` to `stop`, cut at every change and at the moments `cuts`."""
         timeline, happen, outages = self.timeline, self.disturbances, self.outages
-        edges = timeline.origin + np.arange(first, stop + 1) * timeline.step
+        path = self.city.demand[first:stop]
+        if self.bursts:
+            path = self.bursts.path(self.city.demand, range(first, stop)).reshape(-1, path.shape[1])
+        burst = timeline.step * (stop - first) // len(path)
+        edges = timeline.start_of(first) + np.arange(len(path) + 1) * burst
         changes = [
             edges,
             *([] if cuts is None else [cuts]),
@@ -159,7 +179,7 @@ class World:
         return Conditions(
             step,
             np.diff(edges) / timeline.step,
-            self.city.demand[step] * factor + added,
+            path[(starts - edges[0]) // burst] * factor + added,
             intact(outages, starts, len(self.cells)),
             present.sum(axis=1),
             (broken & present).sum(axis=1),

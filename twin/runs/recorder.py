@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from twin.errors import InputError
-from twin.model import FALLBACKS, STAGES, City, Reasoning, Records, Tally
+from twin.model import FALLBACKS, STAGES, Reasoning, Records, Tally, World
 from twin.scenario import Labels
 from twin.sim import Engine
 from twin.trace import Batch, Header, Result, Trace, TraceWriter
@@ -35,11 +35,12 @@ class _Note(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, header: Header, city: City, labels: Labels, *, keep: bool) -> None:
-        self.header, self._city, self._labels = header, city, labels
+    def __init__(self, header: Header, world: World, labels: Labels, *, keep: bool) -> None:
+        """`world` is as it was drawn at first."""
+        self.header, self._city, self._labels = header, world.city, labels
         self.watchers: list[Callable[[Records], None]] = []
         self.latest: Records | None = None
-        self._tally = Tally(city.timeline.step, city.cells.with_demand)
+        self._tally = Tally(world)
         self._history = Batches() if keep else None
         self._writer: TraceWriter | None = None
         self._out: str | None = None

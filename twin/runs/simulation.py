@@ -121,8 +121,8 @@ class Simulation:
         policies = tuple(one for one in header.policies if one.first < first)
         own = replace(simulation._recorder.header, redraws=header.redraws, endless=header.endless)
         recorded = replace(own, policies=policies) if policies else own
-        city = scenario.world(header.seed).city if header.redraws else world.city
-        simulation._recorder = Recorder(recorded, city, scenario.labels, keep=keep)
+        drawn = scenario.world(header.seed) if header.redraws else world
+        simulation._recorder = Recorder(recorded, drawn, scenario.labels, keep=keep)
         return simulation
 
     def _begin(
@@ -147,7 +147,7 @@ class Simulation:
             labels = replace(self._scenario, city=replace(world.city, demand=row)).labels
         elif self._scenario:
             labels = self._scenario.labels
-        self._recorder = Recorder(header, world.city, labels, keep=keep)
+        self._recorder = Recorder(header, world, labels, keep=keep)
         self._in_charge: _InCharge | None = None
         self._moving = False
 

@@ -13,6 +13,7 @@ from twin import paths, progress
 from twin.errors import InputError
 from twin.model import DAY, City, World
 from twin.model.chance import check_seed
+from twin.scenario.bursts import bursts_in_step
 from twin.scenario.city import city_keys, read_city
 from twin.scenario.economics import plain_among_rates
 from twin.scenario.files import SCENARIOS, save
@@ -97,7 +98,9 @@ class Scenario:
         spec = self.spec
         delayed = spec.travel.delay > 0 and spec.time.mode == "continuous"
         striking = any(one.rate for one in [*spec.random_surges, *spec.random_outages])
-        return bool(striking or spec.random_breakdowns or delayed or self.labels.drawn)
+        return bool(
+            striking or spec.bursts or spec.random_breakdowns or delayed or self.labels.drawn
+        )
 
     def to_json(self) -> dict[str, Any]:
         """Its keys, as a scenario file would hold them."""
@@ -120,8 +123,15 @@ class Scenario:
                 city = replace(city, demand=city.demand[: recorded(city)], drawn=None)
             scenario = replace(self, spec=spec, city=city)
             assumed_keys(spec)
-            scenario.world()
+            scenario._checked_world()
         return scenario
+
+    def _checked_world(self) -> World:
+        world, spec = self.world(), self.spec
+        if spec.bursts:
+            bursts_in_step(spec, self.city, len(world.steps))
+        per_cell(spec.targets.cell_availability, self.city, ("targets", "cell_availability"), 0)
+        return world
 
     @classmethod
     def _checked(cls, name: str, document: Document, frame: pd.DataFrame | None = None) -> Self:
@@ -129,7 +139,7 @@ class Scenario:
         with document.blamed():
             assumed_keys(spec)
             scenario = cls(name, spec, read_city(spec, frame), frame=frame)
-            _warn_of_slips(spec, scenario.world())
+            _warn_of_slips(spec, scenario._checked_world())
         return scenario
 
 
@@ -198,6 +208,8 @@ def _warn_of_slips(spec: ScenarioSpec, world: World) -> None:
     for place, breakdown in enumerate(spec.breakdowns):
         if breakdown.unit >= len(world.homes):
             progress.warn(f"breakdowns.{place} has no effect: trucks are numbered from 0.")
+    if spec.latency and spec.latency.cloud is None and world.economics.offloads:
+        progress.warn('The cloud is taken to be no time away. Set latency.cloud, as in "40ms".')
     if spec.future and world.city.drawn is None:
         progress.warn("[future] has no effect, as the run ends within the data. Move time.end.")
     elif spec.future and recorded(world.city) * world.timeline.step > spec.future.history + 7 * DAY:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ from twin.demand import milan
 from twin.demand.synthetic import synthetic_city
 from twin.errors import suggest
 from twin.model import DAY, MINUTE, Cells, City, Timeline, limits, to_moment
+from twin.scenario.bursts import read_peaks, read_sample
 from twin.scenario.neighbours import read_links
 from twin.scenario.period import run_steps
 from twin.scenario.roads import read_roads
@@ -23,6 +24,7 @@ from twin.settings import SettingError, at, format_duration
 if TYPE_CHECKING:
     import pandas as pd
 
+    from twin.ingest.matching import Labels
     from twin.ingest.readings import DemandTable
 
 LARGEST_DEMAND = 1e30  # traces keep forecasts in single precision
@@ -35,7 +37,8 @@ def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
     roads = spec.travel.model_dump(exclude={"delay"}), spec.closures
     priced = bool(spec.travel.graph and spec.costs.per_km)
     links = spec.neighbours and spec.neighbours.links
-    files = [links] if isinstance(links, str) else []
+    files: list[object] = [links] if isinstance(links, str) else []
+    files += [spec.bursts] if spec.bursts and spec.bursts.peak is None else []
     return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced, files
 
 
@@ -43,7 +46,7 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
     """With the demand up to the run's end or, if `whole`, with all of it and a run without end."""
     source, time = spec.demand, spec.time
     known: Cells | None
-    labels: Sequence[str] = ()
+    labels: Labels = {}
     if source.synthetic:
         known, timeline, demand = _synthetic(source.synthetic, time)
     elif source.dataset:
@@ -69,7 +72,12 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
     run = timeline.start_of(steps.start), timeline.start_of(steps.stop)
     travel, detours, km = read_roads(spec, cells, timeline, run)
     synthetic, links = source.synthetic is not None, read_links(spec.neighbours, cells)
-    return City(cells, timeline, demand, travel, detours, synthetic, km=km, links=links)
+    city = City(cells, timeline, demand, travel, detours, synthetic, km=km, links=links)
+    if spec.bursts and spec.bursts.sample:
+        city = replace(city, sample=read_sample(spec, city, steps.start))
+    elif spec.bursts and spec.bursts.peaks:
+        city = replace(city, peaks=read_peaks(spec, city, steps.start))
+    return city
 
 
 def read_table(spec: ScenarioSpec, frame: pd.DataFrame | None) -> DemandTable:
@@ -115,7 +123,7 @@ def _milan(time: TimeSpec) -> tuple[Cells, Timeline, np.ndarray]:
 
 
 def _cells(
-    spec: CellsSpec, known: Cells | None, count: int, labels: Sequence[str]
+    spec: CellsSpec, known: Cells | None, count: int, labels: Labels
 ) -> tuple[Cells, list[int]]:
     """The cells to simulate, and their columns in the demand table."""
     names = spec.names
@@ -144,7 +152,7 @@ def _cells(
     return Cells(tuple(names), np.array([spec.centres[name] for name in names])), columns
 
 
-def _read(file: str, names: list[str] | None, labels: Sequence[str] = ()) -> Cells:
+def _read(file: str, names: list[str] | None, labels: Labels | None = None) -> Cells:
     from twin.ingest.locations import read_cells
 
     return read_cells(Path(file), names, labels)

@@ -1,11 +1,12 @@
 """From a scenario's resources and prices to its economics, in amounts per step."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import DAY, HOUR, NO_ROAD, City, Costs, Economics, great_circle_km, limits
+from twin.model import DAY, HOUR, NO_ROAD, City, Costs, Economics, Latency, great_circle_km, limits
 from twin.scenario.neighbours import build_neighbours
 from twin.scenario.per_cell import per_cell as per_cell
 from twin.scenario.schema import ScenarioSpec
@@ -63,7 +64,10 @@ def build_economics(spec: ScenarioSpec, city: City) -> Economics:
         upkeep=float(upgrades.installed @ upgrades.cost),
         trip_cost=costs.per_km * _kilometres(spec, city) if costs.per_km else None,
         neighbours=build_neighbours(spec.neighbours, city),
+        late=by_cell("economics", "late", np.nan if spec.economics.late is not None else 0),
+        per_km=costs.per_km or 0.0,
     )
+    economics = replace(economics, latency=_latency(spec, economics, city))
     for array in vars(economics).values():
         if isinstance(array, np.ndarray):
             array.flags.writeable = False  # controllers are handed these very arrays
@@ -102,6 +106,26 @@ def plain_among_rates(spec: ScenarioSpec, step: int) -> Iterator[str]:
                 f"{key} = {price:g} is for each step, so {price * DAY / step:,.6g} a day. "
                 f'If you meant a rate, write it as "{price:g}/h" or "{price:g}/d".'
             )
+
+
+def _latency(spec: ScenarioSpec, economics: Economics, city: City) -> Latency | None:
+    if (keys := spec.latency) is None:
+        for table, key in (("economics", "late"), ("targets", "on_time")):
+            if getattr(getattr(spec, table), key) is not None:
+                raise SettingError((table, key), "needs a deadline. Add [latency], or remove it")
+        return None
+    truck = replace(
+        economics, fixed=0 * economics.base + _truck(spec), base=0 * economics.base
+    ).capacity(0)
+    if not truck[: city.cells.with_demand].all():
+        raise SettingError(
+            ("latency", "workers"),
+            "counts workers by a truck's capacity, and a truck adds none. Give each resource that "
+            "demand uses a unit above 0",
+        )
+    return Latency(
+        keys.service, keys.deadline, keys.workers, truck, keys.cloud or 0, keys.neighbour
+    )
 
 
 def _truck(spec: ScenarioSpec) -> np.ndarray:

@@ -14,8 +14,8 @@ from twin.model import City
 from twin.scenario.economics import upgrades_of
 from twin.scenario.period import recorded, run_steps
 from twin.scenario.schema import ScenarioSpec
-from twin.settings import SettingError, parse_duration, per_step
-from twin.settings.rates import YEAR, is_rate
+from twin.settings import YEAR, SettingError, parse_duration, per_step
+from twin.settings.rates import is_rate
 
 PRICED = ("economics.", "costs.", "upgrade.cost", "offload.cost", "neighbours.cost")
 

@@ -25,7 +25,18 @@ from twin.scenario.hazards import (
     at_most_one,
     percent,
 )
-from twin.settings import Amount, Duration, Length, Moment, Name, Names, Price, Settings, Zone
+from twin.settings import (
+    Amount,
+    Duration,
+    Length,
+    Milliseconds,
+    Moment,
+    Name,
+    Names,
+    Price,
+    Settings,
+    Zone,
+)
 
 
 def _share(growth: float) -> float:
@@ -34,6 +45,13 @@ def _share(growth: float) -> float:
     return growth
 
 
+def _ratio(peak: float) -> float:
+    if peak < 1:
+        raise ValueError("should be 1 or more, as a peak is never below its mean")
+    return peak
+
+
+Ratio = Annotated[float, AfterValidator(_ratio)]
 PerCell = Amount | dict[str, Amount] | list[Amount]
 """One value for all cells, a table by name with an optional `default`, or a list in cell order."""
 Units = Annotated[int, Field(ge=0, le=limits.UNITS)]
@@ -124,6 +142,7 @@ class ResourceSpec(Settings):
 class EconomicsSpec(Settings):
     penalty: PricePerCell
     utility_floor: PricePerCell
+    late: PricePerCell | None = None
 
 
 class CostsSpec(Settings):
@@ -165,6 +184,32 @@ class NeighboursSpec(Settings):
         return self
 
 
+class BurstsSpec(Settings):
+    length: Length
+    sample: str | None = None
+    peaks: str | None = None
+    peak: Ratio | dict[str, Ratio] | list[Ratio] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        at_most_one(self, "sample", "peaks", "peak", required=True)
+        return self
+
+
+class LatencySpec(Settings):
+    service: Milliseconds
+    deadline: Milliseconds
+    workers: float = Field(1.0, gt=0, le=1e6)
+    cloud: Milliseconds | None = None
+    neighbour: Milliseconds = 0.0
+
+    @model_validator(mode="after")
+    def _take_time(self) -> Self:
+        if not (self.service and self.deadline):
+            raise ValueError("needs a service and a deadline that are longer than 0")
+        return self
+
+
 class FutureSpec(Settings):
     growth: Growth | dict[str, Growth] | list[Growth] = 0.0
     history: Length = 56 * DAY
@@ -202,6 +247,8 @@ class TravelSpec(Settings):
 
 class TargetsSpec(Settings):
     availability: Annotated[float, Field(gt=0, le=1), BeforeValidator(percent)] = 0.99
+    on_time: Share | None = None
+    cell_availability: Share | dict[str, Share] | list[Share] | None = None
 
 
 class ScenarioSpec(Settings):
@@ -217,6 +264,8 @@ class ScenarioSpec(Settings):
     upgrade: UpgradeSpec | None = None
     offload: OffloadSpec | None = None
     neighbours: NeighboursSpec | None = None
+    bursts: BurstsSpec | None = None
+    latency: LatencySpec | None = None
     future: FutureSpec | None = None
     assumed: dict[str, Any] | None = None
     travel: TravelSpec = Field(default_factory=TravelSpec)

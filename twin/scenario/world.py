@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from twin.model import MINUTE, City, DrivingHours, Timing, World, limits
+from twin.scenario.bursts import build_bursts
 from twin.scenario.economics import build_economics
 from twin.scenario.faults import draw_disturbances
 from twin.scenario.hazards import TimeOfDay
@@ -43,6 +44,7 @@ def build_world(spec: ScenarioSpec, city: City, seed: int) -> World:
         _timing(spec),
         draw_disturbances(spec, city, run, [timeline.start_of(step) for step in joins], seed),
         seed,
+        bursts=build_bursts(spec, city, seed),
     )
 
 

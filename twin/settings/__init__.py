@@ -2,9 +2,11 @@
 
 from twin.settings.document import Dialect, Document
 from twin.settings.fields import (
+    YEAR,
     Amount,
     Duration,
     Length,
+    Milliseconds,
     Moment,
     Name,
     Names,
@@ -22,7 +24,7 @@ from twin.settings.overrides import (
     split_values,
 )
 from twin.settings.problems import SettingError, at, problems_in
-from twin.settings.rates import YEAR, Price, per_step
+from twin.settings.rates import Price, per_step
 
 __all__ = [
     "YEAR",
@@ -31,6 +33,7 @@ __all__ = [
     "Document",
     "Duration",
     "Length",
+    "Milliseconds",
     "Moment",
     "Name",
     "Names",

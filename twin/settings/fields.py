@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from twin.errors import suggest
 
 MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1000, "ms": 1}
-LONGEST = 100 * 365 * MILLISECONDS["d"]
+YEAR = 365 * MILLISECONDS["d"]
+LONGEST = 100 * YEAR
 _SPELLINGS = {
     "d": "d day days",
     "h": "h hr hrs hour hours",
@@ -19,6 +20,9 @@ _SPELLINGS = {
     "ms": "ms",
 }
 _UNITS = {word: MILLISECONDS[unit] for unit, words in _SPELLINGS.items() for word in words.split()}
+_UNITS |= dict.fromkeys(("w", "wk", "wks", "week", "weeks"), 7 * MILLISECONDS["d"])
+_UNITS |= dict.fromkeys(("month", "months"), YEAR // 12)
+_UNITS |= dict.fromkeys(("y", "yr", "yrs", "year", "years"), YEAR)
 _PART = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
 
 
@@ -31,8 +35,14 @@ class Settings(BaseModel):
 
 
 def parse_duration(value: Any) -> int:
-    """Milliseconds in a text such as "10min", "1.5h" or "1h30m"."""
+    """Whole milliseconds in a text such as "10min", "1.5h" or "1h30m"."""
+    return round(_milliseconds(value))
+
+
+def _milliseconds(value: Any) -> float:
     text = str(value).strip().lower()
+    if re.match(r"-\s*\d", text):
+        raise ValueError('should be a duration that is not negative, such as "10min" or "8year"')
     if text in ("0", "0.0"):
         return 0
     parts = re.findall(_PART, text) if re.fullmatch(f"(?:{_PART})+", text) else []
@@ -41,7 +51,7 @@ def parse_duration(value: Any) -> int:
     length = sum(float(number) * _UNITS[unit] for number, unit in parts)
     if length > LONGEST:
         raise ValueError("should be under 100 years")
-    return round(length)
+    return length
 
 
 def format_duration(milliseconds: int) -> str:
@@ -84,6 +94,12 @@ Duration = Annotated[int, BeforeValidator(parse_duration), PlainSerializer(forma
 """Written "3h"; held as milliseconds."""
 Length = Annotated[Duration, AfterValidator(_positive)]
 """A duration above zero."""
+Milliseconds = Annotated[
+    float,
+    BeforeValidator(_milliseconds),
+    PlainSerializer(lambda ms: f"{ms:f}".rstrip("0").rstrip(".") + "ms"),
+]
+"""A duration that keeps its fractions, as in "0.4ms"."""
 Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Name = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]

@@ -6,15 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from twin.settings.fields import MILLISECONDS, parse_duration
+from twin.settings.fields import YEAR, parse_duration
 
-YEAR = 365 * MILLISECONDS["d"]
 LARGEST = 1e30
-_LONG_PERIODS = {
-    **dict.fromkeys(("w", "wk", "week"), 7 * MILLISECONDS["d"]),
-    **dict.fromkeys(("mo", "month"), YEAR // 12),
-    **dict.fromkeys(("y", "yr", "year"), YEAR),
-}
 _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _RATE = re.compile(rf"({_NUMBER})\s*(?:/|per\s)\s*(\d+(?:\.\d+)?)?\s*([a-z]+)")
 
@@ -34,7 +28,7 @@ def parse_rate(text: str) -> tuple[float, float]:
     if unit == "m":
         raise ValueError("could be by the minute or by the month. Write min or month")
     try:
-        period = _LONG_PERIODS.get(unit.removesuffix("s")) or parse_duration(f"1{unit}")
+        period = YEAR // 12 if unit in ("mo", "mos") else parse_duration(f"1{unit}")
     except ValueError:
         raise ValueError("should have a unit of time: s, min, h, d, week, month or year") from None
     if (length := float(count or 1) * period) < 1:

@@ -37,7 +37,8 @@ class Engine(Part):
         ledger = self._ledger = Ledger(agenda, world)
         roads = self._roads = Roads(world)
         self._telemetry = Telemetry(agenda, world)
-        self._streams = DemandStreams(agenda, len(world.cells))
+        self._streams = DemandStreams(agenda, world)
+        self._before: np.ndarray | None = None  # the last step's demand before surges
         self._trucks = [Truck(agenda, world, ledger, roads, n) for n in range(len(world.homes))]
         self._playback = Playback(agenda, world, ledger, roads, self._trucks)
         self._playback.begin_due()
@@ -53,24 +54,25 @@ class Engine(Part):
         return self.step == self.world.steps.stop
 
     def observe(self) -> Observation:
-        world, economics = self.world, self.world.economics
+        world, economics, city = self.world, self.world.economics, self.world.city
         if outages := self._playback.outages:
             economics = economics.during(outages, self._agenda.now)
+        demand, age, missing = self._telemetry.seen(self.step)
         return Observation(
-            self._telemetry.readings(self.step),
-            self._telemetry.age(self.step),
+            demand,
+            age,
             tuple([truck.state() for truck in self._trucks if truck.mode is not None]),
             self._roads.moves[0].steps,
             economics,
             self._playback.announced,
-            world.cells,
-            world.timeline,
+            city.cells,
+            city.timeline,
             self._agenda.now,
             self.woken_by,
             self._roads.expected,
             world.timing,
             world.fleet,
-            self._telemetry.missing(self.step),
+            missing,
             outages,
             world.economics,
         )
@@ -81,7 +83,7 @@ class Engine(Part):
         now = self._agenda.now
         if self.world.redraws:
             self._roads.seed = self.world.seed_at(now)
-        if given := self.checked(orders):
+        if given := self.checked(orders) if orders else []:
             if len(self._ledger.orders) > MOST_ORDERS * len(self._trucks):
                 raise OrderError(
                     f"By {self.world.timeline.iso(now)} the controller has given over "
@@ -114,7 +116,13 @@ class Engine(Part):
         ledger, step = self._ledger, self.step
         if missing:
             ledger.updates += [Update(self.now, MISSING, cell, step) for cell in missing]
-        demand = ledger.close_step(self._streams.read(base))
+        if self.fed:
+            history = self.world.city.demand[step - 1 : step]
+            before = self._before if self._before is not None else [*history, base][0]
+            path = self._streams.fed(step, before, base)
+        else:
+            path = self._streams.path(step)
+        demand, self._before = ledger.close_step(base, path), base
         self._telemetry.report(step, demand, self._playback.blackouts, missing)
         self.step, self.woken_by, self.waiting = step + 1, (), False
 
@@ -139,6 +147,7 @@ class Engine(Part):
     def continue_in(self, world: World) -> None:
         """Go on in a world that has the same past, and meet what begins in it after now."""
         self.world = world
+        self._streams.load(world)
         self._playback.load(world, after=self.now)
 
     def settle(self) -> Records | None:
@@ -153,11 +162,13 @@ class Engine(Part):
             while self._ledger.queue:
                 self._trucks[self._ledger.queue.pop(0)].claim_bay()
             agenda.alerts.clear()
-            agenda.now = int(min(agenda.run_due(), playback.next_moment, end))
+            coming = min(agenda.run_due(), playback.next_moment)
+            agenda.now = end if coming >= end else int(coming)
             if world.redraws:  # what precedes a moment's decision belongs to its past
                 self._roads.seed = world.seed_at(agenda.now - 1)
-            playback.begin_due()
-            agenda.run_due()
+            if coming <= end:
+                playback.begin_due()
+                agenda.run_due()
             if agenda.now == end:
                 break
             if self.wakes and agenda.alerts:

@@ -1,56 +1,40 @@
-"""The books: the city's state between events, and what it earned."""
+"""The books: the city's state between events. Pricing waits, to be done in bulk."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from twin.model import EVENT, EVENT_KINDS, MODES, ORDER, UPDATE, Accounts, Records, Update, World
+from twin.model import EVENT_KINDS, MODES, Records, Update, World
 from twin.sim.agenda import Agenda, Part
+from twin.sim.pricing import ClosedStep, State, joined, priced
 
 _KINDS = {kind: code for code, kind in enumerate(EVENT_KINDS)}
-
-
-class _Span(NamedTuple):
-    """A part of a step in which nothing changed."""
-
-    share: float
-    surge: tuple[np.ndarray, np.ndarray] | None
-    serving: np.ndarray
-    intact: np.ndarray
-    cut_off: np.ndarray
-    in_mode: tuple[int, ...]
-
-
-class _Step(NamedTuple):
-    spans: list[_Span]
-    demands: list[np.ndarray]  # [span][cell]
-    demand: np.ndarray  # [cell]: their mean
-    events: list[tuple[Any, ...]]
-    orders: list[tuple[Any, ...]]
-    updates: list[Update]
-    distance_cost: float
+MOST_UNPRICED = 100_000  # values of demand; with more, the pricing outgrows the CPU's caches
 
 
 class Ledger(Part):
-    """Call `cut` before changing the state. Pricing waits, to be done in bulk."""
+    """Call `cut` before changing the state."""
 
     def __init__(self, agenda: Agenda, world: World) -> None:
-        self._agenda, self._economics, self._step = agenda, world.economics, world.timeline.step
-        cells = len(world.cells)
+        self._agenda, self._world, cells = agenda, world, len(world.cells)
         self.surge: tuple[np.ndarray, np.ndarray] | None = None  # factor and added, by cell
         self.intact = np.ones(cells)  # replaced on change, as spans keep the old one
         self.cut_off = np.zeros(cells, dtype=bool)  # likewise
-        self.serving = np.zeros(cells)
+        self.serving = np.zeros((len(world.fleet.types), cells))
+        self.in_mode = [0] * (len(world.fleet.types) * len(MODES))  # by type, then mode
+        self.waiting = self.away = 0  # trucks that wait for a crew, and that are not at home
         self.queue: list[int] = []  # trucks that have found the bays full at this moment
-        self.in_mode = [0] * len(MODES)
         self.orders: list[tuple[Any, ...]] = []
         self.updates: list[Update] = []
         self.distance_cost = 0.0  # of the drives begun in this step
         self._events: list[tuple[Any, ...]] = []
-        self._spans: list[_Span] = []
+        self._state: State | None = None  # the present one, unless that may have changed
+        self._spans: list[tuple[int, State]] = []  # of this step, each with its first moment
         self._since = agenda.now
-        self._closed: list[_Step] = []
-        self._settled = world.steps.start
+        self._closed: list[ClosedStep] = []
+        self._priced: list[Records] = []
+        self._next = world.steps.start  # the first step that is not priced
+        self._overloaded = np.zeros(cells, dtype=bool)  # as that step begins
 
     def log(
         self, kind: str, unit: int = -1, cell: int = -1, destination: int = -1, value: float = 0.0
@@ -59,84 +43,62 @@ class Ledger(Part):
 
     def cut(self) -> None:
         """Book the time since the last change at the state that held through it."""
-        if (now := self._agenda.now) > self._since:
-            share = (now - self._since) / self._step
-            sites = self.serving.copy(), self.intact, self.cut_off
-            self._spans.append(_Span(share, self.surge, *sites, tuple(self.in_mode)))
-            self._since = now
+        self._book()
+        self._state = None
 
-    def mean_surge(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's factor and added demand, over a step that is about to close."""
-        self.cut()
+    def mean_surge(self, path: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's factor and added demand, over a step that is about to close.
+
+        With its `path[burst, cell]`, the factor counts in the measure of the demand that it meets.
+        """
+        self._book()
+        starts = [start for start, _ in self._spans]
+        edges = (np.array([*starts, self._since]) - starts[0]) / (self._since - starts[0])
+        weights = shares = np.diff(edges)[:, None]
+        if path is not None:
+            bursts = np.arange(len(path))
+            inside = np.diff(np.clip(edges[:, None] * len(path), bursts, bursts + 1), axis=0)
+            weights = inside @ path / np.maximum(path.sum(axis=0), 1e-300)
         factor, added = np.ones_like(self.intact), np.zeros_like(self.intact)
-        for share, surge, *_ in self._spans:
-            if surge is not None:
-                factor += share * (surge[0] - 1)
-                added += share * surge[1]
+        for weight, share, (_, state) in zip(weights, shares, self._spans, strict=True):
+            if state.surge is not None:
+                factor += weight * (state.surge[0] - 1)
+                added += share * state.surge[1]
         return factor, added
 
-    def close_step(self, base: np.ndarray) -> np.ndarray:
-        """End a step that had the demand `base` before surges. Give each cell's mean demand."""
-        self.cut()
+    def close_step(self, base: np.ndarray, path: np.ndarray) -> np.ndarray:
+        """End a step with the mean demand `base` and its `path`. Give the mean with surges."""
+        self._book()
         spans = self._spans
-        demands = [base if s.surge is None else base * s.surge[0] + s.surge[1] for s in spans]
-        demand = first = demands[0]
-        for span, other in zip(spans, demands, strict=True):
-            if other is not first:  # as changes to the first, so that a steady demand stays exact
-                demand = demand + span.share * (other - first)
+        surge = spans[0][1].surge
+        if len(spans) > 1 and any(state.surge is not surge for _, state in spans):
+            surge = self.mean_surge(path if len(path) > 1 else None)
+        demand = base if surge is None else base * surge[0] + surge[1]
         logs = self._events, self.orders, self.updates
-        self._closed.append(_Step(spans, demands, demand, *logs, self.distance_cost))
+        self._closed.append(ClosedStep(spans, path, demand, *logs, self.distance_cost))
         self._spans, self._events, self.orders, self.updates = [], [], [], []
         self.distance_cost = 0.0
+        if len(self._closed) * path.size > MOST_UNPRICED:
+            self._price()
         return demand
 
     def settle(self) -> Records | None:
         """The steps closed since the last call, priced; None if there are none."""
-        closed, self._closed = self._closed, []
-        if not closed:
-            return None
-        spans = [span for step in closed for span in step.spans]
-        shares, _, *states = zip(*spans, strict=True)
-        share, serving, intact, cut_off, in_mode = map(np.array, (shares, *states))
-        demand = np.array([one for step in closed for one in step.demands], dtype=float)
-        firsts = np.cumsum([0] + [len(step.spans) for step in closed[:-1]])
+        self._price()
+        parts, self._priced = self._priced, []
+        return joined(parts) if parts else None
 
-        def integral(rate: np.ndarray) -> np.ndarray:
-            return np.add.reduceat(rate * share[:, None], firsts)
+    def _book(self) -> None:
+        if (now := self._agenda.now) > self._since:
+            if self._state is None:
+                sites = self.surge, self.intact, self.cut_off
+                trucks = self.serving.copy(), (*self.in_mode, self.waiting, self.away)
+                self._state = State(*sites, *trucks)
+            self._spans.append((self._since, self._state))
+            self._since = now
 
-        economics = self._economics
-        if intact.min() < 1 or cut_off.any():
-            economics = economics.degraded(intact, cut_off)
-        service = economics.serve(demand, serving)
-        excess, units_in_mode = integral(service.excess), integral(in_mode)
-        offloaded = integral(service.offloaded) if economics.offloads else np.zeros_like(excess)
-        more, near = {}, economics.neighbours
-        if near:
-            more["handed_on"] = integral(service.handed_on)
-        parts = (
-            economics.ownership * units_in_mode.sum(axis=1),
-            np.full(len(closed), economics.upkeep),
-            (offloaded * economics.offload_cost).sum(axis=1),
-            distance := np.array([step.distance_cost for step in closed]),
-            lent := (more["handed_on"] * near.cost).sum(axis=1) if near else 0 * distance,
-            0 * distance,
-        )
-        accounts = Accounts.of(
-            **more,
-            overloaded=integral(service.excess > 0),
-            demand=np.array([step.demand for step in closed], dtype=float),
-            operational_units=integral(serving),
-            utility=integral(service.utility),
-            excess=excess,
-            penalty=excess * economics.penalty,
-            units_in_mode=units_in_mode,
-            cost=economics.cost(units_in_mode, offloaded) + distance + lent,
-            offloaded=offloaded,
-            cost_parts=np.column_stack(parts),
-        )
-        steps = range(self._settled, self._settled + len(closed))
-        self._settled = steps.stop
-        events = np.array([event for step in closed for event in step.events], dtype=EVENT)
-        orders = np.array([order for step in closed for order in step.orders], dtype=ORDER)
-        updates = np.array([update for step in closed for update in step.updates], dtype=UPDATE)
-        return Records(steps, accounts, events, orders, updates)
+    def _price(self) -> None:
+        if closed := self._closed:
+            records, self._overloaded = priced(self._world, self._next, closed, self._overloaded)
+            self._priced.append(records)
+            self._closed, self._next = [], records.steps.stop

@@ -2,32 +2,60 @@
 
 import numpy as np
 
+from twin.model import World
 from twin.sim.agenda import Agenda, Life, Part
+
+AHEAD = 256  # steps
+MOST_VALUES = 2_000_000
 
 
 class DemandStreams(Part):
-    """A SimPy process for each cell, which takes its reading as each step ends.
+    """A SimPy process for each cell, which owns that cell's path.
 
-    Only the books need a step's demand, so nothing reads it sooner. A live run has it no sooner.
+    An event for each cell and burst would be too slow for a large city. So a process wakes only
+    when its path runs out, and lays the next stretch. The ledger reads overloads off those paths.
     """
 
-    def __init__(self, agenda: Agenda, cells: int) -> None:
-        self._agenda, self._latest = agenda, [0.0] * cells
+    def __init__(self, agenda: Agenda, world: World) -> None:
+        self._agenda = agenda
+        self.load(world)
 
-    def read(self, demand: np.ndarray) -> np.ndarray:
-        """End a step in which `demand[cell]` held, and give the streams' readings."""
-        agenda = self._agenda
-        if (ends := getattr(self, "_simpy_step_ends", None)) is None:
-            ends = self._simpy_step_ends = agenda.env.event()
-            for cell in range(len(self._latest)):
-                agenda.env.process(self._stream(cell))
+    def load(self, world: World) -> None:
+        """Forget what was laid ahead, and go on in this world."""
+        self._world, self._steps = world, range(0)
+        self._bursts = world.bursts.count if world.bursts else 1
+
+    def path(self, step: int) -> np.ndarray:
+        """`[burst, cell]`, before surges."""
+        if step not in self._steps:
+            demand = self._world.city.demand
+            ahead = min(AHEAD, max(1, MOST_VALUES // (self._bursts * demand.shape[1])))
+            self._lay(range(step, min(step + ahead, len(demand))), demand, 0)
+        return self._paths[step - self._steps.start]
+
+    def fed(self, step: int, before: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """The same for a live run, which has a step's means only as it ends."""
+        self._lay(range(step, step + 1), np.array([before, means]), step - 1)
+        return self._paths[0]
+
+    def _lay(self, steps: range, demand: np.ndarray, first: int) -> None:
+        agenda, cells = self._agenda, demand.shape[1]
+        if (runs_out := getattr(self, "_simpy_runs_out", None)) is None:
+            runs_out = self._simpy_runs_out = agenda.env.event()
+            for cell in range(cells):
+                agenda.env.process(self._stream(slice(cell, cell + 1)))
             agenda.run_due()
-        self._simpy_step_ends = agenda.env.event()
-        ends.succeed(demand.tolist())
+        self._steps, self._paths = steps, np.empty((len(steps), self._bursts, cells))
+        self._simpy_runs_out = agenda.env.event()
+        runs_out.succeed((demand, first))
         agenda.run_due()
-        return np.array(self._latest, dtype=float)
+        self._paths.flags.writeable = False  # so that copies share it
 
-    def _stream(self, cell: int) -> Life:
-        latest = self._latest
+    def _stream(self, cell: slice) -> Life:
         while True:
-            latest[cell] = (yield self._simpy_step_ends)[cell]
+            demand, first = yield self._simpy_runs_out
+            steps, bursts = self._steps, self._world.bursts
+            if bursts:
+                self._paths[..., cell] = bursts.path(demand, steps, cell, first)
+            else:
+                self._paths[:, 0, cell] = demand[steps.start - first : steps.stop - first, cell]

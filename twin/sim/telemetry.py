@@ -20,7 +20,7 @@ class Telemetry(Part):
         self._table = np.zeros((min(world.steps.stop, len(world.city.demand)), len(world.cells)))
         self._table[:first] = world.city.demand[:first]
         self._missing = np.zeros(self._table.shape, dtype=bool)
-        self._latest = np.full(len(world.cells), first - 1)  # the last step each cell reported
+        self._age = np.zeros(len(world.cells), dtype=int)  # the steps since each cell reported
         self._reported, self._stop = first, world.steps.stop
 
     def __getstate__(self) -> dict[str, Any]:
@@ -28,18 +28,12 @@ class Telemetry(Part):
         rows = self._reported if is_spilled(self._table) else None
         return vars(self) | {"_table": self._table[:rows], "_missing": self._missing[:rows]}
 
-    def readings(self, step: int) -> np.ndarray:
-        before = self._table[:step]
-        before.setflags(write=False)
-        return before
-
-    def missing(self, step: int) -> np.ndarray:
-        before = self._missing[:step]
-        before.setflags(write=False)
-        return before
-
-    def age(self, step: int) -> np.ndarray:
-        return step - 1 - self._latest
+    def seen(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The readings before a step, each cell's age, and which readings are missing."""
+        readings, missing = self._table[:step], self._missing[:step]
+        readings.setflags(False)
+        missing.setflags(False)
+        return readings, self._age.copy(), missing
 
     def report(
         self, step: int, demand: np.ndarray, blackouts: Collection[Blackout], missing: list[int]
@@ -52,7 +46,8 @@ class Telemetry(Part):
             release(self._table)
             release(self._missing)
         if not (blackouts or missing):
-            self._table[step], self._latest[:] = demand, step
+            self._table[step] = demand
+            self._age.fill(0)
             return
         delays = np.zeros(len(demand))
         delays[missing] = np.inf
@@ -61,21 +56,21 @@ class Telemetry(Part):
             delays[cells] = np.maximum(delays[cells], blackout.delay or np.inf)
         late = self._missing[step] = delays > 0
         self._table[step] = np.where(late, self._table[step - 1] if step else 0, demand)
-        self._latest[~late] = step
+        self._age = (self._age + 1) * late
         for delay in np.unique(delays[late & np.isfinite(delays)]):
             due = self._agenda.now + int(delay)
             self._agenda.book(due, self._deliver, step, demand, delays == delay)
 
     def deliver(self, step: int, cell: int, value: float) -> bool:
         """Take a reading if it is missing, and say whether it was."""
-        cells = np.arange(len(self._latest)) == cell
+        cells = np.arange(len(self._age)) == cell
         if wanted := 0 <= step < self._reported and bool(self._missing[step, cells].any()):
             self._deliver(step, cells * value, cells)
         return wanted
 
     def _deliver(self, step: int, demand: np.ndarray, cells: np.ndarray) -> None:
         self._missing[step, cells] = False
-        self._latest[cells] = np.maximum(self._latest[cells], step)
+        self._age[cells] = np.minimum(self._age[cells], self._reported - 1 - step)
         while cells.any():  # the gaps that follow now repeat this reading
             self._table[step, cells] = demand[cells]
             step += 1

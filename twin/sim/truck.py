@@ -53,6 +53,7 @@ class Truck(Process):
         self._due = 0  # when it was expected to be free, as it set out
         self._waiting: Order | None = None
         self._arrives = 0  # when the waiting order reaches it
+        self._shown: UnitState | None = None  # while it stays as it is, which is most of the time
 
     def life(self) -> Life:
         while True:
@@ -78,11 +79,13 @@ class Truck(Process):
 
     @property
     def _has_bay(self) -> bool:
-        return bool(self._ledger.serving[self.cell] < self._bays[self.cell])
+        return bool(self._ledger.serving[:, self.cell].sum() < self._bays[self.cell])
 
     def state(self) -> UnitState:
         assert self.mode is not None
         now, (cell, serves) = self._agenda.now, self._goal
+        if (shown := self._shown) and not self._stages and shown.waiting is self._waiting:
+            return shown._with("ready_at", now)
         ready_in: int | None = 0
         ready_at: int | None = now
         if self.mode == BROKEN:
@@ -92,9 +95,13 @@ class Truck(Process):
             stage, *later = self._stages
             ready_at = max(self._ends - stage.duration + stage.expected, now + 1)
             ready_at += sum(one.expected for one in later)
-        return UnitState(
+        state = UnitState(
             self.index, MODES[self.mode], cell, ready_in, ready_at, serves, self._waiting
         )
+        self._shown = (
+            state if self.free and self._goal == (self.cell, self._post is not None) else None
+        )
+        return state
 
     def join(self) -> None:
         self._enter(IDLE)
@@ -260,12 +267,13 @@ class Truck(Process):
     def _enter(self, mode: int) -> None:
         ledger = self._ledger
         ledger.cut()
+        self._shown = None
         if self.mode is not None:
-            ledger.in_mode[self.mode] -= 1
+            ledger.in_mode[self._type * len(MODES) + self.mode] -= 1
         if self._post is not None:
-            ledger.serving[self._post] -= 1
+            ledger.serving[self._type, self._post] -= 1
         self.mode, self._post = mode, self.cell if mode == OPERATIONAL else None
-        ledger.in_mode[mode] += 1
+        ledger.in_mode[self._type * len(MODES) + mode] += 1
         if self._post is not None:
-            ledger.serving[self._post] += 1
+            ledger.serving[self._type, self._post] += 1
         ledger.log(MODES[mode], self.index, self.cell, self._heading)

@@ -30,6 +30,8 @@ from twin.scenario import Labels
 from twin.trace.layout import FORMAT, LEVELS, VERSION, Series, series
 
 PACKAGES = ("moving-edge-twin", "numpy", "simpy", "h5py", "torch", "cvxpy", "scs", "highspy")
+CITY_ARRAYS = ("km", "links", "sample", "peaks")
+"""Those that only some cities have."""
 
 
 class PolicyPeriod(NamedTuple):
@@ -104,6 +106,7 @@ class Header:
             "units": self.units,
             "horizon": self.horizon,
             "slots": self.slots,
+            "depots": city.cells.depots,
             "live": int(self.live),
             "endless": int(self.endless),
             "synthetic": int(city.synthetic),
@@ -125,8 +128,8 @@ class Header:
         )
         if city.cells.centres is not None:
             file["city/centres"] = city.cells.centres
-        for name, part in (("km", city.km), ("drawn", city.drawn), ("links", city.links)):
-            if part is not None:
+        for name in (*CITY_ARRAYS, "drawn"):
+            if (part := getattr(city, name)) is not None:
                 file[f"city/{name}"] = part
         if city.detours:
             file["city/detour_spans"] = [detour[:2] for detour in city.detours]
@@ -157,7 +160,11 @@ def read_timeline(file: h5py.File) -> Timeline:
 
 def read_cells(file: h5py.File) -> Cells:
     names = tuple(name.decode() for name in file["city/names"][:])
-    return Cells(names, file["city/centres"][:] if "city/centres" in file else None)
+    return Cells(
+        names,
+        file["city/centres"][:] if "city/centres" in file else None,
+        int(file.attrs.get("depots", 0)),
+    )
 
 
 def read_city(file: h5py.File) -> City:
@@ -165,10 +172,10 @@ def read_city(file: h5py.File) -> City:
     detours = [Detour(int(s[0]), int(s[1]), t) for s, t in zip(spans, travels, strict=True)]
     demand, travel = file["city/demand"][:], file["city/travel_ms"][:]
     synthetic = bool(file.attrs["synthetic"])
-    km, links = (file[name][:] if name in file else None for name in ("city/km", "city/links"))
+    arrays = {name: file[f"city/{name}"][:] for name in CITY_ARRAYS if name in file["city"]}
     drawn = tuple(file["city/drawn"][:].tolist()) if "city/drawn" in file else None
     cells, timeline = read_cells(file), read_timeline(file)
-    return City(cells, timeline, demand, travel, tuple(detours), synthetic, km, drawn, links)
+    return City(cells, timeline, demand, travel, tuple(detours), synthetic, drawn=drawn, **arrays)
 
 
 def text(value: Any) -> np.ndarray:

@@ -19,6 +19,7 @@ from twin.model import (
     Reasoning,
     Records,
 )
+from twin.model.latency import POINTS
 
 FORMAT = "twin-trace"
 VERSION = 3
@@ -95,11 +96,13 @@ def series(
         decided["decisions/plan_cell"] = by_step("<i2", units, slots, packed=True)
         decided["decisions/plan_mode"] = by_step("<i1", units, slots, packed=True)
     per_cell = ("demand", "operational_units", "utility", "excess", "penalty")
-    fleet = scenario.get("fleet", {})
+    fleet, routes = scenario.get("fleet", {}), 1 + ("neighbours" in scenario)
     if leads and (types := len(fleet.get("types", ()))) > 1:
         decided[TYPE_GAINS] = by_step("<f4", slots, cells, types, 2, packed=True)
     optional = {
         "handed_on": ("neighbours" in scenario, by_step("<f8", cells, packed=True)),
+        "late": ("latency" in scenario, by_step("<f8", cells)),
+        "slower": ("latency" in scenario, by_step("<f4", cells, routes, len(POINTS))),
         "waiting": ("crews" in fleet, by_step("<f8", packed=True)),
         "away": ("home_hours" in fleet, by_step("<f8", packed=True)),
     }

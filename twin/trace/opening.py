@@ -24,7 +24,7 @@ class Trace(Reader):
     def table(
         self, name: str, start: When = None, end: When = None, cells: Sequence[str] | None = None
     ) -> "pd.DataFrame":
-        """`cells`, `units`, `events`, `orders`, `wakes`, `steps` or `forecasts`, for a span."""
+        """`cells`, `units`, `events`, `orders`, `wakes`, `steps`, `forecasts` or `latency`."""
         from twin.trace.tables import table  # loads pandas
 
         return table(self, name, self.between(start, end), cells)

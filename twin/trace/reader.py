@@ -145,7 +145,7 @@ class Reader:
 
     def summary(self) -> Summary:
         """The totals of the steps that it holds."""
-        tally = Tally(self.timeline.step, self.cells.with_demand)
+        tally = Tally(self.world)
         for steps in self.slices():
             tally.add(self.accounts(steps), *(self.array(name, steps) for name in EFFORT))
         for first in range(0, max(self.counts[EVENTS], self.counts[UPDATES]), BATCH_CELL_STEPS):

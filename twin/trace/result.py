@@ -12,6 +12,7 @@ from twin.scenario import Labels
 from twin.trace.memory import MOST_BYTES
 from twin.trace.opening import Trace
 from twin.trace.reader import When
+from twin.words import amount
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +75,7 @@ class Result(Summary):
     def table(
         self, name: str, start: When = None, end: When = None, cells: Sequence[str] | None = None
     ) -> "pd.DataFrame":
-        """`cells`, `units`, `events`, `orders`, `wakes`, `steps` or `forecasts`, for a span."""
+        """`cells`, `units`, `events`, `orders`, `wakes`, `steps`, `forecasts` or `latency`."""
         with self.open_trace() as trace:
             return trace.table(name, start, end, cells)
 
@@ -115,19 +116,32 @@ class Result(Summary):
                 if self.cost_parts.get(part) or part in remarks
             ),
         ]
+        lasted, briefly = self.overloaded_time, ""
+        if lasted and lasted < 0.999 * (1 - self.availability):  # some were shorter than a step
+            briefly = f", or {lasted:.3%} of the time"
         stages = ", ".join(f"{stage} {ms:.2f}" for stage, ms in self.decision_ms.items())
         rows = [
-            *((label, f"{amount:z,.2f}", remark.strip()) for label, amount, remark in amounts),
+            *((label, f"{money:z,.2f}", remark.strip()) for label, money, remark in amounts),
             (
                 "availability",
                 f"{self.availability:.3%}",
-                f"overloaded cell-steps: {self.violations:,}",
+                f"overloaded cell-steps: {self.violations:,}{briefly}",
             ),
             ("decision, ms", f"{sum(self.decision_ms.values()):,.2f}", stages),
         ]
         if self.currency:
             yearly = f"{self.labels.money(self.cost_per_year, 'year')} at this rate"
             rows.insert(-2, (f"cost a day ({self.currency})", f"{self.cost_per_day:,.0f}", yearly))
+        if self.on_time is not None:
+            known = {name: ms for name, ms in (self.latency_ms or {}).items() if ms is not None}
+            times = ", ".join(f"{name} {amount(ms)} ms" for name, ms in known.items())
+            rows.insert(-1, ("on time", f"{self.on_time:.3%}", times))
+        waits = {"wait for a crew": self.crew_wait_hours, "away from home": self.away_hours}
+        rows += [
+            (f"{what}, h", f"{hours:,.2f}", "over all trucks")
+            for what, hours in waits.items()
+            if hours
+        ]
         for label, counts in (("fallbacks", self.fallbacks), ("lapsed orders", self.lapsed_orders)):
             if kinds := ", ".join(f"{kind} {count:,}" for kind, count in counts.items() if count):
                 rows.append((label, f"{sum(counts.values()):,}", kinds))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from twin.errors import InputError, suggest
-from twin.model import COST_PARTS, EVENT_KINDS, LAPSES, MODES, STAGES
+from twin.model import COST_PARTS, EVENT_KINDS, LAPSES, MODES, STAGES, LatencyTally
+from twin.model.percentiles import PERCENTILES
 from twin.model.records import USUAL_PARTS
 from twin.trace.decisions import wakes
 from twin.trace.layout import LEVELS
@@ -70,6 +71,8 @@ def _cells(trace: Reader, steps: range) -> pd.DataFrame:
     columns: tuple[str, ...] = ("demand", "operational_units", "utility", "excess", "penalty")
     columns += ("offloaded",) if economics.offloads else ()
     columns += ("handed_on",) if economics.neighbours else ()
+    columns += ("overloaded",) if trace.world.bursts else ()
+    columns += ("late",) if economics.latency else ()
     return pd.DataFrame(
         {
             "time": _starts(trace, steps).repeat(count),
@@ -135,7 +138,9 @@ def _wakes(trace: Reader, steps: range) -> pd.DataFrame:
 
 def _steps(trace: Reader, steps: range) -> pd.DataFrame:
     accounts, seconds = trace.accounts(steps), trace.array("decisions/seconds", steps)
-    parts = [*USUAL_PARTS, *["neighbours"] * bool(trace.world.economics.neighbours)]
+    economics = trace.world.economics
+    parts = [*USUAL_PARTS, *["neighbours"] * bool(economics.neighbours)]
+    parts += ["late"] * bool(economics.latency)
     return pd.DataFrame(
         {
             "time": _starts(trace, steps),
@@ -150,6 +155,17 @@ def _steps(trace: Reader, steps: range) -> pd.DataFrame:
             **{f"cost_{part}": accounts.cost_parts[:, COST_PARTS.index(part)] for part in parts},
         }
     )
+
+
+def _latency(trace: Reader, steps: range) -> pd.DataFrame:
+    if not (latency := trace.world.economics.latency):
+        raise InputError(f"{trace.path}: has no latency, since its scenario has no [latency].")
+    tally, count = LatencyTally(latency), trace.cells.with_demand
+    for some in trace.slices(steps):
+        tally.add(trace.accounts(some))
+    table = pd.DataFrame(tally.cells()[:count], dtype=float)
+    table.insert(0, "cell", _named(trace.cells.names, np.arange(count)))
+    return table.rename(columns={name: f"{name}_ms" for name in PERCENTILES})
 
 
 def _forecasts(trace: Reader, steps: range) -> pd.DataFrame:
@@ -189,6 +205,7 @@ TABLES: dict[str, Callable[[Reader, range], pd.DataFrame]] = {
     "orders": _orders,
     "wakes": _wakes,
     "steps": _steps,
+    "latency": _latency,
     "forecasts": _forecasts,
 }
 BY_STEP = {"cells", "steps", "forecasts"}

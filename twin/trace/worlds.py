@@ -35,7 +35,9 @@ def open_world(scenario: Scenario, first: int, stop: int | None, seed: int) -> W
     time = scenario.spec.time.model_copy(update={"end": None})
     spec = scenario.spec.model_copy(update={"time": time})
     world = replace(scenario, spec=spec, city=blank).world(seed)
-    return replace(world, city=city, steps=world.steps[: None if stop is None else stop - first])
+    steps = world.steps[: None if stop is None else stop - first]
+    bursts = world.bursts and replace(world.bursts, live=True)
+    return replace(world, city=city, steps=steps, bursts=bursts)
 
 
 def redrawn(scenario: Scenario, world: World, moment: int, seed: int) -> World:
@@ -45,8 +47,9 @@ def redrawn(scenario: Scenario, world: World, moment: int, seed: int) -> World:
     """
     timeline, city, old = world.timeline, world.city, world.disturbances
     drawn = scenario.world(seed).city.demand
+    first = timeline.step_at(moment - 1) + 1
+    bursts = world.bursts and world.bursts.redrawn(city.demand, first, seed)
     if drawn is not city.demand:  # it goes past the data, so it depends on the seed too
-        first = timeline.step_at(moment - 1) + 1
         city = replace(city, demand=np.concatenate([city.demand[:first], drawn[first:]]))
     broken = tuple(one for one in old.breakdowns if one.start <= moment)
     sound = [max(timeline.start_of(step), moment + 1) for step in world.joins]
@@ -58,4 +61,5 @@ def redrawn(scenario: Scenario, world: World, moment: int, seed: int) -> World:
         known = [one for one in getattr(old, kind) if one.known_at <= moment]
         coming = [one for one in getattr(new, kind) if one.known_at > moment]
         happen = replace(happen, **{kind: (*known, *coming)})  # type: ignore[arg-type]
-    return replace(world, city=city, disturbances=happen, redraws=(*world.redraws, (moment, seed)))
+    redraws = (*world.redraws, (moment, seed))
+    return replace(world, city=city, disturbances=happen, redraws=redraws, bursts=bursts)

@@ -24,6 +24,7 @@ from twin.trace.layout import COUNTERS, STEPS, Batch, Series, padded
 from twin.trace.reader import Reader
 
 FIRST_STEPS, FIRST_ROWS = 256, 4096
+FIRST_BYTES = 1 << 23  # more steps get room at first if they fit in this
 GROWTH = 4
 COPY_BYTES, CHUNK_BYTES = 1 << 20, 1 << 18
 OTHER_FORMATS = {
@@ -58,7 +59,18 @@ class TraceWriter:
         """
         self.path, self._header, self._city = path, header, city
         self._counts = [0 for _ in COUNTERS]
-        self._room = [min(FIRST_STEPS, len(header.steps)), FIRST_ROWS, FIRST_ROWS, 0, 0]
+        each = sum(
+            _row_bytes(one)
+            for one in header.series(len(city.cells)).values()
+            if one.counter == STEPS
+        )
+        self._room = [
+            min(max(FIRST_STEPS, FIRST_BYTES // each), len(header.steps)),
+            FIRST_ROWS,
+            FIRST_ROWS,
+            0,
+            0,
+        ]
         self._past = past
         if past:
             self._counts = list(past.counts)
