@@ -75,6 +75,11 @@ class Fleet:
         """`[truck]`."""
         return np.array([self.types[truck.type].size for truck in self.trucks])
 
+    @cached_property
+    def largest(self) -> TruckType:
+        """The type that `Economics`, `Timing` and `Observation.travel` describe."""
+        return max(self.types, key=lambda kind: kind.size)
+
     @property
     def homes(self) -> tuple[int | None, ...]:
         """`[truck]`: its depot or cell, if it has one."""
@@ -98,6 +103,10 @@ class Fleet:
     def name(self, truck: int) -> str:
         """Its own name, or else one such as "truck 2"."""
         return self.trucks[truck].name or f"truck {truck}"
+
+    def first(self, count: int) -> Self:
+        """With only the trucks that have joined so far."""
+        return replace(self, trucks=self.trucks[:count])
 
     def fitted(self, count: int, timing: Timing, economics: Economics) -> Self:
         """With so many trucks. If they are alike, the timing and economics describe their type."""

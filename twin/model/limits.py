@@ -2,6 +2,7 @@
 
 CELLS = 2_500
 UNITS = 500
+TYPES = 10  # of truck
 NEIGHBOURS = 100  # of one cell
 STEPS = 1_000_000  # in a demand table, history included
 CELL_STEPS = 200_000_000  # 1.6 GB of demand

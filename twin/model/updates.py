@@ -1,12 +1,12 @@
 """What a live run learns from the real network, besides demand that comes on time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.model.disturbances import NEVER, Blackout, Outage
-from twin.model.fleet import BROKEN, IDLE
+from twin.model.fleet import BROKEN, IDLE, OPERATIONAL
 from twin.model.timeline import Timeline
 
 UPDATE_KINDS = ("missing", "late", "corrected", "site", "logged", "released")
@@ -70,13 +70,30 @@ def site_outages(updates: Iterable[Update]) -> tuple[Outage, ...]:
     return tuple(one for one in outages if one.start < one.end and (one.loss or one.backhaul))
 
 
-def met_by_fork(updates: Iterable[Update], moment: int) -> Iterator[Update]:
-    """All up to a fork. After it, only what no policy chooses: readings, breakdowns and repairs."""
-    modes: dict[int, int] = {}
+def met_by_fork(updates: Sequence[Update], moment: int) -> Iterator[Update]:
+    """All up to a fork. After it, only what no policy chooses: readings, sites and breakdowns."""
+    past = [one for one in updates if one.time < moment + (one.kind not in (LOGGED, RELEASED))]
+    yield from past
+    for unit in sorted({one.unit for one in past if one.kind == LOGGED}):
+        yield Update(moment, RELEASED, -1, unit=unit)
+    modes = {one.unit: one.mode for one in past if one.kind in (CORRECTED, LOGGED)}
     for one in updates:
-        if one.kind != CORRECTED or one.time <= moment:
+        if one.time < moment + (one.kind not in (LOGGED, RELEASED)) or one.kind == RELEASED:
+            continue
+        if one.kind not in (CORRECTED, LOGGED):
             yield one
         elif BROKEN in (one.mode, modes.get(one.unit)):
             mode = BROKEN if one.mode == BROKEN else IDLE
             yield Update(one.time, CORRECTED, -1, unit=one.unit, mode=mode)
         modes[one.unit] = one.mode
+
+
+def from_then_on(log: Sequence[Update], moment: int) -> Iterator[Update]:
+    """Where a log has each truck at a moment, with no distance to pay, and all that follows."""
+    for last in {one.unit: one for one in log if one.time < moment}.values():
+        if 0 <= last.until <= moment and last.mode not in (IDLE, OPERATIONAL, BROKEN):
+            cell = last.cell if last.destination < 0 else last.destination
+            mode = OPERATIONAL if last.serve else IDLE
+            last = last._replace(mode=mode, cell=cell, destination=-1, until=-1)
+        yield last._replace(time=moment, value=0.0)
+    yield from (one for one in log if one.time >= moment)

@@ -31,6 +31,11 @@ def from_then_on(trace: Trace, overrides: list[Override], first: int) -> Scenari
                 f"{', '.join(ADDABLE)}, or set policy keys. For other changes, use `twin run`."
             )
         if key == "fleet.size":
+            if scenario.spec.fleet.types and len(scenario.spec.fleet.types) > 1:
+                raise InputError(
+                    f"--set {override.text}: say which type to add, as in "
+                    "--set 'fleet.reinforcements+={type=\"NAME\", units=1}'."
+                )
             size = sum(step <= first for step in trace.world.joins)
             if type(override.value) is not int or override.value < size:
                 raise InputError(

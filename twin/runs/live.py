@@ -88,9 +88,8 @@ class LiveSimulation(Simulation):
             recorder = simulation._recorder
             recorder.revise(replace(recorder.header, policies=trace.header.policies))
             simulation.hand_over(policy, first=past.stop)
-            simulation._engine.recall(replace(world, updates=trace.world.updates))
+            simulation._engine.tell(trace.world.updates)
             simulation.catch_up(trace, past.stop)
-            simulation.continue_in(world)
             simulation._follow()
             recorder.write_on(trace)
         if simulation.done:
@@ -149,9 +148,10 @@ class LiveSimulation(Simulation):
             raise TwinError(
                 "The step is not over yet. Call decide until the simulation is waiting."
             )
-        cells, seen = len(self.world.cells), self.observe().demand
-        if readings.shape != (cells,):
-            raise InputError(f"Give a reading for each of the {cells} cells.")
+        cells, seen = self.world.cells, self.observe().demand
+        if readings.shape not in ((len(cells),), (cells.with_demand,)):
+            raise InputError(f"Give a reading for each of the {cells.with_demand} cells.")
+        readings = np.pad(readings[: cells.with_demand], (0, cells.depots))
         missing = ~(np.isfinite(readings) & (readings >= 0))
         base = self._engine.without_surges(
             np.where(missing, seen[-1] if len(seen) else 0, readings)
@@ -167,6 +167,14 @@ class LiveSimulation(Simulation):
     def deliver(self, step: int, cell: int, value: float) -> bool:
         """Hand in a reading that was missing, and say whether it was. The accounts stay."""
         return 0 <= value < np.inf and self._update(Update(0, LATE, cell, step, float(value)))
+
+    def follow_log(self, updates: Iterable[Update]) -> None:
+        """Play a real fleet's `LOGGED` updates, each at its own moment or, if that has passed, now.
+
+        A truck that has had one heeds no order from then on.
+        """
+        self._engine.check_ready()
+        self._engine.tell(updates)
 
     def set_site(
         self, cell: int, loss: float, until: int | None = None, *, backhaul: bool = False

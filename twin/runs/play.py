@@ -1,13 +1,13 @@
 """Start a controller and ask it for orders, blaming it for its own failures."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from twin.control import Controller, Forecasting, Policy, build_controller, describe_failure
 from twin.errors import TwinError
-from twin.model import Grid, Observation, Order, World
+from twin.model import Grid, Observation, Order, Update, World
 from twin.sim import Engine
 from twin.trace import Batch, PolicyPeriod
 
@@ -49,19 +49,27 @@ def asks_to_wake(controller: Controller) -> bool:
     return getattr(controller, "wakes", False) is True
 
 
+def log_of(controller: Controller) -> Sequence[Update]:
+    """A real fleet's moves, if that is what the controller plays."""
+    return getattr(controller, "fleet_log", ())
+
+
 def period_of(policy: Policy, controller: Controller, world: World, first: int) -> PolicyPeriod:
     """What a trace says of a policy that takes over at step `first`."""
-    period = PolicyPeriod(first, policy.name, policy.to_json())
+    warnings = getattr(controller, "warnings", ())
+    said = isinstance(warnings, tuple) and all(isinstance(one, str) for one in warnings)
+    period = PolicyPeriod(first, policy.name, policy.to_json(), None, warnings if said else ())
     if not isinstance(controller, Forecasting):
         return period
     discount = 1.0 if isinstance(policy.spec.discount, str) else policy.spec.discount
     whole_steps = Grid.of_steps(world.timeline.step, controller.horizon, discount)
-    return period._replace(grid=controller.grid or whole_steps, warnings=(*controller.warnings,))
+    return period._replace(grid=controller.grid or whole_steps)
 
 
 def play(engine: Engine, controller: Controller) -> Iterator[Batch]:
     """Let a controller drive a bare engine to the end, with no trace and no timings."""
     engine.wakes = asks_to_wake(controller)
+    engine.follow(log_of(controller))
     while not engine.done:
         stop = min(engine.step + 256, engine.world.steps.stop)
         while engine.step < stop:

@@ -18,7 +18,7 @@ from twin.model import Briefing, Observation, Order, Reasoning, Records, World, 
 from twin.model.updates import met_by_fork
 from twin.runs.additions import from_then_on
 from twin.runs.generators import Generators
-from twin.runs.play import asks_to_wake, decide, finish, period_of, start_controller
+from twin.runs.play import asks_to_wake, decide, finish, log_of, period_of, start_controller
 from twin.runs.recorder import Recorder
 from twin.runs.retrace import Divergence, retrace
 from twin.scenario import Labels, Scenario, ScenarioLike, load_scenario
@@ -208,6 +208,7 @@ class Simulation:
             raise InputError(f"step takes a list of twin.Order, not {orders!r:.60}.")
         if self._recorder.header.policies[-1].spec is not self._manual.spec and not self.done:
             self._label(self._manual._replace(first=self._engine.step))
+            self._engine.follow(())
         try:
             self._advance(orders, 0.0, None)
         except OrderError as error:
@@ -382,6 +383,7 @@ class Simulation:
     def _play(self, controller: Controller, stop: int, advance: Callable[[int], None]) -> None:
         engine = self._engine
         shown, due = engine.step, 0.0
+        engine.follow(log_of(controller))
         if engine.woken_by and not engine.wakes:  # it was not written to be called inside a step
             self._advance((), 0.0, None)
         while engine.step < stop:

@@ -61,7 +61,7 @@ class Scenario:
         return super().__new__(cls)
 
     def __repr__(self) -> str:
-        cells, trucks = len(self.city.cells), self.spec.fleet.size
+        cells, trucks = self.city.cells.with_demand, self.spec.fleet.count
         return f"<Scenario {self.name!r}: {cells} cells, {trucks} trucks>"
 
     @classmethod
@@ -206,7 +206,7 @@ def _warn_of_slips(spec: ScenarioSpec, world: World) -> None:
     if (near := world.economics.neighbours) and not near.links.size:
         progress.warn("[neighbours] has no effect, as no cell has one. Check within_km or links.")
     for place, breakdown in enumerate(spec.breakdowns):
-        if breakdown.unit >= len(world.homes):
+        if isinstance(breakdown.unit, int) and breakdown.unit >= len(world.homes):
             progress.warn(f"breakdowns.{place} has no effect: trucks are numbered from 0.")
     if spec.latency and spec.latency.cloud is None and world.economics.offloads:
         progress.warn('The cloud is taken to be no time away. Set latency.cloud, as in "40ms".')
@@ -220,5 +220,12 @@ def _warn_of_slips(spec: ScenarioSpec, world: World) -> None:
         progress.warn(f"future.growth = {growth:g} is {growth:.0%} a year. For 5%, write 0.05.")
     for doubt in (*plain_among_rates(spec, world.timeline.step), *doubtful_lists(spec, world.city)):
         progress.warn(doubt)
-    if world.timing.slotted and (spec.fleet.setup or spec.fleet.packup or spec.travel.delay):
+    for name, kind in spec.truck_types.items():
+        if kind.names and len(kind.names) != kind.trucks:
+            key = f"fleet.types.{name}.count" if spec.fleet.types else "fleet.size"
+            progress.warn(
+                f"{key} is {kind.trucks}, with {len(kind.names)} names. The number holds."
+            )
+    works = any(kind.setup or kind.packup for kind in spec.truck_types.values())
+    if world.timing.slotted and (works or spec.travel.delay):
         progress.warn('Set-up, pack-up and trip delay count only with time.mode = "continuous".')

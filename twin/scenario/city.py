@@ -13,7 +13,7 @@ from twin import progress
 from twin.demand import milan
 from twin.demand.synthetic import synthetic_city
 from twin.errors import suggest
-from twin.model import DAY, MINUTE, Cells, City, Timeline, limits, to_moment
+from twin.model import DAY, MINUTE, Cells, City, Timeline, great_circle_km, limits, to_moment
 from twin.scenario.bursts import read_peaks, read_sample
 from twin.scenario.neighbours import read_links
 from twin.scenario.period import run_steps
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from twin.ingest.readings import DemandTable
 
 LARGEST_DEMAND = 1e30  # traces keep forecasts in single precision
+FARTHEST_DEPOT = 200  # km; beyond that, a slip is likelier
 
 
 def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
@@ -35,11 +36,11 @@ def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
     time = spec.time.model_dump(include={"start", "end", "step", "zone"})
     demand = spec.demand.model_dump(exclude={"export"} if spec.demand.file else {"export", "unit"})
     roads = spec.travel.model_dump(exclude={"delay"}), spec.closures
-    priced = bool(spec.travel.graph and spec.costs.per_km)
+    priced = bool(spec.travel.graph and spec.prices_distance)
     links = spec.neighbours and spec.neighbours.links
     files: list[object] = [links] if isinstance(links, str) else []
     files += [spec.bursts] if spec.bursts and spec.bursts.peak is None else []
-    return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced, files
+    return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced, files, spec.depots
 
 
 def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool = False) -> City:
@@ -68,6 +69,11 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
         demand = np.ascontiguousarray(demand[:, columns] * source.scale)
     if demand.max() > LARGEST_DEMAND:
         raise SettingError(("demand",), f"exceeds {LARGEST_DEMAND:g}. Lower demand.scale")
+    if spec.depots:
+        cells, demand = (
+            _with_depots(cells, spec.depots),
+            np.pad(demand, [(0, 0), (0, len(spec.depots))]),
+        )
     demand.flags.writeable = False
     run = timeline.start_of(steps.start), timeline.start_of(steps.stop)
     travel, detours, km = read_roads(spec, cells, timeline, run)
@@ -150,6 +156,19 @@ def _cells(
             problem = f"lacks the cell '{name}'. {suggest(name, spec.centres)}"
             raise SettingError(("cells", "centres"), problem)
     return Cells(tuple(names), np.array([spec.centres[name] for name in names])), columns
+
+
+def _with_depots(cells: Cells, depots: dict[str, list[float]]) -> Cells:
+    for name, point in depots.items():
+        if name in cells.names:
+            raise SettingError(("depots", name), "is a cell's name. A cell can be a home as it is")
+        km = 0 if cells.centres is None else great_circle_km(cells.centres, np.array(point)).min()
+        if km > FARTHEST_DEPOT:
+            progress.warn(
+                f"depots.{name} is {km:,.0f} km from the nearest cell. Is it [latitude, longitude]?"
+            )
+    centres = None if cells.centres is None else np.vstack([cells.centres, *depots.values()])
+    return Cells((*cells.names, *depots), centres, len(depots))
 
 
 def _read(file: str, names: list[str] | None, labels: Labels | None = None) -> Cells:

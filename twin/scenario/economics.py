@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import DAY, HOUR, NO_ROAD, City, Costs, Economics, Latency, great_circle_km, limits
+from twin.model import DAY, City, Economics, Latency, limits
+from twin.scenario.fleet import Roster
+from twin.scenario.money import annuity
 from twin.scenario.neighbours import build_neighbours
 from twin.scenario.per_cell import per_cell as per_cell
 from twin.scenario.schema import ScenarioSpec
-from twin.settings import SettingError, per_step
+from twin.settings import YEAR, SettingError
 
 
 class Upgrades(NamedTuple):
@@ -20,13 +22,22 @@ class Upgrades(NamedTuple):
     most: np.ndarray  # [cell]
     cost: np.ndarray  # [cell]: of one server for one step
     resources: np.ndarray  # [resource]: what one server adds
+    owned: np.ndarray  # [cell]: those of the installed that are paid for
+    purchase: np.ndarray  # [cell]: of one server, on top of `cost`
+    life: int | None
 
 
-def build_economics(spec: ScenarioSpec, city: City) -> Economics:
+def build_economics(spec: ScenarioSpec, city: City, roster: Roster) -> Economics:
+    """A truck in them is one of the largest type."""
+    _check_purchases(spec)
+
     def by_resource(key: str) -> np.ndarray:
         resources = spec.resources.items()
         columns = [per_cell(getattr(r, key), city, ("resources", n, key)) for n, r in resources]
-        return np.column_stack(columns)
+        table = np.column_stack(columns)
+        if key != "delay_weight":  # a depot has no prices, and so any servers will do
+            table[city.cells.with_demand :] = table[0]
+        return table
 
     def by_cell(table: str, key: str, default: float = np.nan) -> np.ndarray:
         return per_cell(getattr(getattr(spec, table), key, None), city, (table, key), default)
@@ -39,33 +50,33 @@ def build_economics(spec: ScenarioSpec, city: City) -> Economics:
             f"{fixed[cell, resource]:g} at {city.cells.names[cell]} is below the base of "
             f"{base[cell, resource]:g}. Raise fixed or lower base",
         )
-    step, costs, upgrades = city.timeline.step, spec.costs, upgrades_of(spec, city)
-    prices = (
-        *(costs.idle, costs.transit, costs.operational),
-        costs.transit if costs.setup is None else costs.setup,
-        costs.transit if costs.packup is None else costs.packup,
-        costs.idle if costs.broken is None else costs.broken,
+    upgrades, truck = upgrades_of(spec, city), roster.fleet.largest
+    paying_off = (
+        annuity(upgrades.purchase, upgrades.life, spec.discount) * city.timeline.step / YEAR
     )
     unlimited = spec.offload is not None and spec.offload.limit is None
     offload_limit = by_cell("offload", "limit", np.inf if unlimited else 0)
     economics = Economics(
         fixed=fixed + np.outer(upgrades.installed, upgrades.resources),
-        unit=_truck(spec),
+        unit=roster.largest * _truck(spec),
         base=base,
         per_demand=by_resource("per_demand"),
         delay_weight=by_resource("delay_weight"),
         utility_floor=by_cell("economics", "utility_floor"),
         penalty=by_cell("economics", "penalty"),
-        costs=Costs(*(per_step(price, step) for price in prices)),
+        costs=truck.costs,
         offload_limit=offload_limit,
         offload_cost=by_cell("offload", "cost", np.nan if spec.offload else 0),
         bays=by_cell("cells", "bays", limits.UNITS).astype(np.int64),
-        ownership=per_step(costs.ownership or 0.0, step),
-        upkeep=float(upgrades.installed @ upgrades.cost),
-        trip_cost=costs.per_km * _kilometres(spec, city) if costs.per_km else None,
+        ownership=truck.ownership,
+        annuity=truck.annuity,
+        upkeep=float(
+            upgrades.installed @ upgrades.cost + (upgrades.installed - upgrades.owned) @ paying_off
+        ),
+        trip_cost=truck.fares,
         neighbours=build_neighbours(spec.neighbours, city),
         late=by_cell("economics", "late", np.nan if spec.economics.late is not None else 0),
-        per_km=costs.per_km or 0.0,
+        per_km=truck.per_km,
     )
     economics = replace(economics, latency=_latency(spec, economics, city))
     for array in vars(economics).values():
@@ -78,17 +89,42 @@ def upgrades_of(spec: ScenarioSpec, city: City) -> Upgrades:
     """With no `[upgrade]`, no cell can have any."""
     if (upgrade := spec.upgrade) is None:
         none = np.zeros(len(city.cells), dtype=np.int64)
-        return Upgrades(none, none, none.astype(float), 0 * _truck(spec))
-    installed = per_cell(upgrade.cells, city, ("upgrade", "cells"), 0).astype(np.int64)
+        return Upgrades(none, none, none.astype(float), 0 * _truck(spec), none, 0.0 * none, None)
+    owned = per_cell(upgrade.owned, city, ("upgrade", "owned"), 0).astype(np.int64)
+    installed = np.maximum(
+        per_cell(upgrade.cells, city, ("upgrade", "cells"), 0).astype(np.int64), owned
+    )
     most = per_cell(upgrade.most, city, ("upgrade", "most"), limits.UNITS).astype(np.int64)
     if len(over := np.flatnonzero(installed > most)):
         raise SettingError(
-            ("upgrade", "cells"),
+            ("upgrade", "owned" if owned[over[0]] > most[over[0]] else "cells"),
             f"{installed[over[0]]} at {city.cells.names[over[0]]} is more than upgrade.most allows "
             f"there, {most[over[0]]}. Lower the one or raise the other",
         )
-    cost = per_cell(upgrade.cost, city, ("upgrade", "cost"))
-    return Upgrades(installed, most, cost, upgrade.size * _truck(spec))
+    cost, purchase = (
+        per_cell(getattr(upgrade, key) or 0.0, city, ("upgrade", key))
+        for key in ("cost", "purchase")
+    )
+    return Upgrades(
+        installed, most, cost, upgrade.size * _truck(spec), owned, purchase, upgrade.life
+    )
+
+
+def _check_purchases(spec: ScenarioSpec) -> None:
+    tables: dict[tuple[str, ...], Any] = {("upgrade",): spec.upgrade} if spec.upgrade else {}
+    for name, kind in spec.truck_types.items():
+        tables[("fleet", "types", name, "costs") if spec.fleet.types else ("costs",)] = kind.costs
+    bought = {key: table for key, table in tables.items() if table.purchase is not None}
+    for key, table in bought.items():
+        if table.life is None:
+            problem = 'needs a life to be spread over. Add one beside it, as in life = "8year"'
+            raise SettingError((*key, "purchase"), problem)
+    if spec.money and spec.money.budget is not None and not bought:
+        raise SettingError(
+            ("money", "budget"),
+            "limits purchases, and nothing has a purchase price. Give costs.purchase or "
+            "upgrade.purchase, each with its life",
+        )
 
 
 def plain_among_rates(spec: ScenarioSpec, step: int) -> Iterator[str]:
@@ -97,7 +133,9 @@ def plain_among_rates(spec: ScenarioSpec, step: int) -> Iterator[str]:
         f"{table}.{key}": price
         for table in ("economics", "costs", "upgrade", "offload", "neighbours")
         for key, price in getattr(spec, table) or ()
-        if price and key != "per_km" and (key == "cost" or table in ("economics", "costs"))
+        if price
+        and key not in ("per_km", "purchase", "life")
+        and (key == "cost" or table in ("economics", "costs"))
     }
     plain = {key: price for key, price in prices.items() if isinstance(price, float)}
     if sum(isinstance(price, str) for price in prices.values()) > len(plain):
@@ -130,12 +168,3 @@ def _latency(spec: ScenarioSpec, economics: Economics, city: City) -> Latency | 
 
 def _truck(spec: ScenarioSpec) -> np.ndarray:
     return np.array([resource.unit for resource in spec.resources.values()], dtype=float)
-
-
-def _kilometres(spec: ScenarioSpec, city: City) -> np.ndarray:
-    """`[from, to]`: along the road graph, or else straight, or else by the trip's time."""
-    if city.km is not None:
-        return city.km
-    if (centres := city.cells.centres) is not None:
-        return great_circle_km(centres[:, None], centres)
-    return np.where(city.travel < NO_ROAD, city.travel / HOUR * spec.travel.speed, 0)

@@ -10,6 +10,7 @@ from twin.model import (
     Breakdown,
     City,
     Disturbances,
+    Fleet,
     Jam,
     Lag,
     Stream,
@@ -27,7 +28,7 @@ Span = tuple[int, int]
 
 
 def draw_disturbances(
-    spec: ScenarioSpec, city: City, run: Span, joins: Sequence[int], seed: int
+    spec: ScenarioSpec, city: City, run: Span, fleet: Fleet, joins: Sequence[int], seed: int
 ) -> Disturbances:
     """`joins[unit]` is the moment at which each unit joins the fleet."""
 
@@ -40,10 +41,15 @@ def draw_disturbances(
             return chosen(names, city.cells)
 
     breakdowns = []
+    left_out = [n for kind in spec.truck_types.values() for n in (kind.names or [])[kind.trucks :]]
     for n, declared in enumerate(spec.breakdowns):
         start, end = span(declared, "breakdowns", n)
-        if declared.unit < len(joins):  # a smaller fleet, as `twin size` tries, lacks that unit
-            breakdowns.append(Breakdown(max(start, joins[declared.unit]), end, declared.unit))
+        with at("breakdowns", n, "unit"):
+            unit = declared.unit
+            if isinstance(unit, str):
+                unit = len(joins) if unit in left_out else fleet.number(unit)
+        if unit < len(joins):  # a smaller fleet, as `twin size` tries, lacks that unit
+            breakdowns.append(Breakdown(max(start, joins[unit]), end, unit))
     if spec.random_breakdowns:
         breakdowns += _failures(spec.random_breakdowns, joins, run, seed)
     blackouts = [

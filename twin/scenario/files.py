@@ -36,6 +36,7 @@ SCENARIOS = Dialect(
         ("bursts",): ("sample", "peaks", "peak"),
     },
     other_files="If it holds demand, make a scenario of it first: twin init {path} --out my-city",
+    replaces={("fleet", "types"): ("size", "names"), ("fleet", "names"): ("size",)},
 )
 SCENARIOS.register(ScenarioSpec)
 

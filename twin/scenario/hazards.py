@@ -218,7 +218,7 @@ class RandomOutagesSpec(RandomEvents[OutageSpec]):
 
 
 class BreakdownSpec(Window):
-    unit: int = Field(ge=0)
+    unit: Annotated[int, Field(ge=0)] | str
 
 
 class RandomBreakdownsSpec(Settings):

@@ -17,7 +17,14 @@ from twin.scenario.schema import ScenarioSpec
 from twin.settings import YEAR, SettingError, parse_duration, per_step
 from twin.settings.rates import is_rate
 
-PRICED = ("economics.", "costs.", "upgrade.cost", "offload.cost", "neighbours.cost")
+PRICED = (
+    "economics.",
+    "costs.",
+    "upgrade.cost",
+    "upgrade.purchase",
+    "offload.cost",
+    "neighbours.cost",
+)
 
 
 @dataclass(frozen=True)
@@ -103,8 +110,8 @@ def _unchanged(guesses: Any, table: Any, path: tuple[str, ...]) -> Iterator[str]
         guess, key = {inner[0]: guess} if inner else guess, (*path, name)
         if name not in held:
             raise SettingError(("assumed", *key), f"unknown key. {suggest(name, held)}")
-        if isinstance(held[name], BaseModel) or key == ("resources",):
-            yield from _unchanged(guess, held[name], key)
+        if isinstance(held[name], BaseModel) or key in (("resources",), ("fleet", "types")):
+            yield from _unchanged(guess, held[name] or {}, key)
         elif _holds(held[name], guess):
             yield ".".join(key)
 

@@ -27,7 +27,7 @@ def read_roads(
         from twin.scenario.graph import RoadGraph
 
         graph = RoadGraph(Path(travel.graph), travel.speed, cells)
-        network, km = graph.times, graph.km() if spec.costs.per_km else None
+        network, km = graph.times, graph.km() if spec.prices_distance else None
     else:
         network = _direct_roads(travel, cells)
     spans = []

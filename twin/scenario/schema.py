@@ -1,6 +1,5 @@
 """The keys of a scenario file. docs/scenarios.md describes each."""
 
-import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -20,18 +19,16 @@ from twin.scenario.hazards import (
     Share,
     SurgeSpec,
     TelemetrySpec,
-    TimeOfDay,
     TrafficSpec,
     at_most_one,
     percent,
 )
+from twin.scenario.vehicles import CostsSpec, FleetSpec, TruckTypeSpec, Units, label
 from twin.settings import (
     Amount,
-    Duration,
     Length,
     Milliseconds,
     Moment,
-    Name,
     Names,
     Price,
     Settings,
@@ -45,6 +42,12 @@ def _share(growth: float) -> float:
     return growth
 
 
+def _rate(discount: float) -> float:
+    if not 0 <= discount < 1:
+        raise ValueError("should be a share from 0 to below 1, such as 0.08 for 8% a year")
+    return discount
+
+
 def _ratio(peak: float) -> float:
     if peak < 1:
         raise ValueError("should be 1 or more, as a peak is never below its mean")
@@ -54,35 +57,12 @@ def _ratio(peak: float) -> float:
 Ratio = Annotated[float, AfterValidator(_ratio)]
 PerCell = Amount | dict[str, Amount] | list[Amount]
 """One value for all cells, a table by name with an optional `default`, or a list in cell order."""
-Units = Annotated[int, Field(ge=0, le=limits.UNITS)]
 PricePerCell = Price | dict[str, Price] | list[Price]
 CountPerCell = Units | dict[str, Units] | list[Units]
 Growth = Annotated[float, Field(gt=-1), BeforeValidator(percent), AfterValidator(_share)]
-Hours = Annotated[list[TimeOfDay], Field(min_length=2, max_length=2)]
 
 
-def _label(text: str) -> str:
-    if not (0 < len(text.strip()) <= 40 and text.isprintable()):
-        raise ValueError("should be a short label on one line, of 1 to 40 characters")
-    return text.strip()
-
-
-def _windows(hours: Any) -> Any:
-    """One window needs no outer brackets, and may be written as "06:00-22:00"."""
-    windows = [
-        re.split(r"\s*[-\u2013]\s*", one) if isinstance(one, str) else one
-        for one in (hours if isinstance(hours, list) else [hours])
-    ]
-    if all(isinstance(one, list) and len(one) == 2 for one in windows):
-        return windows
-    if isinstance(hours, list) and len(hours) == 2 and not isinstance(hours[0], list):
-        return [hours]
-    raise ValueError(
-        'should be two times of day, as in ["06:00", "22:00"], or a list of such pairs'
-    )
-
-
-Label = Annotated[str, AfterValidator(_label)]
+Label = Annotated[str, AfterValidator(label)]
 
 
 class TimeSpec(Settings):
@@ -145,26 +125,26 @@ class EconomicsSpec(Settings):
     late: PricePerCell | None = None
 
 
-class CostsSpec(Settings):
-    operational: Price
-    transit: Price
-    idle: Price = 0.0
-    setup: Price | None = None
-    packup: Price | None = None
-    broken: Price | None = None
-    ownership: Price | None = None
-    per_km: Amount | None = None
-
-
 class MoneySpec(Settings):
     currency: Label | None = None
+    discount: Annotated[float, BeforeValidator(percent), AfterValidator(_rate)] | None = None
+    budget: Amount | None = None
 
 
 class UpgradeSpec(Settings):
     size: float = Field(1.0, gt=0, le=1e6)
-    cost: PricePerCell
+    cost: PricePerCell | None = None
     cells: CountPerCell = {}
     most: CountPerCell | None = None
+    owned: CountPerCell | None = None
+    purchase: PerCell | None = None
+    life: Length | None = None
+
+    @model_validator(mode="after")
+    def _priced(self) -> Self:
+        if self.cost is None and self.purchase is None:
+            raise ValueError("needs a cost, or a purchase and its life")
+        return self
 
 
 class OffloadSpec(Settings):
@@ -215,23 +195,6 @@ class FutureSpec(Settings):
     history: Length = 56 * DAY
 
 
-class ReinforcementSpec(Settings):
-    start: Moment
-    units: Units = 1
-    cell: Name | None = None
-
-
-class FleetSpec(Settings):
-    size: Units
-    start: Names | None = Field(None, min_length=1)
-    setup: Duration = 0
-    packup: Duration = 0
-    driving_hours: Annotated[list[Hours], BeforeValidator(_windows), Field(min_length=1)] | None = (
-        None
-    )
-    reinforcements: list[ReinforcementSpec] = []
-
-
 class TravelSpec(Settings):
     speed: float = Field(15.0, ge=0.01)
     matrix: str | None = None
@@ -260,6 +223,7 @@ class ScenarioSpec(Settings):
     economics: EconomicsSpec
     costs: CostsSpec
     fleet: FleetSpec
+    depots: dict[str, Point] | None = None
     money: MoneySpec | None = None
     upgrade: UpgradeSpec | None = None
     offload: OffloadSpec | None = None
@@ -280,3 +244,16 @@ class ScenarioSpec(Settings):
     closures: list[ClosureSpec] = []
     telemetry: list[TelemetrySpec] = []
     order_delays: list[OrderDelaySpec] = []
+
+    @property
+    def truck_types(self) -> dict[str, TruckTypeSpec]:
+        """Each type with all its keys. A fleet with no types has one, "truck"."""
+        return self.fleet.filled(self.costs)
+
+    @property
+    def discount(self) -> float:
+        return (self.money and self.money.discount) or 0.0
+
+    @property
+    def prices_distance(self) -> bool:
+        return any(kind.costs.per_km for kind in self.truck_types.values())

@@ -33,6 +33,7 @@ class Dialect:
     paths: dict[Key, str]  # keys that name a file, whenever their value contains this text
     alternatives: dict[Key, tuple[str, ...]] = field(default_factory=dict)  # one ousts the others
     other_files: str = ""  # what to do with a `{path}` that is no TOML at all
+    replaces: dict[Key, tuple[str, ...]] = field(default_factory=dict)  # these keys beside it
 
     def register(self, schema: type[Settings]) -> None:
         """Let errors in the other kind of file point to this one's keys."""
@@ -165,6 +166,9 @@ class Document:
             elif any(name in new for name in rivals):
                 for name in set(rivals) - set(new):
                     old.pop(name, None)
+            for name in new:
+                for replaced in self.dialect.replaces.get((*at, name), ()):
+                    old.pop(replaced, None)
         for name, value in new.items():
             place: Any = _index(old, name, at, source) if isinstance(old, list) else name
             key = (*at, place)

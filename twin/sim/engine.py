@@ -1,13 +1,14 @@
 """The engine, from one decision to the next."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from twin.errors import TwinError
 from twin.model import WAKE_CAUSES, Observation, Order, Records, Update, World
-from twin.model.updates import LATE, MISSING, SITE
+from twin.model.updates import LATE, LOGGED, MISSING, RELEASED, SITE, from_then_on
 from twin.sim.agenda import Agenda, Part
+from twin.sim.crews import Crews
 from twin.sim.disturbances import Playback
 from twin.sim.ledger import Ledger
 from twin.sim.orders import Checked, OrderError, checked
@@ -32,18 +33,24 @@ class Engine(Part):
         self.world, self.step, self.wakes = world, world.steps.start, wakes
         self.woken_by: tuple[str, ...] = ()
         self.fed = self.waiting = False
-        self._recalled = 0  # of the world's updates
+        self._told: tuple[Update, ...] = ()  # to be played, each at its time, from `_next` on
+        self._next = 0
+        self._log: Sequence[Update] = ()  # the fleet's, if it follows one
         agenda = self._agenda = Agenda(world.start)
         ledger = self._ledger = Ledger(agenda, world)
         roads = self._roads = Roads(world)
         self._telemetry = Telemetry(agenda, world)
         self._streams = DemandStreams(agenda, world)
         self._before: np.ndarray | None = None  # the last step's demand before surges
-        self._trucks = [Truck(agenda, world, ledger, roads, n) for n in range(len(world.homes))]
+        crews = self._crews = Crews(agenda, ledger, world.fleet.crews)
+        self._trucks = [
+            Truck(agenda, world, ledger, roads, crews, n) for n in range(len(world.homes))
+        ]
+        self._largest = world.fleet.types.index(world.fleet.largest)
         self._playback = Playback(agenda, world, ledger, roads, self._trucks)
         self._playback.begin_due()
         agenda.run_due()
-        self.recall(world)
+        self.tell(world.updates)
 
     @property
     def now(self) -> int:
@@ -58,11 +65,12 @@ class Engine(Part):
         if outages := self._playback.outages:
             economics = economics.during(outages, self._agenda.now)
         demand, age, missing = self._telemetry.seen(self.step)
+        units = tuple([truck.state() for truck in self._trucks if truck.mode is not None])
         return Observation(
             demand,
             age,
-            tuple([truck.state() for truck in self._trucks if truck.mode is not None]),
-            self._roads.moves[0].steps,
+            units,
+            self._roads.moves[self._largest].steps,
             economics,
             self._playback.announced,
             city.cells,
@@ -71,7 +79,7 @@ class Engine(Part):
             self.woken_by,
             self._roads.expected,
             world.timing,
-            world.fleet,
+            world.fleet if len(units) == len(self._trucks) else world.fleet.first(len(units)),
             missing,
             outages,
             world.economics,
@@ -125,6 +133,8 @@ class Engine(Part):
         demand, self._before = ledger.close_step(base, path), base
         self._telemetry.report(step, demand, self._playback.blackouts, missing)
         self.step, self.woken_by, self.waiting = step + 1, (), False
+        if self._told:
+            self._play_due()
 
     def update(self, update: Update) -> bool:
         """Take a late reading, or a site's or truck's state. Say whether it changed anything."""
@@ -136,13 +146,24 @@ class Engine(Part):
             changed = self._trucks[update.unit].correct(update)
         if changed:
             self._ledger.updates.append(update)
+            self._assign_crews()
         return changed
 
-    def recall(self, world: World) -> None:
-        """Go on in this world, being told again what a live run was told in it."""
-        self.world = world
-        for update in self._recall_due(missing=False):
-            self.update(update)
+    def tell(self, updates: Iterable[Update]) -> None:
+        """Play updates, each at its own moment. Those that are due are played at once."""
+        coming = [one._replace(time=max(one.time, self.now)) for one in updates]
+        self._told = tuple(sorted([*self._told[self._next :], *coming], key=lambda one: one.time))
+        self._next = 0
+        self._play_due()
+
+    def follow(self, log: Sequence[Update]) -> None:
+        """From now on the trucks in a log do as it says, and all others heed orders."""
+        if log is self._log or not (log or self._log):
+            return
+        self._log, coming = log, self._told[self._next :]
+        self._told, self._next = tuple(one for one in coming if one.kind != LOGGED), 0
+        released = [Update(self.now, RELEASED, -1, unit=truck.index) for truck in self._trucks]
+        self.tell([*released, *from_then_on(log, self.now)])
 
     def continue_in(self, world: World) -> None:
         """Go on in a world that has the same past, and meet what begins in it after now."""
@@ -162,32 +183,42 @@ class Engine(Part):
             while self._ledger.queue:
                 self._trucks[self._ledger.queue.pop(0)].claim_bay()
             agenda.alerts.clear()
+            if self._crews.queue:
+                self._crews.note_waits()
             coming = min(agenda.run_due(), playback.next_moment)
+            if self._next < len(self._told):
+                coming = min(coming, self._told[self._next].time)
             agenda.now = end if coming >= end else int(coming)
             if world.redraws:  # what precedes a moment's decision belongs to its past
                 self._roads.seed = world.seed_at(agenda.now - 1)
             if coming <= end:
                 playback.begin_due()
                 agenda.run_due()
+                self._assign_crews()
             if agenda.now == end:
                 break
+            self._play_due()
             if self.wakes and agenda.alerts:
                 self.woken_by = tuple(cause for cause in WAKE_CAUSES if cause in agenda.alerts)
                 return
         if self.fed:
             self.waiting = True
-        elif world.updates:
-            missing = [update.cell for update in self._recall_due(missing=True)]
-            self.close_step(world.city.demand[self.step], missing)
-            self.recall(world)
         else:
-            self.close_step(world.city.demand[self.step], [])
+            missing = [update.cell for update in self._due(missing=True)] if self._told else []
+            self.close_step(world.city.demand[self.step], missing)
 
-    def _recall_due(self, *, missing: bool) -> Iterator[Update]:
+    def _assign_crews(self) -> None:
+        if self._crews.queue:
+            self._crews.assign(lambda truck: self._trucks[truck].get_crew())
+
+    def _play_due(self) -> None:
+        for update in self._due(missing=False):
+            self.update(update)
+
+    def _due(self, *, missing: bool) -> Iterator[Update]:
         """At one moment, what is missing from the step that ends comes before all else."""
-        updates = self.world.updates
-        while self._recalled < len(updates) and (one := updates[self._recalled]).time <= self.now:
+        while self._next < len(self._told) and (one := self._told[self._next]).time <= self.now:
             if (one.kind == MISSING) != missing:
                 return
-            self._recalled += 1
+            self._next += 1
             yield one

@@ -45,10 +45,11 @@ def _check(order: Order, world: World, trucks: Sequence[Truck], now: int) -> Che
         raise ValueError("that is no twin.Order. Give a list of Order(unit, cell, serve).")
     cells = world.cells
     try:
-        unit = index(order.unit)
+        name: Any = order.unit
+        unit = world.fleet.number(name) if isinstance(name, str) else index(name)
         cell = cells.index(order.cell) if isinstance(order.cell, str) else index(order.cell)
     except TypeError:
-        raise ValueError("give the truck's index, and the cell's index or name.") from None
+        raise ValueError("give the truck's and the cell's index or name.") from None
     if not 0 <= unit < len(trucks) or trucks[unit].mode is None:
         raise ValueError(f"there is no truck {unit}. Use those of observation.units.")
     if not 0 <= cell < len(cells):

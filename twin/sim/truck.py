@@ -18,7 +18,9 @@ from twin.model import (
     Update,
     World,
 )
+from twin.model.updates import LOGGED, RELEASED
 from twin.sim.agenda import Agenda, Life, Process
+from twin.sim.crews import Crews
 from twin.sim.ledger import Ledger
 from twin.sim.roads import Roads
 
@@ -26,7 +28,7 @@ from twin.sim.roads import Roads
 class _Stage(NamedTuple):
     """A part of carrying out an order."""
 
-    mode: int | None  # None while the order is on its way, and the truck goes on as it was
+    mode: int | None  # None while the order is on its way or waits for a crew, and all goes on
     duration: int
     expected: int  # what the operator takes the duration to be
     cost: float = 0.0  # of its distance
@@ -36,11 +38,13 @@ class Truck(Process):
     """An order becomes a list of stages. A breakdown stops their clock until the repair."""
 
     def __init__(
-        self, agenda: Agenda, world: World, ledger: Ledger, roads: Roads, index: int
+        self, agenda: Agenda, world: World, ledger: Ledger, roads: Roads, crews: Crews, index: int
     ) -> None:
         super().__init__(agenda)
-        self._ledger, self._roads = ledger, roads
+        self._ledger, self._roads, self._crews = ledger, roads, crews
         self._type, self._bays = world.fleet.trucks[index].type, world.economics.bays
+        self._home, self._away = world.fleet.trucks[index].home, False
+        self._logged = False  # whether it follows a log, and so heeds no order, crew or breakdown
         self.index = index
         self.cell = world.homes[index]
         self.mode: int | None = None  # until it joins the fleet
@@ -90,6 +94,11 @@ class Truck(Process):
         ready_at: int | None = now
         if self.mode == BROKEN:
             ready_in = ready_at = None
+        elif self.index in self._crews.queue:
+            ready_at = self._crews.expected_start(self.index) + sum(
+                one.expected for one in self._stages
+            )
+            ready_in = max(1, -((now - ready_at) // self._moves.step))
         elif self._stages:  # one that is overdue is expected at any moment
             ready_in = max(1, -((now - self._due) // self._moves.step))
             stage, *later = self._stages
@@ -108,6 +117,8 @@ class Truck(Process):
 
     def order(self, cell: int, serve: bool, at: int, lag: int) -> None:
         """Act at the moment `at`, or when next free. The order takes `lag` to reach the truck."""
+        if self._logged:
+            return
         self._waiting = None if (cell, serve) == self._goal else Order(self.index, cell, serve, at)
         self._arrives = self._agenda.now + lag
         if self.free:
@@ -115,23 +126,41 @@ class Truck(Process):
 
     def break_down(self, until: int) -> None:
         assert self.mode is not None
+        if self._logged:
+            return
         self._broke = self.mode, self._agenda.now
+        if self.index in self._crews.queue:  # it asks again once it is repaired
+            self._crews.leave(self.index)
+            self._ends = self._agenda.now
         self._enter(BROKEN)
         self.wake_at(until)
         self._agenda.alerts.add("breakdown")
 
     def correct(self, real: Update) -> bool:
-        """Take on a state that a live run was told of, and say whether that changed anything."""
+        """Take on a state that a live run or a log tells of. Say whether that changed anything."""
+        was_logged, self._logged = self._logged, real.kind == LOGGED
+        if real.kind == RELEASED:
+            if was_logged:
+                self._hold_crew()
+            return was_logged
         now, mode, cell = self._agenda.now, real.mode, self.cell if real.cell < 0 else real.cell
         goal = cell if real.destination < 0 else real.destination, bool(real.serve)
         ends = max(real.until, now + 1) if real.until >= 0 else None
-        as_it_was = (mode, cell) == (self.mode, self.cell)
+        as_it_was = (mode, cell) == (self.mode, self.cell) and self._logged == was_logged
         unsaid = mode in (IDLE, OPERATIONAL, BROKEN)
         if as_it_was and (mode == PACKUP and real.destination < 0):
             goal = self._goal
-        if as_it_was and (unsaid or (goal == self._goal and ends in (None, self._ends))):
+        same = as_it_was and (unsaid or (goal == self._goal and ends in (None, self._ends)))
+        if same and not self._logged:
             return False
-        self._ledger.log("corrected", self.index, cell, real.destination)
+        self._ledger.log(
+            "logged" if self._logged else "corrected", self.index, cell, real.destination
+        )
+        if self._logged and mode == TRANSIT:
+            fare = self._roads.fare(self._moves, cell, goal[0])
+            self._ledger.distance_cost += (
+                fare if real.value < 0 else real.value * self._moves.type.per_km
+            )
         self.cell, self._goal, self._waiting, self._stages = cell, goal, None, []
         self._heading = goal[0] if mode == TRANSIT else -1
         self._enter(mode)
@@ -144,7 +173,36 @@ class Truck(Process):
             self._stages = [_Stage(mode, left, left), *later]
             self._ends, self._due = now + left, now + sum(one.expected for one in self._stages)
         self.wake_at(self._ends if self._stages else None)
+        self._hold_crew()
         return True
+
+    def set_out(self) -> None:
+        """Begin its order, if roads, bays, driving hours and crews allow."""
+        (cell, serve), packs = self._goal, self.mode == OPERATIONAL
+        if self._cut_off:
+            self._lapse("no road")
+        elif serve and not self._bays[cell]:
+            self._lapse("no bay")
+        elif cell != self.cell and not self._moves.may_leave(self._agenda.now, packs):
+            self._lapse("driving hours")
+        else:
+            self._stages = self._expect()
+            work = self._due - self._agenda.now
+            if not self._stages or self._crews.take(self.index, self.cell, cell, work):
+                self._begin_stage()
+            else:
+                self._stages.insert(0, _Stage(None, 0, 0))
+
+    def get_crew(self) -> None:
+        self.set_out()
+        if not self._stages:
+            self._come_free()
+
+    def _hold_crew(self) -> None:
+        """A truck that is found at work has a crew, even one too many."""
+        self._crews.leave(self.index)
+        if self._stages and not self._logged:
+            self._crews.working[self.index] = self._due
 
     def claim_bay(self) -> None:
         """As a moment ends in which it found the bays full: serve if one is free now, or lapse."""
@@ -185,7 +243,7 @@ class Truck(Process):
             self._stages = [_Stage(None, lag, 0), *(() if self._cut_off else work)]
             self._begin_stage()
         else:
-            self._set_out()
+            self.set_out()
 
     def _expect(self) -> list[_Stage]:
         """The stages that lead to the goal from here and now, and so when it will be free."""
@@ -202,18 +260,6 @@ class Truck(Process):
         self._due = now + sum(stage.expected for stage in stages)
         return stages
 
-    def _set_out(self) -> None:
-        (cell, serve), packs = self._goal, self.mode == OPERATIONAL
-        if self._cut_off:
-            self._lapse("no road")
-        elif serve and not self._bays[cell]:
-            self._lapse("no bay")
-        elif cell != self.cell and not self._moves.may_leave(self._agenda.now, packs):
-            self._lapse("driving hours")
-        else:
-            self._stages = self._expect()
-            self._begin_stage()
-
     def _lapse(self, reason: str) -> None:
         self._ledger.log("order_lapsed", self.index, self.cell, self._goal[0], LAPSES.index(reason))
         self._stages, self._goal = [], (self.cell, self.mode == OPERATIONAL)
@@ -228,13 +274,14 @@ class Truck(Process):
                 self._enter(IDLE)
             return
         mode, duration, _, cost = self._stages[0]
-        if mode == TRANSIT and not self._moves.may_leave(self._agenda.now):  # it broke down packing
+        if mode == TRANSIT and not (self._logged or self._moves.may_leave(self._agenda.now)):
+            # It broke down as it packed up.
             self._lapse("driving hours")
             self._enter(IDLE)
             return
         if mode == TRANSIT:
             self._heading = cell
-            self._ledger.distance_cost += cost
+            self._ledger.distance_cost += cost * (not self._logged)
         elif mode == SETUP:
             self.cell, self._heading = cell, -1
         if mode is not None:
@@ -253,13 +300,14 @@ class Truck(Process):
 
     def _end_stage(self) -> None:
         if self._stages.pop(0).mode is None:
-            self._set_out()
+            self.set_out()
         else:
             self._begin_stage()
         if not self._stages:
             self._come_free()
 
     def _come_free(self) -> None:
+        self._crews.leave(self.index)
         self._take_waiting()
         if self.free:
             self._agenda.alerts.add("free")
@@ -276,4 +324,6 @@ class Truck(Process):
         ledger.in_mode[self._type * len(MODES) + mode] += 1
         if self._post is not None:
             ledger.serving[self._type, self._post] += 1
+        away = self._home is not None and (self._heading >= 0 or self.cell != self._home)
+        ledger.away, self._away = ledger.away + away - self._away, away
         ledger.log(MODES[mode], self.index, self.cell, self._heading)

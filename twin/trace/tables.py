@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from twin.errors import InputError, suggest
-from twin.model import COST_PARTS, EVENT_KINDS, LAPSES, MODES, STAGES, LatencyTally
+from twin.model import COST_PARTS, EVENT_KINDS, LAPSES, MODES, STAGES, Fleet, LatencyTally
 from twin.model.percentiles import PERCENTILES
 from twin.model.records import USUAL_PARTS
 from twin.trace.decisions import wakes
@@ -36,6 +36,8 @@ def table(
 
 def _labelled(trace: Reader, name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """With columns that keep the meaning of money and demand once a table has left its trace."""
+    if "unit" in frame:
+        return _with_trucks(trace.world.fleet, frame)
     if name not in BY_STEP:
         return frame
     labels = trace.scenario.labels
@@ -49,6 +51,15 @@ def _labelled(trace: Reader, name: str, frame: pd.DataFrame) -> pd.DataFrame:
     for column, text in marks.items():
         if text:
             frame[column] = pd.Series(text, frame.index, "string")
+    return frame
+
+
+def _with_trucks(fleet: Fleet, frame: pd.DataFrame) -> pd.DataFrame:
+    numbers, trucks = frame["unit"].fillna(-1).to_numpy(int), range(len(fleet.trucks))
+    if any(truck.name for truck in fleet.trucks):
+        frame["name"] = _named([fleet.name(truck) for truck in trucks], numbers)
+    if fleet.mixed:
+        frame["type"] = _named([fleet.type_of(truck).name for truck in trucks], numbers)
     return frame
 
 
@@ -151,6 +162,8 @@ def _steps(trace: Reader, steps: range) -> pd.DataFrame:
             "violations": (accounts.excess > 0).sum(axis=1),
             **{f"units_{mode}": n for mode, n in zip(MODES, accounts.units_in_mode.T, strict=True)},
             **{f"{stage}_ms": 1000 * s for stage, s in zip(STAGES, seconds.T, strict=True)},
+            **({"units_waiting": accounts.waiting} if trace.world.fleet.crews else {}),
+            **({"units_away": accounts.away} if trace.world.fleet.home_hours else {}),
             "fallbacks": trace.array("decisions/fallbacks", steps).sum(axis=1, dtype=int),
             **{f"cost_{part}": accounts.cost_parts[:, COST_PARTS.index(part)] for part in parts},
         }
@@ -175,7 +188,7 @@ def _forecasts(trace: Reader, steps: range) -> pd.DataFrame:
         3, -1
     )
     quantiles = trace.array("forecast/quantiles", steps).reshape(-1, len(LEVELS)).T
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "time": _starts(trace, step + steps.start),
             "lead": _steps_ahead(trace, steps)[step, lead],
@@ -185,6 +198,11 @@ def _forecasts(trace: Reader, steps: range) -> pd.DataFrame:
             **{f"q{100 * level:02.0f}": q for level, q in zip(LEVELS, quantiles, strict=True)},
             "guarded": trace.array("decisions/guarded", steps).ravel(),
         }
+    )
+    return (
+        frame[cell < trace.cells.with_demand].reset_index(drop=True)
+        if trace.cells.depots
+        else frame
     )
 
 

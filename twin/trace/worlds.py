@@ -29,7 +29,7 @@ def open_world(scenario: Scenario, first: int, stop: int | None, seed: int) -> W
     All but its steps is the same whatever the `stop`, so a finished run can be taken further.
     """
     city, fleet = scenario.city, scenario.spec.fleet
-    trucks = max(fleet.size + sum(more.units for more in fleet.reinforcements), 1)
+    trucks = max(fleet.count + sum(more.units for more in fleet.reinforcements), 1)
     most = min(LONGEST // city.timeline.step, limits.UNIT_STEPS // trucks, limits.STEPS - first)
     blank = replace(city, demand=np.broadcast_to(0.0, (first + most, len(city.cells))), drawn=None)
     time = scenario.spec.time.model_copy(update={"end": None})
@@ -55,7 +55,7 @@ def redrawn(scenario: Scenario, world: World, moment: int, seed: int) -> World:
     sound = [max(timeline.start_of(step), moment + 1) for step in world.joins]
     for one in broken:
         sound[one.unit] = max(sound[one.unit], one.end + 1)
-    new = draw_disturbances(scenario.spec, city, (world.start, world.end), sound, seed)
+    new = draw_disturbances(scenario.spec, city, (world.start, world.end), world.fleet, sound, seed)
     happen = replace(old, breakdowns=broken + new.breakdowns)
     for kind in ("surges", "outages"):
         known = [one for one in getattr(old, kind) if one.known_at <= moment]
