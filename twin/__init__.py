@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from twin.control.policy import policy as policy
     from twin.errors import InputError as InputError
     from twin.errors import TwinError as TwinError
+    from twin.forecast import Context as Context
+    from twin.forecast import Quantiles as Quantiles
     from twin.forecast.own import Forecaster as Forecaster
     from twin.model import Assessment as Assessment
     from twin.model import Briefing as Briefing
@@ -41,11 +43,11 @@ if TYPE_CHECKING:
     from twin.starter import init as init
     from twin.study import Probe as Probe
     from twin.study import bound as bound
-    from twin.study import compare as compare
     from twin.study import score_forecasts as score_forecasts
-    from twin.study import size as size
-    from twin.study import stress as stress
+    from twin.study.compare import compare as compare
     from twin.study.invest import invest as invest
+    from twin.study.size import size as size
+    from twin.study.stress import stress as stress
     from twin.trace import Result as Result
     from twin.trace import Trace as Trace
     from twin.trace import open_trace as open_trace
@@ -54,6 +56,7 @@ _HOMES = {
     "control": "Controller Policy",
     "control.policy": "policy",
     "errors": "InputError TwinError",
+    "forecast": "Context Quantiles",
     "forecast.own": "Forecaster",
     "model": "Assessment Briefing Dispatch Economics Forecast Mode Observation Order Plan Summary",
     "plan": "Planner",

@@ -2,6 +2,7 @@
 
 from twin.model import limits
 from twin.model.bursts import Bursts
+from twin.model.calendar import Calendar
 from twin.model.cells import Cells, great_circle_km
 from twin.model.chance import Stream, check_seed
 from twin.model.decision import Assessment, Dispatch, Forecast, Grid, Plan, Reasoning
@@ -48,6 +49,7 @@ from twin.model.records import (
     Accounts,
     Records,
 )
+from twin.model.schedule import Schedule
 from twin.model.summary import FALLBACKS, STAGES, Summary, Tally
 from twin.model.timeline import DAY, HOUR, MINUTE, Timeline, to_moment
 from twin.model.timing import NO_ROAD, Timing, whole_steps
@@ -83,6 +85,7 @@ __all__ = [
     "Breakdown",
     "Briefing",
     "Bursts",
+    "Calendar",
     "Cells",
     "City",
     "Conditions",
@@ -110,6 +113,7 @@ __all__ = [
     "Plan",
     "Reasoning",
     "Records",
+    "Schedule",
     "Service",
     "Stream",
     "Summary",

@@ -59,13 +59,17 @@ class Bursts:
             history = np.ones((EXAMPLES, history.shape[1]))
         most = min(14 * self.steps_per_day, RECENT_VALUES // (self.count * history.shape[1]))
         steps = range(len(history))[-max(most, EXAMPLES) :]
-        known = replace(self, peaks=None if self.peaks is None else self.peaks[: len(history)])
+        known = self.known_by(len(history))
         means = history[steps.start :, None]
         path = known.path(history, steps)
         ratios = np.divide(path, means, out=np.ones(path.shape), where=means > 0)
         busiest = np.argsort(-means, axis=0, kind="stable")[: max(EXAMPLES, len(steps) // 10)]
         spread = np.linspace(0, len(busiest) - 1, EXAMPLES).round().astype(int)
         return np.take_along_axis(ratios, busiest[spread], axis=0)
+
+    def known_by(self, step: int) -> Self:
+        """Without the peaks of that step and later ones."""
+        return self if self.peaks is None else replace(self, peaks=self.peaks[: max(step, 1)])
 
     def redrawn(self, demand: np.ndarray, first: int, seed: int) -> Self:
         """With another seed from step `first` on, where `demand` is about to be replaced."""

@@ -40,6 +40,8 @@ class Briefing:
     fleet: Fleet = field(default_factory=Fleet)
     bursts: np.ndarray | None = None
     """`[example, moment, cell]`: demand within a busy step, over its mean. None if it is flat."""
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)
+    """`[demand.covariates]` by name, each `[step]`. They are known ahead."""
 
     def __post_init__(self) -> None:
         vars(self)["fleet"] = self.fleet.fitted(self.units, self.timing, self.economics)

@@ -1,10 +1,12 @@
 """Time. A moment is an integer of milliseconds since 1970 UTC, so the clock never drifts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+
+from twin.model.calendar import Calendar
 
 MINUTE = 60_000
 HOUR = 60 * MINUTE
@@ -32,6 +34,7 @@ class Timeline:
     origin: int
     step: int
     zone: str
+    calendar: Calendar = field(default_factory=Calendar, repr=False, compare=False)
 
     @property
     def steps_per_day(self) -> int:

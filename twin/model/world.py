@@ -33,6 +33,8 @@ class City:
     links: np.ndarray | None = None  # [cell, rank]: neighbours, if a file lists them
     sample: np.ndarray | None = None  # as in Bursts
     peaks: np.ndarray | None = None
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)  # each [step], known ahead
+    imagined: dict[int, np.ndarray] = field(default_factory=dict)  # by redraw: the demand from then
 
 
 class Conditions(NamedTuple):
@@ -140,6 +142,7 @@ class World:
             timing=self.timing,
             free_flow=self.city.travel.copy(),
             fleet=self.fleet,
+            covariates=self.city.covariates,
             bursts=self.bursts and self.bursts.examples(history),
         )
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -74,6 +75,13 @@ class Recorder:
         """Go on in the file of a trace that holds all steps so far."""
         self._writer = TraceWriter(trace.path, self.header, self._city, overwrite=True, past=trace)
         self._out, self._file = str(trace.path), trace.reopener()
+
+    @property
+    def imagines(self) -> bool:
+        return bool(self._city.imagined)
+
+    def keep_imagined(self, redraw: int, demand: np.ndarray) -> None:
+        self._city = replace(self._city, imagined=self._city.imagined | {redraw: demand})
 
     def revise(self, header: Header) -> None:
         self.header = header

@@ -13,6 +13,7 @@ import numpy as np
 
 from twin import progress
 from twin.control import Controller, Forecasting, Policy, PolicyLike, load_policy
+from twin.control.outlook import imagined_demand
 from twin.errors import InputError, TwinError
 from twin.model import Briefing, Observation, Order, Reasoning, Records, World, check_seed
 from twin.model.updates import met_by_fork
@@ -244,9 +245,10 @@ class Simulation:
     ) -> Self:
         """An independent simulation with the same past, which meets the same future.
 
-        With a `seed`, the surges, breakdowns, trips and drawn demand that have not yet begun or
-        been announced are drawn afresh. A copy has its own copy of the policy in charge, and
-        writes no file unless it is given its own `out`.
+        With a `seed`, the random surges, faults, trips, bursts and drawn demand that have not yet
+        begun or been announced are drawn afresh. Recorded demand and declared events stay, so a
+        controller that looks ahead should use `imagine`. A copy has its own copy of the policy in
+        charge, and writes no file unless it is given its own `out`.
         """
         self._check_still()
         other = object.__new__(type(self))
@@ -259,7 +261,18 @@ class Simulation:
                 own = copy.deepcopy(in_charge.controller, memo)
                 other._in_charge = in_charge._replace(controller=own)
         if seed is not None:
-            other._redraw(check_seed(seed))
+            other._redraw(check_seed(seed), blind=self._recorder.imagines)
+        other.write_to(out, force=force)
+        return other
+
+    def imagine(self, seed: int = 0, *, out: str | Path | None = None, force: bool = False) -> Self:
+        """A copy that knows only what a controller knows now. Each seed gives another future.
+
+        Its demand is drawn from the readings so far. Of coming surges and faults it meets those
+        that are announced, and random ones. Faults that came unannounced end by chance.
+        """
+        other = self.copy()
+        other._redraw(check_seed(seed), blind=True)
         other.write_to(out, force=force)
         return other
 
@@ -442,9 +455,18 @@ class Simulation:
             raise InputError(f"until={when} has passed: it is now {self.time.isoformat()}.")
         return min(step, steps.stop)
 
-    def _redraw(self, seed: int) -> None:
+    def _redraw(self, seed: int, *, blind: bool) -> None:
         assert self._scenario, "a bare world cannot be drawn again"
-        self.continue_in(redrawn(self._scenario, self.world, self._engine.now, seed))
+        world, now = self.world, self._engine.now
+        if blind and not self.done:
+            demand = imagined_demand(self.observe(), world.steps.stop, seed)
+            self._recorder.keep_imagined(len(world.redraws), demand)
+            told = tuple(one for one in world.updates if one.time <= now)
+            self._engine.imagine(
+                redrawn(self._scenario, replace(world, updates=told), now, seed, demand)
+            )
+        else:
+            self.continue_in(redrawn(self._scenario, world, now, seed))
         self._generators = Generators(seed)
         self._recorder.revise(replace(self._recorder.header, redraws=self.world.redraws))
 

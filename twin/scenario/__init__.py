@@ -97,7 +97,9 @@ class Scenario:
         """Whether runs under different seeds can differ."""
         spec = self.spec
         delayed = spec.travel.delay > 0 and spec.time.mode == "continuous"
-        striking = any(one.rate for one in [*spec.random_surges, *spec.random_outages])
+        striking = any(
+            one.rate for kind in (spec.random_surges, spec.random_outages) for one in kind
+        )
         return bool(
             striking or spec.bursts or spec.random_breakdowns or delayed or self.labels.drawn
         )
@@ -197,12 +199,12 @@ def _opened(
 
 def _warn_of_slips(spec: ScenarioSpec, world: World) -> None:
     """These are no errors, since `--set` may well shorten a run or shrink a fleet."""
-    for kind in ("surges", "outages"):
-        for place, event in enumerate(getattr(spec, kind)):
+    for table in ("surges", "outages"):
+        for place, event in enumerate(getattr(spec, table)):
             start, end = Window.span(event, world.timeline, (world.start, world.end))
             if end <= world.start or start >= world.end:
                 effect = "only `invest` counts it" if event.per_year else "it has no effect"
-                progress.warn(f"{kind}.{place} falls outside the run, so {effect}.")
+                progress.warn(f"{table}.{place} falls outside the run, so {effect}.")
     if (near := world.economics.neighbours) and not near.links.size:
         progress.warn("[neighbours] has no effect, as no cell has one. Check within_km or links.")
     for place, breakdown in enumerate(spec.breakdowns):

@@ -15,6 +15,7 @@ from twin.demand.synthetic import synthetic_city
 from twin.errors import suggest
 from twin.model import DAY, MINUTE, Cells, City, Timeline, great_circle_km, limits, to_moment
 from twin.scenario.bursts import read_peaks, read_sample
+from twin.scenario.calendar import read_calendar, read_covariates
 from twin.scenario.neighbours import read_links
 from twin.scenario.period import run_steps
 from twin.scenario.roads import read_roads
@@ -40,7 +41,16 @@ def city_keys(spec: ScenarioSpec) -> tuple[object, ...]:
     links = spec.neighbours and spec.neighbours.links
     files: list[object] = [links] if isinstance(links, str) else []
     files += [spec.bursts] if spec.bursts and spec.bursts.peak is None else []
-    return time, demand, spec.cells.model_dump(exclude={"bays"}), roads, priced, files, spec.depots
+    return (
+        time,
+        demand,
+        spec.cells.model_dump(exclude={"bays"}),
+        roads,
+        priced,
+        files,
+        spec.depots,
+        spec.calendar,
+    )
 
 
 def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool = False) -> City:
@@ -75,10 +85,13 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
             np.pad(demand, [(0, 0), (0, len(spec.depots))]),
         )
     demand.flags.writeable = False
+    stop = len(demand) if whole else steps.stop
+    timeline = replace(timeline, calendar=read_calendar(spec.calendar, timeline, stop))
     run = timeline.start_of(steps.start), timeline.start_of(steps.stop)
     travel, detours, km = read_roads(spec, cells, timeline, run)
     synthetic, links = source.synthetic is not None, read_links(spec.neighbours, cells)
     city = City(cells, timeline, demand, travel, detours, synthetic, km=km, links=links)
+    city = replace(city, covariates=read_covariates(source.covariates, timeline, range(stop)))
     if spec.bursts and spec.bursts.sample:
         city = replace(city, sample=read_sample(spec, city, steps.start))
     elif spec.bursts and spec.bursts.peaks:

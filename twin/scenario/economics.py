@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,6 +90,8 @@ def upgrades_of(spec: ScenarioSpec, city: City) -> Upgrades:
     if (upgrade := spec.upgrade) is None:
         none = np.zeros(len(city.cells), dtype=np.int64)
         return Upgrades(none, none, none.astype(float), 0 * _truck(spec), none, 0.0 * none, None)
+    if upgrade.cost is None and upgrade.purchase is None:
+        raise SettingError(("upgrade", "cost"), "is missing. Give it, or a purchase and its life")
     owned = per_cell(upgrade.owned, city, ("upgrade", "owned"), 0).astype(np.int64)
     installed = np.maximum(
         per_cell(upgrade.cells, city, ("upgrade", "cells"), 0).astype(np.int64), owned

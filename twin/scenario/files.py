@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ SCENARIOS = Dialect(
         [
             *[("demand", "file"), ("cells", "file"), ("travel", "matrix"), ("travel", "graph")],
             *[("neighbours", "links"), ("bursts", "sample"), ("bursts", "peaks")],
+            *[("calendar", "days"), ("demand", "covariates", "file")],
         ],
         "",
     ),
@@ -47,9 +49,10 @@ def save(spec: ScenarioSpec, frame: pd.DataFrame | None, path: Path) -> Path:
         keys["demand"] = _save_frame(
             spec, frame, keys["demand"], path.with_name(f"{path.stem}-demand.parquet")
         )
-    for table, key in (map(str, path_key) for path_key in SCENARIOS.paths):
-        if isinstance(keys.get(table, {}).get(key), str):
-            keys[table][key] = _seen_from(path.parent, keys[table][key])
+    for *tables, key in (map(str, path_key) for path_key in SCENARIOS.paths):
+        table = reduce(lambda outer, name: outer.get(name, {}), tables, keys)
+        if isinstance(table.get(key), str):
+            table[key] = _seen_from(path.parent, table[key])
     with paths.replacing(path) as scratch:
         scratch.write_text(tomli_w.dumps(keys), "utf-8")
     return path

@@ -37,6 +37,8 @@ class Roster(NamedTuple):
 
 def build_fleet(spec: ScenarioSpec, city: City, steps: range) -> Roster:
     """A type with no truck is left out, so that the rest may be alike."""
+    if (spec.fleet.size, spec.fleet.names, spec.fleet.types) == (None, None, None):
+        raise SettingError(("fleet", "size"), "is missing. Give it, or names, or types")
     declared, trucks = spec.truck_types, sorted(_trucks(spec, city, steps), key=lambda one: one[0])
     if len(trucks) > limits.UNITS or len(trucks) * len(steps) > limits.UNIT_STEPS:
         raise SettingError(

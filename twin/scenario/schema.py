@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from twin.ingest.options import ReadOptions
 from twin.model import DAY, limits
+from twin.scenario.calendar import CalendarSpec, CovariatesSpec
 from twin.scenario.hazards import (
     BreakdownSpec,
     ClosureSpec,
@@ -90,6 +91,7 @@ class DemandSpec(ReadOptions):
     scale: float = Field(1.0, gt=0, le=1e15)
     unit: Label | None = None
     export: ReadOptions | None = None  # how to read fresh exports, if not by the keys above
+    covariates: CovariatesSpec | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -140,12 +142,6 @@ class UpgradeSpec(Settings):
     purchase: PerCell | None = None
     life: Length | None = None
 
-    @model_validator(mode="after")
-    def _priced(self) -> Self:
-        if self.cost is None and self.purchase is None:
-            raise ValueError("needs a cost, or a purchase and its life")
-        return self
-
 
 class OffloadSpec(Settings):
     cost: PricePerCell
@@ -193,6 +189,7 @@ class LatencySpec(Settings):
 class FutureSpec(Settings):
     growth: Growth | dict[str, Growth] | list[Growth] = 0.0
     history: Length = 56 * DAY
+    seasons: bool = True
 
 
 class TravelSpec(Settings):
@@ -230,6 +227,7 @@ class ScenarioSpec(Settings):
     neighbours: NeighboursSpec | None = None
     bursts: BurstsSpec | None = None
     latency: LatencySpec | None = None
+    calendar: CalendarSpec | None = None
     future: FutureSpec | None = None
     assumed: dict[str, Any] | None = None
     travel: TravelSpec = Field(default_factory=TravelSpec)

@@ -105,8 +105,6 @@ class FleetSpec(Settings):
 
     @model_validator(mode="after")
     def _one_count(self) -> Self:
-        if self.types is None and self.size is None and self.names is None:
-            raise ValueError("needs a size, or else names or types")
         for key, own in (("size", "count"), ("names", "names"), ("owned", "owned")):
             # With one type, it is plain whose the owned trucks are.
             if (

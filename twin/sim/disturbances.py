@@ -50,6 +50,21 @@ class Playback(Part):
         self._city, self._starts = world.city, tuple(sorted(starts, key=lambda start: start[0]))
         self._move_to(bisect_right(self._starts, after, key=lambda start: start[0]))
 
+    def amend(self, world: World) -> None:
+        """Let all that is under way end as it does in this world, which numbers it as before."""
+        now, happen = self._agenda.now, world.disturbances
+        for (kind, number), old in self._faults.items():
+            if kind in FAULTS and (new := getattr(happen, FAULTS[kind])[number]).end != old.end:
+                self._faults[kind, number] = new
+                self._agenda.book(new.end, self._end, kind, number, new)
+        for number, (surge, strength) in self._surging.items():
+            if (cut := happen.surges[number]) is not surge:
+                self._surging[number] = cut, strength
+                self._agenda.book(cut.end, self._surge, number, cut, len(cut.strength))
+        for one in happen.breakdowns:
+            if one.start <= now < one.end:
+                self._trucks[one.unit].expect_repair(one.end)
+
     def begin_due(self) -> None:
         while self.next_moment <= self._agenda.now:
             _, kind, number, one = self._starts[self._next]
@@ -79,7 +94,10 @@ class Playback(Part):
         if not self._faults:
             return []
         cut = [one for one in self.under_way("outage", "site") if one.backhaul]
-        return [*self.under_way("blackout"), *(Blackout(*one[:3], None) for one in cut)]
+        return [
+            *self.under_way("blackout"),
+            *(Blackout(one.start, one.end, one.cells, None) for one in cut),
+        ]
 
     def set_site(self, state: Update) -> bool:
         """Take a site's real state in place of the last, and say whether that changed anything."""
@@ -113,6 +131,8 @@ class Playback(Part):
     def _surge(self, number: int, surge: Surge, piece: int) -> None:
         if piece == 0:
             self._ledger.log("surge_start", value=number)
+        elif number not in self._surging or self._surging[number][0] is not surge:
+            return  # it has been given another end
         if piece < len(surge.strength):
             self._surging[number] = surge, surge.strength[piece]
             self._update_demand()

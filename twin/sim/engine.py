@@ -171,6 +171,13 @@ class Engine(Part):
         self._streams.load(world)
         self._playback.load(world, after=self.now)
 
+    def imagine(self, world: World) -> None:
+        """The same, where also what is under way may end otherwise, and nothing more is told."""
+        self.follow(())
+        self._told, self._next = (), 0
+        self._playback.amend(world)
+        self.continue_in(world)
+
     def settle(self) -> Records | None:
         """What happened in the whole steps since the last call, if there were any."""
         return self._ledger.settle()

@@ -136,6 +136,10 @@ class Truck(Process):
         self.wake_at(until)
         self._agenda.alerts.add("breakdown")
 
+    def expect_repair(self, moment: int) -> None:
+        if self.mode == BROKEN and self._wakes_at is not None:
+            self.wake_at(moment)
+
     def correct(self, real: Update) -> bool:
         """Take on a state that a live run or a log tells of. Say whether that changed anything."""
         was_logged, self._logged = self._logged, real.kind == LOGGED

@@ -17,6 +17,7 @@ from twin.model import (
     FALLBACKS,
     MODES,
     WAKE_CAUSES,
+    Calendar,
     Cells,
     City,
     Detour,
@@ -131,6 +132,16 @@ class Header:
         for name in (*CITY_ARRAYS, "drawn"):
             if (part := getattr(city, name)) is not None:
                 file[f"city/{name}"] = part
+        if timeline.calendar != Calendar():
+            file["city/calendar"] = _json(timeline.calendar.to_json())
+        if city.covariates:
+            file["city/covariate_names"] = text(list(city.covariates))
+        for name, arrays in (
+            ("covariates", enumerate(city.covariates.values())),
+            ("imagined", city.imagined.items()),
+        ):
+            for place, array in arrays:
+                file[f"city/{name}/{place}"] = array
         if city.detours:
             file["city/detour_spans"] = [detour[:2] for detour in city.detours]
             file["city/detour_travel_ms"] = [detour.travel for detour in city.detours]
@@ -155,7 +166,12 @@ class Header:
 
 def read_timeline(file: h5py.File) -> Timeline:
     attrs = file.attrs
-    return Timeline(int(attrs["origin_ms"]), int(attrs["step_ms"]), attrs["zone"].decode())
+    days = (
+        Calendar.from_json(json.loads(file["city/calendar"][()]))
+        if "city/calendar" in file
+        else Calendar()
+    )
+    return Timeline(int(attrs["origin_ms"]), int(attrs["step_ms"]), attrs["zone"].decode(), days)
 
 
 def read_cells(file: h5py.File) -> Cells:
@@ -174,6 +190,9 @@ def read_city(file: h5py.File) -> City:
     synthetic = bool(file.attrs["synthetic"])
     arrays = {name: file[f"city/{name}"][:] for name in CITY_ARRAYS if name in file["city"]}
     drawn = tuple(file["city/drawn"][:].tolist()) if "city/drawn" in file else None
+    names = enumerate(file.get("city/covariate_names", ()))
+    arrays["covariates"] = {name.decode(): file[f"city/covariates/{n}"][:] for n, name in names}
+    arrays["imagined"] = {int(n): rows[:] for n, rows in file.get("city/imagined", {}).items()}
     cells, timeline = read_cells(file), read_timeline(file)
     return City(cells, timeline, demand, travel, tuple(detours), synthetic, drawn=drawn, **arrays)
 

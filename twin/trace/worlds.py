@@ -1,15 +1,17 @@
 """The world of a run that has no known end, or whose future was drawn afresh on the way."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from twin.model import DAY, World, limits
+from twin.model import DAY, Disturbances, Stream, Surge, World, limits
 from twin.scenario import Scenario
 from twin.scenario.faults import draw_disturbances
 from twin.trace.header import Header
 
 LONGEST = 5 * 365 * DAY
+DECLARED = ("surges", "outages", "breakdowns", "telemetry", "order_delays")
 
 
 def world_of(scenario: Scenario, header: Header) -> World:
@@ -19,7 +21,9 @@ def world_of(scenario: Scenario, header: Header) -> World:
         steps = world.steps
         world = replace(open_world(scenario, steps.start, steps.stop, header.seed), city=world.city)
     for moment, seed in header.redraws:
-        world = redrawn(scenario, world, moment, seed)
+        world = redrawn(
+            scenario, world, moment, seed, scenario.city.imagined.get(len(world.redraws))
+        )
     return world
 
 
@@ -40,26 +44,68 @@ def open_world(scenario: Scenario, first: int, stop: int | None, seed: int) -> W
     return replace(world, city=city, steps=steps, bursts=bursts)
 
 
-def redrawn(scenario: Scenario, world: World, moment: int, seed: int) -> World:
+def redrawn(
+    scenario: Scenario, world: World, moment: int, seed: int, imagined: np.ndarray | None = None
+) -> World:
     """Keep what has begun or been announced by a moment, and draw the rest with another seed.
 
-    Random surges and failures have no memory, so the two parts join without a seam.
+    Random surges and failures have no memory, so the two parts join without a seam. With
+    `imagined` demand, from the step under way on, nothing is kept that a controller cannot know.
     """
-    timeline, city, old = world.timeline, world.city, world.disturbances
-    drawn = scenario.world(seed).city.demand
-    first = timeline.step_at(moment - 1) + 1
-    bursts = world.bursts and world.bursts.redrawn(city.demand, first, seed)
-    if drawn is not city.demand:  # it goes past the data, so it depends on the seed too
-        city = replace(city, demand=np.concatenate([city.demand[:first], drawn[first:]]))
+    timeline, city, spec, old = world.timeline, world.city, scenario.spec, world.disturbances
+    if imagined is None:
+        first, drawn = timeline.step_at(moment - 1) + 1, scenario.world(seed).city.demand
+        if drawn is not city.demand:  # it goes past the data, so it depends on the seed too
+            city = replace(city, demand=np.concatenate([city.demand[:first], drawn[first:]]))
+    else:
+        first, spec = (
+            timeline.step_at(moment),
+            spec.model_copy(update={key: [] for key in DECLARED}),
+        )
+        city = replace(city, demand=np.concatenate([city.demand[:first], imagined]))
+        old = _as_known(world, moment, Stream(seed, "ends"), scenario)
+    bursts = world.bursts and world.bursts.redrawn(world.city.demand, first, seed)
+    if bursts and imagined is not None:
+        bursts = bursts.known_by(first)
     broken = tuple(one for one in old.breakdowns if one.start <= moment)
     sound = [max(timeline.start_of(step), moment + 1) for step in world.joins]
     for one in broken:
         sound[one.unit] = max(sound[one.unit], one.end + 1)
-    new = draw_disturbances(scenario.spec, city, (world.start, world.end), world.fleet, sound, seed)
+    new = draw_disturbances(spec, city, (world.start, world.end), world.fleet, sound, seed)
     happen = replace(old, breakdowns=broken + new.breakdowns)
     for kind in ("surges", "outages"):
         known = [one for one in getattr(old, kind) if one.known_at <= moment]
         coming = [one for one in getattr(new, kind) if one.known_at > moment]
-        happen = replace(happen, **{kind: (*known, *coming)})  # type: ignore[arg-type]
+        joined: dict[str, Any] = {kind: (*known, *coming)}
+        happen = replace(happen, **joined)
     redraws = (*world.redraws, (moment, seed))
     return replace(world, city=city, disturbances=happen, redraws=redraws, bursts=bursts)
+
+
+def _as_known(world: World, moment: int, stream: Stream, scenario: Scenario) -> Disturbances:
+    """What has come to light by a moment. What came unannounced is given an end by chance."""
+    happen, failures = world.disturbances, scenario.spec.random_breakdowns
+
+    def known(faults: tuple[Any, ...], usual: int | None = None) -> tuple[Any, ...]:
+        kept = [one for one in faults if getattr(one, "known_at", one.start) <= moment]
+        for place, one in enumerate(kept):
+            if one.end > moment and getattr(one, "announced_at", None) is None:
+                # With nothing to go by, a fault is expected to last as long again.
+                mean = usual or max(moment - one.start, world.timeline.step)
+                kept[place] = one._replace(end=moment + 1 + round(stream.exponential(mean)))
+        return tuple(kept)
+
+    def ended(surge: Surge) -> Surge:
+        """The imagined demand goes on from readings that hold it already."""
+        if surge.announced_at is not None or surge.end <= moment:
+            return surge
+        moments = np.append(surge.moments[surge.moments <= moment], moment + 1)
+        return replace(surge, moments=moments, strength=surge.strength[: len(moments) - 1])
+
+    return Disturbances(
+        tuple(ended(one) for one in happen.surges if one.known_at <= moment),
+        known(happen.breakdowns, failures.time_to_repair if failures else None),
+        known(happen.outages),
+        happen.jams,  # rush hours are common knowledge
+        *map(known, (happen.detours, happen.blackouts, happen.lags)),
+    )
