@@ -78,7 +78,8 @@ class FleetTable:
         self._units = trucks_in(records, scene.fleet)
         self._order = np.argsort(self._times, kind="stable")
         self._row = cache(self._read)
-        for row, unit in enumerate(self._units if "time" not in records.columns else ()):
+        self.dated = "time" in records.columns
+        for row, unit in enumerate(() if self.dated else self._units):
             if unit in self._units[:row]:
                 fix = "Keep one row for it, or date the rows in a column 'time'."
                 raise records.fault(row, None, f"{scene.fleet.name(unit)} is listed again. {fix}")

@@ -50,6 +50,8 @@ class SiteTable:
         for row in np.argsort(times, kind="stable").tolist():
             if (cell := records.cell(row, "cell")) is None:
                 raise records.fault(row, "cell", "it is blank. Name the site.")
+            if cell >= scene.cells.with_demand:
+                raise records.fault(row, "cell", "that is a depot, with no servers. Leave it out.")
             if cell in listed and np.isnan(times[row]):
                 fix = "Keep one row for it, or date the rows in a column 'time'."
                 name = quote(scene.cells.names[cell])

@@ -1,0 +1,101 @@
+"""A plan, or a real fleet's log, to play in place of a policy."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from twin.errors import InputError
+from twin.ingest import fleet, fleet_log
+from twin.ingest.records import Records, Tell, find_table
+from twin.model import DAY, MINUTE, Briefing, Order
+from twin.model.schedule import Schedule
+from twin.words import clock, counted, duration, listed
+
+HEADERS = {
+    "truck": fleet.HEADERS["truck"],
+    "cell": "cell to destination site location cellid cellname",
+    "at": "at time start starttime when datetime departure depart date",
+    "date": "date day",
+    "serve": "serve serves",
+}
+FOR_READERS = ("from", "leaves", "arrives", "ready", "until", "gain", "reason")  # of plan.csv
+
+
+def read_schedule(path: Path, briefing: Briefing) -> Schedule:
+    """A table with a column of states is a log, and any other is a plan."""
+    said: list[str] = []
+    start = briefing.timeline.start_of(len(briefing.history))
+    if find_table(path, fleet.HEADERS, "truck state cell"):
+        schedule, times = _log(path, briefing, start, said.append)
+    elif find_table(path, HEADERS, "truck cell at"):
+        schedule, times = _plan(path, briefing, start, said.append)
+    else:
+        raise InputError(
+            f"{path} is neither a plan, with the columns truck, cell and at, nor a log, with the "
+            "columns time, truck, state and cell."
+        )
+    if times and (max(times) < start - DAY or min(times) > start + DAY):
+        first, last, begins = map(briefing.timeline.iso, (min(times), max(times), start))
+        said.append(
+            f"{path} runs from {first} to {last}, but the run starts at {begins}. "
+            "Set time.start and time.end to its period."
+        )
+    return replace(schedule, warnings=tuple(said))
+
+
+def _log(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Schedule, list[int]]:
+    rows = fleet.FleetTable(path, briefing, start, tell, back=0).rows()
+    trucks, done = fleet_log.by_truck(rows), []
+    for own in trucks.values():
+        fleet_log.refuse_overlaps(own, briefing)
+        done.append(fleet_log.stages(own, briefing))
+    for remark in fleet_log.disagreements(done, briefing):
+        tell(remark)
+    if absent := [briefing.fleet.name(n) for n in range(briefing.units) if n not in trucks]:
+        tell(f"{path} has no row of {listed(absent)}. Such a truck stays idle at its fleet.start.")
+    played = (fleet_log.as_update(one) for own in done for one in fleet_log.since(own, start))
+    log = tuple(sorted(played, key=lambda update: update.time))
+    return Schedule(log=log), [row.time for row in rows if row.time is not None]
+
+
+def _plan(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Schedule, list[int]]:
+    headers = HEADERS | {name: name for name in FOR_READERS}
+    records = Records(path, headers, "truck cell at", briefing, tell)
+    units, times = fleet.trucks_in(records, briefing.fleet), records.moments("at", start, back=0)
+    orders: dict[int, Order] = {}
+    for row in np.lexsort((times, units)).tolist():
+        if (cell := records.cell(row, "cell")) is None:
+            raise records.fault(row, "cell", "it is blank. Say where the truck is to go.")
+        if np.isnan(times[row]):
+            raise records.fault(row, "at", "it is blank. Say when the truck is to start.")
+        bays, serve = bool(briefing.economics.bays[cell]), records.yes(row, "serve")
+        orders[row] = Order(units[row], cell, bays if serve is None else serve, int(times[row]))
+    if tight := list(_too_soon(orders, records, briefing)):
+        tell(f"{tight[0]} In all, {counted(len(tight), 'move')} will so start late.")
+    return Schedule.of(orders.values()), times.astype(int).tolist()
+
+
+def _too_soon(orders: dict[int, Order], records: Records, briefing: Briefing) -> Iterator[str]:
+    """`orders` are by truck, then by time. Two for one truck and moment are refused."""
+    before: Order | None = None
+    for (earlier, last), (row, order) in pairwise(orders.items()):
+        if last.unit == order.unit:
+            name, at = briefing.fleet.name(order.unit), cast(int, order.at)
+            if last.at == at:
+                other = records.table.place(earlier).rpartition(", ")[2]
+                problem = f"{name} has another move at that time, in {other}. Keep one."
+                raise records.fault(row, None, problem)
+            if before:
+                move = briefing.moves(last.unit).move(
+                    before.cell, last.cell, before.serve, last.serve
+                )
+                if (late := last.at + move.duration - at) > MINUTE:
+                    yield (
+                        f"{records.table.place(row)}: at {clock(briefing.timeline, at)}, {name} "
+                        f"still needs {duration(late)} for its move before."
+                    )
+        before = last if last.unit == order.unit else None
