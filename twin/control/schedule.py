@@ -16,7 +16,7 @@ class Scheduled:
     wakes = True
 
     def __init__(self, schedule: Schedule) -> None:
-        self.schedule, self.log, self.warnings = schedule, schedule.log, schedule.warnings
+        self.schedule, self.fleet_log, self.warnings = schedule, schedule.log, schedule.warnings
         self.start()
 
     def start(self, briefing: Briefing | None = None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from twin import progress
 from twin.hindsight.relaxation import Placing, Relaxation
+from twin.hindsight.values import upsets
 from twin.model import World
 from twin.plan.grid import fitting_slot, mean_move
 
@@ -15,6 +16,8 @@ ARCS = 3_000_000
 FEW_ARCS = 300_000  # a small case gets slots as fine as this allows
 ARCS_TIMES_TRUCKS = 100_000_000
 ROUNDING = 0.04  # the share by which whole slots should shorten the mean move at most
+ROUGH = 0.3  # the same while prices are adjusted
+PHASES = 12  # the most into which bursts split a slot
 ROUNDS = 20  # the most in which prices are adjusted
 ROUNDS_TIMES_VALUES = 10_000_000  # of spans times cells
 STRIDE, GROW, SHRINK = 1.5, 1.1, 0.5  # the logarithm of a price's first change, and what follows
@@ -61,7 +64,9 @@ def _haggle(relaxed: Relaxation, place: Callable[[], Placing]) -> float:
     its price keeps going one way, and shrinks when it turns (Riedmiller and Braun's Rprop).
     """
     prices = relaxed.prices
-    rounds = min(ROUNDS, ROUNDS_TIMES_VALUES // prices.size) * relaxed.priced
+    rounds = (
+        min(ROUNDS, ROUNDS_TIMES_VALUES // (prices.size * _bursts(relaxed.world))) * relaxed.priced
+    )
     stride, last = np.full(prices.shape, STRIDE), np.zeros(prices.shape)
     best = math.inf, prices
     with progress.track("Tightening the bound", rounds) as advance:
@@ -98,4 +103,14 @@ def _affordable_slots(relaxed: Relaxation) -> tuple[int, int, int] | None:
         return None
     slot = fitting_slot(briefing, finest, rounding=ROUNDING)
     slot = min(slot, fitting_slot(briefing, step * arcs / FEW_ARCS, rounding=0))
-    return max(slot, fitting_slot(briefing, step * arcs / FEW_ARCS, rounding=0.3)), slot, 1
+    rough = max(slot, fitting_slot(briefing, step * arcs / FEW_ARCS, rounding=ROUGH))
+    bursts = slot // math.gcd(slot, step // _bursts(world)) if world.bursts and upsets(world) else 1
+    counts = range(1, min(bursts, PHASES, max(int(2 * slot / finest), 1)) + 1)
+    fitting = (
+        n for n in counts if bursts % n == 0 and math.lcm(slot // n, step) in (slot // n, step)
+    )
+    return rough, slot, max(fitting)
+
+
+def _bursts(world: World) -> int:
+    return world.bursts.count if world.bursts else 1

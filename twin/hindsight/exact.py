@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from twin.hindsight.values import capped, mean_values, standing_cost
+from twin.hindsight.values import capped, mean_values
 from twin.model import NO_ROAD, OPERATIONAL, TRANSIT, Dispatch, Order, Plan, World
 from twin.model.schedule import Schedule
 from twin.plan.routes import ARCS, WHOLE_TRIPS, moves
@@ -57,7 +57,7 @@ def at_once(world: World) -> tuple[Plan, float, float] | None:
             break
         table = finer
     gap += rounding * (rounding > PRECISION * max(loss, steps * max(costs)) > 0)
-    return schedule, -loss / steps - standing_cost(world), gap / steps
+    return schedule, -loss / steps - world.standing_cost, gap / steps
 
 
 def _earned(schedule: Plan, dispatch: Dispatch, values: np.ndarray) -> float:

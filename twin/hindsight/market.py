@@ -5,8 +5,8 @@ lender gives no more than it has spare, and what a cell hands on is what lenders
 Here the third gives way to a price. A cell buys what relief it likes at its price, and each lender
 sells what it has spare to those who pay most. Both could repeat the real lending, and the payments
 would then cancel. So at any prices from zero up, the cells are together worth at least as much as
-they really are, wherever the trucks stand. What lending does to a lender's delay is left out,
-which can only add to that.
+they really are, wherever the trucks stand. What lending does to a lender's delay and queue is
+left out, which can only add to that.
 """
 
 import numpy as np
@@ -23,6 +23,9 @@ class Market:
         assert economics.neighbours
         self._economics, self._demand, self._prices = economics, demand, prices
         self._neighbours, links = economics.neighbours, economics.neighbours.links
+        self._cost = self._neighbours.cost
+        if latency := economics.latency:  # at best, what is handed on never waits
+            self._cost = self._cost + economics.late * np.exp(-latency.allowed(latency.neighbour))
         # An offer is one link in one span, from a cell that would be full without trucks.
         wants = self._wanted(self._over(0))
         span, asker, rank = np.nonzero((wants > 0)[..., None] & (links >= 0))
@@ -77,7 +80,7 @@ class Market:
         handed = np.array([np.clip(kink, 0, self._wanted(over)) for kink in kinks])
         bought = np.maximum(handed - self._free, 0)
         rest = (self._demand - handed) * (1 - ROUNDING)
-        charges = economics.charge(rest, serving) + self._neighbours.cost * handed
+        charges = economics.charge(rest, serving) + self._cost * handed
         return bought, charges + self._prices * bought
 
     def _sold(self, serving: Count) -> np.ndarray:

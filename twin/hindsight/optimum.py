@@ -114,5 +114,11 @@ def _exact(schedule: Plan, profit: float) -> Bound:
 
 def _obstacles(world: World) -> list[str]:
     """What keeps the best schedule from being one flow of trucks."""
-    ties = {"neighbours": world.economics.neighbours, "truck types": world.fleet.mixed}
+    fleet = world.fleet
+    ties = {
+        "neighbours": world.economics.neighbours,
+        "truck types": fleet.mixed,
+        "crews": fleet.crews is not None and fleet.crews < len(fleet.trucks),
+        "home hours": fleet.home_hours,
+    }
     return upsets(world) + [name for name, there in ties.items() if there]

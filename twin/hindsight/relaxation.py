@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.hindsight.market import Market
-from twin.hindsight.values import batches, standing_cost
+from twin.hindsight.values import batches
 from twin.model import Conditions, Costs, TruckType, World
 from twin.model.economics import Count
 
@@ -38,7 +38,7 @@ class Relaxation:
         self.prices = np.zeros((len(world.steps), len(world.cells) + len(self.types)))
         """`[step, cell]` of relief, and then `[step, type]` of rent."""
         economics = world.economics
-        relief = np.maximum(economics.penalty, economics.offload_cost)
+        relief = np.maximum(economics.penalty, economics.offload_cost) + economics.late
         self.dearest = np.append(relief, np.full(len(self.types), np.inf))
         """No higher price is of any use."""
 
@@ -51,7 +51,7 @@ class Relaxation:
         world = self.world
         present = np.maximum(world.steps.stop - np.array(world.joins), 0) / len(world.steps)
         least = [self._least(world.fleet.type_of(truck)) for truck in range(len(present))]
-        return float(present @ least) + standing_cost(world)
+        return float(present @ least) + world.standing_cost
 
     def tables(self, slot: int, more: int = 0) -> Iterator[tuple[Conditions, np.ndarray]]:
         """Batches of whole slots, with `values[span, cell, trucks serving]` before `costs`.

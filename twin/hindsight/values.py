@@ -7,8 +7,6 @@ import numpy as np
 from twin.model import Conditions, World
 from twin.risk import value_table
 
-BATCH = 100_000  # spans times cells
-
 
 def upsets(world: World) -> list[str]:
     """What keeps trucks from moving in whole, known steps."""
@@ -25,8 +23,9 @@ def upsets(world: World) -> list[str]:
 
 def batches(world: World, slot: int) -> Iterator[Conditions]:
     """The whole run, a few whole slots at a time."""
-    steps = max(1, slot // world.timeline.step)
-    return world.conditions(batch=max(1, BATCH // (len(world.cells) * steps)) * steps)
+    steps, stop = max(1, slot // world.timeline.step), world.steps.stop
+    batch = max(1, world.batch_steps // steps) * steps
+    return (world.spans(first, min(first + batch, stop)) for first in world.steps[::batch])
 
 
 def pieces(world: World, spans: Conditions, slot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -70,9 +69,3 @@ def capped(values: np.ndarray, loss: float) -> np.ndarray:
         return values
     forgone = np.minimum(gains, 2 * loss)[..., ::-1].cumsum(axis=2)[..., ::-1]
     return values[..., -1:] - np.pad(forgone, [(0, 0), (0, 0), (0, 1)])
-
-
-def standing_cost(world: World) -> float:
-    """The mean cost per step of owning the trucks and the upgrades, which no order changes."""
-    trucks = sum(max(world.steps.stop - join, 0) for join in world.joins) / len(world.steps)
-    return float(world.economics.standing_cost(trucks))
