@@ -1,6 +1,7 @@
 """Controllers, and the policy files that compose them."""
 
 import pkgutil
+from pathlib import Path
 
 from twin.control.base import CONTROLLER, Controller, Forecasting
 from twin.control.horizon import horizon_steps
@@ -15,6 +16,7 @@ from twin.control.policy import (
     runs_users_code,
 )
 from twin.control.reactive import Reactive
+from twin.control.schedule import Scheduled
 from twin.control.static import Idle, Static
 from twin.model import Briefing
 from twin.plugins import describe_failure, load_part
@@ -53,6 +55,10 @@ def build_controller(policy: Policy, briefing: Briefing) -> Controller:
             return Static(spec, briefing)
         case "reactive":
             return Reactive(spec.threshold, briefing)
+        case "schedule":
+            from twin.ingest.schedule import read_schedule  # loads pandas
+
+            return Scheduled(read_schedule(Path(spec.options["file"]), briefing))
         case "none":
             return Idle()
     return load_part(spec.controller, policy.source, spec.options, CONTROLLER)

@@ -45,7 +45,10 @@ def grid_for(spec: PolicySpec, briefing: Briefing, timed: bool) -> Grid:
 
 def short_sighted(spec: PolicySpec, grid: Grid, briefing: Briefing) -> tuple[str, ...]:
     """A warning if some move takes so long that the policy never sees what it would gain."""
-    needed, ahead = time_to_serve(briefing, grid), grid.slots[-1]
+    ones = {briefing.fleet.type_of(truck): truck for truck in range(briefing.units)}.values()
+    needed = np.max([time_to_serve(briefing, grid, truck) for truck in ones or [0]], axis=0)
+    ahead = grid.slots[-1]
+    needed[:, briefing.cells.with_demand :] = 0
     needed[briefing.travel_time >= NO_ROAD] = 0
     if needed.max() < ahead:
         return ()

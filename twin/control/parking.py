@@ -65,7 +65,8 @@ class Greedy(Forecasting):
         forecast = outlook(self._forecaster, observation, self.horizon)
         foreseen = perf_counter()
         working = [unit for unit in observation.units if unit.ready_in is not None]
-        busiest = np.argsort(-forecast.mean.mean(axis=0), kind="stable")[: len(working)]
+        levels = forecast.mean.mean(axis=0)[: observation.cells.with_demand]
+        busiest = np.argsort(-levels, kind="stable")[: len(working)]
         posts = least_driving(working, busiest.tolist(), observation.travel)
         self.reasoning = Reasoning((foreseen - began, 0.0, perf_counter() - foreseen), forecast)
         return [post for post in posts if observation.units[post.unit].free]

@@ -54,7 +54,14 @@ class Planning(Forecasting):
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast and spec.risk and spec.plan
-        self._spec = spec
+        self._spec, self._bursts = spec, briefing.bursts
+        self._joint = spec.plan if isinstance(spec.plan, JointSettings) else None
+        if briefing.fleet.mixed and (not self._joint or isinstance(spec.risk, OwnSettings)):
+            part = RISK if self._joint else PLANNER
+            raise InputError(
+                f"This policy's {part.noun} takes all trucks to be alike, and fleet.types has "
+                f"{len(briefing.fleet.types)} types. Use --policy joint, or a fleet of one type."
+            )
         if isinstance(spec.plan, OwnSettings):
             self._planner = CheckedPlanner(_started(spec.plan, PLANNER, briefing))
         else:
@@ -70,7 +77,6 @@ class Planning(Forecasting):
         else:
             self._risk = make_risk(spec.risk, _tuning(spec, briefing, steps))
         self._itineraries: Itineraries | None = None
-        self._joint = spec.plan if isinstance(spec.plan, JointSettings) else None
         self._posts: tuple[tuple[int, int], Posts] | None = None
 
     def step(self, observation: Observation) -> list[Order]:
@@ -93,12 +99,12 @@ class Planning(Forecasting):
         return orders
 
     def _assess(self, forecast: Forecast, seen: Observation) -> tuple[Assessment, Worth]:
-        """A value table tells all, unless cells lend, trucks differ or sites will change."""
+        """A value table tells all, but for lending, sizes, bursts and sites that will change."""
         grid, risk = self.grid, self._risk
         more = seen.economics.neighbours or seen.fleet.mixed or sites_change(seen, grid)
-        if more and self._joint and isinstance(risk, ByPaths):
+        if (more or self._bursts is not None) and self._joint and isinstance(risk, ByPaths):
             demand, charged, guarded = risk.paths(forecast)
-            worth = prospect(seen, grid, demand, charged)
+            worth = prospect(seen, grid, demand, charged, self._bursts)
             own = worth.own(np.zeros(worth.shape), np.arange(worth.shape[1]))
             firsts = grid.lead_of.searchsorted(range(self.horizon))
             return Assessment(own[firsts, :, None], guarded), worth
@@ -123,7 +129,7 @@ class Planning(Forecasting):
 
     def _beyond(self, seen: Observation) -> dict[int, np.ndarray]:
         """Posts are chosen again each day, from the demand before that day."""
-        if self._spec.horizon != AUTO or not (seen.step and seen.units):
+        if self._spec.horizon != AUTO or seen.fleet.home_hours or not (seen.step and seen.units):
             return {}
         known = seen.step - seen.step % max(1, DAY // seen.timeline.step) or seen.step
         if self._posts is None or self._posts[0] != (known, len(seen.units)):

@@ -33,7 +33,11 @@ from twin.settings.fields import parse_duration
 PARTS = {"forecast": FORECASTER, "risk": RISK, "plan": PLANNER}
 """The tables in which a user's class can stand in for one of twin's."""
 _CODE = [("controller",), *((table, "kind") for table in PARTS)]
-POLICIES = Dialect("policy", "policies", paths=dict.fromkeys(_CODE, ".py"))
+POLICIES = Dialect(
+    "policy", "policies", paths=dict.fromkeys(_CODE, ".py") | {("forecast", "model"): "./"}
+)
+TABLES = (".csv", ".tsv", ".txt", ".gz", ".zip", ".xlsx", ".xls", ".ods", ".parquet")
+"""How the name of a plan's or a log's file ends."""
 
 AUTO = "auto"
 
@@ -45,6 +49,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "static-fit": (),
     "reactive": (),
     "none": (),
+    "schedule": (),
 }
 """Each built-in controller, and the tables it needs."""
 
@@ -181,6 +186,9 @@ class Policy:
             for table in BUILT_IN.get(spec.controller, ()):
                 if getattr(spec, table) is None:
                     raise SettingError((table,), 'is missing. Add it, or extends = "uranus"')
+            if spec.controller == "schedule" and not Path(str(spec.options.get("file"))).is_file():
+                problem = f"there is no plan or log {spec.options.get('file')}. Check the path."
+                raise SettingError(("options", "file"), problem)
             if ".py" in spec.controller:
                 return cls(name, spec, read_source(spec.controller), sources=sources)
             if spec.controller not in BUILT_IN and spec.controller not in _installed():
@@ -244,7 +252,9 @@ def policy(
 
 
 def load_policy(policy: PolicyLike = "uranus", overrides: Overrides = ()) -> Policy:
-    """From a name, a TOML file or its keys, `file.py[:Class]`, an entry point, or a controller."""
+    """From a name, a TOML file or its keys, `file.py[:Class]`, an entry point, a controller, or
+    the table of a plan or a fleet's log.
+    """
     changes = parse_overrides(overrides)
     if isinstance(policy, Policy):
         return policy.changed(changes) if changes else policy
@@ -260,6 +270,11 @@ def load_policy(policy: PolicyLike = "uranus", overrides: Overrides = ()) -> Pol
         controller = policy() if isinstance(policy, type) else policy
         name = type(controller).__name__
         return load_policy(Policy(name, PolicySpec(controller=name), instance=controller), changes)
+    if (path := Path(policy).expanduser()).suffix.lower() in TABLES:
+        if not path.is_file():
+            raise InputError(f"{path}: there is no such plan or log. Check the path.")
+        table = {"controller": "schedule", "options": {"file": str(path.resolve())}}
+        return Policy.from_json(path.stem, table, changes)
     file, suffix, chosen = str(policy).rpartition(".py")
     is_python = suffix and chosen[:1] in ("", ":")
     if is_python or (policy not in POLICIES.bundled() and policy in _installed()):

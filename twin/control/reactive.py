@@ -31,8 +31,15 @@ class Reactive:
         held = np.maximum(demand, recent.max(axis=0))
         peak = np.maximum(demand, observation.demand[-self._standby :].max(axis=0))
         posts = {unit.index: unit.cell for unit in observation.units if unit.free}
-        working = [unit.cell for unit in observation.units if unit.ready_in is not None]
-        staff = np.bincount(np.array(working, dtype=int), minlength=len(demand))
+        sizes, staff = observation.fleet.sizes, np.zeros(len(demand), dtype=int)
+        serving = np.zeros(len(demand))  # the sum of their sizes
+
+        def count(unit: int, cell: int, trucks: int) -> None:
+            staff[cell] += trucks
+            serving[cell] += trucks * sizes[unit]
+
+        for state in observation.units:
+            count(state.index, state.cell, state.ready_in is not None)
         cloud, trips = _cheap_cloud(economics), observation.travel_time
 
         def load(demand: np.ndarray, units: np.ndarray) -> np.ndarray:
@@ -41,32 +48,39 @@ class Reactive:
         unmoved = {unit for unit in posts if may_leave(observation, unit)}
         hopeless = np.zeros(len(demand), dtype=bool)
         while unmoved:
-            loads = np.where(hopeless | (staff >= economics.bays), 0, load(demand, staff))
+            loads = np.where(hopeless | (staff >= economics.bays), 0, load(demand, serving))
             if loads[cell := int(loads.argmax())] <= self._threshold:
                 break
-            without = np.where(staff > economics.bays, 0, load(held, staff - 1))
             able = [u for u in unmoved if trips[posts[u], cell] < NO_ROAD]
+            left = {
+                size: np.where(staff > economics.bays, 0, load(held, serving - size))
+                for size in set(sizes[able])
+            }
+            without = {u: left[sizes[u]][posts[u]] for u in able}
             # An overloaded cell may also take a truck from one that is merely busy.
-            spare = [u for u in able if without[posts[u]] <= self._threshold] or [
-                u for u in able if without[posts[u]] <= 1 < loads[cell]
+            spare = [u for u in able if without[u] <= self._threshold] or [
+                u for u in able if without[u] <= 1 < loads[cell]
             ]
             if not spare:
                 hopeless[cell] = True
                 continue
-            unit = min(spare, key=lambda u: (trips[posts[u], cell], without[posts[u]], u))
+            unit = min(spare, key=lambda u: (trips[posts[u], cell], without[u], u))
             unmoved.remove(unit)
-            staff[posts[unit]] -= 1
-            staff[cell] += 1
+            count(unit, posts[unit], -1)
+            count(unit, cell, 1)
             posts[unit] = cell
 
-        rent, orders = economics.costs.operational - economics.costs.idle, []
+        orders = []
         # Where fewer are needed than are there, those that are not set up stand down first.
         for unit, cell in sorted(posts.items(), key=lambda post: _is_set_up(observation, *post)):
-            fewer = np.maximum(staff - 1, 0)
-            gain = economics.value(demand, staff) - economics.value(demand, fewer)
+            fewer, costs = (
+                np.maximum(serving - sizes[unit], 0),
+                observation.fleet.type_of(unit).costs,
+            )
+            gain = economics.value(demand, serving) - economics.value(demand, fewer)
             needed = (load(peak, fewer) > self._threshold) & (staff <= economics.bays)
-            serve = bool(gain[cell] > rent or needed[cell])
-            staff[cell] -= not serve
+            serve = bool(gain[cell] > costs.operational - costs.idle or needed[cell])
+            count(unit, cell, -(not serve))
             orders.append(Order(unit, cell, serve))
         return sorted(orders)
 

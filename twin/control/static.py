@@ -19,7 +19,7 @@ class Static:
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         if spec.cells is None:
             total = some_history(briefing.history[: briefing.train_end]).sum(axis=0)
-            self._cells = np.argsort(-total, kind="stable").tolist()
+            self._cells = np.argsort(-total[: briefing.cells.with_demand], kind="stable").tolist()
         else:
             with at("policy", "cells"):
                 self._cells = [briefing.cells.index(name) for name in spec.cells]

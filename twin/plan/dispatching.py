@@ -1,5 +1,6 @@
 """Between real time and a planner's slots: from an observation, and back to orders."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import groupby
@@ -16,6 +17,7 @@ from twin.model import (
     Observation,
     Order,
     Plan,
+    UnitState,
 )
 from twin.model.decision import Grid
 from twin.plan.grid import in_slots
@@ -63,6 +65,11 @@ def dispatch_for(
     )
 
 
+def holds_crew(unit: UnitState) -> bool:
+    """Whether it is carrying out an order, or waits for a crew to do so."""
+    return bool(unit.ready_in)
+
+
 class Itineraries:
     """Each truck's plan as orders with their moments, to be given out as their steps come."""
 
@@ -85,22 +92,34 @@ class Itineraries:
         """For each free truck, its next order if that falls within this step.
 
         At first the others are told to carry on, which cancels what an earlier plan left waiting.
+        An order is held back until a crew is sure to be free for it.
         """
         now, end = observation.now, observation.timeline.start_of(observation.step + 1)
         fresh, self._fresh = self._fresh, False
+        ready = [u for u in observation.units if u.free and (fresh or not u.waiting)]
+        crews = observation.fleet.crews or len(observation.units)
+        crews -= sum(holds_crew(u) or bool(u.waiting and not fresh) for u in observation.units)
         orders = []
-        for unit in observation.units:
-            if not unit.free or (unit.waiting and not fresh):
-                continue
-            coming = self._orders.get(unit.index)
-            if coming and coming[0][0] < end:
-                at, cell, serve = coming.popleft()
-                if coming and coming[0][0] < end and cell == unit.cell:
-                    at = max(at, min(now + 1, end - 1))  # done at once, it would bring no wake-up
-                orders.append(Order(unit.index, cell, serve, at if at > now else None))
-            elif fresh:
+        for unit in sorted(ready, key=lambda unit: self._next(unit.index)):
+            if self._next(unit.index) < end:
+                coming = self._orders[unit.index]
+                at, cell, serve = coming[0]
+                move = observation.moves(unit.index).move(unit.cell, cell, unit.serves, serve)
+                if crews > 0 or not move.duration:
+                    crews -= bool(move.duration)
+                    coming.popleft()
+                    if self._next(unit.index) < end and cell == unit.cell:
+                        at = max(at, min(now + 1, end - 1))  # done at once, it brings no wake-up
+                    orders.append(Order(unit.index, cell, serve, at if at > now else None))
+                    continue
+            if fresh:
                 orders.append(Order(unit.index, unit.cell, unit.serves))
-        return orders
+        return sorted(orders)
+
+    def _next(self, unit: int) -> float:
+        """The moment of a truck's next order."""
+        coming = self._orders.get(unit)
+        return coming[0][0] if coming else math.inf
 
     def orders(self, unit: int) -> list[tuple[int, int, bool]]:
         """When to be told what: a moment, a cell, and whether to serve."""

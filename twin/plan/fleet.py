@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import Dispatch, Grid, Observation, Plan
+from twin.model import MINUTE, Dispatch, Grid, Observation, Plan
 from twin.plan import exhaustive
-from twin.plan.dispatching import NEVER, Itineraries, dispatch_for
+from twin.plan.dispatching import NEVER, Itineraries, dispatch_for, holds_crew
 from twin.plan.responses import Responses
 from twin.plan.settings import WORK_LIMIT
 from twin.plan.truck import Truck
@@ -43,7 +43,8 @@ def plan_fleet(
     """
     fleet, share = observation.fleet, grid.slot / grid.step
     dispatches: dict[str, Dispatch] = {}
-    trucks = []
+    trucks: list[Truck] = []
+    home_hours = _home_hours(observation, grid)
     for unit in observation.units:
         if (kind := fleet.type_of(unit.index)).name not in dispatches:
             dispatch = dispatch_for(observation, grid, None, unit.index)
@@ -52,8 +53,11 @@ def plan_fleet(
                 dispatch = replace(dispatch, discount=counts)
             dispatches[kind.name] = _troubled(dispatch, trouble / share) if trouble else dispatch
         after = beyond[unit.index] / share if beyond and unit.index in beyond else None
-        trucks.append(Truck(unit.index, dispatches[kind.name], kind.size, None, after))
-    plan, fallback, responses = solve_fleet(trucks, worth, None, work_limit, drive_late)
+        home = fleet.homes[unit.index]
+        due = np.where(home_hours, home, -1) if home is not None and home_hours.any() else None
+        trucks.append(Truck(unit.index, dispatches[kind.name], kind.size, due, after))
+    crews = _free_crews(observation, trucks, worth.shape[0])
+    plan, fallback, responses = solve_fleet(trucks, worth, crews, work_limit, drive_late)
 
     gains = further = None
     if responses and not isinstance(worth, Tabled):
@@ -126,6 +130,25 @@ def solve_fleet(
     else:
         responses.improve(_astray(trucks, responses.plan) if flows else None)
     return responses.plan, fallback, responses
+
+
+def _home_hours(seen: Observation, grid: Grid) -> np.ndarray:
+    """`[slot]`: whether any of it lies in the home hours."""
+    if not (hours := seen.fleet.home_hours):
+        return np.zeros(len(grid.shares), dtype=bool)
+    within = np.linspace(0, grid.slot - 1, 2 + grid.slot // (15 * MINUTE)).astype(np.int64)
+    moments = seen.timeline.start_of(seen.step) + np.add.outer(grid.slots[:-1], within)
+    return (hours.allows(moments) & (moments >= seen.now)).any(axis=1)
+
+
+def _free_crews(seen: Observation, trucks: Sequence[Truck], slots: int) -> np.ndarray | None:
+    """`[slot]`: the crews that are not busy with an order already given, if they can run short."""
+    if (crews := seen.fleet.crews) is None or crews >= len(trucks):
+        return None
+    free = np.full(slots, crews)
+    for unit, truck in zip(seen.units, trucks, strict=True):
+        free[: truck.ready] -= holds_crew(unit)
+    return free.clip(0)
 
 
 def _astray(trucks: Sequence[Truck], plan: Plan) -> list[Truck]:

@@ -40,7 +40,10 @@ def fitting_horizon(briefing: Briefing) -> int:
     ahead = trips.max() - trips.mean() + 2 * move
     if len(briefing.cells) <= MANY_CELLS:
         ahead = max(ahead, MOVES_AHEAD * move)
-    return max(STEPS_AHEAD, math.ceil(min(ahead + _standstill(briefing), 7 * DAY) / step))
+    return max(
+        STEPS_AHEAD,
+        math.ceil(min(ahead + _standstill(briefing) + _queue(briefing), 7 * DAY) / step),
+    )
 
 
 def fitting_discount(briefing: Briefing) -> float:
@@ -52,7 +55,7 @@ def fitting_discount(briefing: Briefing) -> float:
 def fit_grid(briefing: Briefing, steps: int, discount: float, *, coarse: bool) -> Grid:
     """A grid of at least `steps`. If `coarse`, slots and far leads may span several of them."""
     step = briefing.timeline.step
-    finest = steps * step / (SLOTS * (3 if _standstill(briefing) else 1))
+    finest = steps * step / (SLOTS * (3 if _standstill(briefing) or _queue(briefing) else 1))
     slot = fitting_slot(briefing, finest if coarse else min(finest, step), coarse)
     width, leads = max(1, slot // step), [0]
     while leads[-1] < steps:
@@ -102,6 +105,20 @@ def _standstill(briefing: Briefing) -> int:
         return 0
     allowed = np.flatnonzero(hours.allows(briefing.timeline.origin + np.arange(0, 2 * DAY, MINUTE)))
     return (int(np.diff(allowed).max(initial=1)) - 1) * MINUTE
+
+
+def _queue(briefing: Briefing) -> float:
+    """How long the last truck may wait for a crew to take it home."""
+    fleet = briefing.fleet
+    if not (fleet.home_hours and fleet.crews):
+        return 0
+    ways = [
+        briefing.moves(truck).move(np.arange(len(briefing.cells)), home, serve=False).duration
+        for truck, home in enumerate(fleet.homes)
+        if home is not None
+    ]
+    longest = sorted(way[way < NO_ROAD].max() for way in ways)[: -fleet.crews]
+    return min(sum(longest) * (1 + briefing.timing.delay) / fleet.crews, DAY / 2)
 
 
 def _trips(briefing: Briefing) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Dispatch, Plan
 from twin.plan.rewards import Rewards, rewards, tick_for
-from twin.plan.routes import moves, starts, stays, to_plan
+from twin.plan.routes import Hops, moves, starts, stays, to_plan
 from twin.plan.truck import Truck
 from twin.plan.valuation import Deployment, Worth
 
@@ -233,7 +233,8 @@ class Responses:
         """The fees and the prospects. Spare trucks of one type share theirs."""
         roads, longest = earn.roads, self._longest_moves()
         key = tuple(
-            b"" if each is None else each.tobytes() for each in (stay, longest, truck.beyond)
+            b"" if each is None else each.tobytes()
+            for each in (stay, longest, truck.beyond, truck.home)
         )
         known = self._searches.get(truck.dispatch)
         if known and known[0] == key:
@@ -246,12 +247,23 @@ class Responses:
                 worth = truck.beyond.ravel() if earn.sets_up else truck.beyond[0]
                 drop = (worth[roads.origin] - worth[roads.target]) / self.tick
                 fees = fees + np.rint(np.outer(truck.dispatch.weights, drop))
+            if truck.home is not None and earn.sets_up:
+                fees = fees - self._at_home(truck.home, roads)
             if longest is not None:
                 needs = np.where(roads.origin == roads.target, 0, roads.slots)
                 fees = np.where(needs > longest[:, None], np.inf, fees)
         self._work -= self._search_work
         self._searches[truck.dispatch] = key, fees, roads.prospects(stay, fees)
         return self._searches[truck.dispatch][1:]
+
+    def _at_home(self, home: np.ndarray, roads: Hops) -> np.ndarray:
+        """`[slot, move]`: what setting up or packing up at home earns for being there when due."""
+        due, cells = np.append(0, (home >= 0).cumsum()), roads.places // 2
+        there = (roads.origin % cells == home.max()) & (roads.target % cells == home.max())
+        earned, slots = np.zeros((len(home), len(there))), np.arange(len(home))
+        for move in np.flatnonzero(there & (roads.origin != roads.target)):
+            earned[:, move] = due.take(slots + roads.slots[move], mode="clip") - due[:-1]
+        return earned * round(self.must / self.tick)
 
     @cached_property
     def _search_work(self) -> int:
@@ -285,5 +297,5 @@ def _is_spare(truck: Truck, path: Plan) -> bool:
 
 def _is_away(truck: Truck, path: Plan) -> bool:
     assert truck.home is not None
-    away = (truck.home >= 0) & ((path.cell != truck.home) | truck.moving(path))
+    away = (truck.home >= 0) & ((path.cell != truck.home) | (path.mode == TRANSIT))
     return bool(away[truck.ready :].any())

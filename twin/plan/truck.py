@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from twin.model import IDLE, OPERATIONAL, SETUP, Dispatch, Plan
+from twin.model import IDLE, OPERATIONAL, SETUP, TRANSIT, Dispatch, Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Truck:
         weights = self.dispatch.weights
         earned = -np.take(self.dispatch.costs, mode) * weights
         if self.home is not None:
-            earned = earned + must * (stands(mode) & (cell == self.home))
+            earned = earned + must * ((mode != TRANSIT) & (cell == self.home))
         if self.beyond is not None:
             earned = earned - self.left(cell, mode) * np.diff(weights, append=0)
         return earned
