@@ -14,6 +14,12 @@ PLANNERS = [{"kind": "greedy"}, {"kind": "greedy", "order": "best-first"}, {"kin
 every_planner = pytest.mark.parametrize("settings", PLANNERS, ids=str)
 
 
+@pytest.fixture(autouse=True)
+def _no_fleet_is_small(monkeypatch):
+    """Or these tiny problems would never reach the integer programme."""
+    monkeypatch.setattr("twin.plan.exhaustive.STATES", 0)
+
+
 def plan(dispatch, **settings):
     return make_planner(TypeAdapter(PlanSettings).validate_python(settings)).plan(dispatch)
 
