@@ -133,8 +133,7 @@ class Planning(Forecasting):
             return {}
         known = seen.step - seen.step % max(1, DAY // seen.timeline.step) or seen.step
         if self._posts is None or self._posts[0] != (known, len(seen.units)):
-            sight = self.grid.shares @ self.grid.discount ** self.grid.shares.cumsum()
-            self._posts = (known, len(seen.units)), Posts(seen, seen.demand[:known], sight)
+            self._posts = (known, len(seen.units)), Posts(seen, seen.demand[:known], self.grid)
         return self._posts[1].beyond(seen)
 
 

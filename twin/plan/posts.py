@@ -1,11 +1,23 @@
 """Where trucks are best parked in the long run, and so what lies beyond a plan's horizon."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import DAY, NO_ROAD, OPERATIONAL, Economics, Moves, Observation, Plan, TruckType
+from twin.model import (
+    DAY,
+    NO_ROAD,
+    OPERATIONAL,
+    Economics,
+    Grid,
+    Moves,
+    Observation,
+    Plan,
+    TruckType,
+)
+from twin.plan.grid import in_slots
 from twin.plan.valuation import Deployment, Worth
 
 PAYBACK = 21 * DAY  # in which a move to a post must pay for itself
@@ -62,8 +74,9 @@ class Posts:
     So a truck that is left away from its post is charged for the way there.
     """
 
-    def __init__(self, seen: Observation, history: np.ndarray, sight: float) -> None:
-        """`sight` is the steps for which a plan counts a lasting gain."""
+    def __init__(self, seen: Observation, history: np.ndarray, grid: Grid) -> None:
+        self._slot = grid.slot
+        sight = grid.shares @ grid.discount ** grid.shares.cumsum()  # steps that a plan counts
         step, economics = seen.timeline.step, seen.intact_economics or seen.economics
         history = history[-max(1, MEMORY // step) :]
         if history.size > READINGS:  # at random, since a stride could fall in with the day
@@ -76,7 +89,7 @@ class Posts:
         for post, path in zip(self._posts, paths, strict=True):
             parked.add(path, post.type.size)
         self._vacant = {kind.name: parked.gains(kind.size)[0] - _rent(kind) for kind in types}
-        self._gains, stake = [], 0.0
+        self._gains, stake, rounded = [], 0.0, self._moves(seen)
         for (kind, cell), path in zip(self._posts, paths, strict=True):
             adds = np.zeros(worth.shape)
             parked.settle(adds, path, kind.size, -1)
@@ -85,11 +98,11 @@ class Posts:
             gain = max(adds[0, cell] - _rent(kind), 0)
             steady = float(np.clip(np.median(each) - _rent(kind), 0, gain))
             self._gains.append((gain, steady))
-            moves = seen.moves(types.index(kind))
+            moves = rounded[kind.name]
             ways = _way(moves, cell, steady)[1, moves.driving[:, cell] < NO_ROAD]
             stake += min(gain, max(ways.sum() / max(len(ways) - 1, 1), _setting(moves)) / sight)
-        for truck, kind in enumerate(types):  # one that serves for a surge should pack up again
-            stake += min(max(_rent(kind), 0), _packing(seen.moves(truck)) / sight)
+        for kind in types:  # one that serves for a surge should pack up again
+            stake += min(max(_rent(kind), 0), _packing(rounded[kind.name]) / sight)
         cost = sum(kind.costs.idle for kind in types) + sum(_rent(one.type) for one in self._posts)
         self._matter = stake > AT_STAKE * (cost - parked.values(parked.serving).item())
 
@@ -99,9 +112,9 @@ class Posts:
             return {}
         working = [unit.index for unit in seen.units if unit.ready_at is not None]
         chosen, steps = assign(seen, self._posts, working), PAYBACK / seen.timeline.step
-        found = {}
+        found, rounded = {}, self._moves(seen)
         for truck in working:
-            moves = seen.moves(truck)
+            moves = rounded[seen.fleet.type_of(truck).name]
             gain, steady = self._gains[chosen[truck]] if truck in chosen else (0, 0)
             stays = steps * np.minimum(self._vacant[moves.type.name], gain)
             worth = np.maximum([stays - _setting(moves), stays], [[0], [-_packing(moves)]])
@@ -109,6 +122,15 @@ class Posts:
                 cell = self._posts[chosen[truck]].cell
                 worth = np.maximum(worth, steps * gain - _way(moves, cell, steady))
             found[truck] = worth - worth.max()
+        return found
+
+    def _moves(self, seen: Observation) -> dict[str, Moves]:
+        """Each type's in whole slots, so that a plan is charged just what it would have to pay."""
+        found, slot = {}, self._slot
+        for kind, truck in {seen.fleet.type_of(u.index): u.index for u in seen.units}.items():
+            trips, setup, packup = in_slots(moves := seen.moves(truck), slot)
+            slower = replace(kind, setup=setup * slot, packup=packup * slot)
+            found[kind.name] = replace(moves, type=slower, driving=trips * slot)
         return found
 
 
