@@ -5,7 +5,8 @@ import numpy as np
 from tests.towns import town, when
 
 
-def chaotic_town(seed, overrides=None, *, history=0):
+def chaotic_town(seed, overrides=None, *, history=0, modern=False):
+    """If `modern`, it may also have neighbours, storms, bursts, latency, types and crews."""
     random = np.random.default_rng(seed)
     cells, steps = int(random.integers(2, 5)), int(random.integers(8, 25))
     names = list("abcd"[:cells])
@@ -41,5 +42,23 @@ def chaotic_town(seed, overrides=None, *, history=0):
         "travel.delay": 0.3,
     }
     keys = {key: value for key, value in menu.items() if random.random() < 0.5}
-    keys |= {"fleet.size": int(random.integers(1, 4))} | (overrides or {})
-    return town(random.uniform(0, 22, (history + steps, cells)), keys, history=history)
+    size, demand = int(random.integers(1, 4)), random.uniform(0, 22, (history + steps, cells))
+    keys |= {"fleet.size": size}
+    if modern:
+        storm = {"centre": cell(), "radius_km": 2.5, "loss": 1, "backhaul": "down"}
+        van = {"names": ["V-1"], "size": 0.5, "setup": "1min", "costs": {"transit": 1, "per_km": 1}}
+        menu = {
+            "neighbours": {"within_km": 4.5, "share": 0.4, "cost": 1},
+            "outages": [{**window(), **storm, "announced": True, "notice": "15min"}],
+            "random_outages": [{"per_day": 12, "duration": ["5min", "1h"], "loss": [0.2, 1]}],
+            "offload": {"cost": 9, "limit": 2},
+            "bursts": {"length": "2min", "peak": 1.6},
+            "latency": {"service": "9ms", "deadline": "30ms", "cloud": "25ms", "neighbour": "4ms"},
+            "fleet.crews": int(random.integers(1, 3)),
+            "fleet.types": {"van": van, "lorry": {"count": size, "home": cell()}},
+        }
+        keys |= {key: value for key, value in menu.items() if random.random() < 0.6}
+        keys |= {"economics.late": 3} if "latency" in keys else {}
+        if "fleet.types" in keys:
+            keys |= {"fleet.home_hours": ["00:33", "01:10"], "fleet.reinforcements": []}
+    return town(demand, keys | (overrides or {}), history=history)
