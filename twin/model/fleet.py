@@ -161,6 +161,8 @@ class UnitState(Record, unpacks=4):
     """Whether it is set up and serving, or will be when it is ready."""
     waiting: Order | None = None
     """The order that it holds for later, if any. A new order replaces it."""
+    crew: bool = False
+    """Where crews are few, whether it has one or waits for one. A broken truck keeps its crew."""
 
     def __post_init__(self) -> None:
         if self.serves is None:

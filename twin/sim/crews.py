@@ -26,6 +26,10 @@ class Crews(Part):
         self.working[truck] = self._agenda.now + work
         return True
 
+    def holds(self, truck: int) -> bool:
+        """Whether a truck has a crew, or a place in the queue."""
+        return self._count is not None and (truck in self.working or truck in self.queue)
+
     def leave(self, truck: int) -> None:
         """The truck needs no crew now, nor its place in the queue."""
         self.working.pop(truck, None)

@@ -104,8 +104,9 @@ class Truck(Process):
             stage, *later = self._stages
             ready_at = max(self._ends - stage.duration + stage.expected, now + 1)
             ready_at += sum(one.expected for one in later)
+        crew = self._crews.holds(self.index)
         state = UnitState(
-            self.index, MODES[self.mode], cell, ready_in, ready_at, serves, self._waiting
+            self.index, MODES[self.mode], cell, ready_in, ready_at, serves, self._waiting, crew
         )
         self._shown = (
             state if self.free and self._goal == (self.cell, self._post is not None) else None
