@@ -1,4 +1,7 @@
-"""Futures drawn from the first part of Milan and Bengaluru, against what really came next."""
+"""Futures drawn from the first part of Milan and Bengaluru, against what really came next.
+
+And how often the interval of a study under `[future]` holds the truth, over many histories.
+"""
 
 import os
 from collections.abc import Iterator
@@ -9,11 +12,14 @@ import numpy as np
 
 from benchmarks.cities import bengaluru
 from benchmarks.harness import Result
-from twin.demand.futures import draw_future
-from twin.model import DAY, City
+from twin.demand.futures import draw_future, sampling_variance
+from twin.demand.synthetic import synthetic_city
+from twin.model import DAY, HOUR, City, Timeline
 from twin.scenario import load_scenario
+from twin.study.statistics import mean_of
 
 SEEDS = 20
+HISTORIES, RUNS = 150, (3, 6, 15, 40)
 MEASURES = {
     "level, over the history's": "x",
     "99th percentile, over the history's": "x",
@@ -62,7 +68,37 @@ def _check(name: str, city: City, known: int, ahead: int) -> Iterator[Result]:
         yield Result(f"{name}: {what}", seeds.mean(), unit, detail=detail)
 
 
+def _coverage(days: int, percentile: float, day_noise: float) -> Iterator[Result]:
+    """One synthetic city is cut into histories of 28 days, and the whole of it gives the truth."""
+    timeline, rows = Timeline(0, HOUR, "UTC"), 28 * 24
+    demand = synthetic_city(6, HISTORIES * rows, timeline, seed=1)[1]
+    demand *= np.random.default_rng(0).lognormal(0, day_noise, (len(demand) // 24, 1)).repeat(24, 0)
+    capacity, steps = np.percentile(demand, percentile, axis=0), range(rows, rows + 24 * days)
+
+    def profit(some: np.ndarray) -> float:
+        return -np.maximum(some - capacity, 0).mean()
+
+    truth = profit(demand[np.arange(len(demand)) // 24 % 7 < days])
+    held = np.zeros((len(RUNS), 2))
+    for number, history in enumerate(np.split(demand, HISTORIES)):
+        seeds = range(number * RUNS[-1], (number + 1) * RUNS[-1])
+        futures = (draw_future(history, timeline, steps.stop, 56 * DAY, 0, seed) for seed in seeds)
+        profits = np.array([profit(future) for future in futures])
+        doubt = sampling_variance(history, timeline, steps, 56 * DAY)
+        for row, runs in enumerate(RUNS):
+            for column, shared in enumerate((doubt, 0)):
+                _, low, high = mean_of(profits[:runs], most=0, shared=shared)
+                held[row, column] += 100 * (low <= truth <= high) / HISTORIES
+    for runs, (share, without) in zip(RUNS, held, strict=True):
+        what = f"{days} days, {100 - percentile:g}% overloaded, {runs} runs: intervals that hold"
+        yield Result(
+            what, share, "%", at_least=90, detail=f"{without:.0f}% without the history's doubt"
+        )
+
+
 def measure() -> Iterator[Result]:
+    for case in ((7, 95, 0), (7, 99, 0.05), (1, 95, 0.05), (28, 97, 0.05)):
+        yield from _coverage(*case)
     if "TWIN_DATA" not in os.environ:
         yield Result("skipped: set TWIN_DATA to a folder with milan/ and bengaluru/", 0, "")
         return

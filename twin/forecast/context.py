@@ -65,7 +65,7 @@ class Context:
     @cached_property
     def special(self) -> np.ndarray:
         """`[step]`: whether it lies in a holiday or another day of the calendar."""
-        return self.calendar.kinds(self.timeline.wall_clock(0, self._steps) // DAY).name >= 0
+        return self.calendar.marks(self.timeline.wall_clock(0, self._steps) // DAY)
 
     @property
     def _steps(self) -> int:

@@ -11,6 +11,7 @@ OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
 DAYS = 28  # how far back it looks
 SMOOTHING = 20 * MINUTE  # to either side
 NAMESAKE, HOLIDAY, STRANGER = 30, 3, 0.1  # what a special day counts, against an ordinary one
+LINGERS = 5  # days for which a holiday still tells of working days, as people stay away
 _FADING = np.array([[0.93], [0.97], [0.5]]) ** np.arange(DAYS)  # with age, in each profile
 
 
@@ -34,7 +35,7 @@ class Clock:
         return self._known
 
 
-def _likeness(today: Days, then: Days) -> tuple[np.ndarray, np.ndarray]:
+def _likeness(today: Days, then: Days, ago: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How far an earlier day counts as of today's kind, and as today's weekday.
 
     A special day tells little of ordinary ones, and much of its namesakes and of other holidays.
@@ -44,7 +45,8 @@ def _likeness(today: Days, then: Days) -> tuple[np.ndarray, np.ndarray]:
         return same_kind, same_weekday
     kin = np.select([then.name == today.name, then.public & today.public], [NAMESAKE, HOLIDAY], 0)
     weight = np.where(special, kin + STRANGER, 1)
-    return weight * same_kind, weight * same_weekday
+    lingers = then.public & (ago <= LINGERS) & ~today.weekend & (today.name < 0)
+    return np.where(lingers, 0.7, weight * same_kind), weight * same_weekday
 
 
 class Rhythm:
@@ -68,6 +70,13 @@ class Rhythm:
         then = now - self._ago[:7] * DAY
         today, earlier = (self._calendar.kinds(each // DAY) for each in (now, then))
         return ((then >= clock[0]) & (earlier.weekend == today.weekend)).any(axis=1)
+
+    def near_holiday(self, steps: np.ndarray) -> np.ndarray:
+        """Whether each of the rising `steps` lies within two days of a public holiday."""
+        if not self._calendar.days:
+            return np.zeros(len(steps), bool)
+        days = self.clock.until(steps[-1] + 1)[steps, None] // DAY + np.arange(-2, 3)
+        return self._calendar.kinds(days).public.any(axis=1)
 
     def log(self, demand: np.ndarray) -> np.ndarray:
         return np.log1p(demand / self.offset)
@@ -99,7 +108,7 @@ class Rhythm:
     def _weights(self, clock: np.ndarray, now: np.ndarray, ago: np.ndarray) -> np.ndarray:
         """`[step, profile, day]`: how much each of the days `ago[step, day]` counts."""
         today, then = (self._calendar.kinds(now[:, None] // DAY - days) for days in (0, ago))
-        same_kind, same_weekday = _likeness(today, then)
+        same_kind, same_weekday = _likeness(today, then, ago)
         alike = _FADING[0] * (0.01 + same_kind + same_weekday)
         weekly = _FADING[1] * same_weekday + 1e-3 * alike
         recent = _FADING[2] * (0.1 + same_kind)

@@ -18,6 +18,7 @@ from twin.model import Briefing, Forecast
 LAGS = (1, 2, 3, 5, 9, 17, 33)  # the edges of the spans of recent steps that are averaged
 CLIP = 3.0  # in root mean squares of a feature
 SHRINK, SHRINK_CELL = 20.0, 300.0  # in rows: the shared weights to zero, a cell's own to those
+FLATTENING = 0.3
 MOST_FITTED = 1_500_000  # (step, lead, cell) rows
 MOST_REPLAYED = 6000  # steps
 CHUNK = 100_000  # (step, lead, cell) rows at a time
@@ -74,6 +75,10 @@ class Ridge:
         own = np.concatenate([lags, gaps], axis=1)
         change = profiles[last[:, None] + 1 + self._leads] - profiles[last, None]
         start = demand[last, None] + change[:, :, 0]
+        if (festive := self._rhythm.near_holiday(steps)).any():
+            recent = last[festive, None] + np.arange(1 - LAGS[-1], 1)
+            flatter = _flattening(unusual[recent], profiles[recent, 0])
+            start[festive] -= flatter[:, None] * change[festive, :, 0]
         change[:, :, 1:] -= change[:, :, :1]
         # What all cells did lately tells a city-wide change from one cell's noise.
         city = np.clip(own[:, [0, 2, 4, 6]], -0.5, 0.5).mean(axis=2, keepdims=True)
@@ -116,6 +121,18 @@ class Ridge:
                 importance[missing[steps - 1] | missing[steps + ahead]] = 0
             self._weights[:, lead] = _regress(clipped, target.T, importance.T).T
         self._fitted = len(history)
+
+
+def _flattening(unusual: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """`[row, cell]`: the share of the usual shape that is lost, from both `[row, step, cell]`.
+
+    Around a holiday people leave, which lowers the day's peak more than its trough. That shows in
+    a shape that has been flatter than usual lately, and in a low level.
+    """
+    shape = usual - usual.mean(axis=1, keepdims=True)
+    slope = (unusual * shape).mean(axis=1) / ((shape**2).mean(axis=1) + 0.01)
+    slope = (slope + slope.mean(axis=1, keepdims=True)) / 2
+    return (-FLATTENING * (slope + unusual[:, -1])).clip(0, 0.8)
 
 
 def _regress(features: np.ndarray, target: np.ndarray, importance: np.ndarray) -> np.ndarray:

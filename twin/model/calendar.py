@@ -43,16 +43,18 @@ class Calendar:
         found = self._by_date.get(day.date() if isinstance(day, datetime) else day)
         return found.name if found else None
 
+    def marks(self, days: np.ndarray) -> np.ndarray:
+        """Which are special, of days counted as `Timeline.wall_clock(...) // DAY`."""
+        return np.isin(days, self._table[0])
+
     def kinds(self, days: np.ndarray) -> Days:
-        """For days counted as `Timeline.wall_clock(...) // DAY`."""
-        numbers, like, name, public = self._table
-        place = numbers[:-1].searchsorted(days)
-        special = numbers[place] == days
-        weekday = np.where(special, like[place], days % 7)
+        """For days counted likewise. A public holiday on a Sunday is just a Sunday."""
+        place = self._table[0, :-1].searchsorted(days)
+        number, like, name, public = self._table[:, place]
+        special = (number == days) & ~((public > 0) & (like == days % 7))
+        weekday = np.where(special, like, days % 7)
         weekend = np.array([day in self.weekend for day in range(7)])[weekday]
-        return Days(
-            weekday, weekend, np.where(special, name[place], -1), special & (public[place] > 0)
-        )
+        return Days(weekday, weekend, np.where(special, name, -1), special & (public > 0))
 
     def to_json(self) -> dict[str, Any]:
         days = [day._asdict() | {"date": day.date.isoformat()} for day in self.days]

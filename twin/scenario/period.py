@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.demand.futures import draw_future, sampling_variance
 from twin.model import City, Timeline, limits
-from twin.scenario.economics import per_cell
+from twin.scenario.per_cell import per_cell
 from twin.scenario.schema import ScenarioSpec
 from twin.settings import YEAR, SettingError, at
 
