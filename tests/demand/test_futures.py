@@ -1,10 +1,14 @@
+from dataclasses import replace
+from datetime import date, timedelta
+
 import numpy as np
 import pytest
 
 import twin
 from twin import InputError
-from twin.demand.futures import draw_future
+from twin.demand.futures import draw_future, sampling_variance
 from twin.model import DAY, HOUR, Timeline, to_moment
+from twin.model.calendar import Calendar, SpecialDay
 from twin.scenario import load_scenario
 from twin.settings import parse_moment
 
@@ -116,3 +120,46 @@ def test_a_future_that_cannot_be_drawn_is_refused(changes, message):
 def test_a_run_past_the_data_is_pointed_to_future():
     with pytest.raises(InputError, match=r"add \[future\]"):
         load_scenario("demo", {"time.end": "2025-06-04"})
+
+
+def test_special_days_are_drawn_from_their_kind():
+    def day(number, name, **more):
+        return SpecialDay(date(2025, 1, 6) + timedelta(number), name, **more)
+
+    by_day = 10.0 + np.arange(28) % 7
+    by_day[[2, 9]] = 1, 50
+    past = day(2, "Then", public=True), day(9, "fair")
+    coming = day(29, "Now", public=True), day(31, "fair"), day(32, "new", like=5)
+    timeline = replace(hourly(), calendar=Calendar(past + coming))
+    drawn = draw(by_day.repeat(24)[:, None], timeline, 14).reshape(14, 24)
+    assert ([10, 1, 12, 50, 15, 15, 16, *range(10, 17)] == drawn.T).all()
+
+
+@pytest.mark.parametrize("days", [365, 430, 800])
+def test_a_year_of_history_gives_seasons(days):
+    """A town that has grown, a beach that is shut in winter, and a site that opened lately."""
+    day = np.arange((days + 365) * 24) / 24
+    season, rhythm = np.sin(2 * np.pi * (day - days - 91) / 365.25), 2 + np.sin(2 * np.pi * day)
+    town = (1 + 0.4 * season) * 1.2 ** (np.minimum(day, days) / 365)
+    truth = np.column_stack([town, season.clip(0), day > days - 80]) * rhythm[:, None]
+    history = (truth * np.random.default_rng(0).lognormal(0, 0.05, truth.shape))[: days * 24]
+    drawn = draw(history, hourly(), 360)
+    ours, theirs = (
+        each[: 360 * 24].reshape(12, -1, 3).mean(axis=1) for each in (drawn, truth[days * 24 :])
+    )
+    assert ours == pytest.approx(theirs, rel=0.06, abs=0.06)
+    assert (draw(history, hourly(), 40) == drawn[: 40 * 24]).all()
+
+
+def test_the_doubt_of_a_history_is_the_variance_of_its_mean():
+    """Days are independent here, so four weeks' mean has a quarter of one week's variance."""
+    random, truths, futures = np.random.default_rng(0), [], []
+    for _ in range(60):
+        history = (10 + random.normal(size=(28, 1))).repeat(24, axis=0)
+        truths.append(history.mean())
+        futures.append(
+            np.var([draw(history, hourly(), 28, seed).mean() for seed in range(4)], ddof=1)
+        )
+    doubt = sampling_variance(history, hourly(), range(672, 2 * 672), 56 * DAY)
+    assert doubt * np.mean(futures) == pytest.approx(np.var(truths), rel=0.35)
+    assert doubt == pytest.approx(4 / 3 * (2.08 / 1.96) ** 2, rel=0.01)
