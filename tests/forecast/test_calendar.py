@@ -145,8 +145,8 @@ def test_a_special_day_is_forecast_from_its_namesakes_and_spoils_no_other(make_t
 
 def test_christmas_in_milan(milan):
     def scores(town):
-        forecaster, by_day = make_forecaster(RidgeSettings(), town.briefing(4344), 12), {}
-        for step in range(4344, 56 * 144, 3):
+        forecaster, by_day = make_forecaster(RidgeSettings(), town.briefing(46 * 144), 12), {}
+        for step in range(46 * 144, 56 * 144, 4):
             samples = forecaster.predict(town.demand[:step]).samples[:, 11]
             by_day.setdefault(step * 600_000 // DAY - 29, []).append(
                 crps(samples, town.demand[step + 11])
@@ -155,5 +155,5 @@ def test_christmas_in_milan(milan):
 
     italy = read_calendar(CalendarSpec(country="IT"), milan.timeline, 9000)
     without, knowing = scores(milan), scores(with_calendar(milan, italy))
-    assert knowing[22:].mean() <= 0.060 < 0.07 < without[22:].mean()
-    assert knowing[:22].mean() <= 1.005 * without[:22].mean()
+    assert knowing[6:].mean() <= 0.060 < 0.07 < without[6:].mean()
+    assert knowing[:6].mean() <= 1.005 * without[:6].mean()

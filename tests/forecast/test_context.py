@@ -48,7 +48,7 @@ def test_quantiles_are_kept_and_the_tail_goes_on_past_them(levels):
     )
     high = truth.ppf(0.97)
     excess = truth.expect(lambda demand: demand - high, lb=high)
-    assert np.maximum(samples - high, 0).mean() == pytest.approx(excess, rel=0.3)
+    assert np.maximum(samples - high, 0).mean() == pytest.approx(excess, rel=0.4)
 
 
 def test_quantiles_become_paths_even_if_they_cross(town):

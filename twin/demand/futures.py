@@ -79,7 +79,7 @@ def draw_future(
 
     It draws on `span` of the data at a time. `growth[cell]` is a year's, counted from its end.
     """
-    history, calendar = whole_days(demand, timeline, span), _calendar(timeline)
+    history, calendar = whole_days(demand, timeline, span), timeline.calendar
     day, slot = np.divmod(
         timeline.wall_clock(len(demand), stop) // timeline.step, DAY // timeline.step
     )
@@ -105,8 +105,8 @@ def sampling_variance(
 
     history = whole_days(demand, timeline, span)
     days = np.unique(timeline.wall_clock(steps.start, steps.stop) // DAY)
-    known = _kinds(history.days, _calendar(timeline))
-    wanted = _kinds_among(days, _calendar(timeline), known)
+    known = _kinds(history.days, timeline.calendar)
+    wanted = _kinds_among(days, timeline.calendar, known)
     size = max(known.max(), wanted.max()) + 1
     known, wanted = (np.bincount(kinds, minlength=size) for kinds in (known, wanted))
     freedom = np.maximum(known - 1, 1)
@@ -125,12 +125,12 @@ def _seasonal_days(
 ) -> np.ndarray:
     """Days of the same season, levelled, drawn, and given the level that their date should have."""
     seasons = Seasons(year.demand.mean(axis=1), calendar.marks(year.days))
-    levelled, window, parts = year.demand / seasons.level[:, None], len(recent.demand), []
+    window, parts = len(recent.demand), []
     for first in wanted[::STRETCH]:
         days = range(first, min(first + STRETCH, wanted.stop))
         middle = seasons.counterpart(np.array(first + STRETCH // 2 - year.first))
-        start = int(np.clip(middle - window // 2, 0, len(levelled) - window))
-        history = History(levelled[start : start + window], year.first + start)
+        start = int(np.clip(middle - window // 2, 0, len(year.demand) - window))
+        history = History(seasons.levelled(year.demand, start, start + window), year.first + start)
         drawn = _drawn_days(history, calendar, days, seed, first - wanted.start)
         parts.append(drawn * seasons.coming(np.array(days) - year.first)[:, None])
     days_drawn = np.concatenate(parts)
@@ -218,7 +218,3 @@ def _sketches(
     for day in range(1, len(drawn)):
         drawn[day] += fading * drawn[day - 1, -1]
     return drawn + usual[kinds[models]] + levels[models, None]
-
-
-def _calendar(timeline: Timeline) -> Calendar:
-    return getattr(timeline, "calendar", None) or Calendar()

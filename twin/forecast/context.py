@@ -44,7 +44,7 @@ class Context:
 
     @property
     def calendar(self) -> Calendar:
-        return getattr(self.timeline, "calendar", None) or Calendar()
+        return self.timeline.calendar
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:

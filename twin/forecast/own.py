@@ -46,7 +46,7 @@ class Checked:
         paths: Paths,
     ) -> None:
         self._name, self._samples, self._paths = settings.name, settings.samples, paths
-        self._timeline, self._covariates = briefing.timeline, getattr(briefing, "covariates", {})
+        self._timeline, self._covariates = briefing.timeline, briefing.covariates
         self._horizon, self._leads = horizon, leads
         with self._blamed(len(briefing.history)):
             self._own = settings.build()

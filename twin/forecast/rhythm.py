@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from twin.model import DAY, MINUTE, Timeline
-from twin.model.calendar import Calendar, Days
+from twin.model.calendar import Days
 
 OFFSET = 0.1  # added before the logarithm, as a share of the cell's mean demand
 DAYS = 28  # how far back it looks
@@ -57,7 +57,7 @@ class Rhythm:
 
     def __init__(self, timeline: Timeline, offset: np.ndarray, horizon: int) -> None:
         self.clock, self.offset = Clock(timeline), offset
-        self._calendar = getattr(timeline, "calendar", None) or Calendar()
+        self._calendar = timeline.calendar
         self._half_step = timeline.step // 2
         self._reach = SMOOTHING // timeline.step
         nearest = math.ceil((horizon + self._reach) * timeline.step / DAY)

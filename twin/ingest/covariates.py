@@ -19,6 +19,15 @@ from twin.model import DAY, HOUR, Timeline, limits
 from twin.words import quote, quoted
 
 MOST_SERIES = 50
+_OF_TIME = (
+    words.TIME,
+    words.HOUR_OF_DAY,
+    words.MINUTE_OF_HOUR,
+    words.SLOT,
+    words.YEAR,
+    words.MONTH,
+    words.DAY_OF_MONTH,
+)
 
 
 def read_series(
@@ -29,7 +38,7 @@ def read_series(
     A step has the mean of its rows. One with none has the row before it, for as long as rows
     usually last, and then NaN.
     """
-    table, times, spent = _timed_table(path, ReadOptions(date_order=date_order))
+    table, times, spent = _timed_table(path, date_order)
     free = [c for c in table.columns if c not in spent and c.name not in words.ROW_NUMBER]
     if names:
         columns = [table.column(name, "demand.covariates.columns") for name in names]
@@ -52,9 +61,12 @@ def read_series(
     return dict(zip(names, series, strict=True))
 
 
-def _timed_table(path: Path, options: ReadOptions) -> tuple[Table, Times, list[Column]]:
-    for table in read_tables(path, options):
-        times, spent = times_down(table, options)
+def _timed_table(path: Path, order: str | None) -> tuple[Table, Times, list[Column]]:
+    for table in read_tables(path, ReadOptions()):
+        # Else a temperature beside a date could pass for its hour.
+        plain = [c for c in table.columns[1:] if not any(c.name in known for known in _OF_TIME)]
+        values = [column.name for column in plain if is_numeric(column)]
+        times, spent = times_down(table, ReadOptions(date_order=order, value_column=values))
         if times and times.doubt:
             raise InputError(
                 f"{table.source}: it is not clear which is the day and which the month. Write "

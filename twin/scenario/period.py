@@ -73,7 +73,8 @@ def with_future(spec: ScenarioSpec, city: City, stop: int, seed: int) -> City:
     with at("future"):
         if np.log1p(growth.max()) * (stop - rows) * city.timeline.step / YEAR > np.log(MOST_GROWTH):
             raise ValueError(f"would grow demand over {MOST_GROWTH:,.0f} times. Lower its growth")
-        drawn = draw_future(data, city.timeline, stop, spec.future.history, growth, seed)
+        span, seasons = spec.future.history, spec.future.seasons
+        drawn = draw_future(data, city.timeline, stop, span, growth, seed, seasons)
     demand = np.concatenate([data, drawn])
     demand.flags.writeable = False
     return replace(city, demand=demand, drawn=(rows, seed))
@@ -89,4 +90,5 @@ def history_doubt(spec: ScenarioSpec, city: City) -> float:
     if spec.future is None or steps.stop <= rows:
         return 0.0
     drawn = range(max(steps.start, rows), steps.stop)
-    return sampling_variance(city.demand[:rows], city.timeline, drawn, spec.future.history)
+    span, seasons = spec.future.history, spec.future.seasons
+    return sampling_variance(city.demand[:rows], city.timeline, drawn, span, seasons)
