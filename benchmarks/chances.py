@@ -1,4 +1,4 @@
-"""Whether the chances of overload that `advise` gives come true, in Milan's December."""
+"""Whether the chances of overload that `advise` gives come true, in Milan."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -8,17 +8,19 @@ import numpy as np
 import twin
 from benchmarks.cities import REAL
 from benchmarks.harness import Result
-from twin.live.chances import risks
+from twin.live.chances import risks_of_decision
 
-EVERY = 13  # steps between two pieces of advice, which so fall at all times of day
+EVERY = 7  # steps between two pieces of advice, which so fall at all times of day
+NOVEMBER = {"time.start": "2013-11-18", "time.end": "2013-12-01", "time.tune_end": "2013-11-18"}
 BANDS = (0, 0.05, 0.2, 0.4, 0.6, 0.8, 1.01)
 
 
 def measure() -> Iterator[Result]:
-    for what, changes in (("whole steps", {}), ("real set-up times", REAL)):
-        period, highest, came = _advice_and_outcomes(changes)
+    # Demand falls by a quarter in December, which shows what a changing city does to the chances.
+    for what, changes, most in (("late November", NOVEMBER, 10), ("December", {}, None)):
+        period, highest, came = _advice_and_outcomes(REAL | changes)
         for name, said, target in (
-            ("the period", period, 10),
+            ("the period", period, most),
             ("its riskiest time", highest, None),
         ):
             bands = [(low <= said) & (said < high) for low, high in pairwise(BANDS)]
@@ -40,7 +42,7 @@ def _advice_and_outcomes(changes: dict[str, str]) -> np.ndarray:
     for step in world.steps[: -controller.grid.leads[-1]]:
         if step % EVERY == 0:
             controller.step(seen := simulation.observe())
-            risk = risks(seen, (), controller.reasoning, controller.grid)
+            risk = risks_of_decision(seen, (), controller.reasoning, controller.grid, None)
             came = overloaded[step : world.timeline.step_at(risk.until)].any(axis=0)
             found.append((risk.unaided.period, risk.unaided.highest, came))
         simulation.step()

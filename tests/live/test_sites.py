@@ -129,3 +129,13 @@ def test_live_follows_the_sites_and_takes_no_zeros_of_a_dead_one_for_demand():
     assert (city.time(3), NAMES[2], True) in [(t, c, s) for t, _, c, s, _ in given(published())]
     events = twin.replay("out/trace.h5").table("events").query("kind == 'site_state'")
     assert [one.hour for one in events.time] == [3, 6]
+
+
+def test_chances_count_bursts_and_live_says_that_they_are_drawn():
+    city, bursts = City(), {"bursts": {"length": "10min", "peak": 1.3}}
+    assert chances(9, 5, 5) == {}
+    assert list(chances(9, 5, 5, overrides=bursts)) == ["Harbour"]
+    assert chances(9, 5, 5, overrides=bursts)["Harbour"]["chance"] > 0.9
+    Path("feed.csv").write_text(city.csv(0, 2))
+    drawn = ("--set", "bursts={length='10min', peak=1.3}", "--until", city.time(2))
+    assert sum("drawn" in note for note in answer(*FOLLOW, *drawn)["notes"]) == 1

@@ -13,7 +13,7 @@ from twin.cli.output import print_json, say, working
 
 if TYPE_CHECKING:
     from twin.live.advice import Advice
-    from twin.live.chances import Chances
+    from twin.live.chances import Risks
     from twin.model import Observation
 
 MOST_AT_RISK = 10
@@ -89,43 +89,30 @@ def lines(
             yield f"  {truck.reason}{worth}", ""
     if reasons and any(truck.worth is not None for truck in advice.by_truck):
         yield WORTH, "dim"
-    yield from _risk_lines(advice)
+    if advice.risks is None:
+        yield f"\n{advice.policy} makes no forecast, so it gives no chances of overload.", ""
+    else:
+        yield from risk_lines(advice.risks, seen)
+        if advice.bursts is not None:
+            yield "The chances count bursts, which are drawn and not measured.", "dim"
     for place, warning in enumerate(advice.warnings):
         yield "\n" * (place == 0) + warning, "yellow"
 
 
 def site_lines(seen: Observation, looks_down: Mapping[int, int]) -> Iterator[tuple[str, str]]:
-    from twin.live.sites import looks_down_in_words, outage_in_words
+    from twin.live import sites
 
-    if seen.outages or looks_down:
-        yield "\nSites", "bold"
-    for outage in seen.outages:
-        yield outage_in_words(outage, seen), ""
-    for cell, since in looks_down.items():
-        yield looks_down_in_words(cell, since, seen), "bold yellow"
+    for place, text in enumerate(sites.in_words(seen, looks_down)):
+        yield "\n" * (place == 0) + text, "yellow"
 
 
-def _risk_lines(advice: Advice) -> Iterator[tuple[str, str]]:
-    from twin.live.advice import AT_RISK
+def risk_lines(risks: Risks, seen: Observation) -> Iterator[tuple[str, str]]:
+    from twin.live.chances import AT_RISK
     from twin.words import clock
 
-    seen, risks, cells = advice.seen, advice.risks, advice.cells_at_risk
-    if risks is None:
-        yield f"\n{advice.policy} makes no forecast, so it gives no chances of overload.", ""
-        return
-
-    def chance(chances: Chances, cell: int) -> str:
-        value, moment = chances.period[cell], chances.moment[cell]
-        percent = "over 99%" if value > 0.99 else f"{value:.0%}"
-        at = clock(seen.timeline, moment, seen.now)
-        return "under 1%" if value < 0.01 else f"{percent}, likeliest at {at}"
-
-    until = clock(seen.timeline, risks.until, seen.now)
+    until, cells = clock(seen.timeline, risks.until, seen.now), risks.cells
     yield f"\nChance of an overload at any time until {until}", "bold"
-    rows = [("cell", "with the plan", "if no truck moves")] + [
-        (seen.cells.names[cell], chance(risks.planned, cell), chance(risks.unaided, cell))
-        for cell in cells[:MOST_AT_RISK]
-    ]
+    rows = risks.rows(cells[:MOST_AT_RISK], seen)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows if cells else ():
         yield "   ".join(map(str.ljust, row, widths)).rstrip(), ""

@@ -63,12 +63,13 @@ def live(
     from twin.live.feeds.file import GrowingFile
     from twin.live.feeds.prometheus import Server
     from twin.live.feeds.query import Query
-    from twin.live.history import load
+    from twin.live.history import length_of, load
     from twin.live.metrics import serving
     from twin.live.notes import Notes
     from twin.live.session import run_live
 
-    folder, patience = out or paths.unused(paths.OUTPUTS / "live-demo"), _length(wait)
+    folder = out or paths.unused(paths.OUTPUTS / "live-demo")
+    patience = None if wait is None else length_of(wait, "--wait")
     view = StatusView(quiet=as_json)
     notes = Notes(view.note)
     watchers: list[Watcher] = [view.watch]
@@ -137,12 +138,3 @@ def _check_flags(
         raise InputError("--speed goes with --demo.")
     if not demo and not (scenario and out):
         raise InputError("Name a scenario, and a folder for the run with --out DIR.")
-
-
-def _length(wait: str | None) -> int | None:
-    from twin.settings import parse_duration
-
-    try:
-        return None if wait is None else parse_duration(wait)
-    except ValueError as error:
-        raise InputError(f"--wait {wait}: {error}.") from None

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from twin.control import Forecasting
-from twin.live.chances import Chances, Risks, risks
-from twin.model import NEVER, Grid, Observation, Order, Reasoning
+from twin.live import sites
+from twin.live.chances import Risks, risks_of_decision
+from twin.model import Grid, Observation, Order, Reasoning
 from twin.report.explain import orders as wording
 from twin.scenario import Labels
 from twin.words import clock, duration, listed
-
-AT_RISK = 0.05  # the least chance of overload that is worth a line
 
 
 def grid_of(controller: object, step: int) -> Grid | None:
@@ -35,6 +34,7 @@ class Advice:
     given: Sequence[Order]  # with cells as indices, and `at` as a moment
     grid: Grid | None
     reasoning: Reasoning | None  # of the plan that holds
+    bursts: np.ndarray | None  # as in a briefing
     looks_down: Mapping[int, int]  # such cells, and since when
     warnings: Sequence[str] = ()
 
@@ -42,15 +42,20 @@ class Advice:
         return f"<Advice for {self.scenario} at {self.seen.time.isoformat()}>"
 
     @property
+    def ages(self) -> np.ndarray:
+        """`[cell]`, without the depots: how many of its latest readings have not come."""
+        return self.seen.age[: self.seen.cells.with_demand]
+
+    @property
     def stale(self) -> bool:
         """Whether any cell's reading for the last whole step is missing."""
-        return bool(self.seen.age.any())
+        return bool(self.ages.any())
 
     @cached_property
     def data_ends(self) -> np.ndarray:
         """`[cell]`: the moment at which its newest reading ends."""
         seen = self.seen
-        return seen.timeline.start_of(seen.step) - seen.age * seen.timeline.step
+        return seen.timeline.start_of(seen.step) - self.ages * seen.timeline.step
 
     @cached_property
     def by_truck(self) -> list[wording.TruckAdvice]:
@@ -87,35 +92,11 @@ class Advice:
         """None if the policy makes no forecast."""
         if self.reasoning is None or self.grid is None:
             return None
-        return risks(self.seen, self.given, self.reasoning, self.grid)
-
-    @property
-    def cells_at_risk(self) -> list[int]:
-        """The likeliest first."""
-        if (found := self.risks) is None:
-            return []
-        order = np.lexsort((-found.unaided.period, -found.planned.period))
-        return order[
-            np.maximum(found.planned.period, found.unaided.period)[order] >= AT_RISK
-        ].tolist()
+        return risks_of_decision(self.seen, self.given, self.reasoning, self.grid, self.bursts)
 
     @property
     def at_risk(self) -> list[dict[str, Any]]:
-        def row(cell: int, chances: Chances, end: str = "") -> dict[str, Any]:
-            time = self.seen.timeline.iso(chances.moment[cell]) if chances.period[cell] else None
-            return {
-                f"chance{end}": float(chances.period[cell]),
-                f"time{end}": time,
-                f"chance_at_time{end}": float(chances.highest[cell]),
-            }
-
-        return [
-            {"cell": self.seen.cells.names[cell]}
-            | row(cell, found.planned)
-            | row(cell, found.unaided, "_without_orders")
-            for cell in self.cells_at_risk
-            if (found := self.risks)
-        ]
+        return self.risks.to_json(self.seen) if self.risks else []
 
     def freshness(self) -> dict[str, Any]:
         seen, newest = self.seen, int(self.data_ends.max())
@@ -136,9 +117,9 @@ class Advice:
 
         if not self.stale:
             return f"The data {since(newest)}."
-        if seen.age.all():
+        if self.ages.all():
             return f"STALE: the data {since(newest)}. Demand since then is a guess from the past."
-        late = [seen.cells.names[cell] for cell in np.argsort(-seen.age)[: (seen.age > 0).sum()]]
+        late = [seen.cells.names[cell] for cell in np.argsort(-self.ages)[: (self.ages > 0).sum()]]
         return (
             f"STALE: no fresh reading of {listed(late)}. The oldest "
             f"{since(int(self.data_ends.min()))}. The other cells are up to date."
@@ -151,18 +132,8 @@ class Advice:
             "policy": self.policy,
             "time": iso(seen.now),
             **self.freshness(),
-            "stale_cells": {names[c]: iso(self.data_ends[c]) for c in np.flatnonzero(seen.age)},
-            "looks_down": {names[cell]: iso(since) for cell, since in self.looks_down.items()},
-            "outages": [
-                {
-                    "cells": [names[cell] for cell in outage.cells],
-                    "loss": outage.loss,
-                    "backhaul": "down" if outage.backhaul else "up",
-                    "start": iso(outage.start),
-                    "until": iso(outage.end) if outage.end < NEVER else None,
-                }
-                for outage in seen.outages
-            ],
+            "stale_cells": {names[c]: iso(self.data_ends[c]) for c in np.flatnonzero(self.ages)},
+            **sites.to_json(seen, self.looks_down),
             "orders": self.orders,
             "trucks": [
                 {
@@ -176,6 +147,7 @@ class Advice:
                 for truck, told in zip(seen.units, self.by_truck, strict=True)
             ],
             "at_risk": self.at_risk if self.risks else None,
+            "counts_bursts": self.bursts is not None,
             "horizon_end": self.risks and iso(self.risks.until),
             "labels": self.labels.to_json(),
             "warnings": list(self.warnings),

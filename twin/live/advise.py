@@ -60,6 +60,7 @@ def advise(
         given,
         grid_of(controller, timeline.step),
         why,
+        present.at_first_gap.briefing().bursts,
         present.zeros.looks_down(seen),
         notes.said,
     )

@@ -43,13 +43,13 @@ def playing(world: World, path: Path, speed: float) -> Iterator[None]:
 
 def _rows(world: World) -> Iterator[bytes]:
     """What is added to the file as each step ends."""
-    names, timeline = world.cells.names, world.timeline
+    names, timeline = world.cells.names[: world.cells.with_demand], world.timeline
     silent = range(*(world.steps[int(share * len(world.steps))] for share in SILENT))
     rows: list[tuple] = [("time", "cell", "demand")]
     held: list[tuple] = []
     for step, demand in zip(world.steps, _demand(world), strict=True):
         time = timeline.iso(timeline.start_of(step))
-        rows += [(time, name, value) for name, value in zip(names, demand.tolist(), strict=True)]
+        rows += [(time, name, value) for name, value in zip(names, demand.tolist(), strict=False)]
         if step in silent:
             held.append(rows.pop())
         else:

@@ -16,9 +16,11 @@ SLOW = 6 * HOUR  # longer than the scenario expects of a stage
 
 def put(simulation: LiveSimulation, truck: TruckRow) -> bool:
     """Correct the simulation, and say whether it had the truck otherwise."""
-    believed, serve = simulation.observe().units[truck.unit], truck.serve
+    seen, serve = simulation.observe(), truck.serve
     if serve is None:
-        serve = believed.serves or believed.free or believed.cell != truck.destination
+        believed, there = seen.units[truck.unit], truck.destination
+        serve = believed.serves or believed.free or believed.cell != there
+        serve = serve and (there is None or bool(seen.economics.bays[there]))
     return simulation.correct(
         truck.unit,
         truck.mode,
@@ -44,6 +46,21 @@ def with_end(truck: TruckRow, seen: Observation) -> TruckRow:
     if truck.busy and truck.until is None and truck.time is not None:
         return truck._replace(until=truck.time + usual_length(truck, seen))
     return truck
+
+
+def by_then(truck: TruckRow, seen: Observation, today: int, then: int) -> TruckRow:
+    """What a truck that is so `today` will be doing `then`, if it gets no order in between."""
+    while truck.busy and (ends := truck.until or today + usual_length(truck, seen)) <= then:
+        if truck.mode == Mode.PACKUP and truck.destination is not None:
+            truck = truck._replace(mode=Mode.TRANSIT)
+        else:
+            sets_up = truck.mode == Mode.TRANSIT and truck.serve is not False
+            sets_up = sets_up and bool(seen.economics.bays[truck.goal])
+            mode = Mode.OPERATIONAL if truck.mode == Mode.SETUP else Mode.IDLE
+            mode = Mode.SETUP if sets_up else mode
+            truck = truck._replace(mode=mode, cell=truck.goal, destination=None)
+        today, truck = ends, truck._replace(until=None)
+    return truck._replace(until=ends) if truck.busy else truck
 
 
 def doubts(trucks: Sequence[TruckRow], seen: Observation, now: int) -> Iterator[str]:

@@ -19,7 +19,7 @@ from twin.errors import InputError
 from twin.ingest.fleet import TruckRow
 from twin.ingest.site_states import SiteRow
 from twin.live.feeds.intake import Late
-from twin.model import Mode
+from twin.model import Mode, Update
 
 IDENTITY = ("time", "unit", "cell", "serve", "at")  # of an order
 BLOCK = 1 << 16
@@ -31,6 +31,7 @@ class News(NamedTuple):
     late: Sequence[Late] = ()
     fleet: Sequence[TruckRow] = ()
     sites: Sequence[SiteRow] = ()
+    log: Sequence[Update] = ()
 
 
 class Folder:
@@ -70,7 +71,8 @@ class Folder:
                 if saved["step"] == step:
                     fleet = [TruckRow(u, Mode(m), *rest) for u, m, *rest in saved["fleet"]]
                     sites = [SiteRow(*one) for one in saved.get("sites", ())]
-                    return News([Late(*one) for one in saved["late"]], fleet, sites)
+                    log = [Update(*one) for one in saved.get("log", ())]
+                    return News([Late(*one) for one in saved["late"]], fleet, sites, log)
             except (ValueError, KeyError, TypeError):
                 raise InputError(f"{self._news} is damaged. Delete it, and start again.") from None
         return News()

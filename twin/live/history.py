@@ -7,9 +7,9 @@ import numpy as np
 from twin.control import Policy, PolicyLike, load_policy
 from twin.errors import InputError
 from twin.live.notes import Notes
-from twin.model import DAY, Timeline
+from twin.model import DAY, Cells, Timeline
 from twin.scenario import Scenario, ScenarioLike, load_history
-from twin.settings import Overrides, parse_moment, split_overrides
+from twin.settings import Overrides, parse_duration, parse_moment, split_overrides
 from twin.words import amount, counted
 
 LONGEST_CARRY = DAY // 8  # past this, a gap takes the same hour of an earlier week or day
@@ -31,6 +31,13 @@ def moment_of(when: object, timeline: Timeline, flag: str) -> int:
         raise InputError(f"{flag} {when}: {error}.") from None
 
 
+def length_of(length: object, flag: str) -> int:
+    try:
+        return parse_duration(length)
+    except ValueError as error:
+        raise InputError(f"{flag} {length}: {error}.") from None
+
+
 def _stand_ins(demand: np.ndarray, timeline: Timeline) -> np.ndarray:
     """`demand[step, cell]`, with its gaps filled from what came before them."""
     missing, demand, day = np.isnan(demand), demand.copy(), timeline.steps_per_day
@@ -48,6 +55,12 @@ def holes_in_words(missing: np.ndarray, timeline: Timeline) -> str:
     gaps = np.flatnonzero(missing.any(axis=1))
     span = " and ".join(timeline.iso(timeline.start_of(s)) for s in (gaps[0], gaps[-1] + 1))
     return f"The history lacks {counted(missing.sum(), 'reading')} between {span}."
+
+
+def with_depots(readings: np.ndarray, cells: Cells) -> np.ndarray:
+    """`[..., cell]`. A depot has no readings to miss, so it reads zero."""
+    none = np.zeros((*readings.shape[:-1], cells.depots))
+    return np.concatenate([readings[..., : cells.with_demand], none], axis=-1)
 
 
 def with_history(scenario: Scenario, demand: np.ndarray) -> Scenario:

@@ -68,21 +68,21 @@ class _Collector:
         if (status := self._status) is None:
             return
         advice, now = status.advice[0], wall_clock()
-        names = advice.seen.cells.names
+        names = advice.seen.cells.names[: advice.seen.cells.with_demand]
 
         def gauge(name: str, meaning: str, value: float) -> Any:
             return GaugeMetricFamily(f"twin_{name}", meaning, value)
 
         def by_cell(name: str, meaning: str, values: Any) -> Any:
             family = GaugeMetricFamily(f"twin_{name}", meaning, labels=["cell"])
-            for cell, value in zip(names, values, strict=True):
+            for cell, value in zip(names, values, strict=False):
                 family.add_metric([cell], value)
             return family
 
         yield gauge("source_up", "Whether the source could last be read.", not status.trouble)
         yield gauge("advice_timestamp_seconds", "The advice's time.", advice.seen.now / 1000)
         yield gauge("decision_seconds", "Spent on the last decisions.", status.decision_seconds)
-        yield gauge("stale_cells", "Cells with no fresh reading.", (advice.seen.age > 0).sum())
+        yield gauge("stale_cells", "Cells with no fresh reading.", (advice.ages > 0).sum())
         down = [cell in advice.looks_down for cell in range(len(names))]
         yield by_cell("looks_down", "Whether it reads zero where it never did.", down)
         ages = (now - advice.data_ends) / 1000
@@ -97,7 +97,7 @@ class _Collector:
             "twin_forecast_demand_quantile", "Its quantiles.", labels=["cell", "level"]
         )
         for level, values in zip(LEVELS, forecast.quantiles(*LEVELS)[:, 0], strict=True):
-            for cell, value in zip(names, values, strict=True):
+            for cell, value in zip(names, values, strict=False):
                 family.add_metric([cell, str(level)], value)
         yield family
         planned, unaided, _ = advice.risks

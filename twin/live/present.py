@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from time import time
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from twin.ingest.site_states import SiteRow, SiteTable
 from twin.live import fleet as real
 from twin.live import sites
 from twin.live.feeds.file import expected_of
-from twin.live.history import LevelCheck, holes_in_words, moment_of, with_history
+from twin.live.feeds.intake import wall_clock
+from twin.live.history import LevelCheck, holes_in_words, moment_of, with_depots, with_history
 from twin.live.notes import Notes
 from twin.model import DAY, Mode, Observation, limits
 from twin.paths import as_path
@@ -38,23 +38,36 @@ class Present:
         states: str | Path | None,
         at: str | datetime | None,
         seed: int,
-        flag: str = "--at",
+        *,
+        planning: bool = False,
     ) -> None:
         self.notes, self._timeline = Notes(lambda _: None), scenario.city.timeline
         readings = scenario.city.demand
         if demand is not None:
             readings = _latest(scenario, as_path("demand", demand), self.notes)
-        self.now = _now(scenario, len(readings), at, flag, ends=demand is None)
-        step, self._flag = self._timeline.step_at(self.now), flag
+        self._flag = "--from" if planning else "--at"
+        self.now = self._today = _now(scenario, len(readings), at, self._flag, ends=demand is None)
+        step, ends = self._timeline.step_at(self.now), self._timeline.start_of(len(readings))
+        if planning and step > len(readings):  # the tables tell of today, and not of its start
+            self._today = wall_clock() if ends <= wall_clock() <= self.now else ends
+        self.rows: dict[int, TruckRow] = {}
+        """The fleet table's row for each truck, once it is observed."""
         # Tables are written a little after the last reading, so without a time the step is theirs.
         self._news_until = self._timeline.start_of(step + 1) - 1 if at is None else self.now
-        if at is None and (behind := time() * 1000 - self.now) > 2 * self._timeline.step:
+        behind = wall_clock() - self.now
+        if at is None and behind > 2 * self._timeline.step and not scenario.city.synthetic:
             self.notes.once(
                 f"The data ended {duration(behind)} ago by this computer's clock, and this is "
                 "for that time. Give newer readings with --demand."
             )
+        if at is None and demand is not None and behind < -2 * self._timeline.step:
+            self.notes.once(
+                f"{demand} ends {duration(-behind)} ahead of this computer's clock, and this is "
+                "for that time. Check the date of its last rows."
+            )
         to_come = ((0, max(step - len(readings), 0)), (0, 0))
         readings = np.pad(readings[:step], to_come, constant_values=np.nan)
+        readings = with_depots(readings, scenario.city.cells)
 
         def started(demand: np.ndarray, first: int) -> LiveSimulation:
             history = with_history(scenario, demand)
@@ -80,11 +93,11 @@ class Present:
         """Policies are briefed here, so that none learns from a stand-in."""
 
     def _site_rows(self, path: Path) -> list[SiteRow]:
-        table = SiteTable(path, self.simulation.world, self.now, self.notes.once)
+        table = SiteTable(path, self.simulation.world, self._today, self.notes.once)
         rows, seen = table.latest(self._news_until), self.simulation.observe()
         impaired = sites.in_force(rows, self.now)
-        old = real.age(path, [row.time for row in rows], self.now) if impaired else ()
-        for doubt in (*old, *sites.overdue(rows, seen, self.now)):
+        old = real.age(path, [row.time for row in rows], self._today) if impaired else ()
+        for doubt in (*old, *sites.overdue(rows, seen, self._today)):
             self.notes.once(doubt)
         self._tell_of_later(table.after(self._news_until))
         return impaired
@@ -108,13 +121,16 @@ class Present:
     def _place_trucks(self, path: Path, now: int) -> set[int]:
         """Returns those whose stage is not known to have begun any earlier."""
         seen, tell = self.simulation.observe(), self.notes.once
-        table = FleetTable(path, self.simulation.world, self.now, tell)
+        table = FleetTable(path, self.simulation.world, self._today, tell)
         rows = [row for row in table.latest(self._news_until) if row.unit < len(seen.units)]
         trucks, name = [real.with_end(row, seen) for row in rows], seen.fleet.name
-        for doubt in real.age(path, [row.time for row in rows], self.now):
+        for doubt in real.age(path, [row.time for row in rows], self._today):
             tell(doubt)
-        for doubt in real.doubts(trucks, seen, self.now):
+        for doubt in real.doubts(trucks, seen, self._today):
             tell(doubt)
+        self.rows = {row.unit: row for row in rows}
+        if self._today < now:
+            trucks = [real.by_then(truck, seen, self._today, now) for truck in trucks]
         for truck in trucks:
             real.put(
                 self.simulation, truck._replace(until=truck.until and max(truck.until, now + 1))
@@ -157,7 +173,7 @@ def _latest(scenario: Scenario, path: Path, notes: Notes) -> np.ndarray:
     whole = np.flatnonzero(np.isfinite(latest).any(axis=1))
     if not len(whole):
         raise InputError(f"{path} covers no whole step. Export a longer period.")
-    latest = latest[: whole[-1] + 1]
+    latest = with_depots(latest[: whole[-1] + 1], scenario.city.cells)
     LevelCheck(history, notes)(latest)
     if len(latest) < len(history):
         ends = timeline.iso(timeline.start_of(len(latest)))
@@ -174,7 +190,7 @@ def _now(scenario: Scenario, rows: int, at: str | datetime | None, flag: str, *,
     if at is None:
         now = min(last, moment_of(end, timeline, "time.end")) if end and ends else last
     else:
-        now = int(time()) * 1000 if at == "now" else moment_of(at, timeline, flag)
+        now = wall_clock() // 1000 * 1000 if at == "now" else moment_of(at, timeline, flag)
     if timeline.step_at(now) < 1:
         first = timeline.iso(timeline.start_of(1))
         raise InputError(

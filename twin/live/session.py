@@ -14,7 +14,7 @@ from twin.live.feeds.intake import Intake, Source, wall_clock
 from twin.live.feeds.retries import Unavailable, patiently
 from twin.live.folder import Folder
 from twin.live.follow import Follower, Watcher
-from twin.live.history import holes_in_words, moment_of, with_history
+from twin.live.history import holes_in_words, moment_of, with_depots, with_history
 from twin.live.notes import Notes
 from twin.live.tables import Tables
 from twin.model import Update, limits
@@ -45,7 +45,7 @@ def run_live(
     watch: Watcher = lambda _: None,
 ) -> Result:
     """Follow a source up to the step in which `until` falls, or for good."""
-    timeline, cells = scenario.city.timeline, len(scenario.city.cells)
+    timeline, cells = scenario.city.timeline, scenario.city.cells.with_demand
     first = _first_step(scenario)
     stop = None if until is None else timeline.step_at(moment_of(until, timeline, "--until"))
     if stop is not None and stop <= first:
@@ -70,6 +70,13 @@ def run_live(
             )
         stack.enter_context(simulation)
         tables = Tables(fleet, sites, simulation.world, wall_clock(), notes.once)
+        tables.log.note(updates or ())
+        if scenario.spec.bursts:
+            notes.once(
+                "Readings are each step's mean, and the bursts within a step are drawn. So the "
+                "overloads, availability, latency, costs and chances are estimates. The demand and "
+                "the trucks' times do not rest on the draw."
+            )
         for warning in getattr(simulation.in_charge, "warnings", ()):
             notes.once(warning)
         intake = Intake(source, timeline, cells, wait, notes)
@@ -98,7 +105,7 @@ def _history(scenario: Scenario, first: int, source: Source, notes: Notes) -> Sc
         time.sleep(early / 1000)
     if len(demand) < first:
         between = patiently(lambda: source.read(len(demand), first), notes.tell)
-        demand = np.concatenate([demand, between])
+        demand = np.concatenate([demand, with_depots(between, scenario.city.cells)])
     if (missing := np.isnan(demand)).any():
         notes.once(f"{holes_in_words(missing, timeline)} Earlier demand stands in for them.")
     return with_history(scenario, demand)

@@ -1,7 +1,8 @@
 """Sites that are known to be down, and sites whose readings only look it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +26,37 @@ def dead(seen: Observation) -> list[int]:
     return [cell for outage in lost for cell in outage.cells]
 
 
-def outage_in_words(outage: Outage, seen: Observation) -> str:
+def to_json(seen: Observation, looks_down: Mapping[int, int]) -> dict[str, Any]:
+    iso, names = seen.timeline.iso, seen.cells.names
+    return {
+        "looks_down": {names[cell]: iso(since) for cell, since in looks_down.items()},
+        "outages": [
+            {
+                "cells": [names[cell] for cell in outage.cells],
+                "loss": outage.loss,
+                "backhaul": "down" if outage.backhaul else "up",
+                "start": iso(outage.start),
+                "until": iso(outage.end) if outage.end < NEVER else None,
+            }
+            for outage in seen.outages
+        ],
+    }
+
+
+def in_words(seen: Observation, looks_down: Mapping[int, int]) -> list[str]:
+    known = [_outage_in_words(outage, seen) for outage in seen.outages]
+    return known + [looks_down_in_words(cell, since, seen) for cell, since in looks_down.items()]
+
+
+def _outage_in_words(outage: Outage, seen: Observation) -> str:
     """As in "Harbour: 40% of capacity lost from 18:00 until 22:00"."""
     lost = ["down" if outage.loss == 1 else f"{outage.loss:.0%} of capacity lost"]
     what = listed(lost * bool(outage.loss) + ["cut off from the cloud"] * outage.backhaul)
     since = f" from {clock(seen.timeline, outage.start, seen.now)}" * (outage.start > seen.now)
     end = "further notice" if outage.end >= NEVER else clock(seen.timeline, outage.end, seen.now)
-    return f"{listed([seen.cells.names[cell] for cell in outage.cells])}: {what}{since} until {end}"
+    return (
+        f"{listed([seen.cells.names[cell] for cell in outage.cells])}: {what}{since} until {end}."
+    )
 
 
 def in_force(rows: Sequence[SiteRow], now: int) -> list[SiteRow]:
