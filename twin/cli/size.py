@@ -1,5 +1,6 @@
 """`twin size`."""
 
+from operator import itemgetter
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -22,7 +23,7 @@ def _print(result: "Sizing") -> None:
         _print_fleets(result, table)
         if table["runs"].any():
             say()
-            _advise(result, label, table[table["runs"] > 0].set_index("units"))
+            _advise(result, table[table["runs"] > 0])
         say()
     say("Profit is per step. Worth is what the last truck adds, before the price of owning it.")
     study.print_hindsight(result.table, "The bound is")
@@ -35,11 +36,19 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
     worth = "+z,.0f" if table["worth_per_day"].abs().max() >= 100 else "+z,.2f"
     columns = {
         "trucks": lambda row: row["units"],
+        **{f"{name[6:]} ": itemgetter(name) for name in table if name.startswith("units.")},
         heading("profit"): lambda row: estimate(row, "mean_profit", money, "failed"),
         heading("worth per day"): lambda row: estimate(row, "worth_per_day", worth),
+        "owning it": lambda row: (
+            number(row["ownership_per_day"], worth[1:]) if row["units"] else "-"
+        ),
         "violations": lambda row: number(row["violations"], ",.0f"),
         "availability": lambda row: estimate(row, "availability", ".3%" if once else ".2%"),
     }
+    if not table["ownership_per_day"].any():
+        del columns["owning it"]
+    if "on_time" in table:
+        columns["on time"] = lambda row: number(row["on_time"], ".2%")
     if not once:  # the intervals need the room
         del columns["violations"]
     if table["bound"].notna().any():
@@ -47,46 +56,42 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
     study.print_columns(table, columns, left=())
 
 
-def _advise(result: "Sizing", label: str, table: "pd.DataFrame") -> None:
-    """`table` holds the fleets that ran, by size."""
-    from twin.study.briefs.story import costing
-    from twin.study.size import NEAREST
+def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
+    """`table` holds the fleets that ran under one label."""
+    from twin.study.findings import another_crew, costing, service, worst_cell
+    from twin.study.size import CHEAPEST, NEAREST, RECOMMENDED, SMALLEST, chosen, priced
     from twin.words import listed
 
-    target, price = table[["target", "ownership_per_day"]].iloc[0]
-    goal, best = f"{100 * target:g}% availability", result.best_fleet[label]
+    picks = {why: rows.iloc[0] for why, rows in chosen(table).items() if len(rows)}
+    best, goal = picks[CHEAPEST], table["targets"].iloc[0]
     if warned := table["warning"].any():
         say("Heed the warning below before you buy: these figures may undervalue trucks.", "yellow")
-    if (smallest := result.smallest_fleet[label]) is None:
+    if (row := picks.get(SMALLEST)) is None:
+        row = picks[NEAREST]
         say(f"No fleet tried meets {goal}." + " Try larger ones with --units." * (not warned))
-        nearest = table[table["chosen_for"].str.contains(NEAREST)].iloc[0]
-        say(
-            f"  The nearest is {nearest.name}, at {nearest['availability']:.3%}, whatever it costs."
-        )
+        say(f"Nearest, whatever it costs: {row.fleet}, with {service(row)}")
     else:
-        doubt = "" if set(range(smallest)) <= set(table.index) else " (of the sizes that ran)"
-        say(f"Smallest fleet with {goal}: {smallest}{doubt}")
-        if (row := table.loc[smallest])["runs"] > 1:
-            unsure = row["availability_low"] < target
-            say(
-                f"  It misses the target in {round(row['miss_chance'] * row['runs']):,} of "
-                f"{row['runs']:,} runs{', and its true mean may fall short too' if unsure else ''}."
-            )
-    more = " (the largest tried)" if best == table.index[-1] else ""
-    say(f"Most profitable fleet: {best}{more}")
-    rivals = [str(trucks) for trucks in table.index[table["near_best"]] if trucks != best]
-    if result.labels.currency:
-        say(f"  It costs {costing(result.labels, table.loc[best])}.")
+        doubt = "" if set(range(row.units)) <= set(table["units"]) else " (of the sizes that ran)"
+        say(f"Smallest fleet with {goal}: {row.fleet}{doubt}")
+        if row.runs > 1:
+            missed = f"{round(row.miss_chance * row.runs):,} of {row.runs:,} runs"
+            unsure = ", and its true mean may fall short too"
+            say(f"  It misses in {missed}{unsure if row.availability_low < row.target else ''}.")
+    say(f"  {worst_cell(row)}")
+    more = " (the largest tried)" if best.units == table["units"].max() else ""
+    say(f"Most profitable fleet: {best.fleet}{more}")
+    rivals = table["fleet"][table["near_best"] & (table["fleet"] != best.fleet)].tolist()
     if rivals and table["mean_profit_low"].notna().any():
-        say(f"  These runs cannot tell it from a fleet of {listed(rivals, 8, 'or')}.")
-    if not price:
+        say(f"  These runs cannot tell it from {listed(rivals, word='or')}.")
+    if not priced(table):
         say('  Owning a truck costs nothing here. Set costs.ownership, as in "300/d".')
-        return
-    say(f"  Profit counts {result.labels.money(price, 'day')} for owning each truck.")
-    if (chosen := result.recommended_fleet[label]) is not None:
-        say(f"Recommended: {chosen}, the most profitable fleet that meets the target.", "bold")
-        if result.labels.currency and chosen != best:
-            say(f"  It costs {costing(result.labels, table.loc[chosen])}.")
+    elif (row := picks.get(RECOMMENDED, best)) is not best:
+        say(f"Recommended: {row.fleet}, the most profitable fleet on target.", "bold")
+    if priced(table) or result.labels.currency:
+        whose = "It" if priced(table) else row.fleet
+        say(f"  {whose} costs {costing(result.labels, row)}. {worst_cell(row)}")
+    for sentence in another_crew(result.labels, result.crews, best.label):
+        say(sentence)
 
 
 @study.command(_print)
@@ -95,7 +100,10 @@ def size(
     policies: options.Policies = None,
     units: Annotated[
         str | None,
-        Option(metavar="SIZES", help="As in 0-6 or 2,4,8. By default up to twice the scenario's."),
+        Option(
+            metavar="SIZES",
+            help="As in 0-6, 2,4,8 or van=0-3,lorry=1. By default up to twice as many.",
+        ),
     ] = None,
     runs: Annotated[
         int | None,

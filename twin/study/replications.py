@@ -123,7 +123,10 @@ class Replications:
             chance = chance_of(missed, self._doubts[case.scenario])
             chance = chance if self.varies(case) else Estimate(chance.mean)
         return (
-            row | {"target": targets.availability} | verdict._asdict() | chance.named("miss_chance")
+            row
+            | {"target": targets.availability, "targets": str(targets)}
+            | verdict._asdict()
+            | chance.named("miss_chance")
         )
 
     def regret(self, case: Case) -> Row:

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from twin.errors import InputError, whole_number
-from twin.model import DAY, limits
+from twin.errors import InputError
+from twin.model import DAY
 from twin.runs import ScenarioLike
 from twin.settings import Overrides
 from twin.study.cases import Case, Policies, Sweep, command_line, load_cases, seeds_from, swept
+from twin.study.fleets import Fleets, Mix, Sizes
 from twin.study.replications import DEFAULT_RUNS, Replications
-from twin.study.results import Row, Study, check_folder, frame
+from twin.study.results import Row, Study, check_folder, frame, frame_of
 from twin.study.statistics import Estimate
-from twin.workers import Runner
+from twin.workers import Runner, check_count
 
-SPANS = 12  # by default, between the fleet sizes tried
-KEY = "fleet.size"
 AVERAGED = ("violations", "driving", "decision_ms")
 RECOMMENDED, CHEAPEST = "recommended", "cheapest"
 SMALLEST, NEAREST = "smallest on target", "nearest the target"
@@ -30,7 +28,7 @@ SMALLEST, NEAREST = "smallest on target", "nearest the target"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sizing(Study):
-    """`table` has a row for each policy, swept value and fleet size.
+    """`table` has a row for each policy, swept value and fleet.
 
     Its figures are means over the runs, and columns ending in _low and _high are 95% intervals.
     The three fleets below are by `label`, which without a sweep is the policy's name.
@@ -39,6 +37,9 @@ class Sizing(Study):
     target: float
     random: bool = field(default=False, kw_only=True)
     """Whether the scenario draws anything from the seed."""
+
+    crews: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """With `fleet.crews`, what one more is worth to the fleet chosen under each label."""
 
     kind = "size"
     headline = ("label", "units", "runs", "mean_profit", "worth_per_day", "availability")
@@ -58,9 +59,19 @@ class Sizing(Study):
         """The most profitable fleet that meets the target; the smallest, if owning has no price."""
         return self._by_label(RECOMMENDED)
 
+    @property
+    def recommended_types(self) -> dict[str, dict[str, int]]:
+        """How many of each type the recommended fleet has, where there is one."""
+        rows = chosen(self.table)[RECOMMENDED].set_index("label").filter(regex=r"^units\.")
+        counts = rows.rename(columns=lambda name: name.removeprefix("units."))
+        return {label: row.astype(int).to_dict() for label, row in counts.iterrows()}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"table": self.table} | ({"crews": self.crews} if len(self.crews) else {})
+
     def facts(self) -> Row:
         names = ("target", "random", "smallest_fleet", "best_fleet", "recommended_fleet")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "recommended_types")}
 
     def _by_label(self, reason: str) -> dict[str, int | None]:
         fewest = chosen(self.table)[reason].set_index("label")["units"]
@@ -71,7 +82,7 @@ def size(
     scenario: ScenarioLike = "demo",
     policies: Policies = "joint",
     *,
-    units: str | int | Iterable[int] | None = None,
+    units: Sizes | Mapping[str, Sizes] | None = None,
     runs: int | None = None,
     sweep: Sweep = (),
     overrides: Overrides = (),
@@ -85,88 +96,143 @@ def size(
     """Run each policy with fleets of several sizes, under `runs` seeds from `seed` up.
 
     By default the sizes go from none to twice the scenario's, and on for as long as more trucks
-    pay for owning them. `runs` is 20 if the scenario is random, and otherwise 1. Runs that fail
+    pay for owning them. With types, it seeks the best mix of each size, or tries just the counts
+    given, as in `units={"van": range(4)}`.
+
+    `runs` is 20 if the scenario is random, and otherwise 1. Runs that fail
     are listed in the result's `failures`. With `out`, save it in that folder.
     """
     seeds = seeds_from(seed, 1 if runs is None else runs)
     check_folder(out)
-    given = None if units is None else _sizes(units)
     with Runner(jobs, scheduler, fresh) as runner:
         lines = load_cases(scenario, policies, overrides, sweep)
-        if KEY in lines[0].sweep:
-            raise InputError(f"--sweep {KEY}: size varies that itself. Use --units.")
+        fleets = Fleets(lines[0].scenario.spec, units)
+        for key in set(fleets.keys) & set(lines[0].sweep):
+            raise InputError(f"--sweep {key}: size varies that itself. Use --units.")
         if (random := any(line.scenario.random for line in lines)) and runs is None:
             seeds = seeds_from(seed, DEFAULT_RUNS)
         done = Replications(runner, seeds)
-        fleets: dict[Case, list[Case]] = {line: [] for line in lines}
-        sizes = given or _around(lines[0].scenario.spec.fleet.size)
-        while sizes:
-            done.run(cases := swept(lines, {KEY: sizes}), bound=bound)
-            for place, line in enumerate(lines):
-                fleets[line] += cases[place :: len(lines)]
-            table = frame([row for line in lines for row in _rows(line, fleets[line], done)])
-            sizes = _beyond(sizes[-1]) if not given and _still_paying(table) else []
+        table, cases = _search(lines, fleets, done, bound)
+        crews = _another_crew(table, cases, done)
     done.warn_of_few_runs(random)
     picks = chosen(table).items()
     table["chosen_for"] = [
         ", ".join(why for why, rows in picks if n in rows.index) for n in table.index
     ]
-    flags = {"--units": given and ",".join(map(str, given)), "--runs": runs, "--seed": seeds[0]}
+    flags = {"--units": fleets.flag, "--runs": runs, "--seed": seeds[0]}
     result = Sizing(
         table=table,
         target=lines[0].scenario.spec.targets.availability,
         random=random,
+        crews=crews,
         command=command_line("size", lines, flags | {"--no-bound": not bound}),
-        **done.common([case for line in lines for case in fleets[line]], lines[0].scenario),
+        **done.common(cases, lines[0].scenario),
     )
     if out is not None:
         result.save(out)
     return result
 
 
-def _rows(line: Case, fleets: list[Case], done: Replications) -> list[Row]:
-    """One policy at one combination of swept values, with each of these fleets."""
-    world = line.scenario.world()
+def _search(
+    lines: list[Case], fleets: Fleets, done: Replications, bound: bool
+) -> tuple[pd.DataFrame, list[Case]]:
+    """The table, and the case of each row. It goes on while a fleet nearby might do better."""
+    tried: dict[Mix, list[Case]] = {}
+    mixes = fleets.first()
+    while mixes:
+        check_count((len(tried) + len(mixes)) * len(lines) * len(done.seeds))
+        for mix in mixes:
+            tried[mix] = swept(lines, {key: [n] for key, n in zip(fleets.keys, mix, strict=True)})
+        done.run([case for mix in mixes for case in tried[mix]], bound=bound)
+        order = sorted(tried, key=lambda mix: (sum(mix), mix))
+        cases, rows = [], []
+        for place, line in enumerate(lines):
+            own = [tried[mix][place] for mix in order]
+            cases += own
+            rows += _rows(own, [line.columns | fleets.columns(mix) for mix in order], done)
+        table = frame(rows)
+        leaders = [order[n % len(order)] for picks in chosen(table).values() for n in picks.index]
+        more = {mix for leader in leaders for mix in fleets.near(leader)}
+        more.update(fleets.larger(sum(order[-1])) if _still_paying(table) else ())
+        mixes = sorted(more - set(tried))
+    return table, cases
+
+
+def _rows(cases: list[Case], rows: list[Row], done: Replications) -> list[Row]:
+    """Fill in the rows of one policy at one combination of swept values, by rising size.
+
+    A fleet's worth is what it adds, for each truck more, to the cheapest of the size before.
+    """
+    world = cases[0].scenario.world()
     steps_a_day = DAY / world.timeline.step
-    ownership = world.economics.ownership * steps_a_day
-    rows: list[Row] = []
-    for place, case in enumerate(fleets):
-        row = line.columns | {"units": case.sweep[KEY]} | done.measures(case)
-        row |= {name: done.estimate(case, name).mean for name in AVERAGED} | done.regret(case)
-        worth, bound_worth = Estimate(), math.nan
-        if place:
-            per_truck = steps_a_day / (row["units"] - rows[-1]["units"])
-            worth = done.estimate(case, "mean_profit", fleets[place - 1]).scaled(
-                per_truck, ownership
-            )
-            bound_worth = (row["bound"] - rows[-1]["bound"]) * per_truck + ownership
+    cheapest: dict[int, int] = {}  # for each size, its place
+    for place, (case, row) in enumerate(zip(cases, rows, strict=True)):
+        row |= done.measures(case) | done.regret(case)
+        row |= {name: done.estimate(case, name).mean for name in AVERAGED}
+        worth, bound_worth, price = Estimate(), math.nan, world.economics.ownership * steps_a_day
+        if smaller := [n for trucks, n in cheapest.items() if trucks < row["units"]]:
+            other, before = cases[smaller[-1]], rows[smaller[-1]]
+            per_truck = steps_a_day / (row["units"] - before["units"])
+            price = round(done.estimate(case, "cost.ownership", other).mean * per_truck, 9)
+            worth = done.estimate(case, "mean_profit", other).scaled(per_truck, price)
+            bound_worth = (row["bound"] - before["bound"]) * per_truck + price
         row |= worth.named("worth_per_day") | {"bound_worth_per_day": bound_worth}
-        rows.append(
-            row | {"ownership_per_day": ownership, "warning": " ".join(done.warnings(case))}
-        )
-    best = fleets[int(np.argmax(np.nan_to_num([row["mean_profit"] for row in rows], nan=-np.inf)))]
-    for row, case in zip(rows, fleets, strict=True):
+        row |= {"ownership_per_day": price, "warning": " ".join(done.warnings(case))}
+        if row["mean_profit"] > rows[cheapest.setdefault(row["units"], place)]["mean_profit"]:
+            cheapest[row["units"]] = place
+    best = cases[int(np.argmax(np.nan_to_num([row["mean_profit"] for row in rows], nan=-np.inf)))]
+    for row, case in zip(rows, cases, strict=True):
         row["near_best"] = done.estimate(case, "mean_profit", best).holds_zero
     return rows
+
+
+def _another_crew(table: pd.DataFrame, cases: list[Case], done: Replications) -> pd.DataFrame:
+    """For the recommended fleet or else the nearest, if its trucks outnumber its crews."""
+    pairs = {}
+    for place, row in answers(table).iterrows():
+        if 0 < (crews := cases[place].scenario.spec.fleet.crews or 0) < row["units"]:
+            (pairs[place],) = swept([cases[place]], {"fleet.crews": [crews + 1]})
+    done.run(list(pairs.values()))
+    rows = [
+        table.loc[place, ["label", "policy", "units", "fleet"]].to_dict()
+        | {"crews": case.sweep["fleet.crews"]}
+        | done.estimate(cases[place], "cost_per_day", case).named("worth_per_day")
+        | done.measures(case)
+        for place, case in pairs.items()
+    ]
+    return frame_of(rows, "crews", "worth_per_day")
+
+
+def answers(table: pd.DataFrame) -> pd.DataFrame:
+    """For each label, the recommended fleet, or else the one nearest the targets."""
+    picks = chosen(table)
+    return table.loc[picks[RECOMMENDED].index.union(picks[NEAREST].index)]
 
 
 def chosen(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each reason to single a fleet out, the row of each label that has one."""
     ran = table.dropna(subset="mean_profit")
     enough = ran[ran["meets_target"]]
-    priced = enough["label"].isin(ran["label"][ran["ownership_per_day"] > 0])
+    paid = enough["label"].isin([label for label, rows in ran.groupby("label") if priced(rows)])
     short = ran[~ran["label"].isin(enough["label"])]
     nearest = short[short["shortfall"] == short.groupby("label")["shortfall"].transform("min")]
     picks = {
-        RECOMMENDED: pd.concat([_most_profitable(enough[priced]), enough[~priced]]),
+        RECOMMENDED: pd.concat([_most_profitable(enough[paid]), enough[~paid]]),
         SMALLEST: enough,
         NEAREST: _most_profitable(nearest),
         CHEAPEST: _most_profitable(ran),
     }
     return {
-        reason: rows.sort_values(["units", "cost_per_day"]).drop_duplicates("label").sort_index()
+        reason: rows.sort_values(["units", "cost_per_day"], kind="stable")
+        .drop_duplicates("label")
+        .sort_index()
         for reason, rows in picks.items()
     }
+
+
+def priced(rows: pd.DataFrame) -> bool:
+    """Whether owning any of these fleets has a price."""
+    return bool((rows["ownership_per_day"] > 0).any())
 
 
 def _most_profitable(table: pd.DataFrame) -> pd.DataFrame:
@@ -178,29 +244,3 @@ def _still_paying(table: pd.DataFrame) -> bool:
     """Whether the last truck tried earned more than the price of owning it, if there is one."""
     last = table[table["units"] == table["units"].max()]
     return bool(last["ownership_per_day"].between(0, last["worth_per_day"], "neither").any())
-
-
-def _around(fleet: int) -> list[int]:
-    most = min(max(2 * fleet, fleet + 3), limits.UNITS)
-    return sorted({fleet, most, *range(0, most, -(-most // SPANS))})
-
-
-def _beyond(largest: int) -> list[int]:
-    stride = -(-largest // SPANS)
-    return sorted({min(largest + more * stride, limits.UNITS) for more in (1, 2, 3)} - {largest})
-
-
-def _sizes(units: str | int | Iterable[int]) -> list[int]:
-    text = units
-    if not isinstance(units, str):
-        given = units if isinstance(units, Iterable) else [units]
-        text = ",".join(str(whole_number("--units", one)) for one in given)
-    sizes: set[int] = set()
-    for part in str(text).split(","):
-        found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:-|\.\.)\s*(\d{1,9})\s*)?", part)
-        if not found or (last := int(found[2] or found[1])) < int(found[1]):
-            raise InputError(f"--units {text}: write fleet sizes as in 0-6 or 2,4,8.")
-        if last > limits.UNITS:
-            raise InputError(f"--units {text}: past the limit of {limits.UNITS} trucks. Use fewer.")
-        sizes.update(range(int(found[1]), last + 1))
-    return sorted(sizes)

@@ -16,6 +16,7 @@ from twin import style
 from twin.model import DAY
 from twin.settings import parse_duration
 from twin.study.briefs.layout import Layout
+from twin.study.size import RECOMMENDED, chosen
 from twin.study.targets import target_text
 from twin.words import amount, counted, share
 
@@ -98,7 +99,10 @@ def sizing_figure(study: Study, layout: Layout) -> Figure:
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         markers = {policy: cycle("os^Dv") for policy in table["policy"]}
         keys: list[Artist] = []
-        for label, rows in curves:
+        owning: list[Line2D] = []
+        advised = chosen(table)[RECOMMENDED]
+        for label, mixes in curves:
+            rows = mixes.sort_values(["units", "cost_per_day"]).drop_duplicates("units")
             first, trucks = rows.iloc[0], rows["units"]
             look = {"color": first["colour"], "marker": next(markers[first["policy"]]), "ms": 4}
             costs, shares, worths = (
@@ -108,10 +112,16 @@ def sizing_figure(study: Study, layout: Layout) -> Figure:
             for axes, (mean, low, high) in zip(every, (costs, shares, worths), strict=True):
                 axes.fill_between(trucks, low, high, color=first["colour"], alpha=0.15, lw=0)
                 axes.plot(trucks, mean, **look)
+            if (paid := rows[rows["ownership_per_day"] > 0]).size:
+                price = paid["units"], paid["ownership_per_day"]
+                owning += worth.plot(*price, "_-", color=style.RED, lw=1, label="owning it")
             keys.append(Line2D([], [], label=style.short(label, 45), **look))
-            if (advised := trucks == study.recommended_fleet[label]).any():
-                for axes, values in ((cost, costs[0]), (availability, shares[0])):
-                    _recommend(axes, trucks[advised].iloc[0], values[advised].iloc[0], len(curves))
+            for axes, name in ((cost, "cost_per_day"), (availability, "availability")):
+                axes.plot(mixes["units"], mixes[name], ".", color=first["colour"], alpha=0.4)
+                for _, row in advised[advised["label"] == label].iterrows():
+                    _recommend(axes, row["units"], row[name], len(curves))
+        if table.duplicated(["label", "units"]).any():
+            keys.append(Line2D([], [], color=style.GREY, marker=".", ls="", label="a dearer mix"))
         bounds = table.assign(least=daily_cost(study, table, "bound")).dropna(subset="least")
         if len(bounds) and bounds.groupby("units")["least"].nunique().max() == 1:
             bounds = bounds.drop_duplicates("units")
@@ -121,14 +131,13 @@ def sizing_figure(study: Study, layout: Layout) -> Figure:
             keys.append(
                 availability.axhline(target, label=f"target {target_text(target)}", **DOTTED)
             )
-        prices = [price for price in table["ownership_per_day"].unique() if price]
-        owning = [worth.axhline(p, color=style.RED, lw=1, label="owning a truck") for p in prices]
         keys += owning[:1]
         if table["cost_per_day_low"].notna().any():
             keys.append(Patch(color=style.GREY, alpha=0.25, lw=0, label="95% interval"))
-        if any(fleet is not None for fleet in study.recommended_fleet.values()):
+        if len(advised):
             keys.append(Line2D([], [], label="recommended", **RING))
         _amount_axis(cost, table["cost_per_day"], money("cost a day"))
+        prices = table["ownership_per_day"][lambda price: price > 0].tolist()
         savings = pd.Series([*table["worth_per_day"], *prices])
         small = min(prices, default=table["cost_per_day"].min() / 100)
         _amount_axis(worth, savings, money("saving a day"), small)

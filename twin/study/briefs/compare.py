@@ -14,15 +14,14 @@ from twin.study.briefs.story import (
     Story,
     availability_of,
     cost_of,
-    costing,
     estimate,
     on_intervals,
     places_of,
     swept_keys,
 )
+from twin.study.findings import costing, daily, service, worst_cell
 from twin.study.tables import saving
-from twin.study.targets import target_text
-from twin.words import amount, listed, share
+from twin.words import listed
 
 MOST_OTHERS = 3
 
@@ -81,11 +80,10 @@ def _in_one_world(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
         yield f"The policy {label} costs least: {cost}, {less} less than {rival['label']}."
     for other, gap in list(gaps.items())[:MOST_OTHERS]:
         if pd.notna(gap.low):
-            interval = f"95% interval: {amount(gap.low)} to {amount(gap.high)}"
-            yield f"It saves {money(gap.mean, 'day')} against {other} ({interval})."
-    reached, target = share(best["availability"], best["target"]), target_text(best["target"])
+            yield f"Against {other}, it saves {daily(study.labels, gap)}."
     verb = "meets" if best["meets_target"] else "misses"
-    yield f"With {label}, an availability of {reached} {verb} the target of {target}."
+    yield f"With {label}, {service(best)} {verb} the target of {best['targets']}."
+    yield worst_cell(best)
     if not best["meets_target"] and ranked["meets_target"].any():
         other = ranked[ranked["meets_target"]].iloc[0]
         yield f"The cheapest to meet it is {other['label']}, at {money(other['cost'], 'day')}."
@@ -109,4 +107,5 @@ def _across_worlds(ranked: pd.DataFrame, worlds: list[str], labels: Labels) -> I
         yield f"As {keys} varies, the policy {wins.index[0]} costs least in {won}."
         yield from (f"{name} does in {count}." for name, count in wins.iloc[1:].items())
         yield f"The cheapest of all is {cheapest}."
+    yield f"With {best['label']}, {service(best)}. {worst_cell(best)}"
     yield f"The dearest is {worst['label']}, at {labels.money(worst['cost'], 'day')}."

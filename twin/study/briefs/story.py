@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from twin.report.markup import TextTable
-from twin.scenario import Labels
 from twin.study.briefs.charts import Study
 from twin.study.briefs.layout import Layout
 from twin.words import amount, share
@@ -81,12 +80,10 @@ def cost_of(row: Any) -> str:
     return estimate(row.cost_per_day, row.cost_per_day_low, row.cost_per_day_high, missing="failed")
 
 
-def costing(labels: Labels, row: Any) -> str:
-    """As in "120 EUR a day, or 43,800 EUR a year". Without a currency, a day is enough."""
-    year = f", or {labels.money(row.cost_per_year, 'year')}" * bool(labels.currency)
-    return labels.money(row.cost_per_day, "day") + year
-
-
 def on_intervals(study: Study) -> str:
     shown = bool(study.table["cost_per_day_low"].notna().any())
     return str(study.intervals) + " They are the table's small figures." * shown
+
+
+def on_target(row: Any) -> str:
+    return "yes" if row.meets_target else ": ".join(filter(None, ["no", row.missed]))

@@ -15,17 +15,16 @@ from twin.study.briefs.story import (
     Story,
     availability_of,
     cost_of,
-    costing,
     estimate,
     on_intervals,
     places_of,
     swept_keys,
 )
 from twin.study.briefs.stress_charts import cells_figure, sites_figure, spread_figure
+from twin.study.findings import costing, service, worst_cell
 from twin.study.replications import NOTHING_RANDOM
 from twin.study.tables import saving
-from twin.study.targets import target_text
-from twin.words import amount, duration, share
+from twin.words import amount, duration
 
 MOST_OTHERS = 5
 RELIEF = "Relief comes when a surge's cells are no longer overloaded."
@@ -89,7 +88,7 @@ def story(study: Study) -> Story:
 
 
 def _sentences(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
-    best, goal = ranked.iloc[0], f"{target_text(study.target)} availability target"
+    best, goal = ranked.iloc[0], f"target of {ranked['targets'].iloc[0]}"
     label, safest = best["label"], ", the best of those tried," * (len(ranked) > 1)
     if best["miss_chance"]:
         yield f"Under {label}{safest} the fleet misses the {goal} in {_misses(best)} runs."
@@ -99,7 +98,7 @@ def _sentences(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
     if pd.notna(best["miss_chance_low"]):
         low, high = (best[f"miss_chance_{end}"] for end in ("low", "high"))
         yield f"With 95% confidence, its chance of missing is from {low:.0%} to {high:.0%}."
-    yield f"It costs {costing(study.labels, best)}."
+    yield f"It costs {costing(study.labels, best)}, and gives {service(best)}."
     for _, other in ranked.iloc[1 : MOST_OTHERS + 1].iterrows():
         alike = saving(study.differences, label, other["label"]).holds_zero
         gap = f", at a cost that cannot be told apart from that of {label}" * alike
@@ -115,9 +114,7 @@ def _sentences(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
         else:
             which = f"Of the {len(points):,} cells probed, the weakest is {weakest['cell']}"
             yield f"{which}: {surge} misses the target."
-    exposure = study.exposure[study.exposure["label"] == label]
-    if (worst := exposure.loc[exposure["overloaded"].idxmax()])["overloaded"]:
-        yield f"{worst['cell']} is overloaded most, in {share(worst['overloaded'])} of its steps."
+    yield worst_cell(best)
 
 
 def _misses(row: pd.Series) -> str:

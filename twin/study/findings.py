@@ -1,0 +1,44 @@
+"""What a row of a study's table says, in the words that the terminal and the briefs share."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from twin.scenario import Labels
+from twin.study.statistics import Estimate
+from twin.words import amount, share
+
+
+def costing(labels: Labels, row: Any) -> str:
+    """As in "120 EUR a day, or 43,800 EUR a year". Without a currency, a day is enough."""
+    year = f", or {labels.money(row.cost_per_year, 'year')}" * bool(labels.currency)
+    return labels.money(row.cost_per_day, "day") + year
+
+
+def service(row: Any) -> str:
+    """As in "99.20% availability and 97.10% on time"."""
+    on_time = f" and {share(row.on_time)} on time" if hasattr(row, "on_time") else ""
+    return f"{share(row.availability, row.target)} availability{on_time}"
+
+
+def worst_cell(row: Any) -> str:
+    if pd.isna(row.worst_cell):
+        return "No cell is ever overloaded."
+    return f"The worst cell is {row.worst_cell}, at {share(row.worst_cell_availability)}."
+
+
+def daily(labels: Labels, money: Estimate) -> str:
+    interval = f" (95% interval: {amount(money.low)} to {amount(money.high)})"
+    return labels.money(money.mean, "day") + interval * (not math.isnan(money.low))
+
+
+def another_crew(labels: Labels, crews: pd.DataFrame, label: str) -> Iterator[str]:
+    for _, row in crews.iterrows():
+        if row["label"] == label and row["runs"]:
+            worth = daily(labels, Estimate.of(row, "worth_per_day"))
+            yield (
+                f"With {row['fleet']}, crew number {row['crews']} would save {worth} before its "
+                f"pay, and give {service(row)}."
+            )
