@@ -78,7 +78,7 @@ def command(
             with working():
                 study = run(**given)
                 out = out or folder(study)
-                files = study.save(out) if figures == "png" else study.save(out, figures)
+                files = study.save(out, figures)
             if as_json:
                 print_json(study.to_json() | {"out": out})
             else:
