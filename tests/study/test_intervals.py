@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from tests.study.villages import village
+from tests.study.villages import Stayers, village
 from tests.towns import town
-from twin import Order
 from twin.scenario import load_scenario
 from twin.scenario.period import history_doubt
 from twin.study import compare, size, stress
@@ -16,11 +15,6 @@ from twin.study.statistics import chance_of, mean_of, persistence
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 ENDS = ("", "_low", "_high")
-
-
-class Stayers:
-    def step(self, observation):
-        return [Order(truck.index, truck.cell) for truck in observation.units]
 
 
 def busy_days(hours, keys=()):

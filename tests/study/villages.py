@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from twin import Order
+
 VILLAGE = """
 [time]
 start = 2025-05-03T08:00:00
@@ -68,6 +70,13 @@ class Moody:
     def step(self, observation):
         return []
 """
+
+
+class Stayers:
+    """Each truck serves where it starts."""
+
+    def step(self, observation):
+        return [Order(truck.index, truck.cell) for truck in observation.units if truck.free]
 
 
 def village(name="village.toml"):

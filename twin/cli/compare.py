@@ -26,9 +26,10 @@ def _print(result: "Comparison") -> None:
         del columns[heading("regret")]
     say(result.title, "bold")
     study.print_columns(result.table, columns)
-    if costs := study.costs(result):
-        say()
-        study.print_columns(result.table, {"policy": columns["policy"]} | costs)
+    say()
+    named = {"policy": columns["policy"]}
+    study.print_columns(result.table, named | study.costs(result) | study.service(result))
+    study.print_latency(result)
     if len(result.differences) and result.differences["mean_profit_low"].notna().any():
         study.print_differences(result, money)
         say("Where an interval holds zero, these days cannot say which is better.")

@@ -31,6 +31,8 @@ def _print(result: "Sizing") -> None:
 
 
 def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
+    from twin.study.targets import meets
+
     heading, once = result.labels.money_heading, table["mean_profit_low"].isna().all()
     money = study.money_form(table["mean_profit"], 2 if once else 0)
     worth = "+z,.0f" if table["worth_per_day"].abs().max() >= 100 else "+z,.2f"
@@ -47,8 +49,12 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
     }
     if not table["ownership_per_day"].any():
         del columns["owning it"]
+    if table["purchase"].any():
+        columns["to buy"] = lambda row: f"{row['purchase']:,.0f}"
     if "on_time" in table:
         columns["on time"] = lambda row: number(row["on_time"], ".2%")
+    if not table["meets_target"].equals(meets(table["availability"], table["target"])):
+        columns["misses"] = itemgetter("missed")
     if not once:  # the intervals need the room
         del columns["violations"]
     if table["bound"].notna().any():
@@ -58,7 +64,7 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
 
 def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
     """`table` holds the fleets that ran under one label."""
-    from twin.study.findings import another_crew, costing, service, worst_cell
+    from twin.study.findings import another_crew, costing, service, tried, worst_cell
     from twin.study.size import CHEAPEST, NEAREST, RECOMMENDED, SMALLEST, chosen, priced
     from twin.words import listed
 
@@ -68,7 +74,10 @@ def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
         say("Heed the warning below before you buy: these figures may undervalue trucks.", "yellow")
     if (row := picks.get(SMALLEST)) is None:
         row = picks[NEAREST]
-        say(f"No fleet tried meets {goal}." + " Try larger ones with --units." * (not warned))
+        say(
+            f"No fleet {tried(table)} meets {goal}."
+            + " Try larger ones with --units." * (not warned)
+        )
         say(f"Nearest, whatever it costs: {row.fleet}, with {service(row)}")
     else:
         doubt = "" if set(range(row.units)) <= set(table["units"]) else " (of the sizes that ran)"

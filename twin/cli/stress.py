@@ -7,12 +7,11 @@ from typer import Option
 
 from twin.cli import options, study
 from twin.cli.output import print_table, say
-from twin.cli.study import estimate, number
+from twin.cli.study import CELLS_SHOWN, estimate, number, some_cells
 
 if TYPE_CHECKING:
     from twin.study.stress import Stress
 
-CELLS_SHOWN = 12
 RUNS_SHOWN = 3  # of each policy's worst
 
 
@@ -21,13 +20,14 @@ def _print(result: "Stress") -> None:
 
     say(f"{result.title}: means", "bold")
     _print_policies(result)
-    say(result.intervals)
+    say(f"The target is {'; or '.join(result.table['targets'].unique())}. {result.intervals}")
     if not result.random:
         say(NOTHING_RANDOM)
     if len(result.differences):
         study.print_differences(result, _money(result))
     if result.summaries:
         _print_cells(result)
+        study.print_latency(result)
         if len(result.breaking_points):
             _print_points(result)
             _print_sites(result)
@@ -38,7 +38,6 @@ def _print(result: "Stress") -> None:
 
 
 def _print_policies(result: "Stress") -> None:
-    goal = f"{100 * result.target:g}%" if result.table["target"].nunique() == 1 else "the target"
     lines = {
         "runs": lambda r: f"{r['runs']:,}" + (f" ({r['failed']:,} FAILED)" if r["failed"] else ""),
         result.labels.money_heading("profit per step"): lambda r: estimate(
@@ -48,7 +47,8 @@ def _print_policies(result: "Stress") -> None:
         **study.costs(result),
         "availability": lambda r: estimate(r, "availability", ".2%"),
         "  worst 5% ": lambda r: number(r["tail_availability"], ".2%"),
-        f"  chance under {goal}": lambda r: estimate(r, "miss_chance", ".0%"),
+        **study.service(result),
+        "chance off target": lambda r: estimate(r, "miss_chance", ".0%"),
     }
     if result.table["surges"].any():
         lines |= {
@@ -67,7 +67,10 @@ def _print_cells(result: "Stress") -> None:
     policies = result.table["label"].tolist()
     shares = result.exposure.pivot(index="cell", columns="label", values="overloaded")
     cells = shares.mean(axis=1).sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
-    say(f"\nExposure: the share of steps overloaded{_some(len(shares), 'most exposed')}", "bold")
+    say(
+        f"\nExposure: the share of steps overloaded{some_cells(len(shares), 'most exposed')}",
+        "bold",
+    )
     shares = shares.reindex(columns=policies)
     rows = [[cell, *(number(share, ".2%") for share in shares.loc[cell])] for cell in cells]
     print_table(["cell", *policies], rows)
@@ -77,7 +80,7 @@ def _print_points(result: "Stress") -> None:
     policies, points = result.table["label"].tolist(), result.breaking_points
     weakest = points.groupby("cell")[["factor", "worse_at"]].mean()
     weakest = weakest.sort_values(["factor", "worse_at"], kind="stable").index
-    some = _some(len(weakest), "weakest")
+    some = some_cells(len(weakest), "weakest")
     say(f"\nBreaking point: the smallest surge that misses the target{some}", "bold")
     found = {(row.label, row.cell): row for row in points.itertuples()}
     rows = [
@@ -112,7 +115,7 @@ def _print_sites(result: "Stress") -> None:
         costs.insert(place, str(column.name), column, allow_duplicates=True)
     dearest = costs.iloc[:, 0].sort_values(ascending=False, kind="stable").index[:CELLS_SHOWN]
     heading = result.labels.money_heading(f"what {sites['duration'].iloc[0]} without one costs")
-    say(f"\nLost sites: {heading}{_some(len(costs), 'dearest')}", "bold")
+    say(f"\nLost sites: {heading}{some_cells(len(costs), 'dearest')}", "bold")
     form = study.money_form([costs.max(axis=None)], 0)
     rows = [[cell, *(number(cost, form, "failed") for cost in costs.loc[cell])] for cell in dearest]
     print_table(["cell", *costs.columns], rows)
@@ -121,10 +124,6 @@ def _print_sites(result: "Stress") -> None:
 
 def _money(result: "Stress") -> str:
     return study.money_form(result.table["mean_profit"], 0)
-
-
-def _some(cells: int, which: str) -> str:
-    return f" ({CELLS_SHOWN} {which} of {cells:,} cells)" if cells > CELLS_SHOWN else ""
 
 
 def _point(row: Any) -> str:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from twin.study.results import Study
 
 S = TypeVar("S", bound="Study")
-FAILURES_SHOWN = 10
+FAILURES_SHOWN, CELLS_SHOWN = 10, 12
 
 Sweep = Annotated[
     list[str] | None,
@@ -149,6 +149,41 @@ def costs(result: "Study") -> dict[str, Callable[[Any], str]]:
     return columns if result.labels.currency else {}
 
 
+def service(result: "Study") -> dict[str, Callable[[Any], str]]:
+    """Columns for the worst cell and, with `[latency]`, for how long requests take."""
+    import pandas as pd
+
+    from twin.study.findings import PERCENTILES, percentiles
+
+    def worst(row: Any) -> str:
+        cell = row["worst_cell"]
+        return f"{cell}, {row['worst_cell_availability']:.2%}" if isinstance(cell, str) else "-"
+
+    columns: dict[str, Callable[[Any], str]] = {"worst cell": worst}
+    if "on_time" in result.table:
+        columns["on time"] = lambda row: estimate(row, "on_time", ".2%")
+        columns[PERCENTILES] = lambda row: percentiles(pd.Series(row))
+    return columns
+
+
+def print_latency(result: Any) -> None:
+    """Of the cells that are least often on time."""
+    from twin.study.findings import PERCENTILES, percentiles
+
+    if "on_time" not in (cells := result.exposure):
+        return
+    texts = [f"{number(row.on_time, '.2%')}  {percentiles(row)}" for row in cells.itertuples()]
+    table = cells.assign(text=texts).pivot(index="cell", columns="label", values="text").fillna("-")
+    latest = cells.groupby("cell")["on_time"].mean().nsmallest(CELLS_SHOWN).index
+    say(f"\nLatency: on time, and {PERCENTILES}{some_cells(len(table), 'latest')}", "bold")
+    labels = cells["label"].unique().tolist()
+    print_table(["cell", *labels], ([cell, *table.loc[cell, labels]] for cell in latest))
+
+
+def some_cells(cells: int, which: str) -> str:
+    return f" ({CELLS_SHOWN} {which} of {cells:,} cells)" if cells > CELLS_SHOWN else ""
+
+
 def print_differences(result: Any, money: str) -> None:
     """`money` is the format of a profit."""
     heading, pairs = result.labels.money_heading, result.differences
@@ -158,6 +193,8 @@ def print_differences(result: Any, money: str) -> None:
         heading("profit per step"): lambda row: estimate(row, "mean_profit", "+" + money),
         "availability": lambda row: estimate(row, "availability", "+z.2%"),
     }
+    if "on_time" in pairs:
+        columns["on time"] = lambda row: estimate(row, "on_time", "+z.2%")
     if (pairs["pairs"] < 2).all():
         del columns["pairs"]
     say("\nPaired differences", "bold")

@@ -7,6 +7,7 @@ import numpy as np
 from twin.control import Policy
 from twin.model import MINUTE, Records, World
 from twin.scenario import Scenario
+from twin.study.results import LATENCY
 from twin.study.tasks import simulate
 
 BY_CELL = ("excess", "penalty", "operational_units", "handed_on")  # of the accounts
@@ -17,9 +18,11 @@ NOTICEABLE = 0.1  # a fading surge is not blamed for cells where it is weaker th
 def replicate(scenario: Scenario, policy: Policy, seed: int) -> dict[str, Any]:
     exposure = Exposure(scenario.world(seed))
     summary = simulate(scenario, exposure.world, policy, exposure.watch)
+    latency = (summary.cell_latency or {}).values()
+    by_cell = {name: [one[key] for one in latency] for key, name in LATENCY.items() if latency}
     return {
         "summary": summary.to_json(),
-        "cells": exposure.cells(),
+        "cells": exposure.cells() | by_cell,
         "days": exposure.days(),
         "surges": exposure.surges(),
     }
@@ -29,7 +32,7 @@ class Exposure:
     def __init__(self, world: World) -> None:
         self.world, self._cells = world, world.cells.with_demand
         self._by_cell = np.zeros((1 + len(BY_CELL), len(world.cells)))
-        self._by_day = np.zeros((max(len(world.steps) // world.timeline.steps_per_day, 1), 3))
+        self._by_day = np.zeros((max(len(world.steps) // world.timeline.steps_per_day, 1), 5))
         self._overloaded_until: dict[int, int] = {}  # by surge: the end of its last such step
 
     def watch(self, records: Records) -> None:
@@ -44,6 +47,7 @@ class Exposure:
             accounts.profit,
             1 - overloaded[:, : self._cells].mean(axis=1),
         ]
+        totals += [accounts.demand.sum(axis=1), accounts.late.sum(axis=1)]
         np.add.at(self._by_day, np.minimum(days, len(self._by_day) - 1), np.transpose(totals))
         self._watch_surges(steps, overloaded)
 
@@ -63,8 +67,9 @@ class Exposure:
         """Each is `[day]`, with the run's own figure as its mean. Odd hours join the last day."""
         if len(self._by_day) < FEWEST_DAYS:
             return {}
-        steps, profit, available = self._by_day.T
-        return {"mean_profit": _ratios(profit, steps), "availability": _ratios(available, steps)}
+        steps, profit, available, demand, late = self._by_day.T
+        days = {"mean_profit": _ratios(profit, steps), "availability": _ratios(available, steps)}
+        return days | {"on_time": 1 - _ratios(late, demand)}
 
     def _watch_surges(self, steps: range, overloaded: np.ndarray) -> None:
         timeline = self.world.timeline

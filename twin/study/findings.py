@@ -10,6 +10,8 @@ from twin.scenario import Labels
 from twin.study.statistics import Estimate
 from twin.words import amount, share
 
+PERCENTILES = "p50 / p95 / p99 (ms)"
+
 
 def costing(labels: Labels, row: Any) -> str:
     """As in "120 EUR a day, or 43,800 EUR a year". Without a currency, a day is enough."""
@@ -19,7 +21,8 @@ def costing(labels: Labels, row: Any) -> str:
 
 def service(row: Any) -> str:
     """As in "99.20% availability and 97.10% on time"."""
-    on_time = f" and {share(row.on_time)} on time" if hasattr(row, "on_time") else ""
+    timed = pd.notna(getattr(row, "on_time", None))
+    on_time = f" and {share(row.on_time)} on time" if timed else ""
     return f"{share(row.availability, row.target)} availability{on_time}"
 
 
@@ -27,6 +30,16 @@ def worst_cell(row: Any) -> str:
     if pd.isna(row.worst_cell):
         return "No cell is ever overloaded."
     return f"The worst cell is {row.worst_cell}, at {share(row.worst_cell_availability)}."
+
+
+def percentiles(row: Any) -> str:
+    """As in "14 / 62 / 95": the milliseconds within which 50%, 95% and 99% of requests end."""
+    times = row.p50_ms, row.p95_ms, row.p99_ms
+    return "" if pd.isna(times[0]) else " / ".join(amount(ms, 2) for ms in times)
+
+
+def tried(fleets: pd.DataFrame) -> str:
+    return "within the budget" if fleets["within_budget"].nunique() > 1 else "tried"
 
 
 def daily(labels: Labels, money: Estimate) -> str:

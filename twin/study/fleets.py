@@ -29,6 +29,7 @@ class Fleets:
         self.types = list(types)
         self.keys = [f"fleet.types.{_key(name)}.count" for name in types] or ["fleet.size"]
         self._own = tuple(kind.trucks for kind in types.values()) or (spec.fleet.count,)
+        self._owned = sum(kind.owned for kind in spec.truck_types.values())
         self._by_type = self._typed(units)
         self._given = None if units is None or self._by_type else _sizes(units)
 
@@ -41,7 +42,7 @@ class Fleets:
 
     def first(self) -> list[Mix]:
         if not self._by_type:
-            return self._of_sizes(self._given or _around(sum(self._own)))
+            return self._of_sizes(self._given or _around(max(sum(self._own), self._owned)))
         counts = [self._by_type.get(n, [own]) for n, own in zip(self.types, self._own, strict=True)]
         check_count(math.prod(map(len, counts)))
         return list(product(*counts))

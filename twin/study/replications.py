@@ -13,7 +13,7 @@ from twin.scenario.period import history_doubt
 from twin.settings import YEAR
 from twin.study.cases import Case
 from twin.study.exposure import FEWEST_DAYS, replicate
-from twin.study.results import Row, failure, flat
+from twin.study.results import LATENCY, Row, failure, flat
 from twin.study.statistics import Estimate, chance_of, mean_of, persistence
 from twin.study.targets import NO_VERDICT, Targets
 from twin.study.tasks import find_bound
@@ -75,6 +75,14 @@ class Replications:
         """`[run, cell]`."""
         return np.array([run["cells"][name] for run in self.finished[case].values()], dtype=float)
 
+    def by_cell(self, case: Case) -> pd.DataFrame:
+        """Each cell's means over the runs that have a figure for it."""
+        names = Targets.of(case.scenario).cells
+        runs = [
+            pd.DataFrame(run["cells"], names, dtype=float) for run in self.finished[case].values()
+        ]
+        return pd.concat(runs).groupby(level=0, sort=False).mean().rename_axis("cell")
+
     def pairs(self, case: Case, against: Case) -> int:
         return len(self.finished[case].keys() & self.finished[against].keys())
 
@@ -110,16 +118,15 @@ class Replications:
     def measures(self, case: Case) -> Row:
         """What every study says of a case: its cost, its service, and whether that is on target."""
         row = self.counts(case)
-        for name in ("mean_profit", "cost_per_day", "availability"):
+        timed = LATENCY.values() if case.scenario.spec.latency else ()
+        for name in ("mean_profit", "cost_per_day", "availability", *timed):
             row |= self.estimate(case, name).named(name)
         row["cost_per_year"] = self.estimate(case, "cost_per_year").mean
         targets, verdict, chance = Targets.of(case.scenario), NO_VERDICT, Estimate()
         if row["runs"]:
-            overloaded = self.cells(case, "overloaded")
-            verdict, missed = (
-                targets.judge(overloaded.mean(axis=0)),
-                targets.shortfall(overloaded) > 0,
-            )
+            overloaded, on_time = self.cells(case, "overloaded"), self.values(case, "on_time")
+            verdict = targets.judge(overloaded.mean(axis=0), row.get("on_time"))
+            missed = targets.shortfall(overloaded, on_time) > 0
             chance = chance_of(missed, self._doubts[case.scenario])
             chance = chance if self.varies(case) else Estimate(chance.mean)
         return (
@@ -195,7 +202,8 @@ class Replications:
         if name == "relief_minutes":  # surges within a run are not independent, so take their mean
             surges = {seed: [surge[name] for surge in run["surges"]] for seed, run in runs}
             return {seed: float(np.mean(minutes)) for seed, minutes in surges.items() if minutes}
-        return {seed: flat(run["summary"])[name] for seed, run in runs}
+        values = {seed: flat(run["summary"]).get(name) for seed, run in runs}
+        return {seed: value for seed, value in values.items() if value is not None}
 
     def _possible(self, case: Case, name: str) -> tuple[float, float]:
         """The range of a measure. No luck brings a cost below that of owning and upgrades."""
@@ -222,13 +230,11 @@ class Replications:
         return f"There are no intervals: they take runs that differ, or {FEWEST_DAYS} days of one."
 
     def _places(self, cases: list[Case]) -> pd.DataFrame:
-        rows = []
-        for place, case in enumerate(cases):
-            if self.finished[case]:
-                means = (self.cells(case, name).mean(axis=0) for name in ("serving", "overloaded"))
-                cells = zip(case.scenario.city.cells.names, *means, strict=False)  # less the depots
-                rows += [(place, *cell) for cell in cells]
-        return pd.DataFrame(rows, columns=["row", "cell", "serving", "overloaded"])
+        ran = {row: self.by_cell(case) for row, case in enumerate(cases) if self.finished[case]}
+        if not ran:
+            return pd.DataFrame(columns=["row", "cell", "serving", "overloaded"])
+        places = pd.concat(ran, names=["row"]).filter(["serving", "overloaded", *LATENCY.values()])
+        return places.reset_index()
 
     def _warnings_of_runs(self, cases: list[Case]) -> list[str]:
         """Each sentence once, with the cases that it concerns."""

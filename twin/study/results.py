@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Row = dict[str, Any]
+LATENCY = {"on_time": "on_time", "p50": "p50_ms", "p95": "p95_ms", "p99": "p99_ms"}
+"""The keys of a summary's latency, and their columns."""
 FILE_ENDINGS = (
     "csv gif h5 hdf5 htm html jpeg jpg json md parquet pdf png pq svg toml tsv txt xlsx zip"
 )
@@ -158,6 +160,8 @@ def failure(what: str, case: Case, seed: int, error: str) -> Row:
 def flat(summary: Row) -> Row:
     """A run as a table's row: a column for each swept key, and one value in each column."""
     row = {key: value for key, value in summary.items() if key not in ("sweep", "trace")}
+    row.pop("cell_latency", None)
+    row |= {LATENCY[key]: ms for key, ms in (row.pop("latency_ms", None) or {}).items()}
     row |= {f"cost.{part}": cost for part, cost in row.pop("cost_parts").items()}
     row |= {key: sum(counts.values()) for key, counts in row.items() if isinstance(counts, dict)}
     row |= {"warnings": " ".join(row["warnings"]), "assumed": ", ".join(row["assumed"])}

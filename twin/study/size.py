@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,8 +13,10 @@ import pandas as pd
 from twin.errors import InputError
 from twin.model import DAY
 from twin.runs import ScenarioLike
+from twin.scenario import Labels, ScenarioSpec
 from twin.settings import Overrides
 from twin.study.cases import Case, Policies, Sweep, command_line, load_cases, seeds_from, swept
+from twin.study.findings import service
 from twin.study.fleets import Fleets, Mix, Sizes
 from twin.study.replications import DEFAULT_RUNS, Replications
 from twin.study.results import Row, Study, check_folder, frame, frame_of
@@ -115,6 +117,8 @@ def size(
         table, cases = _search(lines, fleets, done, bound)
         crews = _another_crew(table, cases, done)
     done.warn_of_few_runs(random)
+    for sentence in _past_budget(table, lines[0].scenario.labels):
+        done.warn(sentence)
     picks = chosen(table).items()
     table["chosen_for"] = [
         ", ".join(why for why, rows in picks if n in rows.index) for n in table.index
@@ -169,6 +173,7 @@ def _rows(cases: list[Case], rows: list[Row], done: Replications) -> list[Row]:
     for place, (case, row) in enumerate(zip(cases, rows, strict=True)):
         row |= done.measures(case) | done.regret(case)
         row |= {name: done.estimate(case, name).mean for name in AVERAGED}
+        row |= _purchase(case.scenario.spec)
         worth, bound_worth, price = Estimate(), math.nan, world.economics.ownership * steps_a_day
         if smaller := [n for trucks, n in cheapest.items() if trucks < row["units"]]:
             other, before = cases[smaller[-1]], rows[smaller[-1]]
@@ -180,10 +185,29 @@ def _rows(cases: list[Case], rows: list[Row], done: Replications) -> list[Row]:
         row |= {"ownership_per_day": price, "warning": " ".join(done.warnings(case))}
         if row["mean_profit"] > rows[cheapest.setdefault(row["units"], place)]["mean_profit"]:
             cheapest[row["units"]] = place
-    best = cases[int(np.argmax(np.nan_to_num([row["mean_profit"] for row in rows], nan=-np.inf)))]
+    ranks = [(row["within_budget"], np.nan_to_num(row["mean_profit"], nan=-np.inf)) for row in rows]
+    best = cases[ranks.index(max(ranks))]
     for row, case in zip(rows, cases, strict=True):
         row["near_best"] = done.estimate(case, "mean_profit", best).holds_zero
     return rows
+
+
+def _purchase(spec: ScenarioSpec) -> Row:
+    """What the trucks that are not yet owned cost to buy."""
+    types, budget = spec.truck_types.values(), spec.money and spec.money.budget
+    price = sum(max(kind.trucks - kind.owned, 0) * (kind.costs.purchase or 0.0) for kind in types)
+    return {"purchase": price, "within_budget": budget is None or price <= budget}
+
+
+def _past_budget(table: pd.DataFrame, labels: Labels) -> Iterator[str]:
+    """Where the budget changes the answer, or no fleet keeps to it."""
+    for _, row in table.loc[answers(table.assign(within_budget=True)).index].iterrows():
+        if not row["within_budget"]:
+            yield (
+                f"Under {row['label']}, {row['fleet']} would do best, with {service(row)} at "
+                f"{labels.money(row['cost_per_day'], 'day')}. But its "
+                f"{labels.money(row['purchase'])} of purchases are past money.budget."
+            )
 
 
 def _another_crew(table: pd.DataFrame, cases: list[Case], done: Replications) -> pd.DataFrame:
@@ -212,6 +236,7 @@ def answers(table: pd.DataFrame) -> pd.DataFrame:
 def chosen(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each reason to single a fleet out, the row of each label that has one."""
     ran = table.dropna(subset="mean_profit")
+    ran = ran[ran["within_budget"] == ran.groupby("label")["within_budget"].transform("max")]
     enough = ran[ran["meets_target"]]
     paid = enough["label"].isin([label for label, rows in ran.groupby("label") if priced(rows)])
     short = ran[~ran["label"].isin(enough["label"])]
@@ -242,5 +267,5 @@ def _most_profitable(table: pd.DataFrame) -> pd.DataFrame:
 
 def _still_paying(table: pd.DataFrame) -> bool:
     """Whether the last truck tried earned more than the price of owning it, if there is one."""
-    last = table[table["units"] == table["units"].max()]
+    last = table[(table["units"] == table["units"].max()) & table["within_budget"]]
     return bool(last["ownership_per_day"].between(0, last["worth_per_day"], "neither").any())

@@ -6,7 +6,7 @@ import pandas as pd
 
 from twin.study.replications import Replications
 from twin.study.results import frame_of
-from twin.study.statistics import Estimate, mean_of
+from twin.study.statistics import Estimate
 
 PAIRED = ("mean_profit", "cost_per_day", "availability")
 
@@ -18,7 +18,8 @@ def differences(done: Replications, *more: str) -> pd.DataFrame:
         ours, theirs = case.columns, against.columns
         if sum(ours[key] != theirs[key] for key in ours if key != "label") == 1:
             row = ours | {"against": against.label, "pairs": done.pairs(case, against)}
-            for name in (*PAIRED, *more):
+            timed = ("on_time",) * bool(case.scenario.spec.latency)
+            for name in (*PAIRED, *timed, *more):
                 row |= done.estimate(case, name, against).named(name)
             rows.append(row)
     return frame_of(rows, "against", "pairs")
@@ -41,11 +42,8 @@ def exposure(done: Replications) -> pd.DataFrame:
     for case, by_seed in done.finished.items():
         if not by_seed:
             continue
-        names = next(iter(by_seed.values()))["cells"]
-        measured = {name: done.cells(case, name).T for name in names}
-        for cell, overloaded in enumerate(measured.pop("overloaded")):
-            row = case.columns | {"cell": case.scenario.city.cells.names[cell]}
+        means = done.by_cell(case).reset_index().to_dict("records")
+        for row, overloaded in zip(means, done.cells(case, "overloaded").T, strict=True):
             row |= done.share(case, overloaded).named("overloaded")
-            row["overload_chance"] = float((overloaded > 0).mean())
-            rows.append(row | {name: mean_of(runs[cell]).mean for name, runs in measured.items()})
+            rows.append(case.columns | row | {"overload_chance": float((overloaded > 0).mean())})
     return frame_of(rows, "cell", "overloaded")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from twin.scenario import Scenario
+from twin.scenario.per_cell import per_cell
 from twin.words import listed
 
 ROUNDING = 1e-12
@@ -43,14 +44,18 @@ class Targets:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        cells = scenario.city.cells
-        return cls(cells.names[: cells.with_demand], scenario.spec.targets.availability)
+        keys, real = scenario.spec.targets, slice(scenario.city.cells.with_demand)
+        each = per_cell(keys.cell_availability, scenario.city, ("targets", "cell_availability"), 0)
+        names, asked = scenario.city.cells.names[real], each[real] if each.any() else None
+        return cls(names, keys.availability, keys.on_time, asked)
 
     def __str__(self) -> str:
         goals = [f"{target_text(self.availability)} availability"]
         if (each := self.cell_availability) is not None:
             same = each.min() == each.max()
-            goals.append(f"{target_text(each[0])} in every cell" if same else "each cell's own")
+            goals.append(
+                f"{target_text(each[0])} in every cell" if same else "each cell's own level"
+            )
         if self.on_time is not None:
             goals.append(f"{target_text(self.on_time)} on time")
         return listed(goals)

@@ -139,7 +139,8 @@ class Runner:
                 pass
             case _:
                 return _Needs({}, "")
-        alike = (policy, scenario.city.cells, scenario.spec.fleet.size > 0)
+        types = sum(kind.trucks > 0 for kind in scenario.spec.truck_types.values())
+        alike = (policy, scenario.city.cells, types)
         if needs := self._needs.get((policy, scenario)) or self._needs.get(alike):
             return needs
         world = scenario.world()

@@ -16,7 +16,7 @@ from twin.study.briefs.brief import Brief, Section
 from twin.study.briefs.charts import Study
 from twin.study.briefs.layout import PAGE
 from twin.study.briefs.maps import Placement, placement_map, truck_hours
-from twin.study.briefs.story import Story
+from twin.study.briefs.story import Story, with_latency
 from twin.words import counted, listed, share
 
 STORIES = {"compare": compare, "invest": invest, "size": size, "stress": stress}
@@ -77,11 +77,17 @@ def _failures(study: Study) -> list[str]:
 
 
 def _where(study: Study, story: Story) -> Section:
-    cells, near = study.base.city.cells, study.base.world().economics.neighbours
-    table = story.places.set_index("cell").reindex(cells.names, columns=Placement._fields).fillna(0)
-    placed = Placement(*table.to_numpy(dtype=float).T)
-    ranked = placed.ranked()
-    most_exposed = np.argsort(-placed.overloaded, kind="stable")[:3]
+    spec, world = study.base.spec, study.base.world()
+    cells, near = world.cells, world.economics.neighbours
+    table = story.places.set_index("cell").reindex(cells.names)
+    placed = Placement(*table.reindex(columns=Placement._fields).fillna(0).to_numpy(dtype=float).T)
+    ranked, most_exposed = placed.ranked(), np.argsort(-placed.overloaded, kind="stable")[:3]
+    if timed := "p50_ms" in table:
+        latest = np.argsort(table["on_time"].to_numpy(), kind="stable")[: cells.with_demand]
+        ranked, most_exposed = (
+            list(dict.fromkeys([*ranked, *latest])),
+            np.r_[most_exposed, latest[:3]],
+        )
     shown = [
         cell
         for rank, cell in enumerate(ranked)
@@ -95,8 +101,11 @@ def _where(study: Study, story: Story) -> Section:
     }
     columns = {name: texts for name, texts in columns.items() if any(texts)}
     rows = TextTable(list(columns), list(zip(*columns.values(), strict=True))) if shown else None
+    rows = with_latency(rows, table.iloc[shown]) if rows and timed else rows
     note = f"With {story.mapped}."
-    note += " A truck-hour is one truck serving for one hour." * bool(placed.serving.any())
+    if placed.serving.any():
+        note += " A truck-hour is one truck serving for one hour."
+        note += " Smaller trucks count as a share of the fleet's largest." * bool(spec.fleet.types)
     some = 0 < len(shown) < cells.with_demand
     note += f" The table has {len(shown)} of {cells.with_demand:,} cells." * some
     draw = partial(placement_map, cells, placed, links=None if near is None else near.links)

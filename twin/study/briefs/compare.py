@@ -8,16 +8,15 @@ from twin.report.markup import TextTable
 from twin.scenario import Labels
 from twin.study.briefs.charts import Study, comparison_figure, daily_cost
 from twin.study.briefs.story import (
-    AVAILABILITY,
-    COST,
     Chart,
     Story,
     availability_of,
     cost_of,
     estimate,
-    on_intervals,
+    how_to_read,
     places_of,
     swept_keys,
+    with_latency,
 )
 from twin.study.findings import costing, daily, service, worst_cell
 from twin.study.tables import saving
@@ -49,13 +48,14 @@ def story(study: Study) -> Story:
         "Which policy should run the fleet?",
         answer,
         details,
-        {
-            "compare": Chart(
-                "The policies", comparison_figure, f"{COST} {AVAILABILITY} {on_intervals(study)}"
-            )
-        },
-        TextTable(
-            ("policy", *money, "steps overloaded", "availability"), rows, chosen=ranked.index[:1]
+        {"compare": Chart("The policies", comparison_figure, how_to_read(study))},
+        with_latency(
+            TextTable(
+                ("policy", *money, "steps overloaded", "availability"),
+                rows,
+                chosen=ranked.index[:1],
+            ),
+            table,
         ),
         f"the policy {ranked['label'].iloc[0]}",
         places_of(study, ranked.index[0]),

@@ -8,19 +8,18 @@ import pandas as pd
 from twin.report.markup import TextTable
 from twin.study.briefs.charts import Study, sizing_figure
 from twin.study.briefs.story import (
-    AVAILABILITY,
-    COST,
     Chart,
     Story,
     availability_of,
     cost_of,
     estimate,
-    on_intervals,
+    how_to_read,
     on_target,
     places_of,
     swept_keys,
+    with_latency,
 )
-from twin.study.findings import another_crew, costing, service, worst_cell
+from twin.study.findings import another_crew, costing, service, tried, worst_cell
 from twin.study.size import CHEAPEST, RECOMMENDED, SMALLEST, answers, chosen, priced
 from twin.words import counted, listed
 
@@ -54,17 +53,19 @@ def story(study: Study) -> Story:
         "How many trucks do we need?",
         answer,
         details,
-        {
-            "size": Chart(
-                "The fleets tried", sizing_figure, f"{COST} {AVAILABILITY} {on_intervals(study)}"
-            )
-        },
-        TextTable(
-            ("fleet", *money, "availability", "on target", "chosen as"), rows, (0, 5), advised.index
+        {"size": Chart("The fleets tried", sizing_figure, how_to_read(study))},
+        with_latency(
+            TextTable(
+                ("fleet", *money, "availability", "on target", "chosen as"),
+                rows,
+                (0, 5),
+                advised.index,
+            ),
+            table,
         ),
         f"{shown['fleet']} under {shown['label']}: {shown['chosen_for']}",
         places_of(study, shown.name),
-        ("fleet.size", "fleet.types", *swept_keys(table)),
+        ("fleet.size", *swept_keys(table)),
         [UNPRICED] * bool(len(advised) and not priced(table[table["label"] == shown["label"]])),
     )
 
@@ -74,7 +75,7 @@ def _sentences(study: Study, ran: pd.DataFrame, advised: pd.DataFrame, shown: An
     own, cost = ran[ran["label"] == label], costing(study.labels, shown)
     picks = {why: rows[rows["label"] == label] for why, rows in chosen(ran).items()}
     if advised.empty:
-        yield f"No fleet tried meets {goal}: the nearest is {fleet} under {label}."
+        yield f"No fleet {tried(own)} meets {goal}: the nearest is {fleet} under {label}."
         yield f"That costs {cost}, and gives {service(shown)}. {worst_cell(shown)}"
         if (cheapest := picks[CHEAPEST].iloc[0]).name != shown.name:
             least = study.labels.money(cheapest["cost_per_day"], "day")
@@ -87,7 +88,7 @@ def _sentences(study: Study, ran: pd.DataFrame, advised: pd.DataFrame, shown: An
         yield f"It takes {sizes} to meet the target, depending on {listed(cases)}."
     which = "cheapest" if priced(own) else "smallest"
     if shown.units:
-        yield f"Under {label}, the {which} fleet tried that meets {goal} is {fleet}."
+        yield f"Under {label}, the {which} fleet {tried(own)} that meets {goal} is {fleet}."
     else:
         yield f"No truck is needed to meet {goal}" + f" under {label}" * bool(cases) + "."
     yield f"That costs {cost}, and gives {service(shown)}. {worst_cell(shown)}"

@@ -10,12 +10,18 @@ from matplotlib.figure import Figure
 from twin.report.markup import TextTable
 from twin.study.briefs.charts import Study
 from twin.study.briefs.layout import Layout
+from twin.study.findings import PERCENTILES, percentiles
+from twin.study.statistics import Estimate
 from twin.words import amount, share
 
 COST = (
     "Cost counts trucks, upgrades and the cloud, the penalty for overloads, and the cost of delay."
 )
 AVAILABILITY = "Availability is the share of steps with no overload, averaged over all cells."
+LATENCY = (
+    "On time is the share of demand served by the deadline. Of the requests served, half take up "
+    "to p50, 95% up to p95 and 99% up to p99."
+)
 INTERVALS = "In the table, the small figures are 95% intervals."
 
 
@@ -80,10 +86,23 @@ def cost_of(row: Any) -> str:
     return estimate(row.cost_per_day, row.cost_per_day_low, row.cost_per_day_high, missing="failed")
 
 
-def on_intervals(study: Study) -> str:
+def how_to_read(study: Study) -> str:
     shown = bool(study.table["cost_per_day_low"].notna().any())
-    return str(study.intervals) + " They are the table's small figures." * shown
+    notes = [COST, AVAILABILITY, *[LATENCY] * ("on_time" in study.table), study.intervals]
+    return " ".join(notes) + " They are the table's small figures." * shown
 
 
 def on_target(row: Any) -> str:
     return "yes" if row.meets_target else ": ".join(filter(None, ["no", row.missed]))
+
+
+def with_latency(shown: TextTable, rows: pd.DataFrame) -> TextTable:
+    """With two more columns, if these rows, one for each of its own, have a latency."""
+    if "on_time" not in rows:
+        return shown
+    more = [
+        (estimate(*Estimate.of(row, "on_time"), text=share), percentiles(row))
+        for _, row in rows.iterrows()
+    ]
+    longer = [(*own, *added) for own, added in zip(shown.rows, more, strict=True)]
+    return shown._replace(headings=(*shown.headings, "on time", PERCENTILES), rows=longer)

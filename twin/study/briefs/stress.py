@@ -9,16 +9,15 @@ from twin.report.markup import TextTable
 from twin.settings import parse_duration
 from twin.study.briefs.charts import Study, daily_cost
 from twin.study.briefs.story import (
-    AVAILABILITY,
-    COST,
     Chart,
     Story,
     availability_of,
     cost_of,
     estimate,
-    on_intervals,
+    how_to_read,
     places_of,
     swept_keys,
+    with_latency,
 )
 from twin.study.briefs.stress_charts import cells_figure, sites_figure, spread_figure
 from twin.study.findings import costing, service, worst_cell
@@ -73,12 +72,10 @@ def story(study: Study) -> Story:
         answer,
         details,
         {
-            "stress": Chart(
-                "The runs", spread_figure, f"{COST} {AVAILABILITY}{relief} {on_intervals(study)}"
-            ),
+            "stress": Chart("The runs", spread_figure, how_to_read(study) + relief),
             **charts,
         },
-        TextTable(headings, rows, chosen=ranked.index[:1]),
+        with_latency(TextTable(headings, rows, chosen=ranked.index[:1]), table),
         f"the policy {best}",
         places_of(study, ranked.index[0]),
         swept_keys(table),

@@ -91,8 +91,11 @@ class _Trial:
         run = start(
             replace(self._world, disturbances=replace(self._world.disturbances, surges=surges))
         )
-        overloads = np.zeros(len(self._world.cells))
+        overloads, demand, late = np.zeros(len(self._world.cells)), 0.0, 0.0
         for step in range(self.first, self._stop):
             run.run_to(step + 1)
-            overloads += run.latest().accounts.excess[-1] > 0
-            yield self._targets.reached(overloads / (self._stop - self.first))
+            accounts = run.latest().accounts
+            overloads += accounts.excess[-1] > 0
+            demand, late = demand + accounts.demand[-1].sum(), late + accounts.late[-1].sum()
+            on_time = 1 - late / (demand or 1) if step + 1 == self._stop else 1
+            yield self._targets.reached(overloads / (self._stop - self.first), on_time)
