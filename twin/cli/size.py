@@ -1,5 +1,6 @@
 """`twin size`."""
 
+from collections.abc import Callable
 from operator import itemgetter
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,7 +37,7 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
     heading, once = result.labels.money_heading, table["mean_profit_low"].isna().all()
     money = study.money_form(table["mean_profit"], 2 if once else 0)
     worth = "+z,.0f" if table["worth_per_day"].abs().max() >= 100 else "+z,.2f"
-    columns = {
+    columns: dict[str, Callable[[Any], object]] = {
         "trucks": lambda row: row["units"],
         **{f"{name[6:]} ": itemgetter(name) for name in table if name.startswith("units.")},
         heading("profit"): lambda row: estimate(row, "mean_profit", money, "failed"),

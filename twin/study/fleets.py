@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations_with_replacement, permutations, product
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -31,14 +31,14 @@ class Fleets:
         self._own = tuple(kind.trucks for kind in types.values()) or (spec.fleet.count,)
         self._owned = sum(kind.owned for kind in spec.truck_types.values())
         self._by_type = self._typed(units)
-        self._given = None if units is None or self._by_type else _sizes(units)
+        self._given = None if units is None or self._by_type else _sizes(cast(Sizes, units))
 
     @property
     def flag(self) -> str | None:
         """What follows --units."""
         if self._by_type:
             return ",".join(f"{name}={_commas(sizes)}" for name, sizes in self._by_type.items())
-        return self._given and _commas(self._given)
+        return _commas(self._given) if self._given else None
 
     def first(self) -> list[Mix]:
         if not self._by_type:
@@ -61,7 +61,7 @@ class Fleets:
             if mix[less] and not self._by_type:
                 yield tuple(n - (kind == less) + (kind == more) for kind, n in enumerate(mix))
 
-    def columns(self, mix: Mix) -> dict[str, int | str]:
+    def columns(self, mix: Mix) -> dict[str, Any]:
         counts = dict(zip(self.types, mix, strict=False))
         parts = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
         words = counted(sum(mix), "truck") + f" ({parts})" * bool(parts)

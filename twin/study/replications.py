@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -271,7 +272,8 @@ def _dated_events(scenario: Scenario) -> list[str]:
     """A year's cost, and a truck's worth against its price, take the run to be a usual one."""
     world, spec = scenario.world(), scenario.spec
     run = world.start, world.end
-    spans = [Window.span(one, world.timeline, run) for one in (*spec.surges, *spec.outages)]
+    events: list[Any] = [*spec.surges, *spec.outages]
+    spans = [Window.span(one, world.timeline, run) for one in events]
     inside = [(max(start, run[0]), min(end, run[1])) for start, end in spans]
     if not any(start < end and (start, end) != run for start, end in inside):
         return []

@@ -194,7 +194,7 @@ def _rows(cases: list[Case], rows: list[Row], done: Replications) -> list[Row]:
 
 def _purchase(spec: ScenarioSpec) -> Row:
     """What the trucks that are not yet owned cost to buy."""
-    types, budget = spec.truck_types.values(), spec.money and spec.money.budget
+    types, budget = spec.truck_types.values(), spec.money.budget if spec.money else None
     price = sum(max(kind.trucks - kind.owned, 0) * (kind.costs.purchase or 0.0) for kind in types)
     return {"purchase": price, "within_budget": budget is None or price <= budget}
 

@@ -47,7 +47,7 @@ class Targets:
         keys, real = scenario.spec.targets, slice(scenario.city.cells.with_demand)
         each = per_cell(keys.cell_availability, scenario.city, ("targets", "cell_availability"), 0)
         names, asked = scenario.city.cells.names[real], each[real] if each.any() else None
-        return cls(names, keys.availability, keys.on_time, asked)
+        return cls(names, keys.availability, keys.on_time or None, asked)
 
     def __str__(self) -> str:
         goals = [f"{target_text(self.availability)} availability"]

@@ -6,9 +6,7 @@ from contextlib import contextmanager
 from textwrap import fill
 from typing import Any, NamedTuple
 
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.container import Container
 from matplotlib.figure import Figure
 
 from twin import style
@@ -42,9 +40,7 @@ class Layout(NamedTuple):
         axes.set_yticks(range(len(labels)), [fill(style.short(t, most), letters) for t in labels])
         axes.set_ylim(len(labels) - 0.5, -0.5)
 
-    def legend(
-        self, figure: Figure, keys: Sequence[Artist | Container], title: str | None = None
-    ) -> None:
+    def legend(self, figure: Figure, keys: Sequence[Any], title: str | None = None) -> None:
         """Under the panels, in as many columns as fit. The figure grows to hold it."""
         labels = [str(key.get_label()) for key in keys]
         widths = [KEY + LETTER * len(label) for label in labels]

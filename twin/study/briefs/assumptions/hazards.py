@@ -1,9 +1,11 @@
 """What goes wrong in a scenario, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from twin.model import World
 from twin.scenario import ScenarioSpec
+from twin.scenario.hazards import RandomEvents
 from twin.study.briefs.assumptions.phrases import Line
 from twin.study.targets import target_text
 from twin.words import amount, duration, listed
@@ -33,7 +35,10 @@ def hazards(spec: ScenarioSpec, world: World) -> Iterator[Line]:
 
 
 def _kinds(spec: ScenarioSpec) -> str:
-    rates = {"random_surges": spec.random_surges, "random_outages": spec.random_outages}
+    rates: dict[str, Sequence[RandomEvents[Any]]] = {
+        "random_surges": spec.random_surges,
+        "random_outages": spec.random_outages,
+    }
     named = []
     for key, words in HAZARDS.items():
         if getattr(spec, key):
