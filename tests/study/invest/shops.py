@@ -50,5 +50,5 @@ def by_running(scenario, purchase, policy="reactive"):
     run = twin.run(scenario.changed(Catalogue(scenario).changes(purchase)), policy)
     with run.open_trace() as trace:
         overloaded = (trace.accounts(trace.steps).excess > 0).mean(axis=0)
-    missed = Targets.of(scenario).shortfall(overloaded, getattr(run, "on_time", None))
+    missed = Targets.of(scenario).shortfall(overloaded, run.on_time)
     return round(float(missed), 9), -run.mean_profit * YEAR

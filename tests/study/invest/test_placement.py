@@ -57,3 +57,12 @@ def test_neighbours_get_a_plan_near_the_best(seed, monkeypatch):
     linked = street(seed, {"neighbours": {"within_km": 2.5, "share": 0.4}})
     found, best = against_all(linked, monkeypatch)
     assert found == pytest.approx(best, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_budget_and_further_targets_get_the_best_plan(seed, monkeypatch):
+    changes = {"upgrade.purchase": 1000, "upgrade.life": "5year", "money.budget": 1e9}
+    changes["latency"] = {"service": "10ms", "deadline": "40ms", "workers": 2}
+    changes["targets"] = {"cell_availability": 0.8 * (seed % 2), "on_time": 0.85}
+    found, best = against_all(street(seed, changes), monkeypatch, [3000, 5000, math.inf][seed % 3])
+    assert found == pytest.approx(best, rel=0.02)

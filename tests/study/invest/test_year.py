@@ -72,8 +72,16 @@ def test_a_twice_a_year_outage_does_not_depend_on_luck(seed):
     assert options(result)["nothing"]["annual_cost"] == pytest.approx(2 * 2.5 * 4 * 10, rel=0.08)
 
 
+class Chaser:
+    """Every truck serves where demand was highest."""
+
+    def step(self, observation):
+        cell = int(observation.demand[-1].argmax())
+        return [twin.Order(unit.index, cell) for unit in observation.units if unit.free]
+
+
 def test_the_weighting_matches_a_whole_year_simulated_plainly(tmp_path):
-    """52 weeks alike, in which a real policy meets five matches and two outages."""
+    """52 weeks alike, in which trucks meet five matches and two outages."""
     first, hours = date(2025, 1, 6), np.arange(54 * 7 * 12) * 2
     waves = 6.5 + 4 * np.sin(hours[:, None] * np.pi / 12 + [0, 3.3, 4.5])
     rows = [
@@ -98,19 +106,18 @@ def test_the_weighting_matches_a_whole_year_simulated_plainly(tmp_path):
         "surges": [surge | {"start": on(2, 2, 18), "per_year": 5 * 365 / 364}],
         "outages": [outage | {"start": on(2, 4, 6), "per_year": 2 * 365 / 364}],
     }
-    result = invest(keys, "reactive", tries=4)
+    result = invest(keys, Chaser(), tries=4)
     plainly = {
         "time.end": on(54, 0, 0),
         "surges": [surge | {"start": on(week, 2, 18)} for week in (5, 14, 23, 30, 50)],
         "outages": [outage | {"start": on(week, 4, 6)} for week in (9, 41)],
     }
-    # The plain year's first day, on which the trucks find their places, is the only difference.
-    for name, policy, error in (("nothing", "none", 1e-9), ("trucks", "reactive", 0.01)):
+    for name, policy, error in (("nothing", "none", 1e-9), ("trucks", Chaser(), 1e-4)):
         option = options(result)[name]
         year = twin.run(result.scenarios[name], policy, overrides=plainly)
         assert result.events.query("option == @name")["annual_cost"].sum() > year.cost_per_year / 10
         assert option["annual_cost"] == pytest.approx(year.cost_per_year, rel=error)
-        assert option["availability"] == pytest.approx(year.availability, abs=error / 60)
+        assert option["availability"] == pytest.approx(year.availability, abs=error)
     assert option["trucks"] > 0
 
 

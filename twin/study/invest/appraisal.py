@@ -8,8 +8,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from twin.scenario import Scenario
+from twin.scenario.money import annuity
 from twin.settings import YEAR
-from twin.study.invest.purchases import Catalogue, Purchase, annuity
+from twin.study.invest.purchases import Catalogue, Purchase
 from twin.study.invest.trials import BILLS, PARTS, PENALTIES, Measured
 from twin.study.results import Row
 from twin.study.statistics import Estimate, mean_of
@@ -92,10 +93,12 @@ class Appraisal:
         share, catalogue = bought.city.timeline.step / YEAR, self.catalogue
         owning = catalogue.trucks.cost(purchase.fleet), catalogue.upgrades.cost(purchase.upgrades)
         standing = {"ownership": owning[0] * share, "upgrades": owning[1] * share}
+        lengths = {"mean_cost": share, "mean_profit": -share}
+        lengths |= {"cost_per_day": 1 / DAYS_A_YEAR, "cost_per_year": 1}
         for summary in (run["summary"] for run in self.measured[purchase].runs):
             own = {"option": name, "cost_parts": summary["cost_parts"] | standing}
-            for key, steps in {"mean_cost": share, "mean_profit": -share}.items():
-                own[key] = summary[key] + steps * sum(owning)
+            for key, years in lengths.items():
+                own[key] = summary[key] + years * sum(owning)
             yield summary | bought.labels.to_json() | own
 
     def break_even(
@@ -144,7 +147,7 @@ class Appraisal:
         gain = self.cost(catalogue.nothing) - self.cost(purchase)
         saving, price = gain + catalogue.annuity(purchase), catalogue.up_front(purchase)
         life = catalogue.life(purchase)
-        worth = 1 / annuity(1, life, catalogue.discount) if life else math.nan  # of 1 every year
+        worth = 1 / annuity(1.0, life, catalogue.discount) if life else math.nan  # of 1 every year
         return {
             "annual_saving": saving,
             "payback_years": price / saving if saving > 1e-9 * self.cost(purchase) else math.nan,

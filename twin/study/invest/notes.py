@@ -47,9 +47,12 @@ def warnings(year: Year, samples: Samples, catalogue: Catalogue, runs: int | Non
     yield from _dated(year)
     installed = upgrades_of(scenario.spec, scenario.city).installed
     if unowned := int((installed - catalogue.upgrades.owned).sum()):
-        yield (f"The {counted(unowned, 'upgrade')} in upgrade.cells count as still to buy.")
+        yield (
+            f"The {counted(unowned, 'upgrade')} in upgrade.cells count as still to buy. "
+            "If you already have them, list them in upgrade.owned."
+        )
     if not catalogue.trucks.yearly.all():
-        yield 'Owning a truck is counted as free. Set costs.ownership, as in "300/d".'
+        yield "Owning a truck is counted as free. Set costs.purchase, or costs.ownership."
     if catalogue.budget < float("inf"):
         goods = {"trucks": catalogue.trucks, "upgrades": catalogue.upgrades}
         for name in (n for n, one in goods.items() if ((one.price == 0) & (one.most > 0)).any()):

@@ -9,14 +9,9 @@ import numpy as np
 from twin.model import limits
 from twin.scenario import Scenario
 from twin.scenario.economics import upgrades_of
+from twin.scenario.money import annuity
 from twin.settings import YEAR, per_step
-from twin.words import counted, listed
-
-
-def annuity(price: float, life: int, discount: float) -> float:
-    """The payment, at the end of each year of its life, that is worth the price today."""
-    years = life / YEAR
-    return price and price * (discount / (1 - (1 + discount) ** -years) if discount else 1 / years)
+from twin.words import counted, listed, tagged
 
 
 class Purchase(NamedTuple):
@@ -54,24 +49,29 @@ class Goods(NamedTuple):
 class Catalogue:
     def __init__(self, scenario: Scenario) -> None:
         spec, step = scenario.spec, scenario.city.timeline.step
-        self._spec, self._cells = spec, scenario.city.cells.names
-        self.discount = 0.0
-        self.budget = math.inf
+        self._spec, self.discount = spec, spec.discount
+        self._cells = scenario.city.cells.names[: scenario.city.cells.with_demand]
+        self.budget = math.inf if not spec.money or spec.money.budget is None else spec.money.budget
 
         def goods(owned: Any, most: Any, upkeep: Any, price: Any, life: Any) -> Goods:
             owned, most, upkeep, price, life = np.broadcast_arrays(owned, most, upkeep, price, life)
-            spread = [annuity(*one, self.discount) for one in zip(price, life, strict=True)]
             life = life * (price > 0)
+            spread = [
+                annuity(p, n or None, self.discount) for p, n in zip(price, life, strict=True)
+            ]
             return Goods(owned, most - owned, price, life, np.array(spread), upkeep * YEAR / step)
 
-        names, owned, *prices = zip(
-            ("truck", 0, per_step(spec.costs.ownership or 0.0, step), 0, 0), strict=True
+        self.types, kinds = tuple(spec.truck_types), spec.truck_types.values()
+        self.trucks = goods(
+            [kind.owned for kind in kinds],
+            limits.UNITS,
+            [per_step(kind.costs.ownership or 0.0, step) for kind in kinds],
+            [kind.costs.purchase or 0.0 for kind in kinds],
+            [kind.costs.life or 0 for kind in kinds],
         )
-        self.types: tuple[str, ...] = names
-        self.trucks = goods(owned, limits.UNITS, *prices)
         each = upgrades_of(spec, scenario.city)
-        self.upgrades = goods(0, each.most, each.cost, 0, 0)
-        self.nothing = Purchase((0,) * len(names), (0,) * len(self._cells))
+        self.upgrades = goods(each.owned, each.most, each.cost, each.purchase, each.life or 0)
+        self.nothing = Purchase((0,) * len(kinds), (0,) * len(each.most))
         self.dearest = int(self.trucks.yearly.argmax())
         self.truck_price = float(self.trucks.yearly.max())
         """A year's, of the dearest type. Where it is varied, the others' go in proportion."""
@@ -108,22 +108,27 @@ class Catalogue:
         return int(lives[bought].max(initial=0) or lives.max())
 
     def words(self, purchase: Purchase) -> str:
-        """As in "3 trucks, 1 upgrade and cloud offload"."""
-        counts = [
-            *zip(purchase.fleet, self.types, strict=True),
-            (sum(purchase.upgrades), "upgrade"),
-        ]
-        parts = [counted(count, noun) for count, noun in counts if count]
-        return listed(parts + ["cloud offload"] * purchase.offload, len(counts) + 1) or "nothing"
+        """As in "3 trucks (2 van, 1 lorry), 1 upgrade and cloud offload"."""
+        types = [f"{n} {name}" for n, name in zip(purchase.fleet, self.types, strict=True) if n]
+        trucks = tagged(counted(purchase.trucks, "truck"), types * (len(self.types) > 1))
+        parts = {
+            trucks: purchase.trucks,
+            counted(sum(purchase.upgrades), "upgrade"): sum(purchase.upgrades),
+            "cloud offload": purchase.offload,
+        }
+        return listed([words for words, bought in parts.items() if bought]) or "nothing"
 
     def changes(self, purchase: Purchase) -> dict[str, Any]:
         """The keys that put it, and what is owned, in place of the scenario's own equipment."""
-        spec = self._spec
-        changes: dict[str, Any] = {"fleet.size": int(self.fleet(purchase).sum())}
+        spec, fleet = self._spec, self.fleet(purchase).tolist()
+        changes: dict[str, Any] = {"fleet.size": fleet[0]}
+        if spec.fleet.types:
+            by_type = zip(self.types, fleet, strict=True)
+            changes = {"fleet.types": {name: {"count": count} for name, count in by_type}}
         if spec.fleet.reinforcements:
             changes["fleet.reinforcements"] = []
         if spec.upgrade:
-            counts = (self.upgrades.owned + purchase.upgrades).tolist()
+            counts = (self.upgrades.owned + purchase.upgrades).tolist()[: len(self._cells)]
             named = {cell: n for cell, n in zip(self._cells, counts, strict=True) if n}
             merges = spec.upgrade.cells or "default" in self._cells  # as a table would
             changes["upgrade.cells"] = counts if merges else named
@@ -133,11 +138,17 @@ class Catalogue:
 
     def unpriced(self) -> dict[str, Any]:
         """Keys that blank what no decision rests on, so that a kept run serves at other prices."""
-        spec = self._spec
-        tables = {"costs": spec.costs, "upgrade": spec.upgrade}
-        blank: dict[str, Any] = {"targets.availability": 1}
-        for name, table in tables.items():
-            for key in ("ownership", "cost", "purchase"):
-                if getattr(table, key, None) is not None:
-                    blank[f"{name}.{key}"] = 0
-        return blank
+
+        def blank(table: Any, *keys: str) -> dict[str, int]:
+            return {key: 0 for key in keys if getattr(table, key, None) is not None}
+
+        spec, owning = self._spec, ("ownership", "purchase")
+        types = (spec.fleet.types or {}).items()
+        tables = {
+            "costs": blank(spec.costs, *owning),
+            "upgrade": blank(spec.upgrade, "cost", "purchase"),
+            "money": blank(spec.money, "budget", "discount"),
+            "targets": blank(spec.targets, "on_time", "cell_availability") | {"availability": 1},
+            "fleet.types": {name: {"costs": blank(one.costs, *owning)} for name, one in types},
+        }
+        return {name: keys for name, keys in tables.items() if keys}

@@ -101,8 +101,9 @@ class Scorer:
         scenario = year.ordinary
         self.samples, self.spans, self.offload = samples, spans, offload
         self.catalogue, self.targets = Catalogue(scenario), Targets.of(scenario)
-        owned = self.catalogue.changes(self.catalogue.nothing._replace(offload=offload))
-        world = scenario.changed(owned).world()
+        nothing = self.catalogue.nothing  # but a truck of each type, so that the world has them all
+        each = nothing._replace(fleet=(1,) * len(nothing.fleet), offload=offload)
+        world = scenario.changed(self.catalogue.changes(each)).world()
         self.types, self.cells, self.steps = world.fleet.types, len(world.cells), len(world.steps)
         self.economics = world.economics
         self.a_year = YEAR / world.timeline.step  # in steps

@@ -338,7 +338,9 @@ class Search:
         """
         scorer, fleet = self._scorers[run.offload], self._catalogue.fleet(run)
         origin, sizes = scorer.spans.origin, np.array([kind.size for kind in scorer.types])
-        served = self._measured[run].whereabouts(scorer.steps)[origin]
+        served = self._measured[run].whereabouts(scorer.steps)[origin] * (
+            fleet @ sizes / fleet.sum()
+        )
         at_hand = np.where(origin[:, None] < 0, fleet @ sizes, served)
         rent = (self._bounds[run.offload].rents / sizes)[fleet > 0].min()
         return self._placers[run.offload].beside_trucks(run.upgrades, at_hand, rent)

@@ -72,4 +72,6 @@ def _grown(scenario: Scenario, change: float) -> tuple[str, Scenario]:
         case = f"growth {side}" if np.ptp(growth) else f"growth of {100 * growth[0]:.4g}% a year"
         return case, scenario.changed({"future.growth": growth.tolist()})
     case = f"{GROWTH:.0%} {'more' if change > 0 else 'less'} demand"
-    return case, replace(scenario, city=replace(city, demand=city.demand * (1 + change)))
+    sample = None if city.sample is None else city.sample * (1 + change)
+    city = replace(city, demand=city.demand * (1 + change), sample=sample)
+    return case, replace(scenario, city=city)

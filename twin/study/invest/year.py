@@ -149,7 +149,7 @@ class Year:
         closed = [one for one in self.scenario.city.detours if one.start < end and start < one.end]
         city = replace(world.city, detours=tuple(closed) if "closures" in entries else ())
         joins = [timeline.start_of(step) for step in world.joins]
-        own = draw_disturbances(spec, city, run, joins, world.seed)
+        own = draw_disturbances(spec, city, run, world.fleet, joins, world.seed)
         added = {kind.name: getattr(own, kind.name) for kind in fields(own)}
         # At the end of each list, since the engine knows those under way by their places.
         both = {name: getattr(world.disturbances, name) + more for name, more in added.items()}
