@@ -9,6 +9,7 @@ import twin
 from tests.study.invest.shops import PLAIN, invest, options
 from tests.towns import town, when
 from twin import InputError
+from twin.study.invest import notes
 from twin.study.invest.year import Year
 
 HOURLY = {"economics.penalty": "10/h", "costs.ownership": "1e6/d", "cells.bays": 0}
@@ -128,3 +129,9 @@ def test_the_weighting_matches_a_whole_year_simulated_plainly(tmp_path):
 def test_an_event_that_cannot_be_weighted_is_refused(keys, word):
     with pytest.raises(InputError, match=word):
         invest(calm({"surges": [match(**keys)]}), "none")
+
+
+def test_a_holiday_in_the_run_gets_a_warning():
+    keys = {"time.start": "2026-06-02", "time.end": "2026-06-03", "calendar.country": "IT"}
+    year = Year(twin.load_scenario("next-year", keys))
+    assert any("2026-06-02" in one and "365" in one for one in notes._untypical(year))

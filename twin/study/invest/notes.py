@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+from twin.demand.futures import has_seasons
 from twin.model import DAY, HOUR
+from twin.model.calendar import Calendar
 from twin.scenario.economics import upgrades_of
+from twin.scenario.period import recorded
 from twin.settings import YEAR
 from twin.study.invest.purchases import Catalogue
 from twin.study.invest.samples import Samples
@@ -62,8 +65,7 @@ def warnings(year: Year, samples: Samples, catalogue: Catalogue, runs: int | Non
             "Trucks are taken to need no time to set up, which flatters them. Set fleet.setup, "
             'fleet.packup and time.mode = "continuous".'
         )
-    if world.end - world.start < 7 * DAY - HOUR:
-        yield "The run is shorter than a week, so its year has only some of the weekdays."
+    yield from _untypical(year)
     if runs and not scenario.random:
         yield "Every seed gives the same run, so --runs has no effect."
     size = samples.reporting.size
@@ -79,6 +81,28 @@ def warnings(year: Year, samples: Samples, catalogue: Catalogue, runs: int | Non
         yield (
             "Every seed meets the same recorded demand, so upgrades are fitted to it and the "
             "intervals leave out how it varies. Add [future] to draw it afresh."
+        )
+
+
+def _untypical(year: Year) -> Iterator[str]:
+    """Why the run's days may not stand for the whole year."""
+    world, timeline = year.world, year.world.timeline
+    length = world.end - world.start
+    if length < 7 * DAY - HOUR:
+        yield "The run is shorter than a week, so its year has only some of the weekdays."
+    if length >= YEAR / 2:
+        return
+    days = dict.fromkeys(timeline.local(timeline.start_of(step)).date() for step in world.steps)
+    calendar = timeline.calendar or Calendar()
+    if special := [f"{quote(name)} on {day}" for day in days if (name := calendar.name(day))]:
+        yield (
+            f"The run holds {listed(special)}, so its year has {amount(YEAR / length)} of each. "
+            "Choose ordinary days with time.start and time.end."
+        )
+    if has_seasons(recorded(world.city), timeline):
+        yield (
+            "The data spans a year, and the run only one season of it, which is taken to last all "
+            "year. Ask again for the busiest and the quietest season, or lengthen the run."
         )
 
 
