@@ -114,9 +114,9 @@ def _latency(study: Study) -> tuple[str, TextTable]:
     columns: Columns = {
         "option": lambda row: row.what,
         "on time": lambda row: estimate(row.on_time, row.on_time_low, row.on_time_high, text),
-        "median (ms)": lambda row: estimate(row.latency_p50_ms),
-        "95th percentile (ms)": lambda row: estimate(row.latency_p95_ms),
-        "99th percentile (ms)": lambda row: estimate(row.latency_p99_ms),
+        "median (ms)": lambda row: estimate(row.p50_ms),
+        "95th percentile (ms)": lambda row: estimate(row.p95_ms),
+        "99th percentile (ms)": lambda row: estimate(row.p99_ms),
     }
     deadline = f"On time is within {study.base.spec.latency.deadline:g} ms."
     return f"{deadline} {LATENCY}", _by_option(study, columns)

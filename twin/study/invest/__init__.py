@@ -199,7 +199,13 @@ def _places(name: str, purchase: Purchase, appraisal: Appraisal) -> pd.DataFrame
         "adds": purchase.upgrades,
     }
     own = {key: values[: len(cells)] for key, values in columns.items()}
-    return pd.DataFrame({"option": name, "cell": cells} | own)
+    table = pd.DataFrame({"option": name, "cell": cells} | own)
+    if runs := [one for run in found.runs if (one := run["summary"]["cell_latency"])]:
+        each = pd.concat(pd.DataFrame(run, dtype=float).T for run in runs).groupby(level=0).mean()
+        table = table.join(
+            each.rename(columns=lambda key: key + "_ms" * (key != "on_time")), "cell"
+        )
+    return table
 
 
 EVENT_COLUMNS = ("option", "event", "per_year", "cost_each", "annual_cost")

@@ -158,11 +158,11 @@ class Appraisal:
     def _latency(self, purchase: Purchase) -> Row:
         """The percentiles are those of the ordinary runs."""
         found = self.measured[purchase]
-        if not (runs := [one for run in found.runs if (one := run["summary"].get("latency_ms"))]):
+        if not (runs := [one for run in found.runs if (one := run["summary"]["latency_ms"])]):
             return {}
         each = {key: np.array([run[key] for run in runs], dtype=float).mean() for key in runs[0]}
         on_time = self._estimate(1 - found.late, 0, 1)
-        return on_time.named("on_time") | {f"latency_{key}_ms": ms for key, ms in each.items()}
+        return on_time.named("on_time") | {f"{key}_ms": ms for key, ms in each.items()}
 
     def _extra(self, one: Purchase, other: Purchase) -> Estimate:
         """What it costs more in a year. It cannot save more than the other costs."""

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from twin.demand.futures import has_seasons
 from twin.model import DAY, HOUR
-from twin.model.calendar import Calendar
 from twin.scenario.economics import upgrades_of
 from twin.scenario.period import recorded
 from twin.settings import YEAR
@@ -93,7 +92,7 @@ def _untypical(year: Year) -> Iterator[str]:
     if length >= YEAR / 2:
         return
     days = dict.fromkeys(timeline.local(timeline.start_of(step)).date() for step in world.steps)
-    calendar = timeline.calendar or Calendar()
+    calendar = timeline.calendar
     if special := [f"{quote(name)} on {day}" for day in days if (name := calendar.name(day))]:
         yield (
             f"The run holds {listed(special)}, so its year has {amount(YEAR / length)} of each. "
