@@ -118,6 +118,9 @@ def test_the_shaped_reward_worked_out_by_hand():
 def test_what_cannot_be_trained_is_refused():
     with pytest.raises(InputError, match=r"earlier time\.train_end"):
         twin.run(tidal({"time.train_end": when(0)}), "a2c", overrides=BRIEF)
+    types = {"fleet": {"types": {"van": {"count": 1, "size": 0.5}, "lorry": {"count": 1}}}}
+    with pytest.raises(InputError, match=r"fleet\.types"):
+        twin.run(tidal(types), "a2c", overrides=BRIEF)
     with pytest.raises(InputError, match="past its limit"):
         twin.run("demo", "a2c", overrides={"demand.synthetic.cells": 100, "fleet.size": 500})
 

@@ -184,8 +184,8 @@ def test_masks_worked_out_by_hand():
     limits = {"fleet.size": 2, "cells.bays": {"a": 2, "b": 1, "c": 0}}
     env = MovingEdgeEnv(town(DEMAND, limits | {"fleet.start": ["a"]}))
     _, info = env.reset()
-    assert np.array(info["action_mask"]).tolist() == [[1, 1, 0, 1]] * 2
-    assert np.array(env.step([1, 3])[4]["action_mask"]).tolist() == [[1, 1, 0, 1], [1, 0, 0, 1]]
+    assert np.array(info["action_mask"]).tolist() == [[0, 1, 1]] * 2
+    assert np.array(env.step([1, 2])[4]["action_mask"]).tolist() == [[0, 1, 1], [1, 0, 0, 1]]
     assert env.action_masks().tolist() == [True, True, False, True, True, False, False, True]
 
 
@@ -290,3 +290,18 @@ def test_an_action_that_leaves_a_truck_out_is_refused():
     scenario = town(DEMAND, {"fleet.size": 2})
     with pytest.raises(InputError, match="should have 2 entries"):
         twin.run(scenario, AgentController(lambda seen: [0], MovingEdgeEnv(scenario)))
+
+
+def test_rewards_and_frames_count_neighbours_and_types():
+    """Cell b has 8 too much. Its van takes 5, and cell a takes 3 and is left with 2 spare."""
+    types = {"van": {"count": 1, "size": 0.5, "start": "b"}, "lorry": {"count": 1, "start": "a"}}
+    keys = {"fleet": {"types": types}, "cells.bays": [0, 1]}
+    lending = {"neighbours.within_km": 3, "neighbours.share": 0.5}
+    rewards, frames = [], []
+    for more in (lending, {}):
+        env = MovingEdgeEnv(town([[5, 18]] * 2, keys | more), render_mode="rgb_array")
+        assert env.reset()[1]["action_mask"][1].tolist() == [0, 1, 1]
+        rewards.append(env.step([1, 2])[1])
+        frames.append(env.render())
+    assert rewards == pytest.approx([-10 / 2 - 20 - 6, -10 / 5 - 20 - 300 - 6])
+    assert (frames[0] != frames[1]).any()

@@ -7,7 +7,14 @@ import pytest
 from typer.testing import CliRunner
 
 import twin
-from tests.hindsight.worlds import STEP, real_world, small_world
+from tests.hindsight.worlds import (
+    STEP,
+    real_world,
+    small_world,
+    with_bursts,
+    with_neighbours,
+    with_types,
+)
 from tests.towns import town
 from twin.cli import app
 from twin.hindsight import bound, exact, optimum
@@ -174,6 +181,8 @@ def played(world, orders):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_orders_at_any_moments_beat_the_ceiling(seed):
     rng, world = np.random.default_rng(seed), real_world(seed)
+    for change in (with_neighbours, with_types, with_bursts):
+        world = change(world) if seed >= 6 and rng.random() < 0.6 else world
     found = optimum(world)
     orders = [[], []]
     for now, given in found.timetable.orders.items():
@@ -188,7 +197,7 @@ def test_no_orders_at_any_moments_beat_the_ceiling(seed):
         if rng.random() < 0.3:
             own.append((int(rng.integers(STEP, world.end)), int(rng.integers(3)), True))
         best, orders = max((best, orders), (played(world, other), other))
-    assert found.achievable <= best <= ceiling(world) + 1e-6
+    assert found.achievable <= best <= found.mean_profit + 1e-6
 
 
 @pytest.mark.parametrize("seed", range(12))

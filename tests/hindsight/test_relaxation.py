@@ -3,8 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.hindsight.worlds import best_by_search, small_world, with_neighbours
-from tests.towns import town
+import twin
+from tests.hindsight.worlds import (
+    best_by_search,
+    small_world,
+    with_bursts,
+    with_lateness,
+    with_neighbours,
+    with_types,
+)
+from tests.towns import Script, town
 from twin.hindsight import bound, optimum
 from twin.hindsight.market import Market
 
@@ -12,7 +20,8 @@ from twin.hindsight.market import Market
 def test_at_any_prices_the_market_is_worth_at_least_the_real_lending():
     for seed in range(40):
         rng = np.random.default_rng(seed)
-        economics = with_neighbours(small_world(seed, cells=5)).economics
+        world = with_neighbours(small_world(seed, cells=5))
+        economics = (with_lateness(world) if seed % 2 else world).economics
         demand = rng.exponential(4, (400, 5))
         prices = rng.choice([0, 1, 0.3], demand.shape) * economics.penalty * rng.random((400, 1))
         market, serving = Market(economics, demand, prices), rng.choice([0, 0, 0.5, 2], (400, 5))
@@ -21,19 +30,58 @@ def test_at_any_prices_the_market_is_worth_at_least_the_real_lending():
         assert (market.worth(serving) <= market.top + 1e-7).all()
 
 
-def test_the_search_finds_the_exact_optimum():
-    world = small_world(3, steps=6)
-    assert best_by_search(world) == pytest.approx(optimum(world).mean_profit)
+@pytest.mark.parametrize("seed", range(3))
+def test_with_bursts_and_lateness_the_optimum_is_still_exact(seed):
+    world = with_lateness(with_bursts(small_world(seed, steps=6)))
+    found = optimum(world)
+    assert found.exact and found.mean_profit == pytest.approx(best_by_search(world))
 
 
-def test_with_neighbours_the_best_orders_lie_between_the_two_figures():
+@pytest.mark.parametrize(
+    "changes",
+    [[with_neighbours], [with_types], [with_neighbours, with_types, with_bursts, with_lateness]],
+    ids=["neighbours", "types", "all"],
+)
+def test_the_best_orders_lie_between_the_two_figures(changes):
     gaps = []
-    for seed in range(8):
-        world = with_neighbours(small_world(seed, steps=6))
+    for seed in range(6):
+        world = small_world(seed, steps=6)
+        for change in changes:
+            world = change(world)
         found, best = optimum(world), best_by_search(world)
         assert found.achievable - 1e-6 <= best <= found.mean_profit + 1e-6
         gaps.append([1 - found.mean_profit / best, found.achievable / best - 1])
     assert (np.mean(gaps, axis=0) < [0.2, 0.03]).all()
+
+
+def test_one_lorry_is_not_counted_twice():
+    """Both cells have 10 too much. The lorry mends one, and the van half of the other."""
+    types = {"lorry": {"count": 1, "start": "a"}, "van": {"count": 1, "size": 0.5, "start": "b"}}
+    best = bound(town([[20, 20]] * 4, {"fleet": {"types": types}, "economics.utility_floor": 0}))
+    assert best.achievable == pytest.approx(-510)
+    assert -510 <= best.mean_profit < -500
+
+
+def test_the_schedule_keeps_to_crews_and_home_hours_and_earns_what_it_says():
+    fleet = {"size": 2, "crews": 1, "setup": "5min", "home": "c", "start": "c"}
+    fleet["home_hours"] = ["01:30", "05:00"]
+    keys = {"fleet": fleet, "time.mode": "continuous"}
+    best = bound(scenario := town([[15, 15, 0]] * 12, keys), out="best.h5")
+    summary = twin.replay("best.h5")
+    assert summary.mean_profit == pytest.approx(best.achievable)
+    assert summary.crew_wait_hours == summary.away_hours == 0
+    # Policies are free to stay out, so the upper figure holds for those too.
+    parked = twin.run(scenario, Script({0: [twin.Order(0, "a"), twin.Order(1, "b")]}))
+    assert best.achievable < parked.mean_profit <= best.mean_profit
+
+
+@pytest.mark.parametrize("timing", ["slotted", "continuous"])
+def test_only_trucks_that_are_not_yet_owned_cost_their_annuity(timing):
+    keys = {"fleet.size": 3, "time.mode": timing}
+    bought = {"fleet.owned": 1, "costs.purchase": 52_560, "costs.life": "365d", "money.discount": 0}
+    free, dear = (bound(town([[15, 5]] * 3, keys | more)) for more in ({}, bought))
+    assert free.mean_profit - dear.mean_profit == pytest.approx(2, rel=1e-3)
+    assert free.achievable - dear.achievable == pytest.approx(2, rel=1e-3)
 
 
 def test_a_truck_next_door_relieves_a_cell_with_no_bay():

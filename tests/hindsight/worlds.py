@@ -19,7 +19,10 @@ from twin.model import (
     Timing,
     World,
 )
+from twin.model.bursts import Bursts
+from twin.model.fleet import Fleet, Vehicle
 from twin.model.hours import DrivingHours
+from twin.model.latency import Latency
 from twin.model.neighbours import Neighbours
 
 STEP = 600_000
@@ -118,3 +121,25 @@ def best_by_search(world):
         return max(totals)
 
     return best(world.steps.start, tuple((home, 0) for home in world.homes)) / len(world.steps)
+
+
+def with_types(world):
+    """A lorry, and a smaller van with other costs that is quicker to set up."""
+    rng, lorry = np.random.default_rng(world.seed), world.fleet.types[0]
+    costs = Costs(*np.multiply(lorry.costs, rng.uniform(0.3, 1.1, 6)).tolist())
+    van = replace(lorry, name="van", size=0.4, costs=costs, setup=lorry.setup // 3)
+    trucks = tuple(Vehicle(truck % 2) for truck in range(len(world.homes)))
+    return replace(world, fleet=Fleet((lorry, van), trucks))
+
+
+def with_bursts(world):
+    peaks = np.full(world.city.demand.shape, 1.8)
+    return replace(world, bursts=Bursts(5, world.seed, 144, peaks=peaks))
+
+
+def with_lateness(world):
+    """The cloud is quicker than a full cell, so a truck can make more requests late."""
+    cells = len(world.cells)
+    latency = Latency(20, 70, 2, np.full(cells, 3.0), cloud=5, neighbour=30)
+    economics = replace(world.economics, latency=latency, late=np.full(cells, 60.0))
+    return replace(world, economics=economics)

@@ -23,6 +23,11 @@ class A2c(Forecasting):
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:
         assert spec.forecast
+        if briefing.fleet.mixed:
+            raise InputError(
+                "a2c practises with trucks that are all alike, and fleet.types has several kinds. "
+                'Use the policy "joint", or train an agent of your own on twin.gym.MovingEdgeEnv.'
+            )
         if briefing.train_end == briefing.tune_end:
             raise InputError(
                 "a2c practises on the steps between time.train_end and the run's start (or "

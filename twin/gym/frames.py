@@ -26,13 +26,16 @@ TRUCKS = {
 
 
 def frame(name: str, observation: Observation, last: Accounts | None) -> np.ndarray:
-    """`[row, column, RGB]`: the trucks now, and the loads and the lending of the `last` step."""
+    """`[row, column, RGB]`: the trucks now, and the loads and lending under the `last` demand."""
     cells = observation.cells
     x, y = _places(cells)
     colours = LOAD(np.zeros(len(cells)))
     loans = np.zeros((2, 0), dtype=int)
     if last is not None:
-        service = observation.economics.serve(last.demand[-1], last.operational_units[-1])
+        posts = [unit for unit in observation.units if unit.mode == Mode.OPERATIONAL]
+        sizes = [observation.fleet.type_of(unit.index).size for unit in posts]
+        serving = np.bincount([unit.cell for unit in posts], sizes, len(cells))
+        service = observation.economics.serve(last.demand[-1], serving)
         load, capacity = service.home + service.taken, service.capacity
         colours = LOAD(load / np.where(capacity > 0, capacity, 1))
         loans = np.array([service.loans.cell, service.loans.lender])
