@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+TORCH = $(shell grep ^torch== constraints.txt)
 LOWEST ?= $(VENV)-lowest
 PARALLEL = -n auto --maxprocesses 4 --dist worksteal
 
@@ -35,11 +36,21 @@ benchmarks: $(VENV)/.installed-dev
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+# On Linux, torch's usual build brings several GB of CUDA libraries that twin never uses. So take
+# the CPU build: from pip's own sources if they have it, or else from PyTorch's, which uv knows.
+$(VENV)/.torch: constraints.txt | $(BIN)/python
 	@echo "Installing twin into $(VENV). The first time takes a few minutes."
+	@test "$$(uname)" != Linux \
+	|| $(INSTALL) "$(TORCH)+cpu" 2>/dev/null \
+	|| { $(INSTALL) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python \
+		--torch-backend cpu -c constraints.txt "$(TORCH)"; } \
+	|| echo "torch's CPU build is out of reach, so its CUDA build follows: several GB."
+	@touch $@
+
+$(VENV)/.installed: pyproject.toml $(VENV)/.torch
 	$(INSTALL) -e .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.installed-dev: pyproject.toml $(VENV)/.torch
 	$(INSTALL) -e ".[dev]"
 	touch $@ $(VENV)/.installed
