@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from twin.forecast import Context as Context
     from twin.forecast import Quantiles as Quantiles
     from twin.forecast.own import Forecaster as Forecaster
+    from twin.live.plan import PlannedDay as PlannedDay
+    from twin.live.plan import plan_day as plan_day
     from twin.model import Assessment as Assessment
     from twin.model import Briefing as Briefing
     from twin.model import Dispatch as Dispatch
@@ -58,6 +60,7 @@ _HOMES = {
     "errors": "InputError TwinError",
     "forecast": "Context Quantiles",
     "forecast.own": "Forecaster",
+    "live.plan": "PlannedDay plan_day",
     "model": "Assessment Briefing Dispatch Economics Forecast Mode Observation Order Plan Summary",
     "plan": "Planner",
     "report": "explain incidents plot plot_calibration plot_profit write_report",

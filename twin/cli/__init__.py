@@ -16,6 +16,7 @@ COMMANDS = {
     "list": "run.list_bundled",
     "init": "init.init",
     "advise": "advise.advise",
+    "plan": "plan.plan",
     "live": "live.live",
     "train": "run.train",
     "compare": "compare.compare",
