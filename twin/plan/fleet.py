@@ -90,46 +90,58 @@ def solve_fleet(
 
     if not trucks:
         return Plan(*np.empty((2, 0, worth.shape[0]), dtype=np.int64)), None, None
-    kinds = list(dict.fromkeys(truck.dispatch for truck in sorted(trucks, key=lambda t: -t.size)))
     homing = any(truck.home is not None for truck in trucks)
-    flows = len(kinds) == 1 and not worth.lends and not homing
+    alike = all(truck.dispatch is trucks[0].dispatch for truck in trucks)
+    flows, first, fallback = alike and not worth.lends and not homing, None, None
     if flows and isinstance(worth, Tabled):
-        first = solve(replace(kinds[0], values=worth.values), work_limit, drive_late)
-        if crews is None and not _astray(trucks, first.plan):
+        first = solve(replace(trucks[0].dispatch, values=worth.values), work_limit, drive_late)
+        if _has_crews(trucks, first.plan, crews) and not _astray(trucks, first.plan):
             return first.plan, first.fallback, None
 
-    responses, fallback = Responses(trucks, worth, crews, drive_late, work_limit), None
-    deployment = responses.deployment
-    posts = (worth.shape[1] + 1) ** len(trucks) if worth.lends else 0
-    if len(trucks) > 1 and posts <= DEPLOYMENTS and exhaustive.is_small(trucks, work_limit):
-        scale = responses.tick, responses.must
-        responses.adopt(
-            trucks, exhaustive.best_plan(trucks, deployment.values, *scale, crews, drive_late)
-        )
+    responses = Responses(trucks, worth, crews, drive_late, work_limit)
+    few = not worth.lends or (worth.shape[1] + 1) ** len(trucks) <= DEPLOYMENTS
+    if few and len(trucks) > 1 and exhaustive.is_small(trucks, work_limit):
+        values, scale = responses.deployment.values, (responses.tick, responses.must)
+        responses.adopt(trucks, exhaustive.best_plan(trucks, values, *scale, crews, drive_late))
         return responses.plan, None, responses
-    for kind in kinds:
+    if first:
+        responses.adopt(trucks, first.plan)
+        fallback = first.fallback
+    elif crews is None or flows or not (homing or 2 * crews.max() < len(trucks)):
+        fallback = _flow_each_type(responses, worth, work_limit, drive_late)
+    else:  # a flow that knows nothing of crews would be thrown away
+        responses.go_home()
+    if not _has_crews(trucks, responses.plan, crews):
+        responses.stay()
+        flows = False
+    responses.improve(_astray(trucks, responses.plan) if flows else None)
+    return responses.plan, fallback, responses
+
+
+def _flow_each_type(
+    responses: Responses, worth: Worth, work_limit: int, drive_late: bool
+) -> str | None:
+    """Plan the trucks of a type together, given all others, the largest first. Gives a fallback."""
+    from twin.plan.joint import solve
+
+    trucks, deployment, fallback = responses.trucks, responses.deployment, None
+    for kind in dict.fromkeys(one.dispatch for one in sorted(trucks, key=lambda one: -one.size)):
         own = [truck for truck in trucks if truck.dispatch is kind]
         for truck in own:
             responses.follow(truck, None)
-        if not (flows and isinstance(worth, Tabled)):
-            room = np.minimum(
-                (len(trucks) if kind.bays is None else kind.bays) - deployment.count, len(own)
-            )
-            rent = kind.costs.operational - kind.costs.idle
-            values = worth.table(own[0].size, deployment.serving, room, rent)
-            ready = [truck.ready if truck in own else NEVER for truck in trucks]
-            first = solve(
-                replace(kind, values=values, ready_in=np.array(ready)), work_limit, drive_late
-            )
-        responses.adopt(own, first.plan)
-        fallback = fallback or first.fallback
-    if not responses.has_crews or (homing and crews is not None):
-        responses.stay()
-        responses.go_home()
-        responses.improve()
-    else:
-        responses.improve(_astray(trucks, responses.plan) if flows else None)
-    return responses.plan, fallback, responses
+        bays = len(trucks) if kind.bays is None else kind.bays
+        room, rent = bays - deployment.count, kind.costs.operational - kind.costs.idle
+        values = worth.table(own[0].size, deployment.serving, np.minimum(room, len(own)), rent)
+        ready = np.array([truck.ready if truck.dispatch is kind else NEVER for truck in trucks])
+        found = solve(replace(kind, values=values, ready_in=ready), work_limit, drive_late)
+        responses.adopt(own, found.plan)
+        fallback = fallback or found.fallback
+    return fallback
+
+
+def _has_crews(trucks: Sequence[Truck], plan: Plan, crews: np.ndarray | None) -> bool:
+    moving = (truck.moving(Plan(*path)) for truck, *path in zip(trucks, *plan, strict=True))
+    return crews is None or bool(np.all(sum(moving) <= crews))
 
 
 def _home_hours(seen: Observation, grid: Grid) -> np.ndarray:

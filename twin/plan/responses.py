@@ -50,11 +50,6 @@ class Responses:
         paths = (self.paths[truck.index] for truck in self.trucks)
         return Plan(*map(np.array, zip(*paths, strict=True)))
 
-    @property
-    def has_crews(self) -> bool:
-        """Whether the plan never needs more crews than there are."""
-        return self._crews is None or bool((self._moving <= self._crews).all())
-
     def follow(self, truck: Truck, path: Plan | None) -> None:
         """Give a truck this path, or take it out of the plan."""
         if old := self.paths.pop(truck.index, None):
