@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import twin
-from tests.towns import town, when
+from tests.towns import EVENING, town, when
+from twin.scenario import load_scenario
 
 PERSISTENCE = {"policy.forecast.kind": "persistence"}
 REAL = {"time.mode": "continuous", "fleet.setup": "6min", "fleet.packup": "4min"}
@@ -114,10 +115,12 @@ def test_trucks_are_at_home_in_home_hours_and_work_outside_them(timing, crews):
 
 @pytest.mark.parametrize("policy", ["joint", "reactive", "static-fit", "static", "greedy"])
 def test_policies_run_on_a_mixed_fleet_with_a_depot(policy):
-    keys = REAL | {"fleet.size": None, "fleet.types": TYPES, "fleet.home": "yard"}
-    scenario = town([[14, 19]] * 8, keys | {"depots.yard": [0.01, 0]}, history=2)
-    result = twin.run(scenario, policy, overrides=PERSISTENCE if policy in "joint greedy" else ())
-    assert serving(result)[-1, :2].tolist() == [1, 1]
+    yard = (load_scenario("demo").city.cells.centres[0] + 0.01).tolist()
+    keys = REAL | EVENING | {"fleet.size": None, "fleet.types": TYPES, "depots.yard": yard}
+    keys |= {"fleet.home": "yard", "fleet.start": "yard", "demand.scale": 2}
+    keys |= PERSISTENCE if policy in ("joint", "greedy") else {}
+    result = twin.run("demo", policy, overrides=keys)
+    assert serving(result)[3].sum() == 2
     assert not any(result.lapsed_orders.values())
 
 
@@ -137,7 +140,7 @@ def test_a_plan_in_a_file_is_a_policy_in_runs_comparisons_and_forks():
         Path("plan.csv").write_text(f"truck,cell,at\n0,b,{when(minute)}\n")
         assert twin.run(scenario, "plan.csv", out="t.h5", force=True).violations == violations
         assert twin.fork("t.h5", start=when(10)).violations == violations
-        compared = twin.compare(scenario, ["plan.csv"], workers=1).table()
+        compared = twin.compare(scenario, ["plan.csv"], jobs=1).table()
         assert compared.set_index("policy").violations["plan"] == violations
     with pytest.raises(twin.InputError, match=r"nowhere\.csv"):
         twin.policy("nowhere.csv")

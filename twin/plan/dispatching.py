@@ -17,7 +17,6 @@ from twin.model import (
     Observation,
     Order,
     Plan,
-    UnitState,
 )
 from twin.model.decision import Grid
 from twin.plan.grid import in_slots
@@ -65,11 +64,6 @@ def dispatch_for(
     )
 
 
-def holds_crew(unit: UnitState) -> bool:
-    """Whether it is carrying out an order, or waits for a crew to do so."""
-    return bool(unit.ready_in)
-
-
 class Itineraries:
     """Each truck's plan as orders with their moments, to be given out as their steps come."""
 
@@ -98,7 +92,7 @@ class Itineraries:
         fresh, self._fresh = self._fresh, False
         ready = [u for u in observation.units if u.free and (fresh or not u.waiting)]
         crews = observation.fleet.crews or len(observation.units)
-        crews -= sum(holds_crew(u) or bool(u.waiting and not fresh) for u in observation.units)
+        crews -= sum(u.crew or bool(u.waiting and not fresh) for u in observation.units)
         orders = []
         for unit in sorted(ready, key=lambda unit: self._next(unit.index)):
             if self._next(unit.index) < end:

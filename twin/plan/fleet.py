@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.model import MINUTE, Dispatch, Grid, Observation, Plan
 from twin.plan import exhaustive
-from twin.plan.dispatching import NEVER, Itineraries, dispatch_for, holds_crew
+from twin.plan.dispatching import NEVER, Itineraries, dispatch_for
 from twin.plan.responses import Responses
 from twin.plan.settings import WORK_LIMIT
 from twin.plan.truck import Truck
@@ -159,7 +159,7 @@ def _free_crews(seen: Observation, trucks: Sequence[Truck], slots: int) -> np.nd
         return None
     free = np.full(slots, crews)
     for unit, truck in zip(seen.units, trucks, strict=True):
-        free[: truck.ready] -= holds_crew(unit)
+        free[: truck.ready] -= unit.crew
     return free.clip(0)
 
 

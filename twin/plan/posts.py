@@ -37,19 +37,31 @@ def usual(economics: Economics, history: np.ndarray) -> Worth:
 
 
 def park(worth: Worth, types: Sequence[TruckType]) -> list[Post]:
-    """A post for each truck of `types[truck]` that is worth parking. Larger types choose first."""
+    """A post for each truck of `types[truck]` that is worth parking.
+
+    One type chooses after another, the largest first or the smallest, whichever ends better.
+    """
+    kinds = sorted(dict.fromkeys(types), key=lambda kind: -kind.size)
+    turns = [kinds, kinds[::-1]] if len(kinds) > 1 else [kinds]
+    tries = [_park_in_turn(worth, {kind: types.count(kind) for kind in each}) for each in turns]
+    return max(tries, key=lambda found: found[1])[0]
+
+
+def _park_in_turn(worth: Worth, counts: dict[TruckType, int]) -> tuple[list[Post], float]:
+    """The posts, and what they gain in a step."""
     serving, room = np.zeros(worth.shape), worth.economics.bays[None].copy()
-    posts = []
-    for kind in sorted(dict.fromkeys(types), key=lambda kind: -kind.size):
-        trucks, rent = types.count(kind), _rent(kind)
+    posts, gained = [], 0.0
+    for kind, trucks in counts.items():
+        rent = _rent(kind)
         values = worth.table(kind.size, serving, np.minimum(room, trucks), rent)[0]
         there = np.arange(trucks + 1 if rent < 0 else values.shape[1])
         net = values.take(there, axis=1, mode="clip") - rent * there
-        for cell in _knapsack(np.where(there <= room.T, net, -np.inf), trucks):
-            posts.append(Post(kind, cell))
-            serving[0, cell] += kind.size
-            room[0, cell] -= 1
-    return posts
+        chosen = _knapsack(np.where(there <= room.T, net, -np.inf), trucks)
+        posts += [Post(kind, cell) for cell in chosen]
+        parked = np.bincount(np.array(chosen, dtype=int), minlength=len(net))
+        gained += (net[np.arange(len(net)), parked] - net[:, 0]).sum()
+        serving, room = serving + kind.size * parked, room - parked
+    return posts, gained
 
 
 def assign(seen: Observation, posts: Sequence[Post], trucks: Sequence[int]) -> dict[int, int]:
