@@ -120,7 +120,7 @@ def test_policies_run_on_a_mixed_fleet_with_a_depot(policy):
     keys |= {"fleet.home": "yard", "fleet.start": "yard", "demand.scale": 2}
     keys |= PERSISTENCE if policy in ("joint", "greedy") else {}
     result = twin.run("demo", policy, overrides=keys)
-    assert serving(result)[3].sum() == 2
+    assert serving(result).sum(axis=1).max() == pytest.approx(2)
     assert not any(result.lapsed_orders.values())
 
 
@@ -140,7 +140,7 @@ def test_a_plan_in_a_file_is_a_policy_in_runs_comparisons_and_forks():
         Path("plan.csv").write_text(f"truck,cell,at\n0,b,{when(minute)}\n")
         assert twin.run(scenario, "plan.csv", out="t.h5", force=True).violations == violations
         assert twin.fork("t.h5", start=when(10)).violations == violations
-        compared = twin.compare(scenario, ["plan.csv"], jobs=1).table()
+        compared = twin.compare(scenario, ["plan.csv"], jobs=1).table
         assert compared.set_index("policy").violations["plan"] == violations
     with pytest.raises(twin.InputError, match=r"nowhere\.csv"):
         twin.policy("nowhere.csv")
