@@ -15,6 +15,7 @@ FORMS = [
     "\ufeffNeighbour report\n\nNo;Neighbor Cell;Serving Cell;HO attempts\n"
     "1;{c};{a};2\n2;{b};{a};3\nNo;Neighbor Cell;Serving Cell;HO attempts\n3;{a};{b};1\n",
     "from\tto\tDistance (km)\n{a}\t{b}\t1,5\n{b}\t{a}\t1,5\n{a}\t{c}\t0,75\n",
+    "from,to,distance\n{a},{b},1.5 km\n{b},{a},1.5 km\n{a},{c},750 m\nTotal,,3\n",
     "SourceCellName,SourcePCI,TargetPCI,TargetCellName\n{a},7,9,{c}\n{a},7,8,{b}\n{b},8,7,{a}\n",
     "cell,neighbour 1,neighbour 2\n{a},{c},{b}\n{b},{a},\n{c},-,\n",
     "{a},{c},{b}\n{b},{a}\n",

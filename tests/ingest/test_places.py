@@ -104,6 +104,8 @@ def test_one_direction_serves_for_both_but_none_is_refused():
         "from,to,durationSeconds\na,b,330\nb,a,420\n",
         "from,to,duration_ms\na,b,330000\nb,a,420000\n",
         "from,to,hours\na,b,0.09166666667\nb,a,0.11666666667\n",
+        "Peak hours, by distance\n\n,a,b\na,0,5.5\nb,7,0\n",
+        'from,to,ms\na,b,"330,000"\nb,a,420000.0\n',
         "seconds,a,b\na,0,330\nb,7 min,0\n",
     ],
 )

@@ -20,7 +20,7 @@ def placed(demand, sites, **options):
     long = lengthened(synthetic_town(days=1, names=range(len(next(iter(demand.values()))))))
     long = long.rename(columns={"cell": "n"}).join(pd.DataFrame(demand), on="n").drop(columns="n")
     sites = pd.DataFrame(sites).assign(lat=lambda rows: 50 + rows.index / 10, lon=8.5)
-    table, cells = read_export(long, sites, **options)
+    table, cells, *_ = read_export(long, sites, **options)
     return ((cells.centres[:, 0] - 50) * 10).round().tolist(), table
 
 

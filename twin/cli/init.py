@@ -11,6 +11,7 @@ from typer import Argument, Context, Option
 from twin.cli import options
 from twin.cli.output import print_json, say, working
 from twin.errors import InputError
+from twin.words import counted
 
 LONGEST_NOTE = 2000  # characters
 
@@ -44,6 +45,9 @@ def init(
     query: Annotated[Text, _flag("QUERY", "Prometheus: the demand, a series a cell.")] = None,
     label: Annotated[Text, _flag("NAME", "Prometheus: the label that holds the cell.")] = None,
     match_column: Annotated[Text, _flag("NAME", "The column of --cells with the ids.")] = None,
+    site_column: Annotated[
+        Texts, _flag("KIND=NAME", "Its capacity, bays, servers, room or most.")
+    ] = None,
     sheet: Annotated[Texts, _flag("NAME", "The sheet, dataset or packed file. Repeatable.")] = None,
     encoding: Annotated[Text, _flag("NAME", "Such as cp1252 or gb18030.")] = None,
     delimiter: Annotated[Text, _flag("MARK", "Between fields, such as ';' or tab.")] = None,
@@ -95,6 +99,9 @@ def init(
     }
     if wrong := [pair for pair in where or () if "=" not in pair]:
         raise InputError(f"--where {wrong[0]}: give a column and a value, as in Technology=4G.")
+    if wrong := [pair for pair in site_column or () if "=" not in pair]:
+        raise InputError(f"--site-column {wrong[0]}: give a kind and a header, as in bays=Parking.")
+    given["site_column"] = dict(pair.split("=", 1) for pair in site_column or ())
     kept: dict[str, list[str]] = {}
     for column, value in (pair.split("=", 1) for pair in where or ()):
         kept.setdefault(column, []).append(value)
@@ -104,9 +111,9 @@ def init(
         print_json(made.to_json())
         return
     first, start, end = (time[:16].replace("T", " ") for time in (made.first, made.start, made.end))
-    counted = f"{made.cells:,} cell{'s' * (made.cells > 1)}, {made.steps:,} steps of {made.step}"
-    counted += f" in {made.unit}" if made.unit else ""
-    say(f"{counted}, from {first} to {end} ({made.zone})", "bold")
+    size = f"{counted(made.cells, 'cell')}, {made.steps:,} steps of {made.step}"
+    size += f" in {made.unit}" if made.unit else ""
+    say(f"{size}, from {first} to {end} ({made.zone})", "bold")
     run = f"The run starts at {start}; the data before it is for training."
     parts = {
         "Understood": [note for note in made.notes if note not in made.warnings],

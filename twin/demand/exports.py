@@ -1,15 +1,18 @@
 """A user's demand together with its cells, as `init` and `Scenario.from_frame` take them."""
 
+import re
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pydantic import ValidationError
 
+from twin.demand.beside import CLEAN, peaks_beside
 from twin.demand.read import read_demand
 from twin.errors import InputError
 from twin.ingest.doubts.places import check_places
+from twin.ingest.equipment import Equipment, equipment_columns, read_equipment
 from twin.ingest.locations import Places, cell_names, cells_table, locate
 from twin.ingest.options import ReadOptions, Source, moment_of
 from twin.ingest.readings import DemandTable
@@ -18,7 +21,7 @@ from twin.ingest.values.names import numbered
 from twin.ingest.values.zones import utc_offsets
 from twin.model import DAY, Cells, limits
 from twin.settings import Length, Zone, format_duration, problems_in
-from twin.words import counted
+from twin.words import counted, quoted
 
 # The options that describe an export, rather than what to take from this one.
 _OF_THE_EXPORT = set(ReadOptions.model_fields) - {
@@ -32,20 +35,34 @@ class InitOptions(ReadOptions):
     unit: str | None = None
     label: str | None = None  # what Prometheus calls a cell_column
     match_column: str | None = None  # of the list of sites
+    site_column: dict[str, str] = {}  # which of its columns holds the capacity, and so on
 
 
-def read_export(
-    demand: Source, cells: "Places | None" = None, **options: Any
-) -> tuple[DemandTable, Cells]:
-    """`options` are `zone`, `step`, `unit` and the reader's keys."""
+class Exported(NamedTuple):
+    demand: DemandTable
+    cells: Cells
+    equipment: Equipment
+    peaks: np.ndarray | None  # [step, cell], if they stand beside the means
+
+
+def read_export(source: Source, cells: "Places | None" = None, **options: Any) -> Exported:
+    """`options` are `zone`, `step`, `unit`, those for the list of sites, and the reader's keys."""
     chosen = _checked(options)
     if chosen.label:
         chosen = chosen.model_copy(update={"cell_column": [chosen.label, *chosen.cell_column]})
+    if cells is None and (chosen.match_column or chosen.site_column):
+        raise InputError("--match-column and --site-column name columns of --cells. Give that too.")
     listed = None if cells is None else cells_table(cells)
     located = [] if listed is None else cell_names(listed)
-    table = read_demand(demand, chosen, chosen.zone, chosen.step, located, chosen.unit)
-    table.origin.settled.update(chosen.model_dump(exclude_defaults=True, include=_OF_THE_EXPORT))
-    return table, _locate(table, listed, chosen.match_column)
+    demand = read_demand(source, chosen, chosen.zone, chosen.step, located, chosen.unit)
+    demand.origin.settled.update(chosen.model_dump(exclude_defaults=True, include=_OF_THE_EXPORT))
+    places = Cells(demand.names or tuple(numbered(demand.values.shape[1])), demand.centres)
+    equipment = Equipment()
+    if listed is not None:
+        places, equipment = _with_sites(demand, places, listed, chosen)
+    check_places(demand, places)
+    peaks = peaks_beside(source, chosen, demand) if demand.origin.peak else None
+    return Exported(demand, places, equipment, peaks)
 
 
 def sample_times(**options: Any) -> tuple[int, int, int]:
@@ -88,7 +105,8 @@ def clean_table(table: DemandTable, cells: Cells) -> tuple[pa.Table, dict[str, A
     moments = table.timeline.origin + np.arange(len(table.values)) * table.timeline.step
     times = pa.array(moments, pa.timestamp("ms", None if table.zoneless else "UTC"))
     keys = {"layout": "wide", "time_column": header, "missing": []}
-    return pa.table([times, *table.values.T], [header, *cells.names]), keys
+    columns, mark = [times, *table.values.T], {CLEAN: header}
+    return pa.table(columns, [header, *cells.names], metadata=mark), keys
 
 
 def _checked(options: dict[str, Any]) -> InitOptions:
@@ -103,20 +121,26 @@ def _checked(options: dict[str, Any]) -> InitOptions:
         raise InputError("\n".join(lines)) from None
 
 
-def _locate(demand: DemandTable, listed: Table | None, column: str | None) -> Cells:
-    names = demand.names or tuple(numbered(demand.values.shape[1]))
-    cells = Cells(names, demand.centres)
-    if listed is not None:
-        sites = locate(listed, names, demand.origin.labels, column)
-        if sites.match.doubt:
-            raise InputError(f"{listed.source}: {sites.match.doubt}")
-        spare = len(listed) - len({row for rows in sites.match.rows for row in rows})
-        demand.notes.append(
-            f"Placed the cells by matching {sites.match} (--match-column)"
-            + (f"; the list has {counted(spare, 'row')} more." if spare else ".")
-        )
-        for warning in sites.match.warnings:
-            demand.warn(warning)
-        cells = sites.cells
-    check_places(demand, cells)
-    return cells
+def _with_sites(
+    demand: DemandTable, cells: Cells, listed: Table, chosen: InitOptions
+) -> tuple[Cells, Equipment]:
+    placed = not equipment_columns(listed, chosen.site_column)
+    sites = locate(listed, cells.names, demand.origin.labels, chosen.match_column, placed=placed)
+    match = sites.match
+    if match.doubt:
+        raise InputError(f"{listed.source}: {match.doubt}")
+    spare = len(listed) - len({row for rows in match.rows for row in rows})
+    demand.notes.append(
+        f"Found the cells in the list of sites by matching {match} (--match-column)"
+        + (f"; it has {counted(spare, 'row')} more." if spare else ".")
+    )
+    for warning in match.warnings:
+        demand.warn(warning)
+    if not sites.axes and cells.centres is None:
+        demand.warn("the list of sites has no columns 'lat' and 'lon', so it places no cell.")
+    equipment = read_equipment(listed, match.rows, chosen.site_column, demand)
+    used = {column.name for column in (*sites.axes, *equipment.used)}
+    used |= {part for _, c in match.pairs for part in (c.name, *re.split("/| x 256 . ", c.name))}
+    if left := [c.name for c in listed.columns if c.name and c.sample and c.name not in used]:
+        demand.notes.append(f"Of the list of sites, left out the columns {quoted(left, None)}.")
+    return sites.cells if sites.axes else cells, equipment

@@ -71,10 +71,11 @@ def resample(demand: DemandTable, step: int, rule: str | None) -> DemandTable:
     if steps < 2:
         raise InputError(f"{source} is too short for steps of {wanted}. Choose a shorter --step.")
     whole = demand.part(slice(skipped, skipped + steps * size))
-    values = getattr(whole.values.reshape(steps, size, -1), rule)(axis=1)
+    finer = whole.values.reshape(steps, size, -1)
     unused = len(demand.values) - steps * size
     demand.notes.append(
         f"Each step of {wanted} is the {rule} of {size} steps of {own} (--resample)"
         + (f"; left out {counted(unused, 'step')} at the ends." if unused else ".")
     )
-    return replace(whole, values=values, timeline=replace(whole.timeline, step=step))
+    values, timeline = getattr(finer, rule)(axis=1), replace(whole.timeline, step=step)
+    return replace(whole, values=values, timeline=timeline, finer=finer, merged=rule)

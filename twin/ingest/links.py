@@ -15,9 +15,8 @@ from twin.ingest.matching import joined, site_and_cell
 from twin.ingest.options import ReadOptions
 from twin.ingest.read import read_tables
 from twin.ingest.sources.maps import read_map
-from twin.ingest.table import Column, Table
-from twin.ingest.values.numbers import is_numeric
-from twin.ingest.values.quantities import read_quantities
+from twin.ingest.table import Column, Table, texts
+from twin.ingest.values.numbers import is_numeric, read_numbers
 from twin.words import quote, quoted
 
 SEARCHED = 120  # rows, for the header
@@ -30,6 +29,7 @@ _TARGET = words.Vocabulary(
     whole=False,
 )
 _IDS = (words.HOLDS_IDS, words.CELL, words.SITE, _SOURCE, _TARGET)
+_LENGTH = re.compile(r"(?:[^\d]* )?(\d[\d.,]*(?:[eE][-+]?\d+)?) ?([a-z]*)")
 _ORDER = words.Vocabulary(r"\b(dist(ance|anz|anza|ancia)?|km|rank|order)\b|距离", whole=False)
 
 
@@ -37,13 +37,15 @@ def read_links(path: Path, cell_names: Sequence[str]) -> dict[int, list[int]]:
     """Each cell's neighbours: by a column of distances or ranks, or else in the file's order."""
     names = CellNames(cell_names)
     table = _table(path, names)
-    order = next((c for c in table.columns if c.name in _ORDER and is_numeric(c)), None)
+    order = next((c for c in table.columns if c.name in _ORDER), None)
     source, targets, used = _ends(table, [c for c in table.columns if c is not order], names)
     if left := [c.name for c in table.columns if c not in (*used, order)]:
         progress.warn(f"{path}: every row is a link. Left out the columns {quoted(left)}.")
     links: dict[int, dict[int, None]] = {}
     for row in range(len(table)) if order is None else _nearest_first(table, order):
         others = [cell for column in targets for cell in _listed(table, row, column, names)]
+        if not others and source.at(row) in words.TOTAL:
+            continue
         if (cell := names.at(table, row, source)) is not None:
             links.setdefault(cell, {}).update(dict.fromkeys(o for o in others if o != cell))
         elif others:
@@ -94,10 +96,9 @@ def _count(texts: Sequence[str], names: CellNames) -> int:
     return sum(names.find(text) is not None for text in texts)
 
 
-def _spellings(columns: list[Column]) -> dict[Column, Sequence[Column]]:
+def _spellings(columns: list[Column]) -> dict[Column, tuple[Column, ...]]:
     """Each column, and each site's with a cell's, with the columns that it is made of."""
-    pairs = {joined(pair): pair for pair in site_and_cell(columns)}
-    return {column: [column] for column in columns} | pairs
+    return {joined(one): one for one in [*zip(columns), *site_and_cell(columns)]}
 
 
 def _ends(
@@ -135,7 +136,10 @@ def _ends(
 
 
 def _nearest_first(table: Table, order: Column) -> list[int]:
-    values = read_quantities(table, [order], None, {}).values[:, 0]
+    found = [_LENGTH.fullmatch(text) for text in order.texts()]
+    figures = replace(order, data=texts([one and one[1] for one in found]), exact=None)
+    metres = np.array([one is not None and one[2] == "m" for one in found])
+    values = read_numbers(table, [figures]).values[:, 0] / np.where(metres, 1000, 1)
     rows: list[int] = np.argsort(values, kind="stable").tolist()
     if rows != sorted(rows):
         progress.note(f"{table.source}: neighbours are ranked by {quote(order.name)}.")

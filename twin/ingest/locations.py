@@ -50,9 +50,17 @@ def read_cells(source: Places, names: Sequence[str] | None, labels: Labels | Non
 
 
 def locate(
-    table: Table, names: Sequence[str] | None, labels: Labels, column: str | None = None
+    table: Table,
+    names: Sequence[str] | None,
+    labels: Labels,
+    column: str | None = None,
+    *,
+    placed: bool = True,
 ) -> SiteList:
-    """`labels` are the demand's ids, and `column` is the one that the user chose to match on."""
+    """`labels` are the demand's ids, and `column` is the one that the user chose to match on.
+
+    Unless it must be `placed`, the list may have no coordinates.
+    """
     columns = _label_columns(table)
     if column:
         columns = [table.column(column, "match_column")]
@@ -65,7 +73,14 @@ def locate(
     match = match_cells(names, labels, columns, table.source)
     if column:
         match.doubt, match.warnings = "", []
-    axes, centres = _axes(table), []
+    if not (axes := _axes(table)) and not placed:
+        return SiteList(table, match, axes, Cells(tuple(names)))
+    if not axes:
+        raise InputError(
+            f"{table.source}: found no latitude and longitude among "
+            f"{quoted((c.name for c in table.columns), 20)}. Head them 'lat' and 'lon'."
+        )
+    centres = []
     for name, own in zip(names, match.rows, strict=True):
         places = np.array([_centre(table, axes, row) for row in own])
         if np.ptp(places, axis=0).max() > 0.01:  # the sectors of a site may differ a little
@@ -176,12 +191,7 @@ def _axes(table: Table) -> list[Column]:
         axes = [Column(points.name, texts(half)) for half in zip(*pairs, strict=True)]
         if re.search(r"(?i)\b(lon|lng).*lat", points.name):
             axes.reverse()
-    if len(axes) < 2:
-        raise InputError(
-            f"{table.source}: found no latitude and longitude among "
-            f"{quoted((c.name for c in table.columns), 20)}. Head them 'lat' and 'lon'."
-        )
-    return axes
+    return axes if len(axes) == 2 else []
 
 
 def _whole(column: Column) -> bool:

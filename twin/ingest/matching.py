@@ -75,6 +75,8 @@ def match(names: Sequence[str], spelt: list[str], source: str) -> Rows:
 
 
 def joined(columns: Sequence[Column]) -> Column:
+    if len(columns) == 1:
+        return columns[0]
     names = map(JOINER.join, zip(*map(Column.texts, columns), strict=True))
     return Column(JOINER.join(column.name for column in columns), texts(list(names)))
 

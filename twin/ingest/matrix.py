@@ -9,6 +9,7 @@ import numpy as np
 from twin import progress
 from twin.errors import InputError
 from twin.ingest import words
+from twin.ingest.cell_names import CellNames
 from twin.ingest.matching import match
 from twin.ingest.options import ReadOptions
 from twin.ingest.read import read_tables
@@ -27,6 +28,7 @@ _UNITS = {  # in minutes; NaN for what is no time
     60: r"\b(h|hrs?|hours|std|stunden|heures|horas|ore)\b|小时",
     np.nan: r"\b(km|kilomet\w+|meters|metres|miles|mi|dist(ance)?s?)\b",
 }
+_STATED = re.compile(r"(?i)\bin \w+|[(\[]\w+[)\]]|\b(?:seconds|minutes)\b")  # unlike "peak hours"
 LONG_TRIP = 300  # minutes: if most take longer, the file is hardly in minutes
 
 
@@ -72,8 +74,9 @@ def _unit(*headers: str) -> float | None:
 
 def _minutes(table: Table, columns: list[Column], header: str) -> np.ndarray:
     """A value's own unit counts first, then that of a row of units, `header` or a title."""
-    values, suffixes = read_numbers(table, columns, small=True)
-    size = _unit(columns[0].unit, header, *reversed(table.titles), table.name)
+    around = " ".join([*table.titles, table.name.replace("_", " ")])
+    size = _unit(columns[0].unit, header, *_STATED.findall(around))
+    values, suffixes = read_numbers(table, columns, small=not (size and size < 1))
     if size != size and not suffixes:
         raise InputError(f"{table.source} holds distances. Give the travel times, in minutes.")
     if size is None and not suffixes and np.median(values[values > 0].tolist() or 0) > LONG_TRIP:
@@ -133,6 +136,8 @@ def _from_pairs(table: Table, start: Column, end: Column, names: Sequence[str]) 
     spelt = list(dict.fromkeys(start.labels + end.labels))
     found = match(names, spelt, table.source)
     cell_of = {spelt[row]: cell for cell, rows in enumerate(found) for row in rows}
+    known = CellNames(names)
+    cell_of = {text: cell for text in spelt if (cell := known.find(text)) is not None} | cell_of
     starts, ends = (np.array([cell_of.get(text, -1) for text in c.texts()]) for c in (start, end))
     rows = np.flatnonzero((starts >= 0) & (ends >= 0) & ~np.isnan(values))
     minutes = np.full((len(names), len(names)), np.nan)

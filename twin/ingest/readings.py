@@ -19,6 +19,7 @@ class Origin:
 
     # What the file says of each cell beside its demand: by header, the entry for each name.
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    peak: str = ""  # the value_column that has each step's peak, if one stands beside the means
     pieces: tuple[tuple[str, float], ...] = ()  # joined files, and the clock time of their start
     # If the "cells" might be KPIs: for each, the flag that keeps it alone.
     keep_one: dict[str, str] = field(default_factory=dict)
@@ -87,10 +88,12 @@ class DemandTable(Noted):
     unit: str = ""  # such as "Mbit/s", if it is known
     origin: Origin = field(default_factory=Origin)
     recorded: "DemandTable | None" = None  # as it was before its gaps were closed
+    finer: np.ndarray | None = None  # [step, reading, cell]: what was merged, in the file's unit
+    merged: str = ""  # and by which rule
 
     def part(self, steps: slice = slice(0, None), cells: np.ndarray | None = None) -> Self:
         timeline = replace(self.timeline, origin=self.timeline.start_of(steps.start))
-        part = replace(self, timeline=timeline, values=self.values[steps])
+        part = replace(self, timeline=timeline, values=self.values[steps], finer=None)
         if cells is None:
             return part
         names = self.names and tuple(self.names[cell] for cell in cells)

@@ -139,6 +139,11 @@ NO_CELL = Vocabulary(  # what stands beside the cells of a wide table, and is no
 (relative|rel)?humidity|(precip(itation)?|rainfall|snowfall)(mm)?|rainmm|wind(speed|direction|gusts?)
 (air)?pressure|cloudcover|dewpoint|irradiance|weather(code)?|is(public)?(holiday|weekend)|price"""
 )
+STATISTICS = {
+    "peak": Vocabulary("max|maximum|peak|highest|spitze|picco|pico|massimo|maximo|最大值?|峰值"),
+    "mean": Vocabulary("mean|avg|average|mittel|mittelwert|media|medio|moyenne|平均值?"),
+    "other": Vocabulary(r"min|minimum|lowest|median|p\d\d|std|stddev|最小值?"),
+}
 LEVEL = Vocabulary(
     r"percent|\b(avg|average|mean|rate|pct|erl|erlangs?|active|connected)\b|bps|bit s|b s\b"
     r"|throughput|utili[sz]|\butil\b|per s|平均|速率",

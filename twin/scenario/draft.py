@@ -2,21 +2,27 @@
 
 import tomllib
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 import tomli_w
 
+from twin.demand.exports import Exported
 from twin.errors import InputError
+from twin.ingest.equipment import Equipment
 from twin.model import DAY, HOUR, Cells, Timeline, great_circle_km
-from twin.scenario import sizing
+from twin.scenario import offers, sizing
+from twin.scenario.offers import Kept, Offer
 from twin.scenario.sizing import OPERATIONAL, OVERLOAD, TRANSIT, Guess, Split
 from twin.settings import format_duration
+from twin.words import counted, quoted
 
 FEWEST_STEPS = 3
 TRIP = "15min"  # between any two cells, when their locations are unknown
 DELAY_WEIGHT, DELAY_FLOOR = 100, 40  # per step; the weight is over spare points
 UPGRADE = OPERATIONAL / 2  # per step: a fixed server needs no crew
+MOST_OVERLOADED = 0.5  # of the cell-steps: past this, a capacity may be in another unit
 Keys = dict[str, Any]
 
 
@@ -30,21 +36,50 @@ class Draft:
     unit: str | None  # of demand
     split: Split
     sizing: Guess
+    equipment: Equipment
+    overloaded: float  # the share of cell-steps before the run, with the servers that are owned
+    kept: Kept | None
+    offers: list[Offer]
 
     @classmethod
-    def of(
-        cls, cells: Cells, timeline: Timeline, demand: np.ndarray, unit: str | None, source: str
-    ) -> Self:
-        """For `demand[step, cell]`. `source` names it in errors."""
-        if (steps := len(demand)) < FEWEST_STEPS:
+    def of(cls, export: Exported, *, files: bool) -> Self:
+        """With `files`, what the export shows of bursts can be kept in one."""
+        table, cells, has = export.demand, export.cells, export.equipment
+        timeline, source = table.timeline, table.source
+        if (steps := len(table.values)) < FEWEST_STEPS:
             raise InputError(f"{source} has only {steps} usable steps. Export a week or more.")
         split = sizing.split(timeline, (steps, len(cells)))
-        if not (history := demand[: split.start]).any():
+        if not (history := table.values[: split.start]).any():
             raise InputError(
                 f"{source}: demand is zero until {timeline.iso(timeline.start_of(split.start))}, "
                 "which leaves nothing to learn from. Skip the empty part with --since."
             )
-        return cls(cells, timeline, steps, unit, split, sizing.size(history, timeline.step))
+        sized, history = (
+            sizing.size(history, timeline.step, has.capacity),
+            sizing.recent(history, timeline.step),
+        )
+        servers = 0 if has.servers is None else np.nan_to_num(has.servers)
+        capacity = (sized.fixed + servers * sized.unit) / sized.per_demand
+        overloaded = float((history > capacity * (1 + 1e-8)).mean())
+        if has.capacity is not None and not 0 < sized.overloaded < MOST_OVERLOADED:
+            table.warn(
+                f"with the list's capacities, {sized.overloaded:.0%} of the cell-steps before the "
+                f"run are overloaded. See that they are in the demand's unit, for steps of "
+                f"{format_duration(timeline.step)}."
+            )
+        kept = Kept.of(export, split.start) if files else None
+        offered = (
+            offers.neighbours(cells.centres, history, capacity),
+            offers.bursts(timeline.step, kept, table.merged),
+        )
+        rest = overloaded, kept, list(filter(None, offered))
+        return cls(cells, timeline, steps, table.unit or None, split, sized, has, *rest)
+
+    @property
+    def guessed(self) -> np.ndarray:
+        """`[cell]`: whose capacity is made up."""
+        known = self.equipment.capacity
+        return np.ones(len(self.cells), dtype=bool) if known is None else np.isnan(known)
 
     @property
     def speed(self) -> float | None:
@@ -57,10 +92,19 @@ class Draft:
     @property
     def assumptions(self) -> list[str]:
         sized = self.sizing
+        lacking = [self.cells.names[cell] for cell in np.flatnonzero(self.guessed)]
+        covers = f"covers about {sized.quantile:.0%} of its steps before the run"
+        capacity = (
+            f"Each cell's capacity {covers}"
+            if self.guessed.all()
+            else f"The list gives no capacity for {quoted(lacking)}, so each {covers}"
+            if lacking
+            else "The capacities are the list's"
+        )
+        which = "those cell-steps" if self.guessed.all() else "the cell-steps before the run"
         found = [
-            f"Each cell's capacity covers about {sized.quantile:.0%} of its steps before the run; "
-            f"without trucks, {sized.overloaded:.1%} of those cell-steps are overloaded.",
-            f"{sized.fleet} truck{'s' * (sized.fleet != 1)}, each carrying "
+            f"{capacity}; without trucks, {self.overloaded:.1%} of {which} are overloaded.",
+            f"{counted(sized.fleet, 'truck')}, each carrying "
             f"{sized.unit / sized.per_demand:,.4g} {self.unit or 'of demand'}. An average overload "
             f"costs about as much as {OVERLOAD // OPERATIONAL} steps of serving.",
             f"The cells have no locations, so every trip takes {TRIP}; give --cells for real ones."
@@ -69,6 +113,12 @@ class Draft:
             "All prices are made up, and owning a truck is free. Results say so until you replace "
             "them.",
         ]
+        if self.equipment.servers is not None and (self.equipment.servers > 0).any():
+            found.append(
+                "Each installed server adds as much as a truck to its cell (upgrade.size). "
+                "If the capacity already counts them, lower it in cells.toml."
+            )
+        found += [offer.told for offer in self.offers]
         if not self.split.enough_for_lstm:
             found.append("The history is too short for the LSTM policies, such as uranus.")
         elif self.steps < 14 * self.timeline.steps_per_day:
@@ -89,10 +139,11 @@ class Draft:
         )
         fresh = "\n# How twin advise and twin live read a fresh export.\n"
         fresh = "" if export is None else fresh + tomli_w.dumps({"demand": {"export": export}})
+        offered = "".join(offer.commented for offer in self.offers)
         text = _aligned(f"""\
-# Written by twin init. The demand is yours. Capacities, prices and the fleet are made up, scaled
-# to the demand before time.start: replace them with your own, line by line. Results are marked
-# as assumed until you have. A price such as "45/h" may also be by the d, month or year.
+# Written by twin init. What your files do not give is made up, and scaled to the demand before
+# time.start: replace it with your own, line by line. Results are marked as assumed until you
+# have. A price such as "45/h" may also be by the d, month or year.
 extends = {_string(cells_file)}\teach cell's capacity and location
 
 [time]
@@ -133,7 +184,7 @@ ownership = {guess["costs.ownership"]}\tused or not; twin size and twin invest n
 size = 1.0\tas a share of a truck
 cost = {guess["upgrade.cost"]}
 
-# [offload]\tsends demand over capacity to the cloud
+{offered}# [offload]\tsends demand over capacity to the cloud
 # cost = {self._rate(self.sizing.penalty / 10)}\tfor {one}
 # limit = {guess["resources.load.unit"]}\tin each cell
 
@@ -150,16 +201,35 @@ start = {_string(self.cells.names[self.sizing.depot])}
 
     def cells_toml(self) -> str:
         keys = [tomli_w.dumps({name: 0}).removesuffix(" = 0\n") for name in self.cells.names]
-        capacities = self.sizing.fixed / self.sizing.per_demand
-        fixed = [f"{key} = {_number(one)}" for key, one in zip(keys, capacities, strict=True)]
+        has, guessed = self.equipment, self.guessed
+        made_up = [_number(one) for one in self.sizing.fixed / self.sizing.per_demand]
+        given = [f"{one:.12g}" for one in (() if has.capacity is None else has.capacity)]
+        fixed = [f"{key} = {(made_up if guessed[n] else given)[n]}" for n, key in enumerate(keys)]
         unit, share = self.unit or "the demand's own unit", f"{self.sizing.quantile:.0%}"
-        lines = [
-            "# The cells of scenario.toml.",
-            "",
-            f"# Capacity in {unit}. Made up, to cover about {share} of the steps before the run.",
-            "[resources.load.fixed]",
-            *fixed,
-        ]
+        whence = (
+            f"Made up, to cover about {share} of the steps before the run."
+            if guessed.all()
+            else f"From the list of sites{', but for those under [assumed]' * bool(guessed.any())}."
+        )
+        lines = ["# The cells of scenario.toml.", "", f"# Capacity in {unit}. {whence}"]
+        lines += ["[resources.load.fixed]", *fixed]
+        for table, counts, meaning in (
+            ("cells.bays", has.bays, "How many trucks can serve there at once."),
+            (
+                "upgrade.owned",
+                has.servers,
+                "The servers that are installed, on top of the capacity.",
+            ),
+            (
+                "upgrade.most",
+                has.most,
+                "How many there is room for, with those that are installed.",
+            ),
+        ):
+            if counts is not None:
+                known = np.flatnonzero(~np.isnan(counts))
+                lines += ["", f"# {meaning}", f"[{table}]"]
+                lines += [f"{keys[cell]} = {counts[cell]:.0f}" for cell in known]
         if self.cells.centres is not None:
             places = zip(keys, self.cells.centres.round(7).tolist(), strict=True)
             lines += ["", "# Latitude and longitude.", "[cells.centres]"]
@@ -170,8 +240,9 @@ start = {_string(self.cells.names[self.sizing.depot])}
             "# listed here. Delete a line if that value happens to be right.",
             "[assumed]",
             *(f"{key} = {value}" for key, value in self._guesses().items()),
-            f"resources.load.fixed = {{ {', '.join(fixed)} }}",
         ]
+        if guessed.any():
+            lines.append(f"resources.load.fixed = {{ {', '.join(compress(fixed, guessed))} }}")
         return "\n".join(lines) + "\n"
 
     def keys(self) -> Keys:
@@ -180,6 +251,7 @@ start = {_string(self.cells.names[self.sizing.depot])}
         del own["extends"], own["demand"]["file"], own["demand"]["time_column"]
         by_cell = tomllib.loads(self.cells_toml())
         own["resources"]["load"] |= by_cell.pop("resources")["load"]
+        own["upgrade"] |= by_cell.pop("upgrade", {})
         return own | by_cell
 
     def _guesses(self) -> dict[str, str]:
@@ -194,7 +266,7 @@ start = {_string(self.cells.names[self.sizing.depot])}
             "costs.transit": self._rate(TRANSIT),
             "costs.ownership": '"0/d"',
             "upgrade.cost": self._rate(UPGRADE, "d"),
-        }
+        } | {key: value for offer in self.offers for key, value in offer.guesses.items()}
 
     def _rate(self, per_step: float, period: str = "h") -> str:
         period = "d" if self.timeline.step > HOUR else period

@@ -59,8 +59,8 @@ def drafted(
     options = plain(options) | {one.key[1]: one.value for one in for_reader}
     if cells is None:  # else the draft would assume one time for every trip
         cells = next((one.value for one in overrides if one.key in LOCATIONS), None)
-    table, places = read_export(demand, cells, **options)
-    draft = Draft.of(places, table.timeline, table.values, table.unit, table.source)
+    export = read_export(demand, cells, **options)
+    table, places, draft = export.demand, export.cells, Draft.of(export, files=False)
     for note in (*table.notes, *draft.assumptions):
         progress.warn(note)
     clean, reading = clean_table(table, places)

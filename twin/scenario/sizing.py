@@ -60,10 +60,14 @@ def rounded(value: float, digits: int = 3) -> float:
     return float(f"{float(f'{value:.8g}'):.{digits}g}")
 
 
-def size(history: np.ndarray, step: int) -> Guess:
-    """`history` is `[step, cell]`, and not all zero."""
-    recent = history[-max(RECENT // step, 100) :]
-    history = recent if recent.any() else history
+def recent(history: np.ndarray, step: int) -> np.ndarray:
+    last = history[-max(RECENT // step, 100) :]
+    return last if last.any() else history
+
+
+def size(history: np.ndarray, step: int, known: np.ndarray | None = None) -> Guess:
+    """`history` is `[step, cell]`, and not all zero. `known[cell]` are capacities, or NaN."""
+    history = recent(history, step)
     per_demand = float(100 / (np.quantile(history, 0.95, axis=0).mean() or history.max()))
     load = (history * per_demand).round(6)
     median, peak = np.median(load, axis=0), load.max(axis=0)
@@ -74,6 +78,8 @@ def size(history: np.ndarray, step: int) -> Guess:
         level = np.minimum(np.quantile(load, quantile, axis=0), peak - 0.1 * (peak - median))
         # The odd fraction keeps round numbers of demand off the very edge of a capacity.
         fixed = np.array([rounded(f) for f in np.maximum(level, 1.0137 * median + 1.37)])
+        if known is not None:
+            fixed = np.where(np.isnan(known), fixed, (known * per_demand).round(6))
         at_once = (load > fixed).sum(axis=1)
         if np.minimum(at_once, fleet).sum() >= COVERED * at_once.sum():
             break

@@ -19,7 +19,7 @@ def draw(path: Path, demand: DemandTable, cells: Cells, sizing: Guess, start: in
     values, timeline = demand.values, demand.timeline
     clock = timeline.wall_clock(0, len(values) + 1) - 3 * DAY
     days = dates.date2num(clock.astype("datetime64[ms]"))
-    load = values * sizing.per_demand / sizing.fixed
+    load = values * sizing.per_demand / np.maximum(sizing.fixed, 1e-9)
     with style.figure(12, 7) as figure:
         axes = figure.subplot_mosaic(
             [["total", "day"], ["load", "map"]], width_ratios=(3, 1), height_ratios=(1, 1.8)
@@ -61,7 +61,7 @@ def _loads(axes: Axes, load: np.ndarray, days: np.ndarray, cells: Cells, total: 
     )
     axes.set_yticks(range(len(busiest)), [cells.names[cell][:28] for cell in busiest])
     which = "each cell" if len(cells) <= ROWS else f"the {ROWS} busiest of {len(cells):,} cells"
-    axes.set_title(f"Load of {which}: darker is fuller, and red is past the assumed capacity")
+    axes.set_title(f"Load of {which}: darker is fuller, and red is past its capacity")
     axes.grid(visible=False)
 
 

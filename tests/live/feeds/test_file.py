@@ -17,6 +17,8 @@ from twin.live.history import load
 from twin.live.notes import Notes
 
 FEED, ROME = Path("feed.csv"), ZoneInfo("Europe/Rome")
+PLACES = 'cells.centres={Harbour=[50,8], "Old Town"=[50,8.01], Stadium=[50,8.02]}'
+DEPOT = (PLACES, "depots.yard=[50.01,8]")
 
 
 def add(*lines):
@@ -160,3 +162,11 @@ def test_the_repeated_hour_outlasts_late_rows_and_a_new_file(step, trouble):
         add(text)
         found = read(len(rows))
     np.testing.assert_equal(found, city.demand[: len(rows)])
+
+
+def test_a_depot_needs_no_readings():
+    city = City()
+    add(city.csv(0, 2))
+    _, read = following(city, *DEPOT)
+    expected = np.column_stack([np.vstack([city.demand[:2], [np.nan] * 3]), np.zeros(3)])
+    np.testing.assert_equal(read(3), expected)

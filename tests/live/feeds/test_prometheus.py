@@ -288,3 +288,12 @@ def test_a_private_certificate_needs_its_ca_file(monkeypatch):
 )
 def test_the_selectors_in_a_query(query, found):
     assert [selector for selector, _ in selectors(query)] == found
+
+
+def test_a_depot_is_never_missed(server):
+    city = City()
+    places = ", ".join(f'"{name}"=[50, 8.0{n}]' for n, name in enumerate(NAMES))
+    depot = ("--set", f"cells.centres={{{places}}}", "--set", "depots.yard=[50.01, 8]")
+    told = answer(*live(server.url), "--until", city.time(3), "-p", "none", *depot)
+    assert not faults(TRACE, "missing") and "yard" not in "".join(told["notes"])
+    np.testing.assert_equal(demand_of(TRACE)[:, :3], city.demand[:3])

@@ -25,8 +25,8 @@ from twin.ingest.layout.value_columns import (
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.readings import LEFT_OUT, Origin, Readings
 from twin.ingest.table import SHEET, Column, Table
-from twin.ingest.values.names import rank
-from twin.ingest.values.numbers import read_numbers
+from twin.ingest.values.names import peak_of, rank
+from twin.ingest.values.numbers import is_numeric, read_numbers
 from twin.ingest.values.quantities import Quantities, headed_units, read_quantities
 from twin.ingest.values.times import Times, numbers_in
 from twin.ingest.values.units import split_unit
@@ -47,6 +47,7 @@ class Layout:
     free: list[Column]  # all but the times
     events: bool = False
     counted: bool = False
+    peak: str = ""  # the header, or the KPI, of the values' peaks
 
     @property
     def times(self) -> Times:
@@ -111,6 +112,7 @@ def table_readings(table: Table, options: ReadOptions, located: Sequence[str]) -
         origin=replace(
             _origin(table, layout, names, options),
             labels=labels,
+            peak=layout.peak,
             settled=_settled(layout),
             clean=clean,
         ),
@@ -159,16 +161,21 @@ def _lay_out(table: Table, options: ReadOptions, located: Sequence[str]) -> Layo
                 f"{table.source}: found no column of cells. Name it with {setting('cell_column')}."
             )
     others = [column for column in others if column not in keys + filters]
+    peak = ""
     if across is None and keys:
         chosen = [table.column(name, "value_column") for name in wanted]
         chosen = chosen or value_columns(table, others, combined(_numbered(table, None), keys))
+        if len(chosen) == 1:
+            peak = peak_of(chosen[0].name, [c.name for c in others if is_numeric(c)]) or ""
     elif across is None and down:
-        chosen = one_kpi(table, chosen or wide_columns(table, others, down.wall, options), options)
+        chosen, peak = one_kpi(
+            table, chosen or wide_columns(table, others, down.wall, options), options
+        )
         if not (options.layout or wanted):
             check_not_kpis(table, chosen)
         if len(chosen) == 1 and len(filters) == 1 and not options.layout:
             keys = [c for c in filters if rank(c) < 3 or chosen[0].name in words.LOAD]
-    return Layout(down, across, keys, chosen, free, counted=counted)
+    return Layout(down, across, keys, chosen, free, counted=counted, peak=peak)
 
 
 def _numbered(table: Table, times: Times | None) -> np.ndarray:

@@ -12,7 +12,7 @@ from twin.ingest import words
 from twin.ingest.options import ReadOptions, setting
 from twin.ingest.readings import WARNING
 from twin.ingest.table import SHEET, Column, Table
-from twin.ingest.values.names import likeliest_demand, rank
+from twin.ingest.values.names import likeliest_demand, mean_among, peak_of, rank, statistic
 from twin.ingest.values.numbers import is_numeric
 from twin.ingest.values.quantities import headed_units
 from twin.ingest.values.times import numbers_in
@@ -63,6 +63,8 @@ def value_columns(table: Table, free: list[Column], cells: np.ndarray) -> list[C
         return varying
     if len(chosen := plain or loads) == 1 and chosen[0].name in words.LOAD:
         return chosen
+    if mean := mean_among([column.name for column in loads or varying]):
+        return [column for column in varying if column.name == mean]
     names = _ranked(varying)
     raise InputError(
         f"{table.source}: which column is the demand? It may be "
@@ -170,8 +172,14 @@ def check_not_kpis(table: Table, cells: list[Column]) -> None:
         )
 
 
-def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> list[Column]:
-    """Of wide columns such as "north traffic" and "north users", those of the demand, by cell."""
+def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> tuple[list[Column], str]:
+    """Of wide columns such as "north traffic" and "north users", those of the demand, by cell.
+
+    With them goes the KPI that holds their peaks, if any does.
+    """
+    headers = [column.name for column in columns]
+    if (mean := _plain_mean(headers, options)) is not None:
+        return [columns[headers.index(mean)]], peak_of(mean, headers) or ""
     for pattern in _KPI_AND_CELL if not (options.layout and options.time_column) else ():
         kpis: dict[str, dict[str, Column]] = {}
         for column in columns:
@@ -182,10 +190,13 @@ def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> list[C
         if len(kpis) < 2 or len(cells) > 1 or len(cells.pop()) < 2 or all(map(read_unit, kpis)):
             continue
         wanted = [name.casefold() for name in options.value_column]
+        if (mean := _plain_mean(list(kpis), options)) is not None:
+            wanted = [mean.casefold()]
         for kpi, by_cell in kpis.items():
             if wanted == [kpi.casefold()]:
                 unit = split_unit(kpi)[1]
-                return [replace(c, name=cell, unit=c.unit or unit) for cell, c in by_cell.items()]
+                own = [replace(c, name=cell, unit=c.unit or unit) for cell, c in by_cell.items()]
+                return own, peak_of(kpi, list(kpis)) or ""
         if wanted or options.layout:
             continue
         # Sites and sectors make such pairs too, but no sector is ten times another at every site.
@@ -202,7 +213,13 @@ def one_kpi(table: Table, columns: list[Column], options: ReadOptions) -> list[C
                 f"Choose one with {setting('value_column', likeliest)}, or give --layout wide if "
                 "every column is a cell."
             )
-    return [table.column(name, "value_column") for name in options.value_column] or columns
+    return [table.column(name, "value_column") for name in options.value_column] or columns, ""
+
+
+def _plain_mean(headers: list[str], options: ReadOptions) -> str | None:
+    """The mean beside its peak, unless they may be places such as Park and Peak."""
+    mean = None if options.layout or options.value_column else mean_among(headers)
+    return mean if not mean or statistic(mean)[0] or mean in words.LOAD else None
 
 
 def cell_centres(table: Table, free: list[Column], cells: np.ndarray) -> np.ndarray | None:

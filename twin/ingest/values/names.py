@@ -63,5 +63,43 @@ def likeliest_demand(names: Sequence[str], samples: Sequence[np.ndarray] = ()) -
     return [names[place] for place in sorted(range(len(names)), key=merit)]
 
 
+def statistic(header: str) -> tuple[str, str]:
+    """Whether a header is of a "peak", a "mean" or some "other" statistic, and of what."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0])
+    spaced = re.sub("最大值?|峰值|平均值?|最小值?", r" \g<0> ", spaced)
+    parts = words.fold(spaced).split()
+    for kind, known in words.STATISTICS.items():
+        if rest := [part for part in parts if part not in known]:
+            if len(rest) < len(parts):
+                return kind, " ".join(rest)
+        elif parts:
+            return kind, ""
+    return "", " ".join(parts)
+
+
+def mean_among(headers: Sequence[str]) -> str | None:
+    """The mean, if the others are its peak and other such statistics."""
+    means = [header for header in headers if statistic(header)[0] in ("", "mean")]
+    if len(means) != 1 or peak_of(means[0], headers) is None:
+        return None
+    alike = all(statistic(header)[1] in ("", statistic(means[0])[1]) for header in headers)
+    return means[0] if alike else None
+
+
+def peak_of(mean: str, headers: Sequence[str]) -> str | None:
+    """The one header that holds the peaks of `mean`."""
+
+    def measures(header: str) -> str | None:
+        unit = read_unit(split_unit(header)[1])
+        return unit.kind if unit else None
+
+    kind, what = statistic(mean)
+    headers = [header for header in headers if measures(header) in (None, measures(mean))]
+    for wanted in (what, "") if kind in ("", "mean") else ():
+        if len(found := [h for h in headers if statistic(h) == ("peak", wanted)]) == 1:
+            return found[0]
+    return None
+
+
 def leading_zeros(name: str) -> int:
     return len("".join(re.findall(r"(?<![\d.])0+(?=\d)", name)))

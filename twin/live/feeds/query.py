@@ -24,7 +24,11 @@ class Query:
     ) -> None:
         self._server, self._query, self._label, self._notes = server, query, label, notes
         self._timeline, self._scale = scenario.city.timeline, scenario.spec.demand.scale
-        self._names = CellNames(scenario.city.cells.names, notes.once)
+        cells = scenario.city.cells
+        self._names, self.depots = (
+            CellNames(cells.names[: cells.with_demand], notes.once),
+            cells.depots,
+        )
         self.delay = min(SCRAPE, self._timeline.step // 4)
         self.poll = max(self.delay, 250)
 
@@ -56,7 +60,7 @@ class Query:
             timeline.start_of(first + 1), timeline.start_of(stop), retry=False
         ):
             rows = np.fmax(rows, self._place(reply, first, stop - first, strict=False))
-        return rows * self._scale
+        return np.pad(rows * self._scale, ((0, 0), (0, self.depots)))
 
     def settled(self, step: int, wait: int) -> int:
         return self._timeline.step_at(wall_clock() - wait)
