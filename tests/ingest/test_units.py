@@ -124,6 +124,6 @@ def test_units_that_do_not_convert(wide, long, read, same):
 
 
 def test_the_unit_asked_for(wide, same):
-    demand, _ = read_export(wide.rename(columns="{} (Mbps)".format), unit="kB/s", step="2h")
+    demand, *_ = read_export(wide.rename(columns="{} (Mbps)".format), unit="kB/s", step="2h")
     same(demand, wide.resample("2h").mean() * 125, 1e-9)
     assert (demand.unit, read_export(wide, unit="riders")[0].unit) == ("kB/s", "riders")

@@ -41,7 +41,6 @@ class Expected(NamedTuple):
     options: ReadOptions
     unit: str | None
     scale: float
-    depots: int  # columns after those of `names`, which no export fills
 
 
 class Export:
@@ -100,10 +99,6 @@ class Export:
 
     def rows(self, first: int, stop: int) -> np.ndarray:
         """`[step, cell]`, with NaN where there is no reading."""
-        depots = (0, 0), (0, self.expected.depots)
-        return np.pad(self._merged(first, stop), depots, constant_values=np.nan)
-
-    def _merged(self, first: int, stop: int) -> np.ndarray:
         size, cells, step = self._size, self._table.shape[1], self._timeline.step
         fine: np.ndarray = np.full(((stop - first) * size, cells), np.nan)
         held = self._table[(first - self.first) * size : (stop - self.first) * size]

@@ -168,5 +168,4 @@ def test_a_depot_needs_no_readings():
     city = City()
     add(city.csv(0, 2))
     _, read = following(city, *DEPOT)
-    expected = np.column_stack([np.vstack([city.demand[:2], [np.nan] * 3]), np.zeros(3)])
-    np.testing.assert_equal(read(3), expected)
+    np.testing.assert_equal(read(2), city.demand[:2])

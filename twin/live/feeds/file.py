@@ -26,7 +26,7 @@ def expected_of(scenario: Scenario) -> Expected:
         own |= {key: getattr(keys.export, key) for key in keys.export.model_fields_set}
     options = ReadOptions().model_copy(update=own | dict.fromkeys(OF_HISTORY))
     names = city.cells.names[: city.cells.with_demand]
-    return Expected(city.timeline, names, options, keys.unit, keys.scale, city.cells.depots)
+    return Expected(city.timeline, names, options, keys.unit, keys.scale)
 
 
 class GrowingFile:
@@ -34,7 +34,6 @@ class GrowingFile:
 
     def __init__(self, path: Path, scenario: Scenario, first: int, notes: Notes) -> None:
         self._path, self._timeline, self._notes = path, scenario.city.timeline, notes
-        self.depots = scenario.city.cells.depots
         self._export = Export(expected_of(scenario), str(path), first, first, notes.once)
         self._tail = Tail(path, self._export)
         self._stamp: object = None
@@ -51,9 +50,7 @@ class GrowingFile:
 
     def read(self, first: int, stop: int) -> np.ndarray:
         self._refresh()
-        rows = self._export.rows(first, stop)
-        rows[:, rows.shape[1] - self.depots :] = 0
-        return rows
+        return self._export.rows(first, stop)
 
     def settled(self, step: int, wait: int) -> int:
         """The clock ends only steps of the last day. An older file is a recording being played."""

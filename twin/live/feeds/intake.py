@@ -27,14 +27,12 @@ class Source(Protocol):
     """The milliseconds after a step's end before it is worth asking for."""
     poll: int
     """And between two looks."""
-    depots: int
-    """The last so many cells have no demand, and always read 0."""
 
     def check(self, first: int, stop: int) -> None:
         """Raise InputError if it is clearly not what the user meant for these steps."""
 
     def read(self, first: int, stop: int) -> np.ndarray:
-        """`[step, cell]`, with NaN where there is no reading."""
+        """`[step, cell]`, with NaN where there is no reading. Depots have no column."""
 
     def settled(self, step: int, wait: int) -> int:
         """With `step` awaited: the step before which nothing more is worth waiting for."""
@@ -112,8 +110,7 @@ class Intake:
                 self._ready.extend(rows[: np.append(final, False).argmin()])
                 self._next_look = 0 if self._ready else wall_clock() + self._source.poll
         if self.trouble and self._overdue(step):
-            depots = self._source.depots
-            self._ready.append(np.repeat([np.nan, 0], [self._cells - depots, depots]))
+            self._ready.append(np.full(self._cells, np.nan))
 
     def _overdue(self, step: int) -> bool:
         """Advice for the present goes on without the source. For the past, it can wait."""

@@ -25,10 +25,7 @@ class Query:
         self._server, self._query, self._label, self._notes = server, query, label, notes
         self._timeline, self._scale = scenario.city.timeline, scenario.spec.demand.scale
         cells = scenario.city.cells
-        self._names, self.depots = (
-            CellNames(cells.names[: cells.with_demand], notes.once),
-            cells.depots,
-        )
+        self._names = CellNames(cells.names[: cells.with_demand], notes.once)
         self.delay = min(SCRAPE, self._timeline.step // 4)
         self.poll = max(self.delay, 250)
 
@@ -60,7 +57,7 @@ class Query:
             timeline.start_of(first + 1), timeline.start_of(stop), retry=False
         ):
             rows = np.fmax(rows, self._place(reply, first, stop - first, strict=False))
-        return np.pad(rows * self._scale, ((0, 0), (0, self.depots)))
+        return rows * self._scale
 
     def settled(self, step: int, wait: int) -> int:
         return self._timeline.step_at(wall_clock() - wait)
