@@ -222,7 +222,7 @@ def test_honest_demand_passes_in_silence(kind):
     for seed, cells in enumerate([2, 3, 3, 4, 5, 8, 30]):
         town = synthetic_town(seed, days=[4, 14][seed % 2], names=[f"c{n}" for n in range(cells)])
         table = HONEST[kind](town, np.random.default_rng(seed))
-        demand, _ = read_export(table)
+        demand, *_ = read_export(table)
         assert (len(demand.names), demand.warnings) == (table.shape[1], [])
 
 
@@ -230,7 +230,7 @@ def test_honest_demand_passes_in_silence(kind):
 def test_the_synthetic_city_passes(cells, step):
     places, values = synthetic_city(cells, 21 * 24 * HOUR // step, Timeline(0, step, "UTC"), 1)
     times = pd.date_range("2025-05-01", periods=len(values), freq=f"{step}ms")
-    demand, _ = read_export(pd.DataFrame(values, times, places.names))
+    demand, *_ = read_export(pd.DataFrame(values, times, places.names))
     assert (len(demand.names), demand.warnings) == (cells, [])
 
 
@@ -238,13 +238,13 @@ def test_real_cities_pass(real_data):
     milan = np.load(real_data / "milan" / "demands.npy").T
     frame = pd.DataFrame(milan, pd.date_range("2013-11-01", periods=len(milan), freq="10min"))
     folder = real_data / "bengaluru"
-    stations, _ = read_export(
+    stations, *_ = read_export(
         folder / "station-hourly.parquet", folder / "stations.csv", zone="Asia/Kolkata"
     )
     assert (len(stations.names), stations.warnings) == (83, [])
     riders = pd.DataFrame(stations.values, pd.date_range("2025-09-01", periods=720, freq="h"))
     for table in (frame, *(riders.iloc[:, n::17] for n in range(17))):
-        demand, _ = read_export(table)
+        demand, *_ = read_export(table)
         assert (len(demand.names), demand.warnings) == (table.shape[1], [])
 
 

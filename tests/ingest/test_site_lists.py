@@ -56,6 +56,9 @@ TOWERS = {"mcc": 1, "net": [1, 1, 2, 1], "area": [7, 8, 7, 7], "cell": [51, 51, 
             [1, 1, 0],
             "'site'",
         ),
+        ({"cell": ["KR701", "KR952"]}, {"site": ["KR95", "KR70"]}, [1, 0], "'site'"),
+        ({"cell": ["7-52", "8-51"]}, TOWERS | {"area": [7, 8, 9, 7]}, [3, 1], "'area'"),
+        ({"MNC": [1, 1], "CI": [52, 53]}, TOWERS | {"cell": [53, 51, 52, 52]}, [3, 0], "'net'"),
         ({"cell": ["K7A", "K9B"]}, {"site": ["K9", "K7"]}, [1, 0], "'site'"),
         ({"ECI": [2561, 5122]}, {"eNodeB ID": [20, 10], "Cell ID": [2, 1]}, [1, 0], "256"),
         ({"cell": ["10-1", "20-2"]}, {"ECI": [5122, 2561]}, [1, 0], "256"),
@@ -82,6 +85,7 @@ def test_where_two_columns_fit_alike_the_user_chooses(caplog):
     [
         ({"PCI": [1, 2]}, TWO_IDS | {"PCI": [3, 4, 1, 9]}, "lacks 1.*'PCI'"),
         ({"PCI": [1, 2]}, {"Cell ID": [1, 2]}, "by chance"),
+        ({"cell": ["7-51", "7-52"]}, {"area": [7], "cell": [52]}, "lacks"),
         ({"CI": [51, 52]}, TOWERS, "another place.*'area'.*--cell-column"),
         ({"cell": ["a-1", "b-2"]}, {"ID": [1, 2], "name": ["a-1", "c-2"]}, "lacks 1"),
     ],
@@ -128,6 +132,8 @@ def centres(path):
         )
         + "</gpx>",
         "Stacja;Długość geograficzna;Szer. geogr.\nA;8,6;50,1\nB;8,7;50,2\nÖ;8,8;50,3\n",
+        "site,LAT_DEG,LAT_MIN,LAT_SEC,LAT_DIR,LON_DEG,LON_MIN,LON_SEC,LON_DIR\n"
+        "A,50,6,0,N,8,36,0,E\nB,50,12,0,N,8,42,0,E\nÖ,50,18,0.0,N,8,48,0,E\n",
         "Ad,Enlem,Boylam\nA,50.1,8.6\nB,50.2,8.7\nÖ,50.3,8.8\n",
         "site,p,q\nA,8E36'00\",50N06'00\"\nB,08E4200,50N1200\nÖ,8E48',50N18.0'\n",
     ],

@@ -25,6 +25,7 @@ from twin.words import quote, quoted
 
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
 _ANGLE = re.compile(r"[°'\u2032]|\d[.,]\d|^\d+[NSEW]\d{4}$")
+_PARTS = (r"(deg|degrees?|grad|\bd)$", r"(min|minute[sn]?|\bm)$", r"(sec|seconds?|sek|\bs)$")
 _AXES = (("latitude", 90, "ns"), ("longitude", 180, "ew"))
 Places: TypeAlias = "Source | Mapping[str, Sequence[float]]"
 """A file, a DataFrame, or `{name: (latitude, longitude)}`."""
@@ -180,7 +181,9 @@ def _axes(table: Table) -> list[Column]:
     for vocabulary in (words.LATITUDE, words.LONGITUDE):
         found = [c for c in table.columns if c.name in vocabulary and c.sample]
         found = [c for c in found if re.search(r"\d", "".join(c.sample)) and rank(c) == 3]
-        found = [_with_hemisphere(table, c) for c in found if not _holds_points(c)]
+        found = [c for c in found if not _holds_points(c)]
+        parts = _in_parts(table, found)
+        found = [parts] if parts else [_with_hemisphere(table, c) for c in found]
         found.sort(key=lambda c: (words.fold(c.name)[-1] in "xy", _whole(c), c.name))
         axes += found[:1]
     if len(axes) < 2:
@@ -192,6 +195,17 @@ def _axes(table: Table) -> list[Column]:
         if re.search(r"(?i)\b(lon|lng).*lat", points.name):
             axes.reverse()
     return axes if len(axes) == 2 else []
+
+
+def _in_parts(table: Table, found: list[Column]) -> Column | None:
+    """Degrees, minutes and seconds that each have a column, with any hemisphere after them."""
+    parts = [c for part in _PARTS for c in found if re.search(part, words.fold(c.name))]
+    if len(parts) < 2 or not _whole(parts[0]):
+        return None
+    last = max(map(table.columns.index, parts))
+    parts += [c for c in table.columns[last + 1 :][:1] if set(c.labels) <= set("NSEW")]
+    spelt = map(" ".join, zip(*map(Column.texts, parts), strict=True))
+    return Column(parts[0].name, texts(list(spelt)))
 
 
 def _whole(column: Column) -> bool:

@@ -22,6 +22,8 @@ Labels = Mapping[str, Mapping[str, str]]  # by the demand's header, each cell's 
 Rows = list[list[int]]  # for each cell
 _PARTS = re.compile(r"[-_/:. ]+")
 _FAMILIES = (words.AREA, words.RADIO_CODE, words.CELL, words.SITE)
+_FEATURE_NUMBER = words.Vocabulary("objectid|o?gc?id|(ogc)?fid")  # which maps give their rows
+_NAMING = words.Vocabulary(words.CELL, words.LABEL)
 MOSTLY = 0.8  # of the cells agree, where two fields say the same thing
 
 
@@ -62,6 +64,7 @@ def match_cells(names: Sequence[str], labels: Labels, columns: list[Column], sou
         found = next((way for way in ways if way and all(way.rows)), found)
     if found is None:
         found = Match([[] for _ in names], [(own, (free or columns)[0])])
+    parts = [] if found.pairs[0][0] is own and JOINER in found.pairs[0][1].name else parts
     _narrow(found, [*others, *parts], [*columns, *_split(found.pairs[0][1])])
     _check_all_found(names, found.rows, found.pairs[0][1].texts(), source, found)
     return found
@@ -117,7 +120,7 @@ def _likeness(own: Field, column: Column) -> int:
 
 def _holds_ids(column: Column) -> bool:
     headed = rank(column) < 3 or column.name in words.HOLDS_IDS or column.name in words.RADIO_CODE
-    return headed or not is_numeric(column)
+    return (headed and column.name not in _FEATURE_NUMBER) or not is_numeric(column)
 
 
 def _best(own: Field, columns: Sequence[Column]) -> Match | None:
@@ -184,7 +187,8 @@ def _other_ways(
         yield _best(own, [joined(pair) for pair in site_and_cell(columns)])
     ids = list(filter(_holds_ids, columns))
     for other in sorted(others, key=lambda one: -len(set(one.texts))):
-        if other.header not in words.AREA and (other.header not in words.CELL or _unique(other)):
+        telling = other.header in words.SITE or (_unique(other) and other.header in _NAMING)
+        if telling and other.header not in words.AREA:
             yield _best(other, [c for c in ids if _likeness(other, c) or not is_numeric(c)])
     if begun:
         return
@@ -196,15 +200,23 @@ def _other_ways(
         yield _best(Field("ECI", numbers, "the names as site x 256 + cell"), cells)
     heads = [re.sub(r"[-_/:. ]+[^-_/:. ]{1,3}$|(?<=\d)[A-Za-z]$", "", name) for name in own.texts]
     if all(head != name for head, name in zip(heads, own.texts, strict=True)):
-        yield _best(Field("site", heads, "the names without their sector"), ids)
+        places = [column for column in ids if column.name not in words.AREA]
+        yield _best(Field("site", heads, "the names without their sector"), places)
     # An id such as a CGI may stand whole in one file, and in parts in the other.
-    for last in parts[-1:] if len(parts) > 2 else ():
+    for last in parts[-1:] if all(part.texts[0].isdigit() for part in parts) else ():
         yield _best(last._replace(header="cell"), cells)
     last_parts = [split[-1] for column in ids if len(split := _split(column)) > 2]
     for one in (own, *(other for other in others if other.header in words.CELL)):
         if found := _best(one, last_parts):
             whole = next(c for c in ids if found.pairs[0][1].name.startswith(f"{c.name}, part"))
             yield Match(found.rows, [(one, whole)])
+    for site in sites:  # whose id may open each name, with nothing after it to mark its end
+        known = {text for text in site.labels if len(text) > 3 and not text.isdigit()}
+        heads = [
+            max(known & {name[:n] for n in range(len(name))}, key=len, default="")
+            for name in own.texts
+        ]
+        yield _best(Field(site.name, heads, "how the names begin"), [site])
 
 
 def _unique(own: Field) -> bool:
@@ -234,13 +246,14 @@ def _narrow(found: Match, fields: list[Field], columns: list[Column]) -> None:
         }
         shares = {c: sum(map(bool, rows)) / len(rows) for c, rows in agreeing.items()}
         best = max(shares, key=lambda c: (shares[c], _likeness(own, c)), default=None)
-        if best is None or shares[best] < (0.5 if _likeness(own, best) else MOSTLY):
+        ids = best is not None and rank(best) < 3
+        if best is None or shares[best] < (0.5 if ids else MOSTLY):
             continue
         kept = [new or old for new, old in zip(agreeing[best], found.rows, strict=True)]
         if kept != found.rows or not own.header:
             found.rows, found.pairs = kept, [*found.pairs, (own, best)]
         named = zip(found.pairs[0][0].texts, agreeing[best], strict=True)
-        if odd := [name for name, rows in named if not rows]:
+        if odd := [name for name, rows in named if ids and not rows]:
             found.warnings.append(
                 f"{own.told} and the list's {quote(best.name)} differ for {quoted(odd)}. "
                 "See that those are the same cells."

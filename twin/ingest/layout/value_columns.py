@@ -20,6 +20,7 @@ from twin.ingest.values.units import COUNT, are_units, read_unit, split_unit
 from twin.model import DAY
 from twin.words import argument, quote, quoted
 
+_OF_A_CELL = words.Vocabulary(words.RADIO_CODE, "m[cn]c|net|plmn|operator|radio|rat|tech(nology)?")
 _KPI_AND_CELL = [  # how a header may join the two, with the clearest marks first
     order.format(rf"(?:{mark})")
     for mark in ("/", r" ?[:|] ?| - ", "_", "[ _.:|/-]+")
@@ -238,7 +239,7 @@ def cell_labels(
 ) -> dict[str, dict[str, str]]:
     """The ids that each cell has on all its rows, such as its site, by their header."""
     rows = np.unique(cells, return_index=True)[1]
-    ids = [c for c in free if c not in keys and (rank(c) < 3 or c.name in words.RADIO_CODE)]
+    ids = [c for c in free if c not in keys and (rank(c) < 3 or c.name in _OF_A_CELL)]
     columns = keys + [column for column in ids if column.sample and _follows(column, cells)]
     labels = {c.name: dict(zip(names, map(c.at, rows), strict=True)) for c in columns}
     return labels | {
