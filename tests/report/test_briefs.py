@@ -116,9 +116,7 @@ def test_a_brief_gives_the_command_and_owns_up_to_failed_runs(visit):
     twin.compare(city(), ["none", Failing()], bound=False, out="b", **ONE_JOB)
     tab = visit(Path("b/brief.html"))
     assert "1 run failed (Failing)" in tab.inner_text(".cautions")
-    assert "<i>no" in tab.inner_text(".cautions") and "misses the target" in tab.inner_text(
-        "header"
-    )
+    assert "<i>no" in tab.inner_text(".cautions") and "misses" in tab.inner_text("header")
 
 
 def test_a_stress_brief_gives_the_worst_run_and_calls_no_lone_cell_the_weakest(visit):

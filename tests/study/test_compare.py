@@ -8,9 +8,11 @@ import pytest
 
 import twin
 from tests.study.villages import moody, untimed, village
-from tests.towns import town
+from tests.towns import town, when
 from twin.plan.joint import Solution
 from twin.study import compare, replications, size
+from twin.study.exposure import replicate
+from twin.workers.jobs import Job, execute
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 
@@ -161,3 +163,34 @@ def test_a_sweep_over_the_step_says_that_its_profits_do_not_compare():
 
     assert "steps differ" in warnings(["10min", "30min"])
     assert "steps differ" not in warnings(["30min"])
+
+
+def test_a_log_is_set_against_a_policy_and_read_afresh_when_it_changes():
+    # The crew was serving at once, where the scenario takes a step to set up.
+    scenario = town([[15]] * 6, {"time.mode": "continuous", "fleet.setup": "10min"}, history=2)
+    studies = []
+    for minute in (0, 0, 20):
+        Path("log.csv").write_text(f"time,truck,state,cell\n{when(minute)},0,serving,a\n")
+        studies.append(compare(scenario, ["log.csv", "none"], jobs=1))
+    first, _, late = (one.table.set_index("label") for one in studies)
+    assert [one.reused for one in studies] == [0, 3, 2]
+    assert first["total_cost"].tolist() == [4 * 7, 4 * 521]
+    assert late["total_cost"]["log"] == 2 * 7 + 2 * 521
+    assert re.search("none .* 2,056 more than log", repr(studies[0]))
+    beaten = [any("beats the bound" in text for text in one.warnings) for one in studies]
+    assert beaten == [True, True, False]
+
+
+def test_a_log_travels_with_its_runs_and_its_probes():
+    log = Path("log.csv").resolve()
+    log.write_text(f"time,truck,state,cell\n{when(30)},0,serving,a\n")
+    scenario, policy = town([[8]] * 20, {"fleet.size": 2}), twin.policy("log.csv")
+    job = Job(replicate, (scenario, policy, 0), {}, log.read_bytes())
+    probe = twin.Probe(start=when(60), duration="1h", shape="step")
+    probed = twin.stress(scenario, policy, runs=1, probe=probe, jobs=1)
+    assert (
+        2.5 < probed.breaking_points["factor"][0] < 2.58 and probed.sites["excess_demand"][0] == 0
+    )
+    log.unlink()  # as on a worker with no shared disk
+    summary = execute(job).outcome.result["summary"]
+    assert untimed([summary]) == untimed(probed.summaries) and str(log) in summary["warnings"][0]

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 def _print(result: "Comparison") -> None:
+    from twin.study.findings import savings
+
     money = study.money_form(result.table["mean_profit"])
     heading = result.labels.money_heading
     columns = {
@@ -33,6 +35,8 @@ def _print(result: "Comparison") -> None:
     if len(result.differences) and result.differences["mean_profit_low"].notna().any():
         study.print_differences(result, money)
         say("Where an interval holds zero, these days cannot say which is better.")
+    for sentence in savings(result):
+        say(sentence, "bold")
     say("\nProfit is per step, and closer to zero is better.")
     study.print_hindsight(result.table, "Regret is the gap to")
     say(result.intervals)

@@ -79,7 +79,7 @@ def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
             f"No fleet {tried(table)} meets {goal}."
             + " Try larger ones with --units." * (not warned)
         )
-        say(f"Nearest, whatever it costs: {row.fleet}, with {service(row)}")
+        say(f"Nearest overall, whatever it costs: {row.fleet}, with {service(row)}")
     else:
         doubt = "" if set(range(row.units)) <= set(table["units"]) else " (of the sizes that ran)"
         say(f"Smallest fleet with {goal}: {row.fleet}{doubt}")
@@ -87,6 +87,7 @@ def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
             missed = f"{round(row.miss_chance * row.runs):,} of {row.runs:,} runs"
             unsure = ", and its true mean may fall short too"
             say(f"  It misses in {missed}{unsure if row.availability_low < row.target else ''}.")
+    named = row
     say(f"  {worst_cell(row)}")
     more = " (the largest tried)" if best.units == table["units"].max() else ""
     say(f"Most profitable fleet: {best.fleet}{more}")
@@ -99,7 +100,8 @@ def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
         say(f"Recommended: {row.fleet}, the most profitable fleet on target.", "bold")
     if priced(table) or result.labels.currency:
         whose = "It" if priced(table) else row.fleet
-        say(f"  {whose} costs {costing(result.labels, row)}. {worst_cell(row)}")
+        cost = f"  {whose} costs {costing(result.labels, row)}."
+        say(cost + f" {worst_cell(row)}" * (row.name != named.name))
     for sentence in another_crew(result.labels, result.crews, best.label):
         say(sentence)
 

@@ -10,10 +10,11 @@ import pandas as pd
 from twin.runs import ScenarioLike
 from twin.settings import Overrides
 from twin.study.cases import BASELINES, Policies, Sweep, command_line, load_cases, seeds_from
+from twin.study.findings import savings
 from twin.study.replications import Replications
 from twin.study.results import Study, check_folder, frame
 from twin.study.tables import differences, exposure
-from twin.workers import Runner
+from twin.workers import Runner, schedule_file
 
 MEASURES = ("violations", "driving", "decision_ms")
 
@@ -34,9 +35,9 @@ class Comparison(Study):
         return {"table": self.table, "differences": self.differences, "exposure": self.exposure}
 
     def _remarks(self) -> list[str]:
-        if self.table.dropna(subset="regret")["bound_exact"].all():
-            return super()._remarks()
-        return ["The bound is not exact, so the true regret may be lower.", *super()._remarks()]
+        exact = self.table.dropna(subset="regret")["bound_exact"].all()
+        loose = ["The bound is not exact, so the true regret may be lower."] * (not exact)
+        return [*savings(self), *loose, *super()._remarks()]
 
 
 def compare(
@@ -68,8 +69,20 @@ def compare(
         | done.measures(case)
         | {name: done.estimate(case, name).mean for name in MEASURES}
         | done.regret(case)
+        | {
+            "total_cost": -done.estimate(case, "mean_profit").mean
+            * done.estimate(case, "steps").mean
+        }
+        | {"played": schedule_file(case.policy) is not None}
         for case in cases
     ]
+    for row in rows:
+        if row["played"] and row["regret"] < 0:
+            done.warn(
+                f"{row['label']} beats the bound, which holds only for the scenario's crews and "
+                "roads. A log is played as it happened, so set fleet.setup, fleet.packup and "
+                "[travel] to match it."
+            )
     if chancy := [case.scenario.name for case in cases if case.scenario.random]:
         done.warn(
             f"{chancy[0]} is random, and these figures are for seed {seeds[0]} alone. "

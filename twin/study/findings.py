@@ -1,6 +1,7 @@
 """What a row of a study's table says, in the words that the terminal and the briefs share."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from twin.scenario import Labels
 from twin.study.statistics import Estimate
+from twin.study.tables import saving
 from twin.words import amount, share
 
 PERCENTILES = "p50 / p95 / p99 (ms)"
@@ -45,6 +47,22 @@ def tried(fleets: pd.DataFrame) -> str:
 def daily(labels: Labels, money: Estimate) -> str:
     interval = f" (95% interval: {amount(money.low)} to {amount(money.high)})"
     return labels.money(money.mean, "day") + interval * (not math.isnan(money.low))
+
+
+def savings(comparison: Any) -> Iterator[str]:
+    """What each policy would have saved, in the same world, against a log or a plan."""
+    table, labels = comparison.table.dropna(subset="total_cost"), comparison.labels
+    worlds = [name for name in table if re.match(r"sweep\.(?!policy\.)", name)]
+    for _, played in table[table["played"]].iterrows():
+        alike = (table[worlds] == played[worlds]).all(axis="columns")
+        for _, row in table[alike & ~table["played"]].iterrows():
+            saved = played["total_cost"] - row["total_cost"]
+            gap = saving(comparison.differences, row["label"], played["label"])
+            more, gap = ("less", gap) if saved >= 0 else ("more", gap.scaled(-1))
+            yield (
+                f"Over the whole run, {row['label']} would have cost {labels.money(abs(saved))} "
+                f"{more} than {played['label']}: {daily(labels, gap)}."
+            )
 
 
 def another_crew(labels: Labels, crews: pd.DataFrame, label: str) -> Iterator[str]:

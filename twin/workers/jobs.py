@@ -1,11 +1,13 @@
 """A task as it travels to a worker, and what the worker does with it."""
 
+import hashlib
 import json
 import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -30,6 +32,8 @@ class Job(NamedTuple):
     function: Callable[..., Any]
     args: tuple[Any, ...]
     models: dict[str, bytes]
+    schedule: bytes | None = None
+    """The plan or log that its policy plays."""
 
 
 class Outcome(NamedTuple):
@@ -100,14 +104,34 @@ def execute(job: Job) -> Report:
     try:
         for name, weights in job.models.items():
             _install(name, weights)
+        args, moved = _with_schedule(job)
         with _thread_pools(len(sys.modules)).limit(limits=1), watched() as read:
-            result = job.function(*job.args)
-        plain = json.loads(json.dumps(result, default=lambda array: array.tolist()))
-        return Report(Outcome(plain), read)
+            result = job.function(*args)
+        text = json.dumps(result, default=lambda array: array.tolist())
+        for copy, original in moved.items():  # its warnings should name the user's file
+            text = text.replace(json.dumps(copy)[1:-1], json.dumps(original)[1:-1])
+        return Report(Outcome(json.loads(text)), read)
     except TwinError as error:
         return failed(str(error))
     except (Exception, SystemExit) as error:
         return failed(describe_failure(error))
+
+
+def schedule_file(policy: Policy) -> Path | None:
+    return Path(policy.spec.options["file"]) if policy.spec.controller == "schedule" else None
+
+
+def _with_schedule(job: Job) -> tuple[tuple[Any, ...], dict[str, str]]:
+    """Arguments whose policy plays a copy of the driver's file, and which file that stands for."""
+    if job.schedule is None:
+        return job.args, {}
+    scenario, policy, *rest = job.args
+    original = Path(policy.spec.options["file"])
+    copy = paths.cache("runs") / hashlib.sha256(job.schedule).hexdigest()[:32] / original.name
+    with paths.replacing(copy) as scratch:
+        scratch.write_bytes(job.schedule)
+    spec = policy.spec.model_copy(update={"options": policy.spec.options | {"file": str(copy)}})
+    return (scenario, replace(policy, spec=spec), *rest), {str(copy): str(original)}
 
 
 def _users_modules() -> Iterator[ModuleType]:

@@ -15,7 +15,7 @@ from twin.model import limits
 from twin.runs import start_controller
 from twin.scenario import Scenario
 from twin.workers import fingerprints, inputs
-from twin.workers.jobs import LOST, Job, Outcome, Report, execute
+from twin.workers.jobs import LOST, Job, Outcome, Report, execute, schedule_file
 
 if TYPE_CHECKING:
     from twin.workers.cluster import Cluster
@@ -45,6 +45,7 @@ class _Needs(NamedTuple):
     models: dict[str, bytes]
     fingerprint: str | None
     """Of those and of all else that it rests on. None if that cannot be known."""
+    schedule: bytes | None = None
 
 
 def check_count(runs: int) -> None:
@@ -94,7 +95,7 @@ class Runner:
             if entry and not self._fresh and (kept := _recall(entry, digest)):
                 outcomes[place] = kept
             else:
-                jobs[place] = Job(*task, needs[place].models)
+                jobs[place] = Job(*task, needs[place].models, needs[place].schedule)
         if outcomes:
             self.reused += len(outcomes)
             progress.note(
@@ -149,7 +150,8 @@ class Runner:
                 start_controller(policy, world)
             else:  # a failure to start is a failure of each run
                 build_controller(policy, world.briefing())
-        needs = _Needs({model.name: model.read_bytes() for model in used}, _rests_on(policy, used))
+        models, played = {model.name: model.read_bytes() for model in used}, schedule_file(policy)
+        needs = _Needs(models, _rests_on(policy, used), played.read_bytes() if played else None)
         # A model may rest on any key. Without one, a build for each variant would only cost time.
         self._needs[(policy, scenario) if used else alike] = needs
         return needs

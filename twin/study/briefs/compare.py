@@ -18,8 +18,9 @@ from twin.study.briefs.story import (
     swept_keys,
     with_latency,
 )
-from twin.study.findings import costing, daily, service, worst_cell
+from twin.study.findings import costing, daily, savings, service, worst_cell
 from twin.study.tables import saving
+from twin.study.targets import Targets
 from twin.words import listed
 
 MOST_OTHERS = 3
@@ -33,6 +34,7 @@ def story(study: Study) -> Story:
     answer, *details = (
         _across_worlds(ranked, worlds, labels) if worlds else _in_one_world(study, ranked)
     )
+    details = [*savings(study), *details]
     rows = [
         (
             row.label,
@@ -79,15 +81,16 @@ def _in_one_world(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
         less = f"{100 * (1 - best['cost'] / rival['cost']):.2g}%".replace("1e+02", "over 99")
         yield f"The policy {label} costs least: {cost}, {less} less than {rival['label']}."
     for other, gap in list(gaps.items())[:MOST_OTHERS]:
-        if pd.notna(gap.low):
+        if pd.notna(gap.low) and not ranked["played"].any():
             yield f"Against {other}, it saves {daily(study.labels, gap)}."
+    yield f"The policy {label} gives {service(best)}. {worst_cell(best)}"
     verb = "meets" if best["meets_target"] else "misses"
-    yield f"With {label}, {service(best)} {verb} the target of {best['targets']}."
-    yield worst_cell(best)
+    which = f", on {best['missed']}" * bool(best["missed"] and Targets.of(study.base).several)
+    yield f"That {verb} the target of {best['targets']}{which}."
     if not best["meets_target"] and ranked["meets_target"].any():
         other = ranked[ranked["meets_target"]].iloc[0]
         yield f"The cheapest to meet it is {other['label']}, at {money(other['cost'], 'day')}."
-    if pd.notna(best["least"]):
+    if best["least"] <= best["cost"] * (1 + 1e-9):  # a log can beat it
         least = money(best["least"], "day")
         yield f"No policy could cost less than {least}, even if it knew the future."
 

@@ -108,6 +108,7 @@ def _label(
     if len(cells) <= MOST_LABELS:
         ranked += sorted(set(range(len(cells))) - set(ranked))
     taken = [Bbox([spots[cell] - reach[cell], spots[cell] + reach[cell]]) for cell in ranked]
+    taken.append(Bbox([(0, 0), (85, 24)]))  # the scale bar
     frame = Bbox([(2, 2), (axes.get_xlim()[1] - 2, axes.get_ylim()[1] - 2)])
     for cell in ranked:
         name, what = style.short(cells.names[cell], 20), _contents(placed, cell)

@@ -14,7 +14,6 @@ from twin.study.briefs.story import (
     cost_of,
     estimate,
     how_to_read,
-    on_target,
     places_of,
     swept_keys,
     with_latency,
@@ -43,8 +42,7 @@ def story(study: Study) -> Story:
             cost_of(row),
             estimate(row.worth_per_day),
             availability_of(row, row.target),
-            on_target(row),
-            row.chosen_for,
+            _verdict(row),
         )
         for row in table.itertuples()
     ]
@@ -56,9 +54,9 @@ def story(study: Study) -> Story:
         {"size": Chart("The fleets tried", sizing_figure, how_to_read(study))},
         with_latency(
             TextTable(
-                ("fleet", *money, "availability", "on target", "chosen as"),
+                ("fleet", *money, "availability", "verdict"),
                 rows,
-                (0, 5),
+                (0, 4),
                 advised.index,
             ),
             table,
@@ -67,6 +65,13 @@ def story(study: Study) -> Story:
         places_of(study, shown.name),
         ("fleet.size", *swept_keys(table)),
         [UNPRICED] * bool(len(advised) and not priced(table[table["label"] == shown["label"]])),
+    )
+
+
+def _verdict(row: Any) -> str:
+    met = "on target" if row.meets_target else f"misses {row.missed}" * bool(row.missed)
+    return "; ".join(
+        filter(None, [row.chosen_for, met, "past the budget" * (not row.within_budget)])
     )
 
 

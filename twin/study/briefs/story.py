@@ -92,10 +92,6 @@ def how_to_read(study: Study) -> str:
     return " ".join(notes) + " They are the table's small figures." * shown
 
 
-def on_target(row: Any) -> str:
-    return "yes" if row.meets_target else ": ".join(filter(None, ["no", row.missed]))
-
-
 def with_latency(shown: TextTable, rows: pd.DataFrame) -> TextTable:
     """With two more columns, if these rows, one for each of its own, have a latency."""
     if "on_time" not in rows:

@@ -74,9 +74,9 @@ def _city(scenario: Scenario, world: World, labels: Labels) -> Iterator[Line]:
             source = f"peaks of {span_of(np.array(values_of(bursts.peak)))} times the mean"
         yield "Bursts", f"drawn every {duration(bursts.length)}, from {source}", ("bursts",)
     if latency := spec.latency:
-        times = {"to serve a request": latency.service, "at most to be on time": latency.deadline}
-        times |= {"to the cloud and back": latency.cloud or 0, "to a neighbour": latency.neighbour}
-        words = listed([f"{ms:g} ms {what}" for what, ms in times.items() if ms])
+        trips = {"to the cloud": latency.cloud, "to a neighbour": latency.neighbour}
+        times = [f"a deadline of {latency.deadline:g} ms", f"{latency.service:g} ms of service"]
+        words = listed(times + [f"{ms:g} ms {where}" for where, ms in trips.items() if ms])
         yield "Latency", f"{words}; {counted(latency.workers, 'worker')} a truck", ("latency",)
     if calendar := spec.calendar:
         region = "-".join(filter(None, [calendar.country, calendar.subdivision]))
