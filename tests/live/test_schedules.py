@@ -75,6 +75,13 @@ def test_a_truck_that_is_found_elsewhere_drives_there():
     assert sum("truck 1" in one for one in run.warnings) == 1
 
 
+@pytest.mark.parametrize("cell", ["Harbour", "Stadium"])
+def test_a_drives_one_cell_may_be_either_of_its_ends(cell):
+    rows = "00:00,0,idle,Harbour,,,", f"01:00,0,driving,{cell},,,", "01:24,0,idle,Stadium,,,"
+    _, drive, _ = read(log(*rows)).log
+    assert (drive.cell, drive.destination, drive.until - drive.time) == (0, 2, 24 * MINUTE)
+
+
 def test_a_stage_that_ends_before_the_next_row_leaves_no_truck_serving_early():
     rows = "00:00,0,driving,Harbour,Stadium,00:20,", "01:30,0,serving,Stadium,,02:00,"
     assert [one[:2] for one in day_of(twin.run("whole.toml", log(*rows)))] == [
@@ -175,7 +182,5 @@ def test_live_pays_once_for_a_drive_that_a_table_reports_again_and_again(city):
     ]
     for steps, row in enumerate([*rows, "02:40,0,idle,Stadium,,,"], 1):
         log(row, "00:00,1,idle,Harbour,,,")
-        follow(city, steps)
-    with twin.open_trace("out/trace.h5") as run:
-        paid = run.accounts().distance_cost.sum()
+        paid = steps * follow(city, steps)["cost_parts"]["distance"]
     assert paid == pytest.approx(3 * np.radians(0.02) * 6371.0088)

@@ -94,6 +94,9 @@ class FleetTable:
         """The rows that are dated later, in order of time."""
         return list(map(self._row, self._order[self._times[self._order] > moment].tolist()))
 
+    def since(self, moment: int) -> list[TruckRow]:
+        return self.latest(moment) + self.after(moment)
+
     def rows(self) -> list[TruckRow]:
         return list(map(self._row, self._order.tolist()))
 

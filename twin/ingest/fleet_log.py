@@ -60,6 +60,10 @@ def stages(rows: Sequence[TruckRow], scene: Scene) -> list[TruckRow]:
     """
     done: list[TruckRow] = []
     for row, then in zip_longest(rows, rows[1:]):
+        if row.mode == Mode.TRANSIT and row.cell is None and then and then.mode != Mode.TRANSIT:
+            set_out = not done or done[-1].goal == row.destination
+            if set_out and then.cell not in (None, row.destination):  # its one cell is its origin
+                row = row._replace(cell=row.destination, destination=then.cell)
         if done:
             row = _following(done, row)
             if _jumps(done[-1], row):
@@ -72,10 +76,10 @@ def stages(rows: Sequence[TruckRow], scene: Scene) -> list[TruckRow]:
             row = row._replace(serve=not waits and bool(scene.economics.bays[row.goal]))
         if row.mode == Mode.PACKUP and then:  # the rows that follow say where it went
             row = row._replace(destination=None)
-        if ended and (row.until is None or row.until > then.time):
+        if ended and (row.until is None or row.until > _time(then)):
             row = row._replace(until=then.time)
         done.append(row)
-        stops = row.until is not None and (then is None or row.until < then.time)
+        stops = row.until is not None and (then is None or row.until < _time(then))
         if stops and (ended or not (row.busy or row.mode == Mode.IDLE)):
             sets_up = row.mode == Mode.TRANSIT and then.mode == Mode.OPERATIONAL
             mode, until = (Mode.SETUP, then.time) if sets_up else (Mode.IDLE, None)
@@ -188,11 +192,11 @@ def _rules(busy: Sequence[TruckRow], scene: Scene) -> Iterator[str]:
 def _distances(drives: Sequence[TruckRow], scene: Scene) -> Iterator[str]:
     measured = [(one, scene.moves(one.unit)) for one in drives if one.km and one.cell is not None]
     priced = [
-        (one.km, moves.fares[one.cell, one.goal] / moves.type.per_km)
+        (one.km or 0, moves.fares[one.cell, one.goal] / moves.type.per_km)
         for one, moves in measured
         if moves.fares is not None and moves.type.per_km
     ]
-    logged, usual = np.sum([(0, 0), *priced], axis=0)
+    logged, usual = np.reshape(priced, (-1, 2)).sum(axis=0)
     if measured and not priced:
         yield "The log has kilometres, but they cost nothing until costs.per_km is set."
     elif abs(logged - usual) > CLOSE_SHARE * usual:

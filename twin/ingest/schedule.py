@@ -38,7 +38,9 @@ def read_schedule(path: Path, briefing: Briefing) -> Schedule:
             f"{path} is neither a plan, with the columns truck, cell and at, nor a log, with the "
             "columns time, truck, state and cell."
         )
-    if times and (max(times) < start - DAY or min(times) > start + DAY):
+    if not times:
+        said.append(f"{path} has no rows, so no truck moves.")
+    elif max(times) < start - DAY or min(times) > start + DAY:
         first, last, begins = map(briefing.timeline.iso, (min(times), max(times), start))
         said.append(
             f"{path} runs from {first} to {last}, but the run starts at {begins}. "
@@ -67,7 +69,7 @@ def _plan(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Sched
     records = Records(path, headers, "truck cell at", briefing, tell)
     units, times = fleet.trucks_in(records, briefing.fleet), records.moments("at", start, back=0)
     orders: dict[int, Order] = {}
-    for row in np.lexsort((times, units)).tolist():
+    for row in np.lexsort((times, np.array(units))).tolist():
         if (cell := records.cell(row, "cell")) is None:
             raise records.fault(row, "cell", "it is blank. Say where the truck is to go.")
         if np.isnan(times[row]):

@@ -144,7 +144,7 @@ def _chances(seen: Observation, futures: Futures, stays: Sequence[Stay]) -> Chan
 def _changes(seen: Observation, futures: Futures, stays: Sequence[Stay]) -> np.ndarray:
     """The moments from now on at which demand or capacity may change."""
     edges = futures.edges
-    found = [edges, *(one[:2] for one in seen.outages), *(one[2:] for one in stays)]
+    found: list[Any] = [edges, *(one[:2] for one in seen.outages), *(one[2:] for one in stays)]
     if futures.bursts is not None:
         found.append(np.arange(edges[0], edges[-1], seen.timeline.step // futures.bursts.shape[1]))
     moments = np.concatenate(found)

@@ -43,7 +43,7 @@ class GrowingLog:
             if unit >= trucks:
                 continue
             if last := self.last.get(unit):
-                first = bisect_right(stages, last.time, key=TIME)
+                first = bisect_right(stages, TIME(last), key=TIME)
                 was = stages[max(first - 1, 0)]
                 edited = first and (was.mode, was.goal) != (last.mode, last.goal)
                 stages = stages[first - bool(edited) :]
@@ -54,9 +54,8 @@ class GrowingLog:
 
     def _read(self, table: FleetTable, now: int) -> None:
         """A table may hold only each truck's latest row, which then follows the last one played."""
-        rows = [*table.latest(self._world.start), *table.after(self._world.start)]
         self._stages = {}
-        for unit, own in fleet_log.by_truck(rows).items():
+        for unit, own in fleet_log.by_truck(table.since(self._world.start)).items():
             if all(row.time is not None for row in own):
                 last = self.last.get(unit)
                 before = [last._replace(until=None)] if last and TIME(last) < own[0].time else []

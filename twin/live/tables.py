@@ -42,12 +42,12 @@ class Tables:
         self, trucks: Path | None, states: Path | None, world: World, now: int, tell: Tell
     ) -> None:
         self._tell, self._dated, self.log = tell, False, GrowingLog(world, tell)
-        self._fleet = trucks and Watched(trucks, FleetTable, world, tell)
-        self._sites = states and Watched(states, SiteTable, world, tell)
-        for table in filter(None, (self._fleet, self._sites)):
-            table.at(now).latest(now)
+        self._fleet = Watched(trucks, FleetTable, world, tell) if trucks else None
+        self._sites = Watched(states, SiteTable, world, tell) if states else None
+        if self._sites:
+            self._sites.at(now)
         if self._fleet:
-            self._fleet.at(now).after(world.start)
+            self._fleet.at(now).since(world.start)
 
     @property
     def logged(self) -> bool:

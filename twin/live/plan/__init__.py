@@ -12,7 +12,7 @@ from twin.live.chances import Futures, risks, stays_after
 from twin.live.history import length_of, load
 from twin.live.plan.result import PlannedDay
 from twin.live.present import Present
-from twin.model import DAY, MINUTE, Observation, Order, World
+from twin.model import DAY, MINUTE, Observation, Order, Outage, Surge, World
 from twin.paths import as_path
 from twin.scenario import ScenarioLike
 from twin.settings import Overrides
@@ -90,7 +90,7 @@ def _lateness(seen: Observation) -> list[str]:
 
 def _unforeseen(world: World, seen: Observation, end: int) -> list[str]:
     """What the scenario declares for the period, but a planner would not know of yet."""
-    events = [*world.disturbances.surges, *world.disturbances.outages]
+    events: list[Surge | Outage] = [*world.disturbances.surges, *world.disturbances.outages]
     if unknown := [one.start for one in events if seen.now < one.known_at and one.start < end]:
         return [
             f"The plan leaves out {counted(len(unknown), 'event')} of the scenario that nobody has "
