@@ -4,12 +4,14 @@ import re
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from icalendar import Calendar
 
 import twin
 from tests.live.city import City, answer, command
+from twin.live.advise import advise
 
 
 @pytest.fixture
@@ -124,3 +126,34 @@ def test_the_sheets_fit_a_phone_print_a_page_each_and_keep_names_as_text(city, v
     assert re.search(rb"/MediaBox \[0 0 59[45][.\d]* 84[12]", printed)
     assert "'=V-2" in Path("out/plan.csv").read_text()
     assert twin.run("whole.toml", "out/plan.csv", overrides=changes).complete
+
+
+def test_a_special_day_is_planned_like_the_earlier_ones():
+    city = City(steps=48, history=28 * 24)
+    days = [-24, -19, -13, -9, -4, 1]
+    for day in days:
+        city.all[city.history + 24 * day :][:24] *= 0.4
+    Path("city.csv").write_text(city.csv(-city.history, 0))
+    Path("latest.csv").write_text(city.csv(0, 24))
+    Path("days.csv").write_text("date\n" + "".join(f"{city.time(24 * n)[:10]}\n" for n in days))
+    plain, knowing = (
+        twin.plan_day("city.toml", demand="latest.csv", overrides=changes)
+        for changes in ({}, {"calendar.days": "days.csv"})
+    )
+    assert len(knowing.moves) < len(plain.moves) / 2
+
+
+def test_forecasters_get_covariates_past_the_history(city):
+    class Weather:
+        def predict(self, history, horizon, context):
+            seen.append(context.covariates["heat"][len(history)])
+            return np.zeros((10, horizon, 3))
+
+    rows = "".join(f"{city.time(step)},{step}\n" for step in range(-city.history, 72))
+    Path("heat.csv").write_text("time,heat\n" + rows)
+    Path("latest.csv").write_text(city.csv(0, 20))
+    known = {"demand": "latest.csv", "overrides": {"demand.covariates.file": "heat.csv"}}
+    for ask in (twin.plan_day, advise):
+        seen = []
+        ask("city.toml", twin.policy("joint", forecaster=Weather()), **known)
+        assert seen[-1] == 20

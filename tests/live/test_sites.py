@@ -139,3 +139,37 @@ def test_chances_count_bursts_and_live_says_that_they_are_drawn():
     Path("feed.csv").write_text(city.csv(0, 2))
     drawn = ("--set", "bursts={length='10min', peak=1.3}", "--until", city.time(2))
     assert sum("drawn" in note for note in answer(*FOLLOW, *drawn)["notes"]) == 1
+
+
+def test_a_city_with_every_table_is_advised_followed_and_resumed():
+    city = City()
+    table("centres.csv", "cell,lat,lon", *(f"{name},45.0{n},9" for n, name in enumerate(NAMES)))
+    table("days.csv", "date", city.time(0)[:10])
+    Path("feed.csv").write_text(city.csv(0, 4))
+    city.all *= 1.2
+    Path("peaks.csv").write_text(city.csv(-72, 0))
+    tables = """
+        [cells]
+        file = "centres.csv"
+        [depots]
+        yard = [45, 9.01]
+        [neighbours]
+        within_km = 1.5
+        share = 0.2
+        [bursts]
+        length = "15min"
+        peaks = "peaks.csv"
+        [latency]
+        service = "20ms"
+        deadline = "70ms"
+        workers = 3
+        [calendar]
+        days = "days.csv"
+    """
+    Path("city.toml").write_text(Path("city.toml").read_text() + tables)
+    advice = answer("advise", "city.toml", "--demand", "feed.csv")
+    assert advice["counts_bursts"] and not advice["stale"] and advice["at_risk"]
+    for steps in (2, 4):
+        summary = answer(*FOLLOW, "--until", city.time(steps))
+    assert summary["steps"] == twin.replay("out/trace.h5").steps == 4
+    assert faults("out/trace.h5", "missing") == [] and 0 < summary["on_time"] < 1
