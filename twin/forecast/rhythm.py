@@ -76,7 +76,7 @@ class Rhythm:
         if not self._calendar.days:
             return np.zeros(len(steps), bool)
         days = self.clock.until(steps[-1] + 1)[steps, None] // DAY + np.arange(-2, 3)
-        return self._calendar.kinds(days).public.any(axis=1)
+        return self._calendar.kinds(days).public.sum(axis=1) > 0
 
     def log(self, demand: np.ndarray) -> np.ndarray:
         return np.log1p(demand / self.offset)

@@ -1,7 +1,9 @@
 """Series that go with the demand and are known ahead, such as a weather forecast."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -19,8 +21,10 @@ from twin.model import DAY, HOUR, Timeline, limits
 from twin.words import quote, quoted
 
 MOST_SERIES = 50
+DateOrder = Literal["dmy", "mdy", "ymd"] | None
 _OF_TIME = (
     words.TIME,
+    words.Vocabulary(r"\b(utc|gmt|tz|time ?zone)\b", whole=False),
     words.HOUR_OF_DAY,
     words.MINUTE_OF_HOUR,
     words.SLOT,
@@ -31,7 +35,7 @@ _OF_TIME = (
 
 
 def read_series(
-    path: Path, timeline: Timeline, names: Sequence[str] | None, date_order: str | None
+    path: Path, timeline: Timeline, names: Sequence[str] | None, date_order: DateOrder
 ) -> dict[str, np.ndarray]:
     """`[step]` from step 0 to the file's end, for the columns `names` or else all with numbers.
 
@@ -61,12 +65,12 @@ def read_series(
     return dict(zip(names, series, strict=True))
 
 
-def _timed_table(path: Path, order: str | None) -> tuple[Table, Times, list[Column]]:
+def _timed_table(path: Path, order: DateOrder) -> tuple[Table, Times, list[Column]]:
     for table in read_tables(path, ReadOptions()):
         # Else a temperature beside a date could pass for its hour.
         plain = [c for c in table.columns[1:] if not any(c.name in known for known in _OF_TIME)]
-        values = [column.name for column in plain if is_numeric(column)]
-        times, spent = times_down(table, ReadOptions(date_order=order, value_column=values))
+        others = [c for c in table.columns if c not in plain or not is_numeric(c)]
+        times, spent = times_down(replace(table, columns=others), ReadOptions(date_order=order))
         if times and times.doubt:
             raise InputError(
                 f"{table.source}: it is not clear which is the day and which the month. Write "
