@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from twin import progress
 from twin.errors import InputError, require
 from twin.forecast.base import one_thread, typical_demand
 from twin.forecast.context import Context
 from twin.forecast.quantiles import Quantiles
+from twin.model import Briefing
 
 BATCH = 32  # series at a time, which bounds the memory
 
@@ -18,7 +20,15 @@ BATCH = 32  # series at a time, which bounds the memory
 class Chronos:
     def __init__(self, model: str, window: int) -> None:
         self._model, self._window = model, window
-        _pipeline(model)  # loaded once for the process, and no part of a copy
+
+    def start(self, briefing: Briefing) -> None:
+        pipeline = _pipeline(self._model)  # loaded once for the process, and no part of a copy
+        if (briefing.covariates or briefing.timeline.calendar.days) and not _reads_covariates(
+            pipeline
+        ):
+            progress.warn(
+                f"{self._model} reads neither the calendar nor covariates. Chronos-2 does."
+            )
 
     def predict(self, history: np.ndarray, horizon: int, context: Context) -> Quantiles:
         import torch

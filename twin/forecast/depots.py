@@ -9,6 +9,8 @@ from twin.model import Briefing, Cells, Forecast
 
 
 def without_depots(briefing: Briefing) -> Briefing:
+    if not briefing.cells.depots:
+        return briefing
     count, centres = briefing.cells.with_demand, briefing.cells.centres
     return replace(
         briefing,

@@ -44,6 +44,7 @@ def make_forecaster(
         forecaster = make_forecaster(settings, without_depots(briefing), horizon, leads)
         return WithDepots(forecaster, briefing.cells)
     leads = np.arange(horizon) if leads is None else leads
+    _warn_of_unread(settings, briefing)
     swings = Swings(briefing.history, briefing.timeline)
     if isinstance(settings, OwnForecastSettings | ChronosSettings):
         forecaster = _make_own(settings, briefing, horizon, leads, swings)
@@ -60,6 +61,16 @@ def make_forecaster(
         elif settings.kind in ("blstm", "gp"):  # one draw of theirs moves all cells alike
             forecaster = InPaths(forecaster, Paths(swings, leads))
     return Mended(forecaster, swings, leads)
+
+
+def _warn_of_unread(settings: ForecastSettings, briefing: Briefing) -> None:
+    if briefing.timeline.calendar.days and settings.kind in ("blstm", "lstm", "gp"):
+        progress.warn(f"The {settings.kind} forecaster knows nothing of [calendar]. ridge does.")
+    if briefing.covariates and settings.kind in ("blstm", "lstm", "gp", "ridge"):
+        progress.warn(
+            f"The {settings.kind} forecaster does not read [demand.covariates]. "
+            "Your own forecaster can, and so can chronos."
+        )
 
 
 def _make_model(settings: ForecastSettings, briefing: Briefing, horizon: int) -> Predictor:

@@ -24,7 +24,7 @@ MOST_SERIES = 50
 DateOrder = Literal["dmy", "mdy", "ymd"] | None
 _OF_TIME = (
     words.TIME,
-    words.Vocabulary(r"\b(utc|gmt|tz|time ?zone)\b", whole=False),
+    words.ZONE,
     words.HOUR_OF_DAY,
     words.MINUTE_OF_HOUR,
     words.SLOT,

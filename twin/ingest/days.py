@@ -72,7 +72,7 @@ def _rows(path: Path, order: str | None, rest: int) -> Iterator[tuple[SpecialDay
             )
         if last and last < first:
             raise table.fault(row, columns["until"], f"{last} is before the first day, {first}.")
-        meant = [n for n, day in enumerate(WEEKDAYS) if day.startswith(like.lower())]
+        meant = [n for n, day in enumerate(WEEKDAYS) if day.startswith(words.fold(like) or "?")]
         if like and len(meant) != 1:
             problem = f"{quote(like)} is no weekday. Write one such as Sunday, or leave it blank."
             raise table.fault(row, columns["like"], problem)

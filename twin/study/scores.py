@@ -20,6 +20,7 @@ from twin.forecast import (
     make_forecaster,
     score,
 )
+from twin.forecast.depots import without_depots
 from twin.model import MINUTE, World, check_seed
 from twin.runs.generators import Generators
 from twin.scenario import ScenarioLike, load_scenario
@@ -154,7 +155,7 @@ def score_forecasts(
     else:
         progress.note("There is under a day of history, so same-time-yesterday is left out.")
 
-    briefing, demand = world.briefing(), _demand(world)
+    briefing, demand = world.briefing(), _demand(world)[:, : world.cells.with_demand]
     asked = any(change.key == ("horizon",) for change in for_policy)
     # One policy's "auto" would make all the others forecast further than they were built to.
     horizons = [horizon_steps(spec, briefing) for spec in specs if asked or spec.horizon != AUTO]
@@ -162,7 +163,7 @@ def score_forecasts(
     scores = {}
     for name, settings in forecasters.items():
         with Generators(world.seed):  # as in a run, for users' code that draws at random
-            forecaster = make_forecaster(settings, briefing, horizon)
+            forecaster = make_forecaster(settings, without_depots(briefing), horizon)
             scores[name] = score(forecaster, demand, world.steps, horizon, name=name)
     steps, minutes = len(world.steps), world.timeline.step / MINUTE
     return Scoreboard(scenario.name, world.city.synthetic, steps, minutes, horizon, scores)
