@@ -179,8 +179,8 @@ def _paths(trace: Trace, steps: range, cells: list[int]) -> tuple[np.ndarray, np
     """The spans' edges in days, and `[table, span, cell]`."""
     starts, tables = [], [np.zeros((6, 0, len(cells)))]
     for held, service in spans(trace, steps):
-        some = held.demand, held.economics.capacity(0), service.capacity
-        some += service.taken, service.handed_on, service.excess
+        some = [held.demand, held.economics.capacity(0), service.capacity]
+        some += [service.taken, service.handed_on, service.excess]
         starts.append(held.start)
         tables.append(np.array([table[:, cells] for table in np.broadcast_arrays(*some)]))
     edges = np.concatenate([*starts, [trace.timeline.start_of(steps.stop)]]) / DAY

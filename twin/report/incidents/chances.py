@@ -74,14 +74,11 @@ class Chances:
             if not any_hour and (hours := run.world.timing.driving_hours):
                 able[able] = (drive[able] == 0) | hours.allows(leaves[able])
             if len(found := np.flatnonzero(able.any(axis=1))):
-                last = found[-1]
-                unit, row = (
-                    int(np.where(able[last], ready[last], before).argmin()),
-                    rows.start + last,
-                )
+                last = int(found[-1])
+                row, unit = rows.start + last, int(np.where(able[last], ready[last], before).argmin())
+                truck = unit, int(fleet.place[row, unit]), bool(fleet.deployed[row, unit])
                 moves = self._moves(self._road_of[row], self._like[unit])
-                facts = map(int, (row, run.edges[row], unit, fleet.place[row, unit]))
-                return Chance(*facts, fleet.deployed[row, unit], moves, int(ready[last, unit]))
+                return Chance(row, int(run.edges[row]), *truck, moves, int(ready[last, unit]))
             if not rows.start or not (spare[0] & (drive[0] < NO_ROAD)).any():
                 return None
             reach *= 4  # one was spare all this while, but never free at the right time
