@@ -40,7 +40,14 @@ EVERY_FAULT = {
 
 
 def traced(demand, controller=None, overrides=(), *, seed=0, located=True, **more):
+    """If the trucks' home is "yard", the town has that depot, next along the line."""
+    if yard := dict(overrides).get("fleet.home") == "yard":
+        more["names"] = [*"abcd"[: np.shape(demand)[1]], "yard"]
+        demand = np.pad(demand, ((0, 0), (0, 1)))
     scenario = town(demand, overrides, **more)
+    if yard:
+        city = replace(scenario.city, cells=replace(scenario.city.cells, depots=1))
+        scenario = replace(scenario, city=city)
     if not located:
         city = replace(scenario.city, cells=Cells(scenario.city.cells.names))
         scenario = replace(scenario, city=city)

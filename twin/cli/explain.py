@@ -43,7 +43,7 @@ def incidents(
     from twin.report.incidents.episodes import as_row, as_table, cost_by_cause, find_incidents
     from twin.report.reading.chronicle import Chronicle
     from twin.trace import Trace
-    from twin.words import amount, counted, tagged
+    from twin.words import amount, counted, duration, tagged
 
     with working(), Trace(trace) as run:
         found, labels = find_incidents(Chronicle(run)), run.scenario.labels
@@ -61,6 +61,8 @@ def incidents(
     say(f"{name} under {run.policy}: {count}{'' if run.complete else ' so far'}", "bold")
     for rank, row in enumerate(rows[:top], 1):
         steps, cost = counted(row["steps"], "step"), labels.money(row["cost"])
+        if "minutes" in row:
+            steps = f"{duration(found[rank - 1].lasted)} in {steps}"
         say(f"\n{rank}. {row['cell']} from {row['start']}, {steps}, cost {cost}")
         say(f"   {CAUSES[row['cause']]}. {row['detail']}")
     if len(rows) > top:

@@ -19,6 +19,7 @@ from twin.errors import InputError
 from twin.model import BROKEN, DAY, IDLE, OPERATIONAL, PACKUP, SETUP, TRANSIT
 from twin.report.reading.calibration import calibration
 from twin.report.reading.facts import notes_on, profit_parts, ranked_cells, troubles
+from twin.report.reading.fleet import crew_waits, times_away
 from twin.trace import LEVELS, Trace, TraceLike, opened, spells
 from twin.trace.reader import When
 from twin.trace.spans import spans
@@ -36,6 +37,10 @@ NOT_SERVING: dict[str, tuple[tuple[int, ...], float, dict[str, Any]]] = {
     "driving": ((TRANSIT,), 0.36, {"facecolor": style.INK}),
     "setting up or packing up": ((SETUP, PACKUP), 0.36, {"facecolor": style.GREY}),
     "broken": ((BROKEN,), 0.8, {"facecolor": "white", "edgecolor": style.RED, "hatch": "/////"}),
+}
+FLAGS = {
+    "waiting for a crew": (crew_waits, style.RED),
+    "away from home": (times_away, style.PURPLE),
 }
 TROUBLES: dict[str, tuple[str, dict[str, Any]]] = {
     "surge": ("surge", {"color": style.YELLOW, "alpha": 0.35, "linewidth": 0}),
@@ -133,7 +138,7 @@ def _cells(trace: Trace, steps: range, names: Sequence[str] | None) -> list[int]
 def _draw_load(panels: Sequence[Axes], trace: Trace, steps: range, cells: list[int]) -> list:
     world, edges = trace.world, _edges(trace, steps)
     moments, (wanted, fixed, carried, taken, helped, over) = _paths(trace, steps, cells)
-    bursty, lent = getattr(world, "bursts", None) is not None, bool(helped.any() or taken.any())
+    bursty, lent = world.bursts is not None, bool(helped.any() or taken.any())
     means, happened = trace.array("accounts/demand", steps), troubles(world)
     kinds = set()
     for n, (panel, cell, colour) in enumerate(
@@ -233,6 +238,10 @@ def _draw_trucks(panel: Axes, trace: Trace, steps: range, cells: list[int]) -> l
             key = Line2D([], [], color=look["facecolor"], linewidth=1 + 9 * height)
             legend.append(Patch(linewidth=0, **look) if "hatch" in look else key)
             legend[-1].set_label(label)
+    for label, (read, colour) in FLAGS.items():
+        if len(flagged := read(trace)):
+            _bars(panel, flagged, 0.2, below=0.35, facecolor=colour, linewidths=0)
+            legend.append(Line2D([], [], color=colour, linewidth=3, label=label))
     letter = len(steps) * trace.timeline.step / LETTERS_ACROSS
     for truck, _, start, end, cell, _ in serving.tolist() if trucks <= NAMED_LANES else ():
         name = style.short(trace.cells.names[cell])
@@ -251,9 +260,9 @@ def _draw_trucks(panel: Axes, trace: Trace, steps: range, cells: list[int]) -> l
     return legend
 
 
-def _bars(panel: Axes, rows: np.ndarray, height: float, **look: Any) -> None:
+def _bars(panel: Axes, rows: np.ndarray, height: float, below: float = 0, **look: Any) -> None:
     left, right = rows["start"] / DAY, rows["end"] / DAY
-    top, bottom = rows["unit"] - height / 2, rows["unit"] + height / 2
+    top, bottom = (rows["unit"] + below + side * height / 2 for side in (-1, 1))
     corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
     panel.add_collection(PolyCollection(list(corners.transpose(2, 0, 1)), **look))
 

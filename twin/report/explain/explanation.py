@@ -8,12 +8,12 @@ from twin.errors import InputError
 from twin.model import EVENT_KINDS, HOUR, MINUTE, MODES, NO_ROAD, OPERATIONAL, Order, UnitState
 from twin.plan import Option
 from twin.report.explain.narration import Explanation, Told
-from twin.report.explain.orders import change_of, expected_moves, in_words
+from twin.report.explain.orders import changes_of, expected_moves, in_words
 from twin.report.explain.plans import Leg, TruckPlan
-from twin.report.explain.reasons import Grounds, Reasons
+from twin.report.explain.reasons import Change, Grounds, Reasons
 from twin.report.reading.decisions import LAPSES, Decisions, planned_trip
 from twin.report.reading.facts import outage_label, troubles
-from twin.report.reading.fleet import read_moves
+from twin.report.reading.fleet import crew_waits, read_moves
 from twin.report.reading.loads import loads
 from twin.runs import observations
 from twin.settings import parse_moment
@@ -58,6 +58,7 @@ class _Explainer:
         self._start, self._end = map(trace.timeline.start_of, (decision.step, decision.step + 1))
         self._grid, self._seen = decision.policy.grid, next(observations(trace, [decision.now]))
         self._grounds = Grounds.seen(self._seen, trace.scenario.labels)
+        self._changes, self._waits = changes_of(self._seen, decision.orders), crew_waits(trace)
         self._loads, self._loans = loads(trace, self._steps)
 
     def told(self) -> Told:
@@ -84,6 +85,8 @@ class _Explainer:
             "discount_per_hour": grid and grid.discount ** (HOUR / grid.step),
             "planned_at": self._planned.plan and self._iso(self._planned.now),
             "may_drive": not hours or bool(hours.allows(decision.now)),
+            "crews": (fleet := trace.world.fleet).crews,
+            "home_hours": fleet.home_hours and str(fleet.home_hours),
             "fallback": self._planned.fallback,
             "warnings": list(policy.warnings),
             "disturbances": [
@@ -110,7 +113,7 @@ class _Explainer:
 
     def _truck(self, state: UnitState) -> Told:
         order = next((one for one in self._decision.orders if one.unit == state.index), None)
-        change, fleet = change_of(self._seen, state, order), self._seen.fleet
+        change, fleet = self._changes.get(state.index), self._seen.fleet
         told: Told = {
             "unit": state.index,
             "name": fleet.name(state.index),
@@ -123,6 +126,7 @@ class _Explainer:
             "waiting": self._order(None if order else state.waiting),
             "words": in_words(self._seen, state, change),
             "lapsed": order and self._lapse(order),
+            "crew_wait": self._crew_wait(state.index, change),
             "reason": self._reason(state.index),
             "out_of_reach": self._out_of_reach(state),
         } | dict.fromkeys(("plan", "value", "next_best", "elsewhere"))
@@ -162,6 +166,14 @@ class _Explainer:
         own = (events["unit"] == order.unit) & (events["destination"] == order.cell)
         for lapse in events[own & (events["kind"] == EVENT_KINDS.index("order_lapsed"))][:1]:
             return {"time": self._iso(lapse["time"]), "why": LAPSES[int(lapse["value"])]}
+        return None
+
+    def _crew_wait(self, unit: int, change: Change | None) -> Told | None:
+        """The one that it was in, or that its order led to."""
+        moment, waits = change.start if change else self._decision.now, self._waits
+        own = (waits["unit"] == unit) & (waits["start"] <= moment) & (moment < waits["end"])
+        for start, end in waits[own][["start", "end"]].tolist():
+            return {"start": self._iso(start), "end": self._iso(end)}
         return None
 
     def _reason(self, unit: int) -> str | None:

@@ -51,6 +51,8 @@ class Explanation(dict[str, Any]):
             yield Line("\nThere are no trucks.")
         elif any(truck["value"] is not None for truck in trucks):
             yield Line("\nWorth is gains less costs, with the other trucks' plans unchanged.")
+            if self["crews"] or self["home_hours"]:
+                yield Line("Another plan may need a crew that is busy, or miss the home hours.")
             if (discount := self["discount_per_hour"]) < 1:
                 yield Line(f"In it, what lies an hour further ahead counts {discount:.0%} as much.")
         elif not any(truck["plan"] for truck in trucks):
@@ -82,6 +84,10 @@ def _setting(told: Told) -> Iterator[Part]:
     if others := [one for one in told["decisions"] if one["time"] != told["time"]]:
         times = [f"{_clock(one['time'], exact=True)} ({why(one)})" for one in others]
         yield Line(f"Other decisions in this step: {listed(times, 8)}")
+    if told["crews"]:
+        yield Line(f"Crews: {told['crews']}")
+    if told["home_hours"]:
+        yield Line(f"Home hours: {told['home_hours']}")
     if not told["may_drive"]:
         yield Line("It is outside the driving hours, so no truck may start to drive now.")
     if told["disturbances"]:
@@ -100,6 +106,8 @@ def _truck(truck: Told, told: Told, currency: str | None) -> Iterator[Part]:
     elif truck["ready_in"]:
         if truck["mode"] == "packup":  # its cell is where it will end up
             state = "packing up"
+        elif truck["mode"] in ("idle", "operational"):
+            state = f"waiting for {'a crew' if truck['crew_wait'] else 'its order'}"
         state = f"{state}, and will be ready at {_clock(truck['ready_at'])}"
     name = f"Truck {truck['unit']}" if truck["name"] == f"truck {truck['unit']}" else truck["name"]
     name += f" ({truck['type']})" * (len({one["type"] for one in told["units"]}) > 1)
@@ -107,6 +115,8 @@ def _truck(truck: Told, told: Told, currency: str | None) -> Iterator[Part]:
     for leg in [leg for leg in truck["plan"] or () if leg["mode"] == "operational"][:1]:
         if why := purpose(leg["cell"], leg["relieves"]):
             yield Line(f" From {_clock(leg['start'])} it serves {leg['cell']}{why}.")
+    if wait := truck["crew_wait"]:
+        yield Line(f" No crew was free from {_clock(wait['start'])} to {_clock(wait['end'])}.")
     if lapsed := truck["lapsed"]:
         yield Line(f" That order lapsed at {_clock(lapsed['time'])}: {lapsed['why']}.")
     if truck["out_of_reach"]:

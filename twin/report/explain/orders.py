@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
+from heapq import heapreplace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from twin.model import (
     NO_ROAD,
     OPERATIONAL,
     Grid,
+    Move,
     Moves,
     Observation,
     Order,
@@ -24,7 +26,7 @@ from twin.report.explain.relief import purpose
 from twin.scenario import Labels
 from twin.trace import Decision, PolicyPeriod
 from twin.trace.layout import PLAN, digest
-from twin.words import clock
+from twin.words import clock, duration
 
 
 class TruckAdvice(NamedTuple):
@@ -50,11 +52,12 @@ def advice(
 
     A woken controller may keep its plan, and then has no `reasoning`: give the one that it had.
     """
-    given = {order.unit: order for order in orders or ()}
+    given = {_number(seen, order): order for order in orders or ()}
+    changes = changes_of(seen, given.values())
     planned = _decision(seen, controller, getattr(controller, "reasoning", None) or reasoning)
     grounds, found = Grounds.seen(seen, labels), []
     for truck in seen.units:
-        change = change_of(seen, truck, given.get(truck.index))
+        change = changes.get(truck.index)
         one = TruckAdvice(truck.index, change and given[truck.index], in_words(seen, truck, change))
         if change and planned:
             one = one._replace(reason=" ".join(grounds.of(change, planned)))
@@ -72,6 +75,31 @@ def advice(
             one = one._replace(words=one.words + why, worth=change and plan.advantage, later=later)
         found.append(one)
     return found
+
+
+def changes_of(seen: Observation, orders: Iterable[Order]) -> dict[int, Change]:
+    """By truck, what these orders change, and how long each may expect to wait for a crew."""
+    trucks = {_number(seen, order): order for order in orders}
+    changes = filter(None, (change_of(seen, seen.units[n], order) for n, order in trucks.items()))
+    crews, found = seen.fleet.crews or len(seen.units), {}
+    # Crews serve in turn, so they come free as the last of the trucks now at work are ready.
+    free = sorted([seen.now] * crews + [one.ready_at or 0 for one in seen.units])[-crews:]
+    for change in sorted(changes, key=lambda one: (one.start, one.unit)):
+        found[change.unit] = change
+        if seen.fleet.crews and 0 < (work := _move(seen, change).duration) < NO_ROAD:
+            found[change.unit] = change._replace(waits=round(max(free[0] - change.start, 0)))
+            heapreplace(free, max(free[0], change.start) + work)
+    return found
+
+
+def _number(seen: Observation, order: Order) -> int:
+    unit: Any = order.unit
+    return seen.fleet.number(unit) if isinstance(unit, str) else int(unit)
+
+
+def _move(seen: Observation, change: Change) -> Move:
+    moves = expected_moves(seen, change.unit)
+    return moves.move(change.origin, change.cell, change.served, change.serve)
 
 
 def change_of(seen: Observation, truck: UnitState, order: Order | None) -> Change | None:
@@ -103,10 +131,10 @@ def in_words(seen: Observation, truck: UnitState, change: Change | None) -> str:
         return (
             f"carry on, {'serving' if truck.serves else 'idle at'} {here} from {at(truck.ready_at)}"
         )
-    start, there = change.start, names[change.cell]
-    move = expected_moves(seen, truck.index).move(
-        change.origin, change.cell, change.served, change.serve
-    )
+    if change.waits:
+        after = change._replace(start=change.start + change.waits, waits=0)
+        return f"wait {duration(change.waits)} for a crew, {in_words(seen, truck, after)}"
+    start, there, move = change.start, names[change.cell], _move(seen, change)
     ready = start + move.duration
     if change.cell == change.origin:
         if not change.serve:

@@ -6,14 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from twin.model import OPERATIONAL, Economics, Fleet, Observation, Outage, Timeline
+from twin.model import OPERATIONAL, Cells, Economics, Fleet, Observation, Outage, Timeline
 from twin.report.explain.relief import purpose, relieved
 from twin.report.reading.decisions import FALLBACKS, LAPSES, WAKE_UPS, Decisions, gains, highs
 from twin.report.reading.facts import known_outages, outage_label
-from twin.report.reading.fleet import MoveLog
+from twin.report.reading.fleet import NEVER, MoveLog
 from twin.scenario import Labels
 from twin.trace import Decision, Trace
-from twin.words import apart, clock, listed
+from twin.words import apart, clock, duration, listed
 
 MOST_TOLD = 2  # of the cells that a truck relieves
 
@@ -27,12 +27,13 @@ class Change(NamedTuple):
     cell: int
     serve: bool
     start: int
+    waits: int = 0  # for a crew, from then
 
 
 class Grounds(NamedTuple):
     """The plan and the forecast behind a change, with the outages that were known then."""
 
-    names: Sequence[str]
+    cells: Cells
     timeline: Timeline
     labels: Labels
     economics: Economics  # before any loss
@@ -43,12 +44,23 @@ class Grounds(NamedTuple):
 
     @classmethod
     def seen(cls, seen: Observation, labels: Labels) -> Self:
-        city = seen.cells.names, seen.timeline, labels, seen.intact_economics or seen.economics
+        city = seen.cells, seen.timeline, labels, seen.intact_economics or seen.economics
         return cls(*city, seen.fleet, seen.outages, seen.now, "is")
 
+    @property
+    def names(self) -> Sequence[str]:
+        return self.cells.names
+
     def of(self, change: Change, decision: Decision) -> Iterator[str]:
-        grid, (unit, origin, served, cell, serve, start) = decision.policy.grid, change
+        grid, (unit, origin, served, cell, serve, start, _) = decision.policy.grid, change
         assert grid
+        if (
+            cell == self.fleet.homes[unit]
+            and cell != origin
+            and self.fleet.home_hours
+            and not serve
+        ):
+            yield f"That {self.was} its home, for the hours from {self.fleet.home_hours}."
         slots = first_stay(decision, unit, start - self.timeline.start_of(decision.step))
         saved, others = 0.0, []
         if len(slots) and (serve or cell != origin):
@@ -68,13 +80,15 @@ class Grounds(NamedTuple):
             worst = np.lexsort((high[:, cell], high[:, cell] - room[:, cell]))[-1]
             return f"{self.was} up to {self._against(high[worst, cell], room[worst, cell])}"
 
-        yield f"The forecast {f'for {self.names[cell]}' if others else 'there'} {forecast(cell)}."
+        if real := cell < self.cells.with_demand:
+            which = f"for {self.names[cell]}" if others else "there"
+            yield f"The forecast {which} {forecast(cell)}."
         if saved > 0 and not others and (high[:, cell] <= room[:, cell]).all():
             delay = "in delay, and " * bool(self.economics.utility_floor[cell])
             near = ", there or next door" * bool(self.economics.neighbours)
             yield f"So the saving {self.was} {delay}in the small chance of more{near}."
         for other in dict.fromkeys(others[:MOST_TOLD] + [origin] * (served and origin != cell)):
-            yield f"For {self.names[other]} it {forecast(other)}."
+            yield f"For {self.names[other]} {'it' if real else 'the forecast'} {forecast(other)}."
         if decision.fallback:
             yield FALLBACKS[decision.fallback]
 
@@ -127,7 +141,7 @@ class Reasons:
     def __init__(self, trace: Trace, moves: MoveLog, decisions: Decisions) -> None:
         self._trace, self._moves, self._decisions = trace, moves, decisions
         world, self._outages = trace.world, trace.world.outages
-        city = trace.cells.names, trace.timeline, trace.scenario.labels, world.economics
+        city = trace.cells, trace.timeline, trace.scenario.labels, world.economics
         self._grounds = partial(Grounds, *city, world.fleet)
 
     def of(self, move: int) -> str:
@@ -135,14 +149,21 @@ class Reasons:
         return " ".join(self._sentences(move))
 
     def _sentences(self, move: int) -> Iterator[str]:
-        unit, ordered, start, _, _, serve, cell, lapse = (int(one[move]) for one in self._moves)
+        row = (int(column[move]) for column in self._moves)
+        unit, ordered, start, end, _, serve, cell, lapse, waited, logged = row
         origin, served = int(self._moves.cell[move - 1]), bool(self._moves.serve[move - 1])
         change = Change(unit, origin, served, cell, bool(serve or lapse >= 0), start)
         trace, timeline = self._trace, self._trace.timeline
+        if logged:
+            done = f" It was ready at {clock(timeline, end, start)}." if start < end < NEVER else ""
+            yield f"At {clock(timeline, start)} the log has it {self._deed(change)}.{done}"
+            return
         if ordered < 0:
             yield f"At {clock(timeline, start)} the real truck was found so, with no such order."
             return
         yield self._order(change, ordered)
+        if waited:
+            yield f"It waited {duration(waited)} for a crew."
         if lapse >= 0:
             yield f"That order lapsed: {LAPSES[lapse]}."
         step = timeline.step_at(ordered)
@@ -157,16 +178,16 @@ class Reasons:
             yield grounds.last_demand(demand, cell)
 
     def _order(self, change: Change, ordered: int) -> str:
-        timeline, names = self._trace.timeline, self._trace.cells.names
         woken = listed([WAKE_UPS[cause] for cause in self._decisions.wakes.get(ordered, ())])
-        given, acts = clock(timeline, ordered), clock(timeline, change.start)
-        later = f" at {acts}" * (acts != given)
+        given, acts = (clock(self._trace.timeline, moment) for moment in (ordered, change.start))
+        deed = self._deed(change, f" at {acts}" * (acts != given))
+        return f"At {given}{woken and f', when {woken},'} it was told to {deed}."
+
+    def _deed(self, change: Change, when: str = "") -> str:
+        origin, cell = (self._trace.cells.names[one] for one in (change.origin, change.cell))
         if change.cell != change.origin:
-            work = "serve" if change.serve else "wait at"
-            order = f"leave {names[change.origin]}{later} and {work} {names[change.cell]}"
-        else:
-            order = f"{'start' if change.serve else 'stop'} serving {names[change.cell]}{later}"
-        return f"At {given}{woken and f', when {woken},'} it was told to {order}."
+            return f"leave {origin}{when} and {'serve' if change.serve else 'wait at'} {cell}"
+        return f"{'start' if change.serve else 'stop'} serving {cell}{when}"
 
 
 def first_stay(decision: Decision, unit: int, after: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import Economics, Outage
+from twin.model import NEVER, Economics, Outage
 from twin.report.incidents.chances import Chance, Chances
 from twin.report.reading.chronicle import Chronicle, Overload
 
@@ -16,6 +16,8 @@ CAUSES = {
     "no_bay": "The cell has too few bays",
     "units_unavailable": "No truck was free in time",
     "outside_driving_hours": "Crews could not drive then",
+    "home_hours": "The trucks were due at home",
+    "no_crew": "No crew was free",
     "horizon_too_short": "The policy's horizon was too short",
     "sudden_outage": "An outage came without warning",
     "burst": "The mean hid a burst",
@@ -58,24 +60,39 @@ class Causes:
             chance = self._chances.last(overload.cell, end)
             start = max(overload.start, chance.ready) if chance else overload.start
             part = overload._replace(start=start, end=end)
-            finding = self._judge(part, chance) if chance else Finding(part, "units_unavailable")
-            if part.coming >= 0 and not self._left_late(finding):
-                finding = finding._replace(cause="unit_on_its_way")
+            if (due := self._due_but_for_crew(part)) < end:
+                finding = Finding(part._replace(start=max(overload.start, due)), "no_crew")
+            else:
+                finding = (
+                    self._judge(part, chance) if chance else Finding(part, "units_unavailable")
+                )
+                if part.coming >= 0 and not self._left_late(finding):
+                    finding = finding._replace(cause="unit_on_its_way")
             yield finding
-            end = start
+            end = finding.overload.start
+
+    def _due_but_for_crew(self, part: Overload) -> int:
+        """When the truck on its way would have been serving, had it not waited for a crew."""
+        if part.coming < 0:
+            return NEVER
+        moves, move = (
+            self._run.moves,
+            self._run.fleet.move[self._run.row_at(part.start), part.coming],
+        )
+        return int(moves.end[move] - moves.waited[move]) if moves.waited[move] else NEVER
 
     def _judge(self, part: Overload, chance: Chance) -> Finding:
-        fleet, row = self._run.fleet, self._run.row_at(part.start)
+        world, fleet, row = self._run.world, self._run.fleet, self._run.row_at(part.start)
         if ((fleet.post[row] == part.cell) & fleet.broken[row] & ~fleet.broken[chance.row]).any():
             return Finding(part, "units_unavailable", chance)
-        if self._run.world.timing.driving_hours:
-            allowed = self._chances.last(part.cell, part.end, any_hour=False)
+        if world.timing.driving_hours or world.fleet.home_hours or world.fleet.crews:
+            allowed = self._chances.last(part.cell, part.end, limits=True)
             if allowed is None or allowed.row < chance.row:
                 earlier = allowed and self._weigh(part, allowed)
                 if earlier and earlier.cause == "policy_choice" and earlier.forecast >= 0:
-                    return earlier  # it saw the need while crews could still drive
-                return Finding(part, "outside_driving_hours", chance)
-            chance = allowed
+                    return earlier  # it saw the need while a truck could still be sent
+                return Finding(part, self._chances.obstacle(chance, part.cell, part.end), chance)
+            chance, part = allowed, part._replace(start=max(part.start, allowed.ready))
         return self._weigh(part, chance)
 
     def _weigh(self, part: Overload, chance: Chance) -> Finding:
@@ -103,7 +120,7 @@ class Causes:
 
     def _unseen(self, part: Overload) -> str | None:
         """A cause that the cell's own readings would not have shown."""
-        if getattr(self._run.world, "bursts", None) is not None and part.hidden:
+        if self._run.world.bursts is not None and part.hidden:
             return "burst"
         return "neighbours_full" if part.refused >= part.excess * (1 - 1e-9) else None
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from twin.model import World
+from twin.model import MINUTE, World
 from twin.report.incidents.causes import CAUSES, Causes, Finding
 from twin.report.incidents.evidence import Evidence
 from twin.report.reading.chronicle import Chronicle
 from twin.report.reading.facts import Trouble, troubles
 from twin.trace import Trace, TraceLike, opened
-from twin.words import listed
+from twin.words import duration, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,12 +40,14 @@ class Incident(NamedTuple):
     first: int  # the moments at which the cell was first and last overloaded
     last: int
     moment: int  # the one that `detail` tells of
+    lasted: int  # how long it was overloaded in between
 
 
 def incidents(trace: TraceLike) -> pd.DataFrame:
     """Every incident, the costliest first.
 
-    Columns: cell, start, end, steps, cost, peak_excess, cause, detail.
+    Columns: cell, start, end, steps, cost, peak_excess, cause, detail. With `[bursts]`, the start
+    and end are the overload's own and not its steps', and `minutes` is the time overloaded.
     """
     with opened(trace) as run:
         return as_table(run, find_incidents(Chronicle(run)))
@@ -54,7 +57,8 @@ def as_table(trace: Trace, found: list[Incident]) -> pd.DataFrame:
     import pandas as pd
 
     rows = [as_row(trace, incident) for incident in found]
-    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    columns = COLUMNS | ({"minutes": "float64"} if trace.world.bursts else {})
+    table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
     for name in ("start", "end"):
         times = pd.to_datetime(table[name], utc=True, format="ISO8601")
         table[name] = times.dt.tz_convert(trace.timeline.zone)
@@ -65,7 +69,11 @@ def as_row(trace: Trace, incident: Incident) -> dict[str, Any]:
     timeline, steps = trace.timeline, incident.steps
     start, end = (timeline.iso(timeline.start_of(step)) for step in (steps.start, steps.stop))
     values = (trace.cells.names[incident.cell], start, end, len(steps), *incident[2:6])
-    return dict(zip(COLUMNS, values, strict=True))
+    row = dict(zip(COLUMNS, values, strict=True))
+    if trace.world.bursts:
+        row |= {"start": timeline.iso(incident.first), "end": timeline.iso(incident.last)}
+        row["minutes"] = incident.lasted / MINUTE
+    return row
 
 
 def cost_by_cause(found: list[Incident]) -> Counter[str]:
@@ -120,6 +128,10 @@ def _incident(
     if late and cause != "unit_on_its_way":
         told.append(evidence.late_help(late[0].overload))
     told += evidence.around(cell, start, end)
+    lasted = sum(one.overload.end - one.overload.start for one in findings)
+    if world.bursts and lasted < end - start:
+        times = 1 + sum(a.overload.end < b.overload.start for a, b in pairwise(findings))
+        told.append(f"It was overloaded {times} times, for {duration(lasted)} in all.")
     if others := [other for other in by_cause if other != cause]:
         shares = [
             f"{CAUSES[c].lower()} ({max(by_cause[c] / total, 0.01):.0%} of it)" for c in others
@@ -131,4 +143,4 @@ def _incident(
     costs = {name: penalty * excess for name, excess in by_cause.items()}
     steps, peak = range(min(by_step), max(by_step) + 1), max(by_step.values())
     facts = cell, steps, penalty * total, peak, cause, " ".join(told), costs
-    return Incident(*facts, start, end, worst.overload.start)
+    return Incident(*facts, start, end, worst.overload.start, lasted)

@@ -33,6 +33,8 @@ class Evidence:
             "no_bay": self._bays,
             "units_unavailable": self._occupations,
             "outside_driving_hours": self._hours,
+            "home_hours": self._home,
+            "no_crew": self._crew,
             "horizon_too_short": self._horizon,
             "sudden_outage": self._outage,
             "unit_on_its_way": self._journey,
@@ -55,14 +57,14 @@ class Evidence:
         nearest = np.sort(np.argsort(abs(stays["end"] - start), kind="stable")[:MOST_TOLD])
         for unit, left in stays[nearest][["unit", "end"]].tolist():
             row, when = run.row_at(left), self._clock(left, start)
-            goal = run.moves.cell[fleet.move[row, unit]]
+            goal = run.moves.cell[move := fleet.move[row, unit]]
             name = self._names[goal]
             if fleet.broken[row, unit]:
                 yield f"{self._title(unit)} broke down there at {when}."
-            elif run.moves.ordered[fleet.move[row, unit]] < 0:
+            elif run.moves.ordered[move] < 0 and not run.moves.logged[move]:
                 yield f"{self._title(unit)} was found to have stopped serving there at {when}."
             elif goal == cell:
-                yield f"{self._title(unit)} was told to stop serving there at {when}."
+                yield f"{self._title(unit)} stopped serving there at {when}."
             else:
                 yield f"{self._title(unit)} stopped serving there at {when},"
                 yield f"and drove away to {name}."
@@ -80,7 +82,8 @@ class Evidence:
 
     def _bays(self, finding: Finding) -> Iterator[str]:
         bays = int(self._run.world.economics.bays[finding.overload.cell])
-        opening = f"It has {counted(bays, 'bay')}. Even with a truck in each"
+        largest = "the largest trucks" if self._run.world.fleet.mixed else "a truck in each"
+        opening = f"It has {counted(bays, 'bay')}. Even with {largest}"
         yield self._beyond(finding.overload, opening if bays else "No truck can serve there, and")
 
     def _beyond(self, part: Overload, opening: str) -> str:
@@ -94,10 +97,14 @@ class Evidence:
         move, origin = self._move(part), self._names[moves.cell[self._move(part) - 1]]
         ordered, start, end = (int(column[move]) for column in moves[1:4])
         sent = f"got its order at {self._clock(ordered, part.start)}, at {origin},"
-        if ordered < 0:
+        if moves.logged[move]:
+            sent = f"set out from {origin} at {self._clock(start, part.start)},"
+        elif ordered < 0:
             sent = f"was found to be on its way at {self._clock(start, part.start)},"
         elif start > ordered:
             sent += f" for {self._clock(start, part.start)},"
+        if waited := int(moves.waited[move]):
+            sent += f" waited {duration(waited)} for a crew,"
         done = end < self._run.edges[-1]
         ready = f"was ready at {self._clock(end, part.start)}" if done else "was not yet serving"
         yield f"{self._title(part.coming)} {sent} and {ready}."
@@ -137,6 +144,25 @@ class Evidence:
     def _hours(self, finding: Finding) -> Iterator[str]:
         yield f"{self._spare(finding)}, but it would have had to leave outside the driving hours."
 
+    def _home(self, finding: Finding) -> Iterator[str]:
+        fleet, chance = self._run.world.fleet, finding.chance
+        assert chance
+        home = self._names[fleet.homes[chance.unit] or 0]
+        yield f"{self._spare(finding)}, but it was to be at {home}"
+        yield f"from {fleet.home_hours}."
+
+    def _crew(self, finding: Finding) -> Iterator[str]:
+        run, part, chance = self._run, finding.overload, finding.chance
+        if chance:
+            others = set(np.flatnonzero(run.fleet.underway[chance.row]).tolist()) - {chance.unit}
+            crews = {1: "the only crew was", 2: "both crews were"}
+            crews_were = crews.get(count := run.world.fleet.crews or 0, f"all {count} crews were")
+            busy = trucks_named(run.world.fleet, sorted(others))
+            yield f"{self._spare(finding)}, but {crews_were} busy{busy and ' with '}{busy}."
+        else:
+            yield from self._journey(finding)
+            yield f"But for the wait, it would have been serving by {self._clock(part.start)}."
+
     def _horizon(self, finding: Finding) -> Iterator[str]:
         run, (part, _, chance, *_) = self._run, finding
         assert chance
@@ -164,7 +190,13 @@ class Evidence:
         yield from self._silence(part, chance.moment)
         if np.isnan(forecast):
             policy = run.trace.policy_at(run.world.timeline.step_at(chance.moment)).name
-            yield f"{self._spare(finding)}. The policy {policy} records no forecast."
+            logged = run.moves.logged[run.moves.unit == chance.unit].any()
+            yield f"{self._spare(finding)}."
+            yield (
+                "The log has it do otherwise."
+                if logged
+                else f"The policy {policy} records no forecast."
+            )
         else:
             high, known, demand = apart(forecast, ceiling, part.demand)
             joint = "and" if cause == "policy_choice" else "but"
@@ -182,7 +214,7 @@ class Evidence:
     def _within_step(self, finding: Finding) -> Iterator[str]:
         part = finding.overload
         mean, peak = apart(part.mean, part.demand)
-        if getattr(self._run.world, "bursts", None) is None:
+        if self._run.world.bursts is None:
             if part.mean < 0.9 * part.demand:
                 yield f"That was for part of a step, over which demand averaged {mean}."
         elif part.hidden:

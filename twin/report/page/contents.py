@@ -22,8 +22,9 @@ from twin.report.reading.facts import (
     ranked_cells,
     troubles,
 )
-from twin.report.reading.fleet import CORRECTED, lapses_of
+from twin.report.reading.fleet import CORRECTED, crew_waits, lapses_of, times_away
 from twin.report.reading.loads import LOAN, loads, summed
+from twin.scenario.per_cell import per_cell
 from twin.trace import Trace, spells
 from twin.trace.spells import SPELL
 from twin.words import clock, counted, listed
@@ -42,6 +43,7 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
     timeline, found = trace.timeline, find_incidents(run := Chronicle(trace))
     frames = np.append(np.arange(0, len(trace.steps), stride), len(trace.steps))
     labels, summary, fleet = trace.scenario.labels, trace.summary(), trace.world.fleet
+    targets, latency = trace.scenario.spec.targets, trace.world.economics.latency
     return {
         "file": trace.path.name,
         "scenario": trace.header.name,
@@ -55,7 +57,12 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
         "summary": summary.to_json() | {"trace": None},
         "command": None if trace.image else f"twin explain {shlex.quote(trace.path.name)}",
         "plannedSteps": None if trace.header.live else len(trace.header.steps),
-        "target": trace.scenario.spec.targets.availability,
+        "targets": {"availability": targets.availability, "onTime": targets.on_time},
+        "deadline": latency and latency.deadline,
+        "byCell": _by_cell(trace),
+        "crews": fleet.crews,
+        "homeHours": fleet.home_hours and str(fleet.home_hours),
+        "flags": _deflated(json.dumps(_flags(trace)).encode()),
         "units": trace.header.units,
         "trucks": [
             {"name": fleet.name(unit), "own": truck.name, "type": fleet.type_of(unit).name}
@@ -90,6 +97,7 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
                 "start": one.first,
                 "end": one.last,
                 "moment": one.moment,
+                "lasted": one.lasted,
                 "cost": one.cost,
                 "cause": one.cause,
                 "detail": one.detail,
@@ -123,6 +131,31 @@ def _warnings(summary: Summary) -> list[str]:
         if count
     ]
     return summary.warnings + fallbacks + lapses
+
+
+def _by_cell(trace: Trace) -> dict[str, list[float] | None]:
+    """Each cell's availability, and its target if the scenario sets one."""
+    cells, target = trace.cells.with_demand, trace.scenario.spec.targets.cell_availability
+    overloaded = np.zeros(cells)
+    for steps in trace.slices():
+        overloaded += (trace.array("accounts/excess", steps)[:, :cells] > 0).sum(axis=0)
+    targets = None
+    if target is not None:
+        key = ("targets", "cell_availability")
+        targets = per_cell(target, trace.scenario.city, key, 0)[:cells].tolist()
+    return {"availability": (1 - overloaded / max(len(trace.steps), 1)).tolist(), "target": targets}
+
+
+def _flags(trace: Trace) -> list[list[dict[str, Any]]]:
+    """By truck, the times that are marked along the foot of its lane."""
+    found: list[list[dict[str, Any]]] = [[] for _ in range(trace.header.units)]
+    for label, rows in (
+        ("waiting for a crew", crew_waits(trace)),
+        ("away from home", times_away(trace)),
+    ):
+        for unit, start, end in rows[["unit", "start", "end"]][:MOST_SPELLS].tolist():
+            found[unit].append({"start": start, "end": end, "label": label})
+    return found
 
 
 def _moves(run: Chronicle) -> list[list[dict[str, Any]]]:
@@ -199,7 +232,7 @@ def _tables(trace: Trace, stride: int) -> dict[str, Any]:
     pieces: dict[str, list[np.ndarray]] = {}
     wanted, lent = ["capacity", "fixed"], []
     wanted += ["handed_on", "taken"] * bool(trace.world.economics.neighbours)
-    wanted += ["peak"] * (getattr(trace.world, "bursts", None) is not None)
+    wanted += ["peak"] * (trace.world.bursts is not None)
     length = stride * max(1, 100_000 // (stride * len(trace.cells)))
     for first in range(0, max(len(trace.steps), 1), length):
         steps = trace.steps[first : first + length]

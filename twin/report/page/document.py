@@ -25,7 +25,7 @@ SCRIPTS = (
     "vendor/uPlot.iife.min.js",
     *("words.js", "data.js", "state.js", "charts.js"),
     *("summary.js", "incidents.js", "ground.js", "trucks.js", "network.js", "map.js", "cell.js"),
-    *("lanes.js", "totals.js", "player.js", "address.js", "main.js"),
+    *("lanes.js", "totals.js", "service.js", "player.js", "address.js", "main.js"),
 )
 MOST_TRACES = 12
 MOST_FRAMES = 20_000

@@ -26,12 +26,13 @@ def calibration(trace: Trace) -> list[Calibration]:
 def _forecasts(trace: Trace, ahead: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Quantiles and the demand that came, from each policy that forecast so many steps ahead."""
     policies, last = trace.header.policies, trace.steps.stop - ahead
+    cells = slice(trace.cells.with_demand)
     for policy, stop in zip(policies, [*(one.first for one in policies[1:]), last], strict=True):
         for lead in np.flatnonzero(policy.grid.ahead == ahead) if policy.grid else ():
             for steps in trace.slices(range(policy.first, min(stop, last))):
                 then = range(steps.start + ahead, steps.stop + ahead)
-                quantiles = trace.array("forecast/quantiles", steps, int(lead))
-                yield quantiles, trace.array("accounts/demand", then)
+                quantiles = trace.array("forecast/quantiles", steps, int(lead), cells)
+                yield quantiles, trace.array("accounts/demand", then, cells)
 
 
 def _at(trace: Trace, ahead: int) -> Calibration | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from twin.model import Blackout, Conditions, Service
 from twin.report.reading.decisions import Decisions
-from twin.report.reading.fleet import NEVER, fleet_at, read_moves, sizes_by_cell
+from twin.report.reading.fleet import NEVER, crew_waits, fleet_at, read_moves, sizes_by_cell
 from twin.report.reading.loads import step_means
 from twin.trace import Trace, spells
 
@@ -57,7 +57,9 @@ class Chronicle:
         cuts += [one[:2] for one in self.outages]
         self.edges = np.unique(np.clip(np.concatenate(cuts), start, end))
         self.decides = np.isin(self.edges[:-1], times)
-        self.fleet = fleet_at(self.edges[:-1], self.moves, self.spells, trace.header.units)
+        self.fleet = fleet_at(
+            self.edges[:-1], self.moves, self.spells, crew_waits(trace), trace.header.units
+        )
         self.needed_for = np.full(self.fleet.post.shape, -1, dtype=np.int16)
         """`[row, unit]`: a cell that would be overloaded without it, now or on arrival; or -1."""
         self.overloads = [

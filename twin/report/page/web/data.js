@@ -24,10 +24,11 @@ const unpackAll = (group) =>
 
 class Run {
   static async load(contents, index) {
-    const { tables, profit, spells, loans, overloads, moves, marks } = contents;
+    const { tables, profit, spells, loans, overloads } = contents;
     await Promise.all([tables, profit, spells, loans, overloads].map(unpackAll));
-    contents.moves = await (await inflate(moves)).json();
-    contents.marks = await (await inflate(marks)).json();
+    for (const name of ["moves", "marks", "flags"]) {
+      contents[name] = await (await inflate(contents[name])).json();
+    }
     return new Run(contents, index);
   }
 
@@ -109,7 +110,9 @@ class Run {
     const value = (table) => this.series(table, cell)?.[frame];
     const some = (words, table) => value(table) > 0 && `${words} ${amount(value(table))}`;
     const [low, high, over] = [value("low"), value("high"), this.overloadAt(cell, moment)];
+    const span = over && [over.start, over.end].map(this.clock.time).join(" to ");
     return [
+      over && `overloaded from ${span}`,
       `demand ${amount(value("demand"))} ${this.labels.unit ?? ""}`.trim(),
       some("peak", "peak"),
       `capacity ${amount(value("capacity"))}`,
@@ -117,7 +120,6 @@ class Run {
       some("to neighbours", "handed_on"),
       some("to the cloud", "offloaded"),
       some("excess", "excess"),
-      over && `overloaded ${this.clock.time(over.start)} to ${this.clock.time(over.end)}`,
       Number.isFinite(low) && `forecast ${amount(low)} to ${amount(high)}`,
     ].filter(Boolean);
   }
@@ -164,6 +166,12 @@ class Run {
     if (mode === "broken" && destination >= 0)
       return `broken on the way to ${this.cells[destination]}`;
     return `${DATA.doing[mode]} ${this.cells[destination < 0 ? cell : destination]}`;
+  }
+
+  /** What a truck is doing at a moment, and whether it waits for a crew or is away from home. */
+  status(unit, moment) {
+    const flags = labelsAt(this.flags[unit], moment);
+    return [this.doing(this.spellAt(unit, moment)), ...flags].join(", ");
   }
 
   troublesOf(cell) {

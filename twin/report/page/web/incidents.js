@@ -7,13 +7,13 @@ function drawIncidents({ run, staged }) {
   byId("incident-note").textContent = count ? some : "";
   byId("incident-tabs").replaceChildren(...(staged.length > 1 ? staged.map(runTab) : []));
   const buttons = incidents.map((incident) => {
-    const { cell, start, end, cost, cause, detail } = incident;
+    const { cell, start, lasted, cost, cause, detail } = incident;
     const button = el(
       "button",
       el("span.clip", el("b", run.cells[cell]), " ", el("span.note", run.clock.full(start))),
       el("b.right", el("span.note", "cost "), run.money(cost)),
       el("span.clip", swatch(CAUSE_COLOURS[cause], "dot"), DATA.causes[cause]),
-      el("span.note.right", duration(end - start)),
+      el("span.note.right", duration(lasted)),
       el("span.detail", detail),
     );
     button.onclick = () => jumpTo(incident, incident);

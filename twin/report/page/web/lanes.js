@@ -43,7 +43,9 @@ function laneChart(parent, { names, laneHeight, paint, tip, pick = () => ({}), .
 function drawTimelines({ staged }) {
   const parent = byId("timelines");
   parent.replaceChildren();
-  byId("mode-key").replaceChildren(...modeKey());
+  const flags = new Set(staged.flatMap((run) => run.flags.flat().map(({ label }) => label)));
+  const flagKey = [...flags].map((label) => keyItem(label, FLAG_COLOURS[label], "line"));
+  byId("mode-key").replaceChildren(...modeKey(), ...flagKey);
   for (const run of staged) {
     parent.append(el("p.clip", ...run.caption()));
     if (run.unitsShown) drawTimeline(parent, run);
@@ -88,6 +90,10 @@ function drawTimeline(parent, run) {
           ctx.fillText(text, left + 4 * px, top + height / 2 + px);
         }
       }
+      for (const { start, end, label } of isTruck(unit) ? run.flags[unit].filter(inView) : []) {
+        ctx.fillStyle = FLAG_COLOURS[label];
+        ctx.fillRect(x(start), top + 0.78 * height, spanWidth(x, start, end, px), 0.22 * height);
+      }
     },
     tip(unit, moment) {
       const near = viewLength() / 300;
@@ -95,7 +101,7 @@ function drawTimeline(parent, run) {
       const spell = moment < run.end && run.spellAt(unit, moment);
       if (!spell) return [];
       return [
-        `${run.title(unit)}: ${run.doing(spell)}`,
+        `${run.title(unit)}: ${run.status(unit, moment)}`,
         `from ${run.clock.time(spell.start)}, for ${duration(spell.end - spell.start)}`,
         run.moveAt(unit, moment)?.reason ?? "",
       ];

@@ -33,6 +33,7 @@ function showRun(run) {
     drawDifference,
     drawTimelines,
     drawHeat,
+    drawService,
     drawProfit,
     drawCalibration,
     drawPlayer,

@@ -51,17 +51,12 @@ function drawHeading({ run, staged }) {
       .join(". ") + ".";
 }
 
-/** One violation never reads as 100%. */
-const availability = ({ summary }) =>
-  summary.steps
-    ? percent(Math.min(summary.availability, summary.violations ? 0.99999 : 1), 3)
-    : "–";
+const availability = ({ summary }) => (summary.steps ? fraction(summary.availability) : "–");
 const profit = (run) => (run.summary.steps ? run.money(run.summary.mean_profit, cents) : "–");
 const dailyCost = ({ labels, summary, step }) =>
   labels.currency && summary.steps
     ? `a cost of ${amount((-summary.mean_profit * DAY) / step)} ${labels.currency} a day`
     : null;
-const meetsTarget = (run) => run.summary.availability >= run.target;
 
 function drawSummary() {
   byId("summary").replaceChildren(RUNS.length > 1 ? runsTable() : figures(state.run));
@@ -73,40 +68,63 @@ function figures(run) {
     el("div.card", el("p.note", label), el("strong", value), el("p.note", ...note));
   const [cause, cost] = Object.entries(run.costByCause).sort((a, b) => b[1] - a[1])[0] ?? [];
   const penalty = summary.mean_penalty * summary.steps;
-  const target = `the target of ${+(100 * run.target).toFixed(4)}%`;
-  const verdict = meetsTarget(run)
-    ? el("b.good", `✓ Meets ${target}`)
-    : el("b.bad", `✗ Misses ${target}`);
   const parts = [
     summary.mean_utility && `utility ${run.money(summary.mean_utility)}`,
     `costs ${run.money(-summary.mean_cost)}`,
     `penalty ${run.money(-summary.mean_penalty)}`,
   ].filter(Boolean);
-  const broken = summary.downtime ? `, broken ${percent(summary.downtime, 1)}` : "";
+  const { on_time: onTime, latency_ms: latency } = summary;
+  const overloaded = run.tables.peak
+    ? `overloaded ${percent(summary.overloaded_time, 2)} of the time`
+    : counted(summary.violations, "overloaded cell-step");
+  const types = [...new Set(run.trucks.map(({ type }) => type))].map(
+    (type) => `${run.trucks.filter((truck) => truck.type === type).length} × ${type}`,
+  );
+  const fleet = [
+    `Driving ${percent(summary.driving, 1)} of the time`,
+    summary.downtime && `broken ${percent(summary.downtime, 1)}`,
+    run.crews && `${amount(summary.crew_wait_hours)} h waiting for a crew`,
+    run.homeHours && `${amount(summary.away_hours)} h away from home`,
+  ];
   return el(
     "div.figures",
-    figure(`Profit per step (${dailyCost(run) ?? "closer to zero is better"})`, profit(run), `Of that, ${parts.join(", ")}`),
     figure(
-      `Availability (${counted(summary.violations, "overloaded cell-step")})`,
-      availability(run),
-      summary.steps ? verdict : "No steps yet",
+      `Profit per step (${dailyCost(run) ?? "closer to zero is better"})`,
+      profit(run),
+      `Of that, ${parts.join(", ")}`,
     ),
+    figure(
+      `Availability (${overloaded})`,
+      availability(run),
+      ...(summary.steps
+        ? [against(summary.availability, run.targets.availability, "the target of"), cellVerdict(run)]
+        : ["No steps yet"]),
+    ),
+    latency &&
+      figure(
+        `On time, within ${milliseconds(run.deadline)}`,
+        fraction(onTime, 2),
+        run.targets.onTime && against(onTime, run.targets.onTime, "the target of"),
+        Object.keys(PERCENTILES)
+          .map((key) => `${key} ${milliseconds(latency[key])}`)
+          .join(", "),
+      ),
     figure(
       `Penalty from ${counted(run.incidentCount, "incident")}`,
       run.money(penalty),
       cost ? `${percent(cost / penalty)}: ${DATA.causes[cause].toLowerCase()}` : "Nothing was paid",
     ),
     figure(
-      "Fleet",
-      counted(run.units, "truck"),
-      run.units
-        ? `Driving ${percent(summary.driving, 1)} of the time${broken}`
-        : "Fixed servers only",
+      types.length > 1 ? `Fleet (${types.join(", ")})` : "Fleet",
+      counted(run.units, "truck") + (run.crews ? `, ${counted(run.crews, "crew")}` : ""),
+      run.units ? fleet.filter(Boolean).join(", ") : "Fixed servers only",
     ),
   );
 }
 
 function runsTable() {
+  const ifAny = (heading, value) =>
+    RUNS.some(value) ? { [heading]: (run) => value(run) || "–" } : {};
   const choice = (run) =>
     setAll(el("button.clip", ...run.caption()), {
       "aria-pressed": run === state.run,
@@ -120,12 +138,16 @@ function runsTable() {
     Costs: (run) => run.money(-run.summary.mean_cost),
     Penalty: (run) => run.money(-run.summary.mean_penalty),
     Availability: (run) => el("b", availability(run)),
-    Target: (run) =>
-      run.summary.steps &&
-      el(
-        meetsTarget(run) ? "span.good" : "span.bad",
-        `${meetsTarget(run) ? "✓" : "✗"} ${+(100 * run.target).toFixed(4)}%`,
-      ),
+    Target: ({ summary, targets }) =>
+      summary.steps && against(summary.availability, targets.availability),
+    ...ifAny("Cells below target", (run) => run.byCell.target && whole(cellsShort(run).length)),
+    ...ifAny("On time", ({ summary, targets }) => {
+      const verdict = targets.onTime && against(summary.on_time, targets.onTime);
+      return summary.latency_ms && el("span", fraction(summary.on_time, 2), " ", verdict);
+    }),
+    ...ifAny("p95", ({ summary }) => summary.latency_ms && milliseconds(summary.latency_ms.p95)),
+    ...ifAny("Crew wait", (run) => run.crews && `${amount(run.summary.crew_wait_hours)} h`),
+    ...ifAny("Away", (run) => run.homeHours && `${amount(run.summary.away_hours)} h`),
     Incidents: (run) => whole(run.incidentCount),
     Trucks: (run) => whole(run.units),
     Steps: (run) => whole(run.summary.steps),

@@ -30,7 +30,7 @@ function truckMarkers(run) {
     marker.append(disc, label);
     marker.onclick = () => chooseTruck(run, unit);
     marker.onmousemove = ({ clientX, clientY }) => {
-      const doing = run.doing(run.spellAt(unit, state.now));
+      const doing = run.status(unit, state.now);
       showTip(`${run.title(unit)}: ${doing}\nClick to see why`, clientX, clientY);
     };
     const half = run.trucks[unit].own ? RULER.measureText(name).width / 2 + 5 : 0;
@@ -87,7 +87,7 @@ function whyCard(run) {
     if (card.hidden) return;
     const spell = run.frameAt(state.now) !== null && run.spellAt(unit, state.now);
     const move = spell && run.moveAt(unit, state.now);
-    doing.textContent = `${run.title(unit)} is ${spell ? run.doing(spell) : "not in the run"}.`;
+    doing.textContent = `${run.title(unit)} is ${spell ? run.status(unit, state.now) : "not in the run"}.`;
     reason.textContent = !spell ? "" : (move?.reason ?? "It has stayed where it began.");
     more.textContent = move && run.command ? `More: ${run.command} --at ${move.at}` : "";
   });

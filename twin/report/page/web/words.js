@@ -87,6 +87,7 @@ const MODE_COLOURS = {
   packup: PINK,
   broken: INK,
 };
+const FLAG_COLOURS = { "waiting for a crew": RED, "away from home": PURPLE };
 const MODE_NAMES = {
   operational: "serving",
   transit: "driving",
@@ -97,6 +98,8 @@ const MODE_NAMES = {
 };
 const CAUSE_COLOURS = {
   forecast_missed: PINK,
+  no_crew: "#cc6677",
+  home_hours: "#117733",
   burst: "#8c510a",
   neighbours_full: PURPLE,
   readings_missing: "#44aa99",
