@@ -11,6 +11,8 @@ import simpy
 
 import twin
 from benchmarks.harness import Result, isolated, seconds
+from twin.model import World
+from twin.model.neighbours import within
 from twin.runs import Simulation
 from twin.scenario import load_scenario
 
@@ -24,6 +26,11 @@ def bare_simpy(processes: int, steps: int) -> None:
     for _ in range(processes):
         env.process(tick(env))
     env.run()
+
+
+def nearest(world: World, count: int) -> dict[str, list[str]]:
+    names, links = world.cells.names, within(world.cells.centres, 100)
+    return {names[cell]: [names[other] for other in links[cell][:count]] for cell in links}
 
 
 def copies() -> Iterator[Result]:
@@ -71,7 +78,15 @@ def measure() -> Iterator[Result]:
         month = seconds(lambda: twin.run("milan", "static", out=out, force=True), 9)
         detail = f"{month * 1000:.0f} ms against {bare * 1000:.0f} ms"
         yield Result(
-            "month under static, with trace / bare SimPy", month / bare, "x", None, 10, detail
+            "month under static, with trace / bare SimPy", month / bare, "x", None, 3, detail
+        )
+        near = {"neighbours": {"links": nearest(world, 6), "share": 0.2}, "demand.scale": 1.2}
+        lending = seconds(
+            lambda: twin.run("milan", "static", overrides=near, out=out, force=True), 9
+        )
+        detail = f"{lending * 1000:.0f} ms against {month * 1000:.0f} ms"
+        yield Result(
+            "the same with six neighbours a cell / without", lending / month, "x", None, 2, detail
         )
         yield live_memory(out)
 

@@ -121,7 +121,7 @@ def flat(summary):
     return pairs | {name: len(one) if isinstance(one, list) else one for name, one in rest.items()}
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-live"])
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-live", "format-3"])
 def test_a_stored_trace_opens_replays_and_forks(name):
     """Never rewrite these files: every release must read them as they are."""
     stored = Path(__file__).parents[1] / "stored" / f"{name}.h5"
