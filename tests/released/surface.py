@@ -48,8 +48,8 @@ COMMANDS = (
     "size town.toml -p reactive --units 1 --set random_surges=[] -j 1 --out size",
     "stress town.toml -p none -p reactive --runs 2 --probe-cell station-1 -j 1 --out stress",
     "advise town.toml --at 2025-05-30T18:00",
-    "invest town.toml -p reactive --set upgrade.cost=9 --set offload.cost=9999 --set offload.limit=1"
-    " --set costs.ownership=9 --runs 2 --tries 2 -j 1 --out invest",
+    "invest town.toml -p reactive --set upgrade.cost=9 --set offload.cost=9999"
+    " --set offload.limit=1 --set costs.ownership=9 --runs 2 --tries 4 -j 1 --out invest",
 )
 
 

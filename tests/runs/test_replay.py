@@ -115,10 +115,13 @@ def test_replay_runs_no_code_that_the_trace_names_and_loads_no_torch():
 
 def flat(summary):
     """Its figures. Of warnings, whose words may change, only their number."""
-    inner = {name: one for name, one in summary.items() if isinstance(one, dict)}
-    pairs = {(name, key): value for name, one in inner.items() for key, value in one.items()}
-    rest = {name: summary[name] for name in summary.keys() - inner.keys()}
-    return pairs | {name: len(one) if isinstance(one, list) else one for name, one in rest.items()}
+    found = {}
+    for name, one in summary.items():
+        if isinstance(one, dict):
+            found |= {f"{name}.{key}": value for key, value in flat(one).items()}
+        else:
+            found[name] = len(one) if isinstance(one, list) else one
+    return found
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-live", "format-3"])

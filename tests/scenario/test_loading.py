@@ -270,3 +270,25 @@ def test_random_surges_follow_their_rate_and_ranges_and_have_their_own_stream():
         return [surge.start for surge in world.disturbances.surges]
 
     assert starts(failing.world(3)) == starts(scenario.world(3)) != starts(scenario.world(4))
+
+
+def test_a_list_by_cell_is_read_in_sorted_order_and_says_so(caplog):
+    hours = "".join(f"2025-01-06T0{hour}:00,{hour},4\n" for hour in range(9))
+    Path("d.csv").write_text("time,south,north\n" + hours)
+    keys = {
+        "time": {"start": "2025-01-06T01:00"},
+        "demand": {"file": "d.csv"},
+        "travel": {"time": "5min"},
+        "resources": {"load": {"fixed": [7, 9], "unit": 1, "per_demand": 1}},
+        "economics": {"penalty": 1, "utility_floor": 1},
+        "costs": {"operational": 1, "transit": 1},
+        "fleet": {"size": 1},
+    }
+    world = load_scenario(keys).world()
+    assert (world.cells.names, world.economics.capacity(0).tolist()) == (("north", "south"), [7, 9])
+    assert re.search(r"resources\.load\.fixed .*north = 7\b.*south = 9\b", caplog.text)
+    caplog.clear()
+    load_scenario(keys, {"cells.names": ["south", "north"]})
+    assert "fixed" not in caplog.text
+    with pytest.raises(InputError, match="'north', 'south'"):
+        load_scenario(keys, {"resources.load.fixed": [1, 2, 3]})

@@ -12,7 +12,7 @@ from twin.model import DAY, Bursts, City, limits
 from twin.scenario.per_cell import per_cell
 from twin.scenario.schema import ScenarioSpec
 from twin.settings import SettingError, at, format_duration
-from twin.words import amount, counted, quoted
+from twin.words import amount, counted
 
 if TYPE_CHECKING:
     from twin.ingest.readings import DemandTable
@@ -63,7 +63,7 @@ def read_sample(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
     assert spec.bursts and spec.bursts.sample
     path, timeline, count = Path(spec.bursts.sample), city.timeline, bursts_in_step(spec, city)
     with at("bursts", "sample"):
-        table, values = _read(path, spec, city)
+        table, values = _read(path, spec, city, peaks=False)
         own = table.timeline
         if spec.bursts.length % own.step:
             raise ValueError(
@@ -93,7 +93,7 @@ def read_peaks(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
     assert spec.bursts and spec.bursts.peaks
     path, timeline, count = Path(spec.bursts.peaks), city.timeline, bursts_in_step(spec, city)
     with at("bursts", "peaks"):
-        table, values = _read(path, spec, city)
+        table, values = _read(path, spec, city, peaks=True)
         start, rest = divmod(table.timeline.origin - timeline.origin, timeline.step)
         if rest or table.timeline.step != timeline.step:
             raise ValueError(
@@ -131,20 +131,15 @@ def read_peaks(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
     return ratios.clip(1, count)[np.arange(-rows[0], len(rows)) % len(rows)]
 
 
-def _read(path: Path, spec: ScenarioSpec, city: City) -> tuple[DemandTable, np.ndarray]:
+def _read(
+    path: Path, spec: ScenarioSpec, city: City, *, peaks: bool
+) -> tuple[DemandTable, np.ndarray]:
     """A file's table, and its values in the order of the city's cells."""
-    from twin.demand.read import read_demand
-    from twin.ingest.options import ReadOptions
+    from twin.demand.beside import read_beside
 
-    unit = spec.demand.unit if spec.demand.scale == 1 else None
-    table = read_demand(path, ReadOptions(), spec.time.zone, None, unit=unit)
+    keys, names = spec.demand, city.cells.names[: city.cells.with_demand]
+    unit = keys.unit if keys.scale == 1 else None
+    table = read_beside(path, keys.export or keys, spec.time.zone, names, unit, peaks=peaks)
     for note in table.notes:
         progress.warn(f"{path.name}: {note}")
-    wanted = city.cells.names[: city.cells.with_demand]
-    columns = {name: column for column, name in enumerate(table.names or ())}
-    if lacking := [name for name in wanted if name not in columns]:
-        raise ValueError(
-            f"{path} lacks {counted(len(lacking), 'cell')}: {quoted(lacking)}. Add each"
-        )
-    values = table.values[:, [columns[name] for name in wanted]]
-    return table, np.pad(values, [(0, 0), (0, city.cells.depots)])
+    return table, np.pad(table.values, [(0, 0), (0, city.cells.depots)])

@@ -44,7 +44,10 @@ def doubtful_lists(spec: ScenarioSpec, city: City) -> Iterator[str]:
     for key, values in _lists(spec, ""):
         if len(set(values)) > 1:
             names = city.cells.names[: len(values)]
-            pairs = [f"{name} = {one}" for name, one in zip(names, values, strict=True)]
+            pairs = [
+                f"{name} = {str(one).removesuffix('.0')}"
+                for name, one in zip(names, values, strict=True)
+            ]
             yield (
                 f"{key} is a list, which twin reads in this order of the cells, whatever the order "
                 f"in your files: {', '.join(pairs[:20])}{', ...' * (len(pairs) > 20)}. "
