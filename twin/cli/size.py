@@ -66,7 +66,7 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
 def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
     """`table` holds the fleets that ran under one label."""
     from twin.study.findings import another_crew, costing, service, tried, worst_cell
-    from twin.study.size import CHEAPEST, NEAREST, RECOMMENDED, SMALLEST, chosen, priced
+    from twin.study.picks import CHEAPEST, NEAREST, RECOMMENDED, SMALLEST, chosen, priced
     from twin.words import listed
 
     picks = {why: rows.iloc[0] for why, rows in chosen(table).items() if len(rows)}

@@ -16,7 +16,7 @@ RUNS_SHOWN = 3  # of each policy's worst
 
 
 def _print(result: "Stress") -> None:
-    from twin.study.stress import NOTHING_RANDOM
+    from twin.study.findings import NOTHING_RANDOM
 
     say(f"{result.title}: means", "bold")
     _print_policies(result)

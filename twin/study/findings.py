@@ -9,9 +9,9 @@ import pandas as pd
 
 from twin.scenario import Labels
 from twin.study.statistics import Estimate
-from twin.study.tables import saving
 from twin.words import amount, share
 
+NOTHING_RANDOM = "Nothing in this scenario is random, so every run met the same events."
 PERCENTILES = "p50 / p95 / p99 (ms)"
 
 
@@ -47,6 +47,17 @@ def tried(fleets: pd.DataFrame) -> str:
 def daily(labels: Labels, money: Estimate) -> str:
     interval = f" (95% interval: {amount(money.low)} to {amount(money.high)})"
     return labels.money(money.mean, "day") + interval * (not math.isnan(money.low))
+
+
+def saving(differences: pd.DataFrame, label: str, other: str) -> Estimate:
+    """How much less one case costs a day than another. NaN if they were not paired."""
+    for row in differences.to_dict("records"):
+        gap = Estimate.of(row, "cost_per_day")
+        if (row["label"], row["against"]) == (other, label):
+            return gap
+        if (row["label"], row["against"]) == (label, other):
+            return gap.scaled(-1)
+    return Estimate()
 
 
 def savings(comparison: Any) -> Iterator[str]:

@@ -23,7 +23,6 @@ from twin.workers import Runner, Task, check_count
 
 DEFAULT_RUNS = 20
 FEW_RUNS = 10  # below this, intervals hold the truth in only nine studies of ten, or fewer
-NOTHING_RANDOM = "Nothing in this scenario is random, so every run met the same events."
 SHARES = ("availability", "on_time", "driving", "downtime")
 
 

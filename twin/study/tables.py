@@ -6,7 +6,6 @@ import pandas as pd
 
 from twin.study.replications import Replications
 from twin.study.results import frame_of
-from twin.study.statistics import Estimate
 
 PAIRED = ("mean_profit", "cost_per_day", "availability")
 
@@ -23,17 +22,6 @@ def differences(done: Replications, *more: str) -> pd.DataFrame:
                 row |= done.estimate(case, name, against).named(name)
             rows.append(row)
     return frame_of(rows, "against", "pairs")
-
-
-def saving(differences: pd.DataFrame, label: str, other: str) -> Estimate:
-    """How much less one case costs a day than another. NaN if they were not paired."""
-    for row in differences.to_dict("records"):
-        gap = Estimate.of(row, "cost_per_day")
-        if (row["label"], row["against"]) == (other, label):
-            return gap
-        if (row["label"], row["against"]) == (label, other):
-            return gap.scaled(-1)
-    return Estimate()
 
 
 def exposure(done: Replications) -> pd.DataFrame:

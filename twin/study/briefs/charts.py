@@ -16,7 +16,7 @@ from twin import style
 from twin.model import DAY
 from twin.settings import parse_duration
 from twin.study.briefs.layout import Layout
-from twin.study.size import RECOMMENDED, chosen
+from twin.study.picks import RECOMMENDED, chosen
 from twin.study.targets import target_text
 from twin.words import amount, counted, share
 

@@ -18,8 +18,7 @@ from twin.study.briefs.story import (
     swept_keys,
     with_latency,
 )
-from twin.study.findings import costing, daily, savings, service, worst_cell
-from twin.study.tables import saving
+from twin.study.findings import costing, daily, saving, savings, service, worst_cell
 from twin.study.targets import Targets
 from twin.words import listed
 

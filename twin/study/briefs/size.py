@@ -19,7 +19,7 @@ from twin.study.briefs.story import (
     with_latency,
 )
 from twin.study.findings import another_crew, costing, service, tried, worst_cell
-from twin.study.size import CHEAPEST, RECOMMENDED, SMALLEST, answers, chosen, priced
+from twin.study.picks import CHEAPEST, RECOMMENDED, SMALLEST, answers, chosen, priced
 from twin.words import counted, listed
 
 MOST_OTHERS = 8

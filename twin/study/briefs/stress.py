@@ -20,9 +20,7 @@ from twin.study.briefs.story import (
     with_latency,
 )
 from twin.study.briefs.stress_charts import cells_figure, sites_figure, spread_figure
-from twin.study.findings import costing, service, worst_cell
-from twin.study.replications import NOTHING_RANDOM
-from twin.study.tables import saving
+from twin.study.findings import NOTHING_RANDOM, costing, saving, service, worst_cell
 from twin.words import amount, duration
 
 MOST_OTHERS = 5

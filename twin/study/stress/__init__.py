@@ -12,7 +12,8 @@ from twin.errors import InputError
 from twin.runs import ScenarioLike
 from twin.settings import Overrides
 from twin.study.cases import BASELINES, Policies, Sweep, command_line, load_cases, seeds_from
-from twin.study.replications import DEFAULT_RUNS, NOTHING_RANDOM, Replications
+from twin.study.findings import NOTHING_RANDOM
+from twin.study.replications import DEFAULT_RUNS, Replications
 from twin.study.results import Row, Study, check_folder
 from twin.study.stress import probing, tables
 from twin.study.stress.probes import Probe, plan_surges
