@@ -5,7 +5,9 @@ import pytest
 
 import twin
 from tests.hindsight.worlds import (
+    STEP,
     best_by_search,
+    real_world,
     small_world,
     with_bursts,
     with_lateness,
@@ -15,6 +17,9 @@ from tests.hindsight.worlds import (
 from tests.towns import Script, town
 from twin.hindsight import bound, optimum
 from twin.hindsight.market import Market
+from twin.hindsight.relaxation import Relaxation
+from twin.hindsight.rolling import played, rolling
+from twin.hindsight.short_moves import ShortMoves
 
 
 def test_at_any_prices_the_market_is_worth_at_least_the_real_lending():
@@ -96,3 +101,17 @@ def test_with_no_trucks_the_bound_is_the_profit_with_lending():
     spans, best = next(world.conditions()), optimum(world)
     total = spans.share @ spans.economics.serve(spans.demand, 0).value.sum(axis=1)
     assert best.exact and best.mean_profit == pytest.approx(total / len(world.steps))
+
+
+def test_with_bursts_whole_slots_give_a_true_and_closer_bound():
+    closer = []
+    for seed in range(12):
+        world = real_world(seed)
+        world = with_bursts(replace(world, timing=world.timing._replace(setup=STEP // 2 + seed)))
+        achieved = played(rolling(world), world)
+        flows = [ShortMoves(Relaxation(world), STEP, achieved, whole) for whole in (False, True)]
+        flows.append(ShortMoves(Relaxation(world), STEP // 2, achieved, whole=True))
+        moments, *whole = (flow().mean_profit for flow in flows)
+        assert flows[1].whole and achieved <= min(moments, *whole) + 1e-6
+        closer.append(whole[0] < moments)
+    assert np.mean(closer) > 0.5

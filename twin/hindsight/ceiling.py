@@ -17,7 +17,6 @@ FEW_ARCS = 300_000  # a small case gets slots as fine as this allows
 ARCS_TIMES_TRUCKS = 100_000_000
 ROUNDING = 0.04  # the share by which whole slots should shorten the mean move at most
 ROUGH = 0.3  # the same while prices are adjusted
-PHASES = 12  # the most into which bursts split a slot
 ROUNDS = 20  # the most in which prices are adjusted
 ROUNDS_TIMES_VALUES = 10_000_000  # of spans times cells
 STRIDE, GROW, SHRINK = 1.5, 1.1, 0.5  # the logarithm of a price's first change, and what follows
@@ -33,10 +32,12 @@ def ceiling(world: World, achieved: float = -math.inf) -> float:
         return min(best, _haggle(relaxed, partial(without_travel, relaxed)))
     from twin.hindsight.short_moves import ShortMoves  # loads scipy
 
-    rough, fine, phases = slots
+    (rough, fine), bursts = slots, bool(world.bursts and upsets(world))
     if relaxed.priced:
-        best = min(best, _haggle(relaxed, ShortMoves(relaxed, rough, 1, achieved)))
-    return min(best, ShortMoves(relaxed, fine, phases, achieved)().mean_profit)
+        best = min(best, _haggle(relaxed, ShortMoves(relaxed, rough, achieved, bursts)))
+    if bursts and (flow := ShortMoves(relaxed, fine, achieved, whole=True)).whole:
+        best = min(best, flow().mean_profit)
+    return min(best, ShortMoves(relaxed, fine, achieved)().mean_profit)
 
 
 def without_travel(relaxed: Relaxation) -> Placing:
@@ -64,9 +65,8 @@ def _haggle(relaxed: Relaxation, place: Callable[[], Placing]) -> float:
     its price keeps going one way, and shrinks when it turns (Riedmiller and Braun's Rprop).
     """
     prices = relaxed.prices
-    rounds = (
-        min(ROUNDS, ROUNDS_TIMES_VALUES // (prices.size * _bursts(relaxed.world))) * relaxed.priced
-    )
+    values = prices.size * (bursts.count if (bursts := relaxed.world.bursts) else 1)
+    rounds = min(ROUNDS, ROUNDS_TIMES_VALUES // values) * relaxed.priced
     stride, last = np.full(prices.shape, STRIDE), np.zeros(prices.shape)
     best = math.inf, prices
     with progress.track("Tightening the bound", rounds) as advance:
@@ -89,8 +89,8 @@ def _haggle(relaxed: Relaxation, place: Callable[[], Placing]) -> float:
     return best[0]
 
 
-def _affordable_slots(relaxed: Relaxation) -> tuple[int, int, int] | None:
-    """A slot for a quick flow and one for a close flow, with its phases."""
+def _affordable_slots(relaxed: Relaxation) -> tuple[int, int] | None:
+    """A slot for a quick flow and one for a close flow."""
     world, step = relaxed.world, relaxed.world.timeline.step
     briefing, price = world.briefing(), relaxed.costs.operational
     paying = sum(
@@ -103,14 +103,4 @@ def _affordable_slots(relaxed: Relaxation) -> tuple[int, int, int] | None:
         return None
     slot = fitting_slot(briefing, finest, rounding=ROUNDING)
     slot = min(slot, fitting_slot(briefing, step * arcs / FEW_ARCS, rounding=0))
-    rough = max(slot, fitting_slot(briefing, step * arcs / FEW_ARCS, rounding=ROUGH))
-    bursts = slot // math.gcd(slot, step // _bursts(world)) if world.bursts and upsets(world) else 1
-    counts = range(1, min(bursts, PHASES, max(int(2 * slot / finest), 1)) + 1)
-    fitting = (
-        n for n in counts if bursts % n == 0 and math.lcm(slot // n, step) in (slot // n, step)
-    )
-    return rough, slot, max(fitting)
-
-
-def _bursts(world: World) -> int:
-    return world.bursts.count if world.bursts else 1
+    return max(slot, fitting_slot(briefing, step * arcs / FEW_ARCS, rounding=ROUGH)), slot
