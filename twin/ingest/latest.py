@@ -54,9 +54,10 @@ class Export:
         self.understood = False  # whether it has held readings of the scenario's cells
         self.in_pieces = True  # whether a step's value can be told without the rest of the file
         self.finished = True  # whether all rows of its last time have been written
-        self.present: int | None = None  # the step under way, if the file is being followed
+        self._present: int | None = None  # the step under way, if the file is being followed
         self.covered = 0  # the milliseconds that the last piece has readings of
         self._reached = -1  # the row that its writer has surely come to
+        self._ahead = -1  # and the one that it has come to by its own clock, which may be fast
         self._begins = np.inf  # the moment of its first reading
         self._length: int | None = None  # of the file's own step
         self._table = np.zeros((0, len(self._names.names)))  # by those steps, from `first`
@@ -73,10 +74,15 @@ class Export:
         """The last step of which it has a reading, but for those that came ahead of their time."""
         return self.first + self._reached // self._size
 
+    def follow(self, present: int) -> None:
+        """Say which step is under way. Rows that came before their time count once that is over."""
+        over = (present - self.first) * self._size - 1
+        self._present, self._reached = present, max(self._reached, min(self._ahead, over))
+
     def add_file(self, path: Path) -> None:
         """A whole file, in place of all that was added before."""
         self._table, self._early = self._table[:0], self._early[:0]
-        self._reached = -1
+        self._reached = self._ahead = -1
         self.add(partial(read_source, path))
 
     def add(self, parse: Parse) -> None:
@@ -124,7 +130,8 @@ class Export:
         if (steps := min(before, self.newest) - self.first) > 0:
             rows = steps * self._size
             self._table, self._early = self._table[rows:], self._early[rows:]
-            self.first, self._reached = self.first + steps, self._reached - rows
+            self._reached, self._ahead = self._reached - rows, self._ahead - rows
+            self.first += steps
 
     def _add(self, parse: Parse, options: ReadOptions) -> None:
         timeline, names = self._timeline, self._names.names
@@ -144,7 +151,7 @@ class Export:
         margin = 2 * (DAY + timeline.step)  # whatever the zone and the stamps
         span = {"since": timeline.local(start - margin), "until": timeline.local(end + margin)}
         options = options.model_copy(update=span | {"file_step": length})
-        readings.appended = self.present is not None
+        readings.appended = self._present is not None
         demand = self._on_steps(readings, options)
         self.covered = len(np.unique(readings.times)) * length
         self._length, self.in_pieces = length, not (readings.events or options.duplicates)
@@ -244,11 +251,13 @@ class Export:
 
     def _advance(self, rows: np.ndarray) -> None:
         """One misdated row must not pass for the writer's progress, or none would be awaited."""
-        if self.present is not None and len(rows):
+        if self._present is not None and len(rows):
             filled = np.append(-1, np.flatnonzero(np.isfinite(self._table).any(axis=1)))
             before = filled[np.searchsorted(filled, rows) - 1]
             steps = self.first + rows // self._size
-            sure = (rows - before <= NEAR * self._size) & (steps <= self.present)
+            sure = rows - before <= NEAR * self._size
+            self._ahead = int(rows[sure].max(initial=self._ahead))
+            sure &= steps <= self._present
             if not (sure[-1] or self._early.any()) and steps[-1] > self.newest:
                 when = self._timeline.iso(self._timeline.start_of(int(steps[-1])))
                 self.tell(

@@ -62,18 +62,15 @@ def locate(
 
     Unless it must be `placed`, the list may have no coordinates.
     """
-    columns = _label_columns(table)
-    if column:
-        columns = [table.column(column, "match_column")]
-    elif names is None:
-        columns = [_own_names(table)]
+    columns, chosen = (
+        _label_columns(table),
+        table.column(column, "match_column") if column else None,
+    )
     if names is None:
-        if "" in (spelt := columns[0].texts()):
+        if "" in (spelt := (chosen := _own_names(table)).texts()):
             raise table.fault(spelt.index(""), None, "the name is missing. Fill it in.")
         names = list(dict.fromkeys(spelt))
-    match = match_cells(names, labels, columns, table.source)
-    if column:
-        match.doubt, match.warnings = "", []
+    match = match_cells(names, labels, columns, table.source, chosen)
     if not (axes := _axes(table)) and not placed:
         return SiteList(table, match, axes, Cells(tuple(names)))
     if not axes:

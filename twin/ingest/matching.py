@@ -21,7 +21,7 @@ from twin.words import argument, counted, quote, quoted
 Labels = Mapping[str, Mapping[str, str]]  # by the demand's header, each cell's entry under it
 Rows = list[list[int]]  # for each cell
 _PARTS = re.compile(r"[-_/:. ]+")
-_FAMILIES = (words.AREA, words.RADIO_CODE, words.CELL, words.SITE)
+_FAMILIES = (words.NETWORK, words.AREA, words.RADIO_CODE, words.CELL, words.SITE)
 _FEATURE_NUMBER = words.Vocabulary("objectid|o?gc?id|(ogc)?fid")  # which maps give their rows
 _NAMING = words.Vocabulary(words.CELL, words.LABEL)
 MOSTLY = 0.8  # of the cells agree, where two fields say the same thing
@@ -46,8 +46,10 @@ class Match:
         return ", and ".join(f"{own.told} with {quote(other.name)}" for own, other in self.pairs)
 
 
-def match_cells(names: Sequence[str], labels: Labels, columns: list[Column], source: str) -> Match:
-    """`columns` are those of the list that may name its rows, with the likeliest first."""
+def match_cells(
+    names: Sequence[str], labels: Labels, columns: list[Column], source: str, chosen: Column | None
+) -> Match:
+    """`columns` may name the list's rows, with the likeliest first. A `chosen` one is not doubted."""
     given = [
         Field(header, [own.get(name, "") for name in names], f"the demand's {quote(header)}")
         for header, own in labels.items()
@@ -57,15 +59,19 @@ def match_cells(names: Sequence[str], labels: Labels, columns: list[Column], sou
     others = [one for one in given if one is not own]
     taken = {words.squash(one.header) for one in others} - {words.squash(own.header)}
     free = [column for column in columns if words.squash(column.name) not in taken]
-    found = _best(own, free)
+    found = _best(own, [chosen] if chosen else free)
     parts = _parts(names) if found is None or not any(found.rows) else []
     if found is None or not all(found.rows):
-        ways = _other_ways(own, others, parts, columns, any(found.rows) if found else False)
+        ways = _other_ways(
+            own, others, parts, [chosen] if chosen else columns, any(found.rows) if found else False
+        )
         found = next((way for way in ways if way and all(way.rows)), found)
     if found is None:
-        found = Match([[] for _ in names], [(own, (free or columns)[0])])
+        found = Match([[] for _ in names], [(own, chosen or (free or columns)[0])])
+    if chosen:
+        found.doubt, found.warnings = "", []
     parts = [] if found.pairs[0][0] is own and JOINER in found.pairs[0][1].name else parts
-    _narrow(found, [*others, *parts], [*columns, *_split(found.pairs[0][1])])
+    _narrow(found, [*others, *parts], columns)
     _check_all_found(names, found.rows, found.pairs[0][1].texts(), source, found)
     return found
 
@@ -232,28 +238,34 @@ def _eci(sites: Sequence[str], cells: Sequence[str]) -> list[str]:
 
 def _narrow(found: Match, fields: list[Field], columns: list[Column]) -> None:
     """Keep the rows that agree with each other field, in the column that says the same thing."""
+    pieces = _split(found.pairs[0][1])
     for own in fields:
         if own.texts == found.pairs[0][0].texts:
             continue
         used = [column for _, column in found.pairs]
+        telling = [
+            c for c in columns if _holds_ids(c) or c.name in words.NETWORK or _likeness(own, c)
+        ]
         agreeing = {
             column: [
                 [row for row in rows if loose(column.at(row)) == loose(text)]
                 for rows, text in zip(found.rows, own.texts, strict=True)
             ]
-            for column in columns
+            for column in telling + pieces
             if column not in used
         }
         shares = {c: sum(map(bool, rows)) / len(rows) for c, rows in agreeing.items()}
         best = max(shares, key=lambda c: (shares[c], _likeness(own, c)), default=None)
-        ids = best is not None and rank(best) < 3
-        if best is None or shares[best] < (0.5 if ids else MOSTLY):
+        if best is None:
+            continue
+        alike = _likeness(own, best) or (not own.header and best.name in words.AREA)
+        if shares[best] < (0.5 if alike else MOSTLY):
             continue
         kept = [new or old for new, old in zip(agreeing[best], found.rows, strict=True)]
-        if kept != found.rows or not own.header:
+        if kept != found.rows:
             found.rows, found.pairs = kept, [*found.pairs, (own, best)]
         named = zip(found.pairs[0][0].texts, agreeing[best], strict=True)
-        if odd := [name for name, rows in named if ids and not rows]:
+        if odd := [name for name, rows in named if rank(best) < 3 and not rows]:
             found.warnings.append(
                 f"{own.told} and the list's {quote(best.name)} differ for {quoted(odd)}. "
                 "See that those are the same cells."

@@ -73,6 +73,7 @@ SITE = Vocabulary(
 LABEL = Vocabulary(
     rf"id|name|label|code|nome?|nombre|名称|(zone|area|district|region|ward|borough|cluster){_ID}"
 )
+NETWORK = Vocabulary("mnc|net|network|plmn|operator")
 AREA = Vocabulary(rf"(lac|tac|(location|tracking)?area){_ID}")
 RADIO_CODE = Vocabulary("(nr|lte)?(pci|phy(s|sical)?(layer)?cell(id|identity)?)|psc|bsic")  # reused
 HOLDS_IDS = Vocabulary(r"(id|\b(e?ci|[en]?cgi|code|name|cell|site))$", whole=False)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from tests.live.city import NAMES, City
 from twin.ingest import growing
+from twin.live.feeds import file
 from twin.live.feeds.file import GrowingFile
 from twin.live.history import load
 from twin.live.notes import Notes
@@ -22,8 +23,8 @@ DEPOT = (PLACES, "depots.yard=[50.01,8]")
 
 
 def add(*lines):
-    with FEED.open("a") as file:
-        file.write("".join(lines))
+    with FEED.open("a") as feed:
+        feed.write("".join(lines))
 
 
 @settings(max_examples=5)
@@ -78,6 +79,17 @@ def test_a_row_dated_ahead_neither_ends_the_wait_nor_outlives_the_true_one(recor
     assert source.settled(city.history + 1, 10**9) <= city.history + 1
     add(*city.lines(1, 11))
     np.testing.assert_equal(read(11), city.demand[:11])
+
+
+def test_rows_from_a_fast_clock_count_once_their_step_is_over(monkeypatch):
+    city = City()
+    add(city.csv(0, 3), *city.lines(3, 4)[1:], *city.lines(4, 6))
+    _, read = following(city, "demand.export.gaps=zero")
+    for hours, filled in ((1, np.nan), (5, 0)):
+        monkeypatch.setattr(
+            file, "wall_clock", lambda h=hours: int(city.start.timestamp() + h * 3600) * 1000
+        )
+        np.testing.assert_equal(read(4)[3, 0], filled)
 
 
 def test_a_recording_goes_on_after_a_real_gap():

@@ -20,7 +20,7 @@ from twin.ingest.values.units import COUNT, are_units, read_unit, split_unit
 from twin.model import DAY
 from twin.words import argument, quote, quoted
 
-_OF_A_CELL = words.Vocabulary(words.RADIO_CODE, "m[cn]c|net|plmn|operator|radio|rat|tech(nology)?")
+_OF_A_CELL = words.Vocabulary(words.RADIO_CODE, words.NETWORK, "radio|rat|tech(nology)?")
 _KPI_AND_CELL = [  # how a header may join the two, with the clearest marks first
     order.format(rf"(?:{mark})")
     for mark in ("/", r" ?[:|] ?| - ", "_", "[ _.:|/-]+")

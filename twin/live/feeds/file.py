@@ -68,9 +68,10 @@ class GrowingFile:
 
     def _refresh(self) -> None:
         export, stamp = self._export, self._tail.look()
+        export.follow(self._timeline.step_at(wall_clock()))
         if stamp is not None and stamp == self._stamp:
             return
-        export.finished, export.present = False, self._timeline.step_at(wall_clock())
+        export.finished = False
         export.stop = max(self._timeline.step_at(wall_clock() + DAY) + 1, export.first)
         self._tail.read()
         self._stamp, self._changed = stamp, wall_clock()
