@@ -49,7 +49,7 @@ class Match:
 def match_cells(
     names: Sequence[str], labels: Labels, columns: list[Column], source: str, chosen: Column | None
 ) -> Match:
-    """`columns` may name the list's rows, with the likeliest first. A `chosen` one is not doubted."""
+    """`columns` may name its rows, with the likeliest first. A `chosen` one is not doubted."""
     given = [
         Field(header, [own.get(name, "") for name in names], f"the demand's {quote(header)}")
         for header, own in labels.items()
