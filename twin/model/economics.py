@@ -107,6 +107,10 @@ class Economics:
         """What demand costs besides its delay: the cloud's bill, the penalty, and lateness."""
         return Service(self, demand, serving).charge
 
+    def least_charge(self, demand: np.ndarray) -> np.ndarray | float:
+        """What no number of trucks can save: some requests are late by their service alone."""
+        return self.late * demand * np.exp(-self.latency.allowed(0)) if self.latency else 0.0
+
     def utility(self, demand: np.ndarray, serving: Count) -> np.ndarray:
         """Minus the delay at the tightest resource, never below minus the floor."""
         return Service(self, demand, serving).utility
