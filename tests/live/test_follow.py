@@ -142,6 +142,48 @@ def test_it_follows_the_real_fleet_and_records_where_that_differs():
     assert sum("no cell 'Nowhere'" in note for note in notes) == 1
 
 
+def test_a_log_that_is_written_as_the_step_goes_by_is_played_at_its_own_minutes():
+    city, table = City(), Path("fleet.csv")
+    add(city.csv(0, 4))
+    rows = ["time,truck,state,cell", f"{city.time(0)},0,idle,Harbour"]
+    table.write_text("\n".join(rows))
+    script = {
+        0: [(0.1, "driving")],
+        1: [(1.2, "setting up"), (1.3, "serving")],
+        2: [(2.5, "broken")],
+    }
+
+    def report(status):
+        for step, state in script.pop(status.steps, ()):
+            rows.append(f"{city.time(step)},0,{state},Stadium")
+            table.write_text("\n".join(rows))
+
+    follow(city, 4, report, fleet=table)
+    events = twin.replay(TRACE).table("events").query("kind == 'logged'")
+    assert [f"{one:%H:%M}" for one in events.time] == ["00:00", "00:06", "01:12", "01:18", "02:30"]
+    assert {unit for _, unit, *_ in recorded(TRACE)} == {1}
+
+
+def test_a_run_that_is_killed_inside_a_step_plays_no_logged_row_twice():
+    city, table = City(), Path("fleet.csv")
+    add(city.csv(0, 4))
+    rows = [(0, "idle,Harbour"), (2, "driving,Stadium"), (2.5, "idle,Stadium")]
+    table.write_text(
+        "time,truck,state,cell\n" + "".join(f"{city.time(n)},0,{row}\n" for n, row in rows)
+    )
+
+    def kill(status):
+        if status.steps == 2:
+            raise Killed
+
+    with pytest.raises(Killed):
+        follow(city, 4, kill, fleet=table)
+    follow(city, 4, fleet=table)
+    events = twin.replay(TRACE).table("events").query("kind == 'logged'")
+    assert [one.isoformat() for one in events.time] == [city.time(n) for n, _ in rows]
+    assert len(set(given(published()))) == len(published())
+
+
 def test_orders_that_went_out_stand_even_if_the_news_changes_before_the_resume():
     city, table = City(), Path("fleet.csv")
     add(city.csv(0, 6))

@@ -40,6 +40,18 @@ def test_a_cell_whose_neighbour_has_room_is_not_at_risk():
     assert list(chances(12, 9, 5, overrides=network)) == ["Harbour"]
 
 
+def test_a_truck_may_serve_one_cell_to_relieve_another():
+    City()
+    network = {
+        "neighbours": {"links": {"Harbour": ["Old Town"]}, "share": 0.5},
+        "cells.bays": {"default": 2, "Harbour": 0},
+    }
+    policy = twin.policy("joint", forecaster=Steady(16, 8, 2))
+    advice = advise("city.toml", policy, overrides=network)
+    (order,) = (one for one in advice.orders if one["change"])
+    assert order["cell"] == "Old Town" and "relieve Harbour" in order["text"] + order["reason"]
+
+
 def test_only_an_announced_outage_is_foreseen():
     city = City()
     outage = {"cells": ["Stadium"], "loss": 1, "start": city.time(1.4), "duration": "5min"}
