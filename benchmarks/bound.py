@@ -65,12 +65,28 @@ def tightness(name: str, scenario: str | Path, keys: dict[str, str]) -> Iterator
     yield Result("  its gap, over the regret of joint", share, "%", at_most=10, detail=detail)
 
 
+def with_neighbours(name: str, scenario: str | Path, keys: dict, known: float) -> Iterator[Result]:
+    """`known` is the profit of a schedule that was made with hindsight by other means."""
+    began = time.perf_counter()
+    best = twin.bound(scenario, overrides=REAL | keys)
+    yield Result(f"the bound on {name} with neighbours", time.perf_counter() - began, "s")
+    yield Result("  upper figure", best.mean_profit, "a step", at_least=known)
+    yield Result("  achievable", best.achievable, "a step", at_least=1.1 * known)
+
+
 def measure() -> Iterator[Result]:
     yield from tightness("milan-real", "milan-real", {})
     with TemporaryDirectory() as folder:
         city = bengaluru(Path(folder))
         yield from tightness("Bengaluru, continuous", city, {"time.mode": "continuous"})
         yield from tightness("Bengaluru, real", city, REAL)
+        near = {"neighbours.within_km": 2.5, "neighbours.share": 0.3}
+        yield from with_neighbours("Bengaluru", city, near, -309)
+    near = {"neighbours.within_km": 1, "neighbours.share": 0.2}
+    week = {"time.end": "2013-12-08T04:00:00", "demand.scale": 1.2}
+    yield from with_neighbours("a week of milan-lean", "milan-lean", near | week, -6908)
+    bursts = {"bursts.length": "1min", "bursts.peak": 1.3}
+    yield from tightness("milan-real with one-minute bursts", "milan-real", bursts)
     world = load_scenario("milan-lean").world()
     fast = seconds(lambda: optimum(world))
     yield Result("the bound on milan-lean, 3 trucks", fast, "s")

@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import twin
-from tests.towns import moment, town, when
+from tests.towns import START, moment, town, when
 from twin.control import load_policy
 from twin.control.schedule import Scheduled
 from twin.dayplan import HomeOutOfReach, plan_ahead
 from twin.model import HOUR, MINUTE, Order
+from twin.model.calendar import Calendar, SpecialDay
 from twin.model.schedule import Schedule
+from twin.scenario import Scenario
 from twin.sim import Engine
 
 DAY = 144
@@ -100,6 +104,22 @@ def test_a_mixed_fleet_keeps_to_its_crew_and_its_home_hours():
     assert summary.violations == summary.crew_wait_hours == summary.away_hours == 0
     assert plan.cost == pytest.approx(cost) and not plan.warnings
     assert "home" in plan.moves[-1].reason and "20:00" in plan.moves[-1].reason
+
+
+def test_a_truck_packs_up_and_drives_home_in_one_move():
+    last = planned(tidal(YARD | {"fleet.home_hours": ["23:00", "05:00"]})).moves[-1]
+    assert (last.origin, last.cell, last.at, last.leaves) == (2, 0, moment(1140), moment(1147))
+
+
+def test_a_holiday_is_planned_as_a_day_of_rest():
+    """Only working days have a peak, and the plan is for a Monday."""
+    demand = np.random.default_rng(0).uniform(2.9, 3.1, (22, DAY, 2))
+    demand[np.arange(22) % 7 < 5, 48:60, 1] = 16
+    scenario = town(demand.reshape(-1, 2), REAL, history=21 * DAY)
+    holiday = Calendar((SpecialDay(START.date(), "Epiphany", public=True),))
+    city = replace(scenario.city, timeline=replace(scenario.city.timeline, calendar=holiday))
+    assert planned(scenario, "joint").moves
+    assert not planned(Scenario("town", scenario.spec, city), "joint").moves
 
 
 def test_a_home_out_of_reach_is_refused_unless_its_hours_have_begun():

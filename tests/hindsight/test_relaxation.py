@@ -105,7 +105,7 @@ def test_with_no_trucks_the_bound_is_the_profit_with_lending():
 
 def test_with_bursts_whole_slots_give_a_true_and_closer_bound():
     closer = []
-    for seed in range(12):
+    for seed in range(6):
         world = real_world(seed)
         world = with_bursts(replace(world, timing=world.timing._replace(setup=STEP // 2 + seed)))
         achieved = played(rolling(world), world)

@@ -1,6 +1,6 @@
 """From what is known now to the moves of the coming day, or week."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -84,8 +84,8 @@ def plan_ahead(
     moves = []
     for stay in (stay for stay in stays.moves if stay.at < until):
         gain, why = reason(stay, stays, prospects, seen)
-        times = asdict(stay) | {"until": max(min(stay.until, until), stay.ready)}
-        moves.append(PlannedMove(**times, gain=gain, reason=why))
+        cut = replace(stay, until=max(min(stay.until, until), stay.ready))
+        moves.append(PlannedMove(**asdict(cut), gain=gain, reason=why))
     made = [*(own[0] for own in stays.of.values()), *moves]
     steps = np.arange(seen.step, timeline.step_at(until - 1) + 1)
     middles = np.maximum(timeline.origin + (steps + 0.5) * timeline.step, now)

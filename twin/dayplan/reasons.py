@@ -5,7 +5,7 @@ import numpy as np
 from twin.dayplan.home import due_home
 from twin.dayplan.prospects import Prospects
 from twin.dayplan.stays import Stay, Stays
-from twin.model import Observation
+from twin.model import Observation, Outage, Surge
 from twin.words import clock, listed
 
 HOPS = 3  # a truck is taken to change nothing more than this many links away
@@ -31,11 +31,11 @@ def reason(stay: Stay, stays: Stays, prospects: Prospects, seen: Observation) ->
     if others := list(names[helped & (cells != stay.cell)]):
         sentence += f", to relieve {listed(others)}"
     sentence += _occasion(set(cells[helped].tolist()), stay, seen) + ". "
-    overloads = (absent.excess[..., helped] > 0).any(axis=2)
+    overloads = absent.excess[..., helped].sum(axis=(1, 2)) > 0
     spared = (absent.excess - there.excess).mean(axis=0) @ economics.penalty
     if steps @ spared > NOTABLE * gain > 0:
         worst = clock(seen.timeline, int(edges[spared.argmax()]), near=stay.at)
-        chance = f"{np.clip(overloads.any(axis=1).mean(), 0.01, 0.99):.0%}"
+        chance = f"{np.clip(np.mean(overloads), 0.01, 0.99):.0%}"
         return (
             gain,
             f"{sentence}Without it, the chance of an overload is {chance}, worst at {worst}.",
@@ -58,10 +58,11 @@ def _around(cell: int, seen: Observation) -> np.ndarray:
 
 def _occasion(cells: set[int], stay: Stay, seen: Observation) -> str:
     """The known outage or surge that the stay meets in these cells, if any."""
-    for event in (*seen.outages, *seen.announced):
+    events: list[Outage | Surge] = [*seen.outages, *seen.announced]
+    for event in events:
         hit = cells.intersection(event.cells)
         if hit and event.start < stay.until and stay.ready < event.end:
-            if event in seen.outages:
+            if isinstance(event, Outage):
                 return f", for the outage at {listed([seen.cells.names[n] for n in sorted(hit)])}"
             return f", for the surge announced for {clock(seen.timeline, event.start, stay.at)}"
     return ""

@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from twin import progress
+from twin.dayplan.home import due_home
 from twin.dayplan.prospects import MARK, Prospects
-from twin.dayplan.stays import Stays
-from twin.model import DAY, Grid, Observation, Order
+from twin.dayplan.stays import Stay, Stays
+from twin.model import DAY, MINUTE, Grid, Observation
 from twin.plan import plan_fleet
 
 TRIPS = 4_000_000  # about the most pairs of cells times slots in a day's plan
 SLOTS = 120, 400  # the range of their number
 WORK_LIMIT = 5_000_000
+PAUSE = 30 * MINUTE  # a truck serves on for this long rather than call its crew out twice
 
 
 def route(seen: Observation, prospects: Prospects, until: int, trouble: float) -> Stays:
@@ -38,9 +40,41 @@ def route(seen: Observation, prospects: Prospects, until: int, trouble: float) -
             for truck in stays.of:
                 for at, cell, serve in found.itineraries.orders(truck):
                     if at < stop or stop == until:
-                        stays.add(Order(truck, cell, serve), at - at % MARK)
+                        stays.add(truck, cell, serve, at - at % MARK)
             advance()
+    for own in stays.of.values():
+        for place in range(len(own) - 2, 0, -1):
+            if joined := _in_one_go(own[place - 1], own[place], own[place + 1], stays, seen):
+                own[place - 1 : place + 2] = joined
     return stays
+
+
+def _in_one_go(
+    serving: Stay, packed: Stay, gone: Stay, stays: Stays, seen: Observation
+) -> tuple[Stay, Stay] | None:
+    """Packing up and a later drive as one move, where that costs little and upsets nothing."""
+    if not (packed.cell == packed.origin != gone.cell and packed.at < packed.leaves):
+        return None
+    if due_home(packed, seen) is not None or (gone.serve and gone.at - packed.ready > PAUSE):
+        return None
+    at = gone.at - (packed.ready - packed.at) if gone.serve else packed.at
+    longer, move = stays.moved(serving, gone.cell, gone.serve, at - at % MARK)
+    move = replace(move, until=gone.until)
+    others = [one for truck, own in stays.of.items() if truck != move.unit for one in own]
+    needs = [([(one.at, one.ready) for one in others], move.at, move.ready, seen.fleet.crews)]
+    for stay in (stay for stay in (longer, move) if stay.serve):
+        there = [(one.ready, one.until) for one in others if one.serve and one.cell == stay.cell]
+        needs.append((there, stay.ready, stay.until, seen.economics.bays[stay.cell]))
+    fits = all(
+        most is None or _most_at_once(spells, start, end) < most
+        for spells, start, end, most in needs
+    )
+    return (longer, move) if fits and seen.moves(move.unit).may_leave(move.at, True) else None
+
+
+def _most_at_once(spells: list[tuple[int, int]], start: int, end: int) -> int:
+    starts, ends = np.clip(np.reshape(spells, (-1, 2)), start, end).T
+    return int(((starts <= starts[:, None]) & (starts[:, None] < ends)).sum(axis=1).max(initial=0))
 
 
 def _grid(seen: Observation, length: int, grain: int) -> Grid:

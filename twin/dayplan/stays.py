@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from twin.model import MODES, Mode, Observation, Order, UnitState
+from twin.model import MODES, Mode, Observation, UnitState
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,21 @@ class Stays:
             if unit.ready_at is not None
         }
 
-    def add(self, order: Order, at: int) -> None:
-        own, moves = self.of[order.unit], self._seen.moves(order.unit)
-        last = own[-1] = replace(own[-1], until=at)
-        move = moves.move(last.cell, order.cell, last.serve, order.serve)
-        delay = round(move.drive * self._seen.timing.delay)
-        times = np.cumsum([at, move.packup, move.drive + delay, move.setup]).tolist()
+    def add(self, truck: int, cell: int, serve: bool, at: int) -> None:
+        own = self.of[truck]
+        own[-1:] = self.moved(own[-1], cell, serve, at)
+
+    def moved(self, last: Stay, cell: int, serve: bool, at: int) -> tuple[Stay, Stay]:
+        """A stay as a move ends it, and the stay that follows."""
+        moves = self._seen.moves(last.unit)
+        move = moves.move(last.cell, cell, last.serve, serve)
+        delay = round(move.drive * moves.timing.delay)
+        leaves = at + int(move.packup)
+        arrives = leaves + int(move.drive) + delay
+        ready = arrives + int(move.setup)
         cost = float(move.cost + delay * moves.type.costs.transit / moves.step)
-        goal = int(order.cell), order.serve
-        own.append(Stay(order.unit, last.cell, *goal, *times, self._end, cost))  # type: ignore[call-arg]
+        after = Stay(last.unit, last.cell, cell, serve, at, leaves, arrives, ready, self._end, cost)
+        return replace(last, until=at), after
 
     @property
     def moves(self) -> list[Stay]:

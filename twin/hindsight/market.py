@@ -76,7 +76,12 @@ class Market:
     def _purchases(self, serving: Count) -> tuple[np.ndarray, np.ndarray]:
         """`[choice, span, cell]`: what is bought and all that is paid, at each kink of that sum."""
         economics, over = self._economics, self._over(serving)
-        kinks = [0.0, self._free, np.inf, *[over - economics.offload_limit] * economics.offloads]
+        kinks: list[Count] = [
+            0.0,
+            self._free,
+            np.inf,
+            *[over - economics.offload_limit] * economics.offloads,
+        ]
         handed = np.array([np.clip(kink, 0, self._wanted(over)) for kink in kinks])
         bought = np.maximum(handed - self._free, 0)
         rest = (self._demand - handed) * (1 - ROUNDING)

@@ -93,7 +93,8 @@ class Relaxation:
         price, bays, top = self.costs.operational, self.world.economics.bays, market.top
         extra = rents + [kind.costs.operational - price for kind in self.types]
         sizes, kinds = [kind.size for kind in self.types], range(len(self.types))
-        best, types = market.worth(0), np.zeros(len(kinds))
+        best = market.worth(0)
+        types: np.ndarray = np.zeros(len(kinds))
         for count in range(1, len(self.world.homes) + 1):
             yield best, types
             choices = combinations_with_replacement(kinds, count)

@@ -118,7 +118,7 @@ def _hops(fleet: list[Moves], slot: int, horizon: int, whole: bool) -> tuple[Hop
     packed = np.arange(len(fleet[0].driving))
     ready, served = packed + len(packed), packed + 2 * len(packed)
     origin, target = np.nonzero(fleet[0].driving < NO_ROAD)
-    kinds = [
+    kinds: list[tuple[np.ndarray | int, ...]] = [
         (packed, packed, 1, 0),
         (ready, served, 1, 0),
         (served, served, 1, 0),
