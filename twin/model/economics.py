@@ -78,8 +78,12 @@ class Economics:
 
     def capacity(self, serving: Count) -> np.ndarray:
         """The most demand each cell's own servers carry; infinite where it uses no resource."""
-        room, used = self._room(serving), self.per_demand > 0
-        return np.where(used, room / np.where(used, self.per_demand, 1), np.inf).min(axis=-1)
+        room = self._room(serving)
+        least = np.full(room.shape[:-1], np.inf)
+        with np.errstate(divide="ignore", invalid="ignore"):  # fmin passes over 0 / 0
+            for resource in np.flatnonzero(self.per_demand.any(axis=0)):
+                np.fmin(least, room[..., resource] / self.per_demand[:, resource], out=least)
+        return least
 
     def ceiling(self, serving: Count) -> np.ndarray:
         """The demand above which a cell is overloaded: its capacity, and what it can offload."""

@@ -7,7 +7,6 @@ from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from io import BytesIO
-from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -70,6 +69,7 @@ class Reader:
         self.steps = range(header.steps.start, header.steps.start + counts[STEPS])
         """The whole steps that it holds."""
         self._planned = header.steps
+        self._keys: dict[str, np.ndarray] = {}  # the column by which each log is sorted
         if header.live:  # to a reader, it is a run on the data that has come so far
             self.header = replace(header, steps=self.steps)
         self.timeline.local(self.timeline.start_of(header.steps.stop))  # fails on a damaged clock
@@ -246,8 +246,10 @@ class Reader:
     def _log(self, name: str, key: str, start: int | None, end: int | None) -> np.ndarray:
         with self._damage():
             data, count = self._stored[name], self.counts[self._series[name].counter]
+            if name not in self._keys:
+                self._keys[name] = np.ascontiguousarray(data[:count][key])
             first, stop = (
-                default if at is None else bisect_left(data, at, hi=count, key=itemgetter(key))
+                default if at is None else int(self._keys[name].searchsorted(at))
                 for at, default in ((start, 0), (end, count))
             )
             rows, cells = data[first:stop], len(self.cells)
