@@ -83,7 +83,7 @@ def plan_ahead(
 
     moves = []
     for stay in (stay for stay in stays.moves if stay.at < until):
-        gain, why = reason(stay, stays, prospects, seen)
+        gain, why = reason(stay, stays, prospects, seen, until)
         cut = replace(stay, until=max(min(stay.until, until), stay.ready))
         moves.append(PlannedMove(**asdict(cut), gain=gain, reason=why))
     made = [*(own[0] for own in stays.of.values()), *moves]

@@ -12,7 +12,9 @@ HOPS = 3  # a truck is taken to change nothing more than this many links away
 NOTABLE = 0.1  # the share of a truck's gain for which a cell is named
 
 
-def reason(stay: Stay, stays: Stays, prospects: Prospects, seen: Observation) -> tuple[float, str]:
+def reason(
+    stay: Stay, stays: Stays, prospects: Prospects, seen: Observation, end: int
+) -> tuple[float, str]:
     """What its serving saves, with the other trucks where they are planned, and a sentence."""
     if not stay.serve or stay.ready >= stay.until:
         return 0.0, _why_parked(stay, stays, seen)
@@ -35,6 +37,7 @@ def reason(stay: Stay, stays: Stays, prospects: Prospects, seen: Observation) ->
     spared = (absent.excess - there.excess).mean(axis=0) @ economics.penalty
     if steps @ spared > NOTABLE * gain > 0:
         worst = clock(seen.timeline, int(edges[spared.argmax()]), near=stay.at)
+        worst += ", after this plan ends" * bool(edges[spared.argmax()] >= end)
         chance = f"{np.clip(np.mean(overloads), 0.01, 0.99):.0%}"
         return (
             gain,
