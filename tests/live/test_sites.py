@@ -134,7 +134,8 @@ def test_live_follows_the_sites_and_takes_no_zeros_of_a_dead_one_for_demand():
     Path("feed.csv").write_text(city.csv(0, 8))
     states = (f"{city.time(3)},Stadium,down", f"{city.time(6)},Stadium,up")
     sites = ("--sites", table("sites.csv", "time,cell,state", *states))
-    command(*FOLLOW, *sites, "--until", city.time(4))
+    notes = answer(*FOLLOW, *sites, "--until", city.time(4))["notes"]
+    assert sum("Stadium looks down" in note for note in notes) == 1
     command(*FOLLOW, *sites, "--until", city.time(8))
     assert faults("out/trace.h5", "missing") == [(2, 2), (3, 2), (4, 2)]
     assert faults("out/trace.h5", "late") == [] and demand_of("out/trace.h5").all()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -78,7 +78,7 @@ def lines(
     when = f"{seen.time:%a %Y-%m-%d %H:%M{':%S' * bool(seen.time.second)} %Z}"
     yield f"{advice.scenario} under {advice.policy}, {when}{tags}", "bold"
     yield advice.age_in_words(), "bold yellow" if advice.stale else ""
-    yield from site_lines(seen, advice.looks_down)
+    yield from outage_lines(seen)
     yield "\nOrders", "bold"
     further = [truck for one in woken for truck in one.by_truck if truck.order]
     for truck in sorted([*advice.by_truck, *further], key=lambda truck: truck.unit):
@@ -99,10 +99,10 @@ def lines(
         yield "\n" * (place == 0) + warning, "yellow"
 
 
-def site_lines(seen: Observation, looks_down: Mapping[int, int]) -> Iterator[tuple[str, str]]:
-    from twin.live import sites
+def outage_lines(seen: Observation) -> Iterator[tuple[str, str]]:
+    from twin.live.sites import outages_in_words
 
-    for place, text in enumerate(sites.in_words(seen, looks_down)):
+    for place, text in enumerate(outages_in_words(seen)):
         yield "\n" * (place == 0) + text, "yellow"
 
 

@@ -9,7 +9,7 @@ from typer import Option
 
 from twin import paths
 from twin.cli import options
-from twin.cli.advise import Demand, Fleet, Sites, risk_lines, site_lines
+from twin.cli.advise import Demand, Fleet, Sites, outage_lines, risk_lines
 from twin.cli.output import print_json, print_table, say, working
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def _print(day: PlannedDay) -> None:
         f"{counted(len(jobs), 'move')}. The expected cost is {money(day.expected_cost)}, "
         f"against {money(day.plan.cost_unmoved)} if no truck moves."
     )
-    for text, style in site_lines(seen, day.looks_down):
+    for text, style in outage_lines(seen):
         say(text, style)
 
     def row(job: Job) -> tuple[str, ...]:

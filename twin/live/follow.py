@@ -141,7 +141,9 @@ class Follower:
                 orders = simulation.decide()
             why, seconds = simulation.reasoning or why, seconds + simulation.decision_seconds
             known = seen, orders, self._grid, why, self._bursts, self._zeros.looks_down(seen)
-            advice = Advice(about.scenario, about.policy, about.labels, *known)
+            advice = Advice(
+                about.scenario, about.policy, about.labels, *known, self._zeros.in_words(seen)
+            )
             made.append(advice)
             if orders:
                 when = {"step": step, "time": self._timeline.iso(seen.now)}
@@ -164,10 +166,10 @@ class Follower:
             )
             when = clock(self._timeline, self._timeline.start_of(step), wall_clock())
             self._notes.tell(f"From {when} there is no reading of {cells}.")
-        self._silent, before = missing, self._zeros.looks_down(seen)
+        self._silent = missing
         readings = self._zeros.screen(step, readings, sites.dead(seen))
-        for cell, since in self._zeros.looks_down(seen).items() - before.items():
-            self._notes.tell(sites.looks_down_in_words(cell, since, seen))
+        for warning in self._zeros.in_words(seen):
+            self._notes.once(warning)
         self._check_level(readings[None])
         self._status.missing_readings += int(np.isnan(readings).sum())
         return readings

@@ -110,6 +110,8 @@ class Present:
         else:
             just_begun = self._place_trucks(as_path("fleet", fleet), now)
         seen = self.simulation.observe()
+        for warning in self.zeros.in_words(seen):
+            self.notes.once(warning)
         units = tuple(
             truck._replace(ready_at=truck.ready_at + now - seen.now)
             if truck.ready_at and (truck.free or truck.index in just_begun)

@@ -43,9 +43,8 @@ def to_json(seen: Observation, looks_down: Mapping[int, int]) -> dict[str, Any]:
     }
 
 
-def in_words(seen: Observation, looks_down: Mapping[int, int]) -> list[str]:
-    known = [_outage_in_words(outage, seen) for outage in seen.outages]
-    return known + [looks_down_in_words(cell, since, seen) for cell, since in looks_down.items()]
+def outages_in_words(seen: Observation) -> list[str]:
+    return [_outage_in_words(outage, seen) for outage in seen.outages]
 
 
 def _outage_in_words(outage: Outage, seen: Observation) -> str:
@@ -88,6 +87,15 @@ class Zeros:
         cells = sorted(set(np.flatnonzero(self._since != NOT_DOWN).tolist()) - set(dead(seen)))
         return {cell: self._timeline.start_of(int(self._since[cell])) for cell in cells}
 
+    def in_words(self, seen: Observation) -> list[str]:
+        return [
+            f"{seen.cells.names[cell]} looks down: it has read zero since "
+            f"{self._timeline.local(since):%Y-%m-%d %H:%M}, which it never did at that time of "
+            "day. Its zeros are not taken for its demand. twin counts on its servers until --sites "
+            "lists it."
+            for cell, since in self.looks_down(seen).items()
+        ]
+
     def screen(self, step: int, readings: np.ndarray, dead: Sequence[int] = ()) -> np.ndarray:
         """A step's readings, with NaN for such zeros. `dead` sites are known to be down."""
         zero = readings == 0
@@ -128,11 +136,3 @@ def screened(
         down = [cell for cell in dead if step >= last[cell]]
         readings[step] = zeros.screen(step, readings[step], down)
     return readings, zeros
-
-
-def looks_down_in_words(cell: int, since: int, seen: Observation) -> str:
-    return (
-        f"{seen.cells.names[cell]} looks down: it has read zero since "
-        f"{clock(seen.timeline, since, seen.now)}, which it never did at that time of day. Its "
-        "zeros are not taken for its demand. twin counts on its servers until --sites lists it."
-    )

@@ -79,7 +79,7 @@ class PlannedDay:
         """Write `plan.csv`, `sheets.html` and `plan.ics` into a folder."""
         files = {key: paths.as_path("out", out) / name for key, name in FILES.items()}
         costs = float(self.plan.cost), float(self.plan.cost_unmoved)
-        notes = [*sites.in_words(self.seen, self.looks_down), *self.warnings]
+        notes = [*sites.outages_in_words(self.seen), *self.warnings]
         sheets = Sheets(self.scenario, self.labels, self.seen, self.jobs, self.risks, costs, notes)
         contents = {
             "sheets": sheets.html().encode(errors="replace"),
