@@ -139,6 +139,8 @@ def test_chronos_from_the_hub_and_from_a_folder(town):
 
 
 def test_a_folder_without_a_model_is_named(town):
+    with pytest.raises(InputError, match="neither a folder"):
+        make_forecaster(ChronosSettings(model="./empty"), town.briefing(400), 4)
     Path("empty").mkdir()
     with pytest.raises(InputError, match=r"forecast\.model: 'empty' .* folder"):
         make_forecaster(ChronosSettings(model="empty"), town.briefing(400), 4)

@@ -46,6 +46,14 @@ def test_each_cell_keeps_its_values(town):
     assert np.array_equal(ordered, drawn)
 
 
+def test_a_swing_in_a_quiet_hour_does_not_multiply_the_peak(make_town):
+    town = make_town(21)
+    demand = town.demand.copy()
+    demand[[24 * 17 + 3, 24 * 19 + 3]] *= 4  # at night, and still below the peak
+    forecaster = make_forecaster(RidgeSettings(), town.having(demand).briefing(504), 168)
+    assert forecaster.predict(demand).samples[:, 24:].max() < 1.5 * demand.max()
+
+
 def test_a_week_ahead_beats_last_week_with_a_fair_spread(make_town):
     town, start = make_town(22, cells=12), 15 * 24
     forecaster = make_forecaster(RidgeSettings(), town.briefing(start), 168)

@@ -1,5 +1,6 @@
 """Amazon's pretrained Chronos models, as a forecaster like any user's."""
 
+import re
 import warnings
 from functools import lru_cache
 from pathlib import Path
@@ -64,6 +65,10 @@ def _covariates(context: Context, steps: int) -> dict[str, dict[str, np.ndarray]
 
 @lru_cache(maxsize=2)
 def _pipeline(model: str) -> Any:
+    if not Path(model).is_dir() and not re.fullmatch(r"\w[\w.-]*/[\w.-]+", model):
+        raise InputError(
+            f"forecast.model: '{model}' is neither a folder nor a name such as amazon/chronos-2."
+        )
     chronos = require("chronos", "chronos")
     require("transformers", "chronos").utils.logging.disable_progress_bar()
     try:

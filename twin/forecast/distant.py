@@ -23,9 +23,12 @@ class Distant:
         near = self._near.predict(history, missing).samples if self._near else np.empty((1, 0, 1))
         samples = np.empty((self._samples, near.shape[1] + len(steps), history.shape[1]))
         samples[:, : near.shape[1]] = near
-        far, usual = samples[:, near.shape[1] :], swings.rhythm.usual(history, steps)
+        far, usual = (
+            samples[:, near.shape[1] :],
+            swings.rhythm.demand(swings.rhythm.usual(history, steps)),
+        )
         left = swings.lasting(self._leads[:, None] + 1) * swings.latest(history)
         for row, lead in enumerate(self._leads):
             swing = left[row] + swings.surprises(self._samples, lead + 1)
-            far[:, row] = swings.rhythm.demand(usual[row] + swings.in_logs(swing, steps[[row]]))
+            far[:, row] = swings.moved(usual[row], swing, steps[[row]])
         return Forecast(samples)

@@ -30,7 +30,8 @@ from twin.forecast.swings import Swings
 from twin.model import HOUR, Briefing
 
 REHEARSED = 288  # steps of history that a recalibrated forecaster first measures its errors on
-DISTANT, NEAR_STEPS = 12 * HOUR, 24  # past both, the regression forecasts only the near steps
+DISTANT, DISTANT_STEPS = 12 * HOUR, 20  # past both, the regression forecasts only the near steps
+NEAR, NEAR_STEPS = 6 * HOUR, (6, 24)
 
 
 def make_forecaster(
@@ -92,10 +93,11 @@ def _make_ridge(
     settings: RidgeSettings, briefing: Briefing, leads: np.ndarray, swings: Swings
 ) -> Predictor:
     history, timeline, samples = briefing.history, briefing.timeline, settings.samples
-    if leads[-1] >= max(NEAR_STEPS, DISTANT // timeline.step):
-        needed = max(timeline.steps_per_day, NEAR_STEPS + 12)
+    if leads[-1] >= max(DISTANT_STEPS, DISTANT // timeline.step):
+        steps = int(np.clip(NEAR // timeline.step, *NEAR_STEPS))
+        needed = max(timeline.steps_per_day, steps + 12)
         require_history("ridge", len(history), needed, timeline, "time.start")
-        near, far = np.split(leads, [leads.searchsorted(NEAR_STEPS)])
+        near, far = np.split(leads, [leads.searchsorted(steps)])
         start = _make_ridge(settings, briefing, near, swings) if len(near) else None
         return Distant(start, swings, far, samples)
     ridge = Ridge(briefing, leads)

@@ -41,9 +41,8 @@ class Mended:
         # The swing at a sample's own moment is all but independent of the surprises after it.
         draws = swings.past[swings.moments(len(samples))][:, None, dark]
         unseen = untold[:, dark] ** 0.5 * (draws - draws.mean(axis=0))
-        factor = np.exp(swings.in_logs(unseen, len(missing) + self._leads, dark))
-        offset = swings.rhythm.offset[dark]
-        samples[..., dark] = np.maximum((samples[..., dark] + offset) * factor - offset, 0)
+        steps = len(missing) + self._leads
+        samples[..., dark] = swings.moved(samples[..., dark], unseen, steps, dark)
         return Forecast(samples)
 
 
@@ -100,7 +99,6 @@ class Guesses:
         news = city - lasting * np.take_along_axis(city, latest, axis=0)
         # A swing fades: one that is large for a quiet hour does not grow in a rough one.
         most = np.abs(np.take_along_axis(swing * spread, latest, axis=0))
-        logs = (
-            usual + (spread * held).clip(-most, most) + swings.in_logs(swings.shared * news, steps)
-        )
-        np.copyto(filled[start:], rhythm.demand(logs[start - first :]), where=dark)
+        alone = rhythm.demand(usual + (spread * held).clip(-most, most))
+        guesses = swings.moved(alone, swings.shared * news, steps)
+        np.copyto(filled[start:], guesses[start - first :], where=dark)

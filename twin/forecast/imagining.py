@@ -30,7 +30,7 @@ def imagine(
     for first in range(0, len(future), len(lags)):
         moment, steps = stream.below(len(past)), len(history) + first + lags - 1
         path = past[(moment + lags) % len(past)] + lasting * (swing - past[moment])
-        logs = rhythm.usual(history, steps) + swings.in_logs(path, steps)
-        future[first : first + len(lags)] = rhythm.demand(logs)[: len(future) - first]
+        day = swings.moved(rhythm.demand(rhythm.usual(history, steps)), path, steps)
+        future[first : first + len(lags)] = day[: len(future) - first]
         swing = path[-1]
     return future

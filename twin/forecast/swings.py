@@ -9,7 +9,7 @@ from twin.model import DAY, Timeline
 DAYS, FEWEST_STEPS = 14, 500  # how far back it looks, whichever is longer
 NOISE = 0.005  # added to every swing, so that no cell counts as certain and none tie
 OUTLIER = 4.0  # deviations; a larger swing counts as this in a correlation
-BORROW = 4  # what a cell's other hours say counts as this many swings
+BORROW = 4  # what the other kind of day says of an hour counts as this many swings
 CHUNK = 100_000  # (step, cell) rows at a time
 GOLDEN = (5**0.5 - 1) / 2
 
@@ -33,11 +33,16 @@ class Swings:
             [rhythm.log(history[some]) - rhythm.usual(history, some) for some in pieces]
         )
         swings += NOISE * np.random.RandomState(0).standard_normal(swings.shape)
-        if (informed := rhythm.informed(steps)).sum() >= max(12, len(steps) / 3):
-            steps, swings = steps[informed], swings[informed]
+        # A day with no like day before it, or no such weekday, strays further than later ones.
+        for informed in (steps >= 7 * self.timeline.steps_per_day, rhythm.informed(steps)):
+            if informed.sum() >= max(12, len(steps) / 3):
+                steps, swings = steps[informed], swings[informed]
+                break
         known = np.ones(swings.shape, bool) if missing is None else ~missing[steps]
         self._spread = self._by_hour(steps, np.where(known, swings**2, 0), known) ** 0.5
         self._reach = np.abs(swings).max(axis=0)
+        rises = (history[steps] + rhythm.offset) * -np.expm1(-swings)
+        self._rise = np.where(known, rises, 0).max(axis=0, initial=0)
         swings /= self.spread(steps)
         # A cell's other swings stand in for those that were never read.
         for cell in np.flatnonzero(~known.all(axis=0)):
@@ -81,14 +86,21 @@ class Swings:
             (self.rhythm.log(history[-1]) - self.rhythm.usual(history, step)) / self.spread(step)
         )[0]
 
-    def in_logs(
-        self, swings: np.ndarray, steps: np.ndarray, cells: np.ndarray | slice = slice(None)
+    def moved(
+        self,
+        demand: np.ndarray,
+        swings: np.ndarray,
+        steps: np.ndarray,
+        cells: np.ndarray | slice = slice(None),
     ) -> np.ndarray:
-        """What `swings[..., step, cell]` add to log demand: no more than the cell has ever strayed.
+        """`demand` after `swings[..., step, cell]`, but no further than the cell has ever strayed.
 
-        A surge in a quiet hour is many deviations, and would be huge in a rough one.
+        Twice the usual demand on a quiet morning says nothing of twice the usual at the peak.
         """
-        return (swings * self.spread(steps)[:, cells]).clip(-self._reach[cells], self._reach[cells])
+        reach, offset = self._reach[cells], self.rhythm.offset[cells]
+        logs = (swings * self.spread(steps)[:, cells]).clip(-reach, reach)
+        change = np.minimum((demand + offset) * np.expm1(logs), self._rise[cells])
+        return np.maximum(demand + change, 0)
 
     @staticmethod
     def of_others(swings: np.ndarray) -> np.ndarray:
@@ -97,15 +109,19 @@ class Swings:
         return (tame.sum(axis=-1, keepdims=True) - tame) / max(tame.shape[-1] - 1, 1)
 
     def _hour(self, steps: np.ndarray) -> np.ndarray:
-        return self.rhythm.clock.until(steps[-1] + 1)[steps] % DAY * self._hours // DAY
+        """Of the day. The hours of days off come after those of working days."""
+        days, time = np.divmod(self.rhythm.clock.until(steps[-1] + 1)[steps], DAY)
+        return time * self._hours // DAY + self._hours * self.timeline.calendar.kinds(days).weekend
 
     def _by_hour(self, steps: np.ndarray, squares: np.ndarray, known: np.ndarray) -> np.ndarray:
-        within = (np.arange(self._hours)[:, None] == self._hour(steps)).astype(float)
-        total, count = within @ squares, within @ known
-        city = (total.sum() + NOISE**2) / (count.sum() + 1)
-        by_cell = (total.sum(axis=0) + city) / (count.sum(axis=0) + 1)
-        borrowed = BORROW / (1 + count)  # a quiet night is not made restless by its day
-        return (total + borrowed * by_cell) / (count + borrowed)
+        within = (np.arange(2 * self._hours)[:, None] == self._hour(steps)).astype(float)
+        total, count = ((within @ each).reshape(2, self._hours, -1) for each in (squares, known))
+        mean = (total.sum() + NOISE**2) / (count.sum() + 1)
+        # By cell, then by hour too, then by kind of day too. Each borrows from the one before,
+        # but an hour only little, so that a quiet night is not made restless by its day.
+        for pooled, borrowed in (((0, 1), 1), ((0,), 0.3), ((), BORROW)):
+            mean = (total.sum(axis=pooled) + borrowed * mean) / (count.sum(axis=pooled) + borrowed)
+        return mean.reshape(2 * self._hours, -1)
 
 
 def _autocorrelation(series: np.ndarray) -> np.ndarray:
