@@ -64,7 +64,7 @@ def plot(
         steps = _steps(run, start, end)
         shown, trucks = _cells(run, steps, cells), run.header.units
         heights = [0.62] * len(shown) + [0.24 * min(trucks, NAMED_LANES)] * bool(trucks)
-        with style.figure(10, sum(heights) + 1.4) as drawing:
+        with style.figure(10, sum(heights) + 1.6) as drawing:
             panels = list(drawing.subplots(len(heights), height_ratios=heights, squeeze=False).flat)
             legend = _draw_load(panels, run, steps, shown)
             if trucks:
@@ -72,8 +72,10 @@ def plot(
             _time_axis(panels, run, steps)
             count = run.cells.with_demand
             some = f"{len(shown)} of {count} cells" if len(shown) < count else ""
-            across = -(-len(legend) // -(-len(legend) // 6))  # in even rows of up to six
-            drawing.legend(handles=legend, loc="outside lower center", ncols=across)
+            across = -(-len(legend) // -(-len(legend) // 5))  # in even rows of up to five
+            drawing.legend(
+                handles=legend, loc="outside lower center", ncols=across, columnspacing=1.2
+            )
             _title(drawing, run, "demand, capacity and trucks", some)
     return drawing
 

@@ -40,12 +40,13 @@ class Finding(NamedTuple):
     forecast: float = math.nan  # at that chance: the highest demand that the policy reckoned with
     ceiling: float = math.nan  # and the most that it knew the cell could carry
     cut: bool = False  # whether an outage that it did not know of came after that
+    helped: bool = False  # whether that ceiling counts on neighbours
 
 
 class Causes:
     def __init__(self, run: Chronicle) -> None:
         self._run, self._chances = run, Chances(run)
-        self._economics, self._ceilings = lru_cache(self._with), lru_cache(self._lent)
+        self._economics, self._lent = lru_cache(self._with), lru_cache(self._lend)
 
     def of(self, overload: Overload) -> Iterator[Finding]:
         """From its end back to its start, as a later decision may have been in time for the end."""
@@ -100,8 +101,10 @@ class Causes:
         run, timeline = self._run, self._run.world.timeline
         present = tuple(one for one in run.outages if one.start <= part.start < one.end)
         known = tuple(one for one in present if one.known_at <= chance.moment)
-        if known != present and part.demand <= (ceiling := self._ceiling(part, known)):
-            return Finding(part, "sudden_outage", chance, ceiling=ceiling)
+        if cut := known != present:
+            ceiling, helped = self._ceiling(part, known)
+            if part.demand <= ceiling:
+                return Finding(part, "sudden_outage", chance, math.nan, ceiling, cut, helped)
         step = timeline.step_at(chance.moment)
         if grid := run.trace.policy_at(step).grid:
             beyond = part.start >= timeline.start_of(step) + grid.slots[-1]
@@ -109,14 +112,15 @@ class Causes:
                 return Finding(part, "horizon_too_short", chance)
         if (highs := run.decisions.highest(chance.moment, part.start)) is None:
             return Finding(part, self._unseen(part) or "policy_choice", chance)
-        forecast, ceiling = float(highs[part.cell]), self._ceiling(part, known, chance.moment)
+        forecast = float(highs[part.cell])
+        ceiling, helped = self._ceiling(part, known, chance.moment)
         cause = "policy_choice"
         if forecast <= ceiling or forecast - ceiling < (part.demand - ceiling) / 2:
             cause = "forecast_missed" if forecast <= ceiling else "forecast_too_low"
             if run.silent_since(part.cell, chance.moment) is not None:
                 cause = "readings_missing"
             cause = self._unseen(part) or cause
-        return Finding(part, cause, chance, forecast, ceiling, cut=known != present)
+        return Finding(part, cause, chance, forecast, ceiling, cut, helped)
 
     def _unseen(self, part: Overload) -> str | None:
         """A cause that the cell's own readings would not have shown."""
@@ -124,29 +128,34 @@ class Causes:
             return "burst"
         return "neighbours_full" if part.refused >= part.excess * (1 - 1e-9) else None
 
-    def _ceiling(self, part: Overload, known: Outages, decided: int | None = None) -> float:
-        """With only these outages. Neighbours meet the demand that came, or that was forecast."""
-        row = self._run.row_at(part.start)
+    def _ceiling(self, part: Overload, known: Outages, decided: int = -1) -> tuple[float, bool]:
+        """With only these outages, and whether neighbours add to it.
+
+        They meet the demand that came, or else the highest that was forecast at `decided`.
+        """
         if not self._run.world.economics.neighbours:
-            return float(self._economics(known).ceiling(part.serving)[part.cell])
-        return float(self._ceilings(known, row, decided, -1 if decided else part.start)[part.cell])
+            return float(self._economics(known).ceiling(part.serving)[part.cell]), False
+        moment = part.start if decided < 0 else int(self._run.edges[self._run.row_at(part.start)])
+        ceilings, handed_on = self._lent(known, moment, decided)
+        return float(ceilings[part.cell]), bool(handed_on[part.cell])
 
     def _with(self, outages: Outages) -> Economics:
         latest = max((one.start for one in outages), default=0)
         return self._run.world.economics.during(outages, latest)
 
-    def _lent(self, known: Outages, row: int, decided: int | None, moment: int) -> np.ndarray:
+    def _lend(self, known: Outages, moment: int, decided: int) -> tuple[np.ndarray, np.ndarray]:
         run, economics = self._run, self._economics(known)
-        serving = run.serving(run.fleet.serves[row : row + 1])[0]
-        if decided is None:
+        serving = run.serving(run.fleet.serves[[run.row_at(moment)]])[0]
+        if decided < 0:
             step = run.world.timeline.step_at(moment)
             held = run.world.spans(step, step + 1)
             demand = held.demand[held.start.searchsorted(moment, "right") - 1]
         else:
-            demand = np.asarray(run.decisions.highest(decided, int(run.edges[row])))
+            demand = np.asarray(run.decisions.highest(decided, moment))
         service = economics.serve(demand, serving)
         ceiling = economics.ceiling(serving) + service.handed_on
-        return np.where(service.excess > 0, ceiling, np.maximum(ceiling, demand))  # for rounding
+        carried = np.maximum(ceiling, demand)  # whatever rounding says
+        return np.where(service.excess > 0, ceiling, carried), service.handed_on
 
     def _left_late(self, finding: Finding) -> bool:
         """Whether the truck that was on its way was sent after the last chance, and for a cause."""

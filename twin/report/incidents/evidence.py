@@ -78,17 +78,18 @@ class Evidence:
         part = finding.overload
         size = int(self._run.fleet.present[self._run.row_at(part.start)].sum())
         trucks = {1: "the only truck", 2: "both trucks"}.get(size, f"all {size} trucks")
-        yield self._beyond(part, f"Even with {trucks}" if size else "There were no trucks, and")
+        yield self._beyond(finding, f"Even with {trucks}" if size else "There were no trucks, and")
 
     def _bays(self, finding: Finding) -> Iterator[str]:
         bays = int(self._run.world.economics.bays[finding.overload.cell])
         largest = "the largest trucks" if self._run.world.fleet.mixed else "a truck in each"
         opening = f"It has {counted(bays, 'bay')}. Even with {largest}"
-        yield self._beyond(finding.overload, opening if bays else "No truck can serve there, and")
+        yield self._beyond(finding, opening if bays else "No truck can serve there, and")
 
-    def _beyond(self, part: Overload, opening: str) -> str:
+    def _beyond(self, finding: Finding, opening: str) -> str:
+        part = finding.overload
         ceiling, demand = apart(part.best_ceiling, part.demand)
-        capacity = self._capacity(ceiling, part)
+        capacity = self._capacity(ceiling, finding._replace(helped=bool(part.handed_on)))
         came = f"Demand came to {demand} at {self._clock(part.start)}."
         return f"{opening} the cell had {capacity}. {came}"
 
@@ -138,7 +139,7 @@ class Evidence:
         highs = run.decisions.highest(part.start, part.start)
         if run.silent_since(part.cell, part.start) is not None:
             yield from self._silence(part, part.start)
-        elif highs is not None and highs[part.cell] <= part.ceiling:
+        elif highs is not None and highs[part.cell] <= part.ceiling and not part.hidden:
             yield "Nor did the forecast see it coming."
 
     def _hours(self, finding: Finding) -> Iterator[str]:
@@ -181,11 +182,11 @@ class Evidence:
     def _outage(self, finding: Finding) -> Iterator[str]:
         part = finding.overload
         known, demand, left = apart(finding.ceiling, part.demand, part.ceiling)
-        yield f"{self._spare(finding)}, and the cell had {self._capacity(known, part, ever=True)}."
+        yield f"{self._spare(finding)}, and the cell had {self._capacity(known, finding)}."
         yield f"That was enough for the demand of {demand}, but an outage then cut it to {left}."
 
     def _forecast(self, finding: Finding) -> Iterator[str]:
-        run, (part, cause, chance, forecast, ceiling, cut) = self._run, finding
+        run, (part, cause, chance, forecast, ceiling, cut, helped) = self._run, finding
         assert chance
         yield from self._silence(part, chance.moment)
         if np.isnan(forecast):
@@ -201,7 +202,11 @@ class Evidence:
             high, known, demand = apart(forecast, ceiling, part.demand)
             joint = "and" if cause == "policy_choice" else "but"
             yield f"{self._spare(finding)}, {joint} the forecast was up to {high}"
-            yield f"against {self._capacity(known, part, ever=cut)}. Demand came to {demand}."
+            if helped and forecast <= ceiling:
+                yield "and it could carry that with its neighbours."
+            else:
+                yield f"against {self._capacity(known, finding)}."
+            yield f"Demand came to {demand}."
             if cut and part.ceiling < ceiling:
                 yield f"An outage also cut the capacity to {amount(part.ceiling)}."
         if cause == "policy_choice":
@@ -288,11 +293,10 @@ class Evidence:
         spare = f"{truck} was spare at {self._names[chance.place]}"
         return f"At {at}, the last chance to send a truck for {need}, {spare}"
 
-    def _capacity(self, figure: str, part: Overload, *, ever: bool = False) -> str:
-        """With the cloud as it then was, or as it was before an outage."""
-        economics = self._run.world.economics
-        helpers = ["its neighbours"] * bool(part.handed_on or part.refused)
-        helpers += ["the cloud"] * bool(part.cloud or (ever and economics.offload_limit[part.cell]))
+    def _capacity(self, figure: str, finding: Finding) -> str:
+        part, limits = finding.overload, self._run.world.economics.offload_limit
+        helpers = ["its neighbours"] * finding.helped
+        helpers += ["the cloud"] * bool(part.cloud or (finding.cut and limits[part.cell]))
         helped = f", with the help of {listed(helpers)}" * bool(helpers)
         return f"a capacity of {figure} {self._labels.unit or ''}".strip() + helped
 

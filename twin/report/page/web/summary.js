@@ -80,6 +80,7 @@ function figures(run) {
   const types = [...new Set(run.trucks.map(({ type }) => type))].map(
     (type) => `${run.trucks.filter((truck) => truck.type === type).length} × ${type}`,
   );
+  const makeUp = [...(types.length > 1 ? types : []), run.crews && counted(run.crews, "crew")].filter(Boolean);
   const fleet = [
     `Driving ${percent(summary.driving, 1)} of the time`,
     summary.downtime && `broken ${percent(summary.downtime, 1)}`,
@@ -115,8 +116,8 @@ function figures(run) {
       cost ? `${percent(cost / penalty)}: ${DATA.causes[cause].toLowerCase()}` : "Nothing was paid",
     ),
     figure(
-      types.length > 1 ? `Fleet (${types.join(", ")})` : "Fleet",
-      counted(run.units, "truck") + (run.crews ? `, ${counted(run.crews, "crew")}` : ""),
+      makeUp.length ? `Fleet (${makeUp.join(", ")})` : "Fleet",
+      counted(run.units, "truck"),
       run.units ? fleet.filter(Boolean).join(", ") : "Fixed servers only",
     ),
   );
@@ -154,9 +155,9 @@ function runsTable() {
   };
   const results = table(columns, RUNS);
   RUNS.forEach((run, i) => {
-    results.tBodies[0].rows[i].onclick = () => (showRun(run), byId(`run-${run.letter}`).focus());
+    results.querySelector("tbody").rows[i].onclick = () => (showRun(run), byId(`run-${run.letter}`).focus());
   });
-  return el("div.card.cards", results, setAll(el("p", ...verdict()), { id: "verdict" }));
+  return el("div.card", results, setAll(el("p", ...verdict()), { id: "verdict" }));
 }
 
 function verdict() {

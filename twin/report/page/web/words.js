@@ -134,11 +134,11 @@ function table(columns, items) {
   const value = (item) => (heading) =>
     setAll(el("td", columns[heading](item)), { "data-heading": heading });
   const headings = Object.keys(columns);
-  return el(
-    "table",
-    el("thead", el("tr", ...headings.map((text) => el("th", text)))),
-    el("tbody", ...items.map((item) => el("tr", ...headings.map(value(item))))),
-  );
+  const rows = items.map((item) => el("tr", ...headings.map(value(item))));
+  const head = el("thead", el("tr", ...headings.map((text) => el("th", text))));
+  const holder = el("div.cards", el("table", head, el("tbody", ...rows)));
+  holder.style.setProperty("--columns", headings.length);
+  return holder;
 }
 
 function swatch(colour, shape = "box") {
