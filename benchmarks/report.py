@@ -22,6 +22,7 @@ WEEK = [
     *("demand.synthetic.cells=625", "fleet.size=20", "policy.plan.kind=greedy"),
     *("time.start=2025-05-24T00:00:00", "time.tune_end=2025-05-24T00:00:00"),
 ]
+FINE = ["bursts={length='1min',peak=1.3}", "neighbours={within_km=1,share=0.2}"]
 # The time from a key press until the frame that shows it has been drawn.
 NEXT_INCIDENT = """async () => {
   const began = performance.now();
@@ -39,6 +40,8 @@ def measure() -> Iterator[Result]:
         yield from page_results("Milan month", month, write=5, opening=2)
         twin.run("demo", "joint", overrides=WEEK, out=week)
         yield from page_results("week of 625 synthetic cells", week, write=None, opening=5)
+        twin.run("milan-lean", "reactive", overrides=FINE, out=month, force=True)
+        yield from page_results("Milan month, bursts and neighbours", month, write=5, opening=2)
 
 
 def page_results(what: str, trace: Path, write: float | None, opening: float) -> Iterator[Result]:

@@ -18,8 +18,8 @@ from tests.report.traces import (
 )
 from tests.towns import Script, Wanderer, when
 from twin.report import write_report
-from twin.report.page import contents
 from twin.report.page import document as page
+from twin.report.page import lanes as page_lanes
 
 OVERLOADED = "#8f1414"
 DEMAND = np.full((24, 3), 5.0)
@@ -275,7 +275,7 @@ def test_odd_traces_make_sensible_pages(show):
 
 def test_a_run_too_long_for_the_page_keeps_every_overload(show, trace, monkeypatch):
     monkeypatch.setattr(page, "MOST_FRAMES", 5)
-    monkeypatch.setattr(contents, "MOST_SPELLS", 1)
+    monkeypatch.setattr(page_lanes, "MOST_SPELLS", 1)
     tab = show(trace)
     assert "most loaded of 5 steps" in tab.inner_text("#sources")
     overloaded = []

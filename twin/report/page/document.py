@@ -20,7 +20,7 @@ from twin.trace import LEVELS, Trace, TraceLike, opened
 from twin.words import DOING
 
 WEB = Path(__file__).with_name("web")
-STYLES = ("vendor/uPlot.min.css", "page.css")
+STYLES = ("vendor/uPlot.min.css", "page.css", "narrow.css", "paper.css")
 SCRIPTS = (
     "vendor/uPlot.iife.min.js",
     *("words.js", "data.js", "state.js", "charts.js"),

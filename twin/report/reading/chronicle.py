@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.model import Blackout, Conditions, Service
+from twin.model import Blackout, Service
 from twin.report.reading.decisions import Decisions
 from twin.report.reading.fleet import NEVER, crew_waits, fleet_at, read_moves, sizes_by_cell
 from twin.report.reading.loads import step_means
@@ -101,10 +101,11 @@ class Chronicle:
         economics, demand = held.economics, held.demand
         rows = self.edges.searchsorted(held.start, "right") - 1
         post = np.where(fleet.broken[rows], -1, fleet.post[rows])
-        self._mark_needed(held, rows, post)
-        serving = self.serving(fleet.serves[rows])
+        serving, posted = self.serving(fleet.serves[rows]), self.serving(post)
         service = economics.serve(demand, serving)
-        ceiling = economics.ceiling(serving) + service.handed_on
+        as_posted = service if np.array_equal(serving, posted) else economics.serve(demand, posted)
+        self._mark_needed(as_posted, rows, post)
+        ceiling = service.capacity + economics.offload_limit + service.handed_on
         cell, span = np.nonzero(((service.excess > 0) & (demand > ceiling)).T)
         if not len(span):
             return
@@ -135,25 +136,23 @@ class Chronicle:
         largest = np.pad(sizes, ((0, 0), (1, 0))).cumsum(axis=1)
         return largest[:, np.minimum(self.world.economics.bays, sizes.shape[1]).astype(int)]
 
-    def _mark_needed(self, held: Conditions, rows: np.ndarray, post: np.ndarray) -> None:
-        """As if every working truck were serving at its `post[span, unit]`."""
-        economics, demand, posted = held.economics, held.demand, self.serving(post)
-        service, sizes = economics.serve(demand, posted), self.world.fleet.sizes
+    def _mark_needed(self, service: Service, rows: np.ndarray, post: np.ndarray) -> None:
+        """Given the service if every working truck were serving at its `post[span, unit]`."""
+        sizes, near = self.world.fleet.sizes, service.neighbours
         for size in set(sizes.tolist()):
-            less = np.maximum(posted - size, 0)
             span, unit = np.nonzero((post >= 0) & (sizes == size))
-            cell = post[span, unit]
-            short = (demand > economics.ceiling(less))[span, cell]
-            if near := economics.neighbours:
-                # Only where the cell can neither surely do without it, nor surely not.
-                short = (demand * (1 - near.share) > economics.ceiling(less))[span, cell]
-                tight = demand + service.taken > economics.capacity(less)
-                doubtful = np.flatnonzero(tight[span, cell] & ~short)
-                for some in np.array_split(doubtful, len(doubtful) // len(demand) + 1):
-                    found = _hurt(service, span[some], cell[some], size)
-                    own, other = found == cell[some], some[found >= 0]
-                    self.needed_for[rows[span[other]], unit[other]] = found[found >= 0]
-                    short[some] = own
+            cells, column = np.unique(cell := post[span, unit], return_inverse=True)
+            economics, demand = service.economics.select(cells), service.demand[span, cell]
+            less = np.maximum(np.asarray(service.serving)[:, cells] - size, 0)
+            reach = near.share[cell] * demand if near else 0
+            short = demand - reach > economics.ceiling(less)[span, column]
+            if near:  # where the cell would be full without it, that depends on the others
+                full = demand + service.taken[span, cell] > economics.capacity(less)[span, column]
+                doubtful = np.flatnonzero(full & ~short)
+                for some in np.array_split(doubtful, len(doubtful) // len(rows) + 1):
+                    hurt = _hurt(service, span[some], cell[some], size)
+                    short[some], found = hurt == cell[some], some[hurt >= 0]
+                    self.needed_for[rows[span[found]], unit[found]] = hurt[hurt >= 0]
             self.needed_for[rows[span[short]], unit[short]] = cell[short]
 
     def _need_on_arrival(self) -> None:

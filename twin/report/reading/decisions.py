@@ -49,9 +49,9 @@ class Decisions:
 
     def highest(self, decided: int, moment: int) -> np.ndarray | None:
         """`[cell]`: the most demand reckoned with at `decided` for a moment, if any was."""
-        decision = self.at(decided)
-        grid, ahead = decision.policy.grid, self._timeline.step_at(moment) - decision.step
-        if grid is None or ahead >= grid.leads[-1] or decision.mean is None:
+        step = self._timeline.step_at(decided)
+        grid, ahead = self._trace.policy_at(step).grid, self._timeline.step_at(moment) - step
+        if grid is None or ahead >= grid.leads[-1] or (decision := self.at(decided)).mean is None:
             return None
         return highs(decision, bisect_right(grid.leads, ahead) - 1)
 

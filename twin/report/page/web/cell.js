@@ -121,7 +121,10 @@ function drawCell(holder, run) {
       ctx.fillRect(Math.round(x(start)), y(high), width, y(low) - y(high));
     };
     // Each lies on the line or the band named before it.
-    const stacks = { capacity: { handed_on: HANDED_ON, offloaded: CLOUD }, demand: { taken: TAKEN } };
+    const stacks = {
+      capacity: { handed_on: HANDED_ON, offloaded: CLOUD },
+      demand: { taken: TAKEN },
+    };
     for (const [base, layers] of Object.entries(stacks)) {
       const level = run.series(base, state.cell).slice();
       for (const [table, colour] of Object.entries(layers)) {

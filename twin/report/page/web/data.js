@@ -113,7 +113,7 @@ class Run {
     const span = over && [over.start, over.end].map(this.clock.time).join(" to ");
     return [
       over && `overloaded from ${span}`,
-      `demand ${amount(value("demand"))} ${this.labels.unit ?? ""}`.trim(),
+      `mean demand ${amount(value("demand"))} ${this.labels.unit ?? ""}`.trim(),
       some("peak", "peak"),
       `capacity ${amount(value("capacity"))}`,
       some("from neighbours", "taken"),
@@ -128,7 +128,10 @@ class Run {
   facts(cell, moment) {
     const loans = this.loansIn(this.frameAt(moment))
       .filter((loan) => loan.cell === cell || loan.lender === cell)
-      .map((one) => `${this.cells[one.lender]} takes ${amount(one.amount)} from ${this.cells[one.cell]}`);
+      .map(
+        (one) =>
+          `${this.cells[one.lender]} takes ${amount(one.amount)} from ${this.cells[one.cell]}`,
+      );
     return [...this.reading(cell, moment), ...loans, ...labelsAt(this.troublesOf(cell), moment)];
   }
 

@@ -61,7 +61,10 @@ function drawTimeline(parent, run) {
   );
   const lanes = [...run.lives, ...others.map(([, lane]) => lane)];
   const laneHeight = clamp(Math.floor(340 / lanes.length), 2, 24);
-  const names = [...run.lives.map((_, unit) => run.trucks[unit].name), ...others.map(([name]) => name)];
+  const names = [
+    ...run.lives.map((_, unit) => run.trucks[unit].name),
+    ...others.map(([name]) => name),
+  ];
   const isTruck = (lane) => lane < run.lives.length;
   laneChart(parent, {
     label: "Timeline of each truck's mode",
@@ -79,7 +82,9 @@ function drawTimeline(parent, run) {
         ctx.fillStyle = MODE_COLOURS[mode] ?? (start === end ? INK : "#f0e442aa");
         ctx.fillRect(left, top, width, height);
         const letters = Math.floor(width / (6.5 * px));
-        const text = label ? shortened(label, Math.max(letters, 12)) : (["operational", "idle"].includes(mode) && run.cells[cell]);
+        const text = label
+          ? shortened(label, Math.max(letters, 12))
+          : ["operational", "idle"].includes(mode) && run.cells[cell];
         if (
           text &&
           laneHeight > 13 &&

@@ -9,7 +9,12 @@ function hatchings() {
       svg("path", { d, stroke: "#ffffff88", "stroke-width": 2 }),
       svg("path", { d, stroke: INK, "stroke-width": 0.7 }),
     );
-  return svg("svg", { id: "hatchings" }, pattern("outage", "M5 0v11"), pattern("dead", "M5 0v11M0 5h11"));
+  return svg(
+    "svg",
+    { id: "hatchings" },
+    pattern("outage", "M5 0v11"),
+    pattern("dead", "M5 0v11M0 5h11"),
+  );
 }
 
 function outageShapes(run, areas) {
@@ -38,7 +43,11 @@ function loanArrows(run, frame, centres, size) {
     const length = Math.hypot(x2 - x1, y2 - y1);
     const [tail, tip] = [0.25 * length, 0.78 * length];
     const neck = Math.max(tip - 3 * half - 3, tail);
-    const side = [[tail, half], [neck, half], [neck, 2 * half + 2]];
+    const side = [
+      [tail, half],
+      [neck, half],
+      [neck, 2 * half + 2],
+    ];
     const outline = [...side, [tip, 0], ...side.map(([x, y]) => [x, -y]).reverse()];
     const angle = (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI;
     return svg("path", {

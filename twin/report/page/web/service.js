@@ -9,7 +9,7 @@ const PERCENTILES = { p50: "Median", p95: "95th percentile", p99: "99th percenti
 function against(value, target, words = "") {
   const [met, text] = [value >= target, `${+(100 * target).toFixed(4)}%`];
   const verdict = words && `${met ? "Meets" : "Misses"} ${words} `;
-  return el(met ? "b.good" : "b.bad", `${met ? "✓" : "✗"} ${verdict}${text}`);
+  return el(met ? "b.good" : "b.bad", `${met ? "✓" : "✗"}\u00a0${verdict}${text}`);
 }
 
 /** The cells that miss their own target, the furthest first. */
@@ -37,7 +37,12 @@ function drawService({ run }) {
     ...summary.cell_latency?.[run.cells[cell]],
   }));
   rows.sort((a, b) => (a.on_time ?? 1) - (b.on_time ?? 1) || a.availability - b.availability);
-  rows.unshift({ name: "The city", ...summary, ...summary.latency_ms, target: targets.availability });
+  rows.unshift({
+    name: "The city",
+    ...summary,
+    ...summary.latency_ms,
+    target: targets.availability,
+  });
   const columns = {
     "Cell, the worst first": (row) => el("div.clip", row.name),
     Availability: (row) => fraction(row.availability),

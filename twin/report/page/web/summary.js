@@ -80,7 +80,10 @@ function figures(run) {
   const types = [...new Set(run.trucks.map(({ type }) => type))].map(
     (type) => `${run.trucks.filter((truck) => truck.type === type).length} × ${type}`,
   );
-  const makeUp = [...(types.length > 1 ? types : []), run.crews && counted(run.crews, "crew")].filter(Boolean);
+  const makeUp = [
+    ...(types.length > 1 ? types : []),
+    run.crews && counted(run.crews, "crew"),
+  ].filter(Boolean);
   const fleet = [
     `Driving ${percent(summary.driving, 1)} of the time`,
     summary.downtime && `broken ${percent(summary.downtime, 1)}`,
@@ -98,7 +101,10 @@ function figures(run) {
       `Availability (${overloaded})`,
       availability(run),
       ...(summary.steps
-        ? [against(summary.availability, run.targets.availability, "the target of"), cellVerdict(run)]
+        ? [
+            against(summary.availability, run.targets.availability, "the target of"),
+            cellVerdict(run),
+          ]
         : ["No steps yet"]),
     ),
     latency &&
@@ -155,7 +161,10 @@ function runsTable() {
   };
   const results = table(columns, RUNS);
   RUNS.forEach((run, i) => {
-    results.querySelector("tbody").rows[i].onclick = () => (showRun(run), byId(`run-${run.letter}`).focus());
+    results.querySelector("tbody").rows[i].onclick = () => (
+      showRun(run),
+      byId(`run-${run.letter}`).focus()
+    );
   });
   return el("div.card", results, setAll(el("p", ...verdict()), { id: "verdict" }));
 }

@@ -61,7 +61,8 @@ function placeTrucks(run, markers, centres, size) {
     marker.classList.toggle("crowded", row.length > 10); // or white rims would hide them all
     const lettered = size >= 6.5;
     const [place, gap] = [row.indexOf(spell), size * Math.min(2, 8 / row.length)];
-    if (row.length && half && lettered) y += place * gap; // names are stacked
+    if (row.length && half && lettered)
+      y += place * gap; // names are stacked
     else if (row.length) x += (place - (row.length - 1) / 2) * gap;
     const light = ["operational", "broken"].includes(spell.mode);
     setAll(marker, {
