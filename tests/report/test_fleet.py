@@ -86,6 +86,17 @@ def test_a_truck_that_is_due_at_home_is_not_said_to_be_held_back_by_choice():
     assert tells(causes.detail[0], "yard", "00:30 to 01:00")
 
 
+def test_no_plan_that_misses_the_home_hours_is_offered_as_a_better_one():
+    night = {"time.start": "2025-05-30T01:00:00", "time.end": "2025-05-30T02:00:00", "surges": []}
+    result = twin.run(
+        "tomorrow", "joint", overrides=night | {"fleet.start": "office-1", "fleet.crews": 3}
+    )
+    for truck in twin.explain(result, "2025-05-30T01:00")["units"]:
+        assert truck["plan"][-1]["cell"] == "yard" and truck["value"] < 0
+        assert truck["next_best"]["plan"][-1]["cell"] == "yard"
+    assert all(tells(one["reason"], "yard", "home") for one in twin.explain(result)["units"])
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_everything_together_is_read_as_the_controller_saw_it_and_the_engine_counted_it(seed):
     faults = {key: value for key, value in EVERY_FAULT.items() if not key.startswith("fleet.")}

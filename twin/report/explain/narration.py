@@ -51,8 +51,8 @@ class Explanation(dict[str, Any]):
             yield Line("\nThere are no trucks.")
         elif any(truck["value"] is not None for truck in trucks):
             yield Line("\nWorth is gains less costs, with the other trucks' plans unchanged.")
-            if self["crews"] or self["home_hours"]:
-                yield Line("Another plan may need a crew that is busy, or miss the home hours.")
+            if self["crews"]:
+                yield Line("A plan that was not chosen may need a crew that is busy.")
             if (discount := self["discount_per_hour"]) < 1:
                 yield Line(f"In it, what lies an hour further ahead counts {discount:.0%} as much.")
         elif not any(truck["plan"] for truck in trucks):

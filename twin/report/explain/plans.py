@@ -1,5 +1,6 @@
 """What one truck's plan is worth, and what else it could have done, as the planner reckons."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
@@ -34,6 +35,11 @@ class TruckPlan:
             seen.timeline.start_of(planned.step) + np.array(grid.slots), seen.now
         )
         self.path = Plan(plan.cell[unit], plan.mode[unit])
+        self._at_home = np.zeros(len(self.path.mode), dtype=bool)
+        """`[slot]`: whether the home hours keep it where its plan has it."""
+        if (hours := seen.fleet.home_hours) and (home := seen.fleet.homes[unit]) is not None:
+            there = (self.path.cell == home) & (self.path.mode != TRANSIT)
+            self._at_home = there & hours.allows(self.edges[:-1])
         self.gain = further.astype(float)
         """`[slot, cell]`: what its serving adds in a step."""
         serves = self.path.mode == OPERATIONAL
@@ -71,7 +77,7 @@ class TruckPlan:
 
     def next_best(self) -> Option | None:
         """For a free truck, the best plan that begins with another action."""
-        for other in options(self._dispatch, self.unit, self.gain):
+        for other in self._options(self.gain):
             if _differs(other.path, self.path, self._first) and not self._aimless(other.path):
                 return other
         return None
@@ -80,10 +86,16 @@ class TruckPlan:
         """For a free truck, the best plan that never serves a cell."""
         gain = self.gain.copy()
         gain[:, cell] = -1 - max(self._dispatch.costs)  # worse than doing anything else there
-        for other in options(self._dispatch, self.unit, gain):
+        for other in self._options(gain):
             if not (other.path.cell[other.path.mode == OPERATIONAL] == cell).any():
                 return other
         return None
+
+    def _options(self, gain: np.ndarray) -> Iterator[Option]:
+        for other in options(self._dispatch, self.unit, gain):
+            away = (other.path.cell != self.path.cell) | (other.path.mode == TRANSIT)
+            if not away[self._at_home].any():
+                yield other
 
     def _aimless(self, path: Plan) -> bool:
         """Whether it packs up only to set up again in the same place."""
