@@ -129,7 +129,10 @@ def flags_in(text):
 @pytest.mark.parametrize("name", get_command(app).list_commands(None))
 def test_the_page_of_commands_has_just_the_flags_that_there_are(name):
     (section,) = re.findall(rf"^## {name}\n(.*?)(?=^## |\Z)", read("commands.md"), re.M | re.S)
-    shared = ["--json", *["--jobs", "--scheduler", "--fresh", "--figures"] * ("is a study" in section)]
+    shared = [
+        "--json",
+        *["--jobs", "--scheduler", "--fresh", "--figures"] * ("is a study" in section),
+    ]
     options = get_command(app).get_command(None, name).params
     real = " ".join(flag for option in options for flag in option.opts + option.secondary_opts)
     assert flags_in(section) | set(shared) == flags_in(real)
