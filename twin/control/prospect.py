@@ -47,7 +47,8 @@ def prospect(
         offsets = (edges[:-1] + turns * np.diff(edges)) % 1 - 0.5  # from the middle of the step
         before, after = (slopes[leads] for slopes in _slopes(seen, grid, demand.mean(axis=0)))
         line = offsets[..., None] * np.where(offsets[..., None] < 0, before, after)
-        line += _noise(bursts)[which] - (after - before) / 8  # so that each step keeps its mean
+        line -= (after - before) / 8  # so that each step keeps its mean
+        line += bursts.reshape(-1, bursts.shape[2])[which]
         return paths * np.maximum(line, 0, out=line)
 
     return Worth(
@@ -76,14 +77,6 @@ def _slopes(seen: Observation, grid: Grid, mean: np.ndarray) -> tuple[np.ndarray
             rise[:, surge.cells] = 0
     share = np.divide(1, mean, out=np.zeros(mean.shape), where=mean > 0)
     return np.clip(rise * share, -2, 2), np.clip(np.vstack([rise[1:], rise[-1:]]) * share, -2, 2)
-
-
-def _noise(bursts: np.ndarray) -> np.ndarray:
-    """`[draw, cell]`: the examples' ratios less their slopes, which the forecast knows better."""
-    if bursts.shape[1] > 2:
-        offset = np.linspace(-1, 1, bursts.shape[1])[:, None]
-        bursts = bursts - offset * (bursts * offset).sum(1, keepdims=True) / (offset**2).sum()
-    return bursts.reshape(-1, bursts.shape[2])
 
 
 @lru_cache(maxsize=8)
