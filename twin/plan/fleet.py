@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.model import MINUTE, Dispatch, Grid, Observation, Plan
+from twin.model import MINUTE, NO_ROAD, Dispatch, Grid, Observation, Plan
 from twin.plan import exhaustive
 from twin.plan.dispatching import NEVER, Itineraries, dispatch_for
+from twin.plan.grid import MANY_CELLS
 from twin.plan.responses import Responses
 from twin.plan.settings import WORK_LIMIT
 from twin.plan.truck import Truck
 from twin.plan.valuation import Tabled, Worth
 
 DEPLOYMENTS = 16  # the most for which lending is worked out one by one
+MARGIN = 3  # trucks are due home early by so many mean delays
 
 
 class FleetPlan(NamedTuple):
@@ -104,15 +106,16 @@ def solve_fleet(
         values, scale = responses.deployment.values, (responses.tick, responses.must)
         responses.adopt(trucks, exhaustive.best_plan(trucks, values, *scale, crews, drive_late))
         return responses.plan, None, responses
+    large = worth.shape[1] > MANY_CELLS
     if first:
         responses.adopt(trucks, first.plan)
         fallback = first.fallback
-    elif crews is None or flows or not (homing or 2 * crews.max() < len(trucks)):
+    elif crews is None or flows or not (homing or (large and 2 * crews.max() < len(trucks))):
         fallback = _flow_each_type(responses, worth, work_limit, drive_late)
-    else:  # a flow that knows nothing of crews would be thrown away
+    else:  # a flow that knows nothing of crews would be of little use
         responses.go_home()
     if not _has_crews(trucks, responses.plan, crews):
-        responses.stay()
+        responses.keep_to_crews()
         flows = False
     responses.improve(_astray(trucks, responses.plan) if flows else None)
     return responses.plan, fallback, responses
@@ -145,10 +148,12 @@ def _has_crews(trucks: Sequence[Truck], plan: Plan, crews: np.ndarray | None) ->
 
 
 def _home_hours(seen: Observation, grid: Grid) -> np.ndarray:
-    """`[slot]`: whether any of it lies in the home hours."""
+    """`[slot]`: whether any of it lies in the home hours, or so near that a delay would tell."""
     if not (hours := seen.fleet.home_hours):
         return np.zeros(len(grid.shares), dtype=bool)
-    within = np.linspace(0, grid.slot - 1, 2 + grid.slot // (15 * MINUTE)).astype(np.int64)
+    trips = seen.travel_time[seen.travel_time < NO_ROAD]
+    span = grid.slot + round(MARGIN * seen.timing.delay * trips.mean())
+    within = np.linspace(0, span - 1, 2 + span // (15 * MINUTE)).astype(np.int64)
     moments = seen.timeline.start_of(seen.step) + np.add.outer(grid.slots[:-1], within)
     return (hours.allows(moments) & (moments >= seen.now)).any(axis=1)
 

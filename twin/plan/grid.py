@@ -18,11 +18,6 @@ FINE_LEADS = 8  # a lead spans about one part in this many of the time until it
 PARTS = (60, 30, 20, 15, 12, 10, 6, 5, 4, 3, 2)  # of a step, that a slot may be
 
 
-def driving(seen: Briefing | Observation) -> np.ndarray:
-    """`[from, to]`: the milliseconds that trips take, with their mean delay."""
-    return np.where(seen.travel_time < NO_ROAD, seen.travel_time * (1 + seen.timing.delay), NO_ROAD)
-
-
 def in_slots(moves: Moves, slot: int) -> tuple[np.ndarray, int, int]:
     """The whole slots of trips `[from, to]` with their mean delay, of set-up and of pack-up."""
     trips = np.where(moves.driving < NO_ROAD, moves.driving * (1 + moves.timing.delay), NO_ROAD)
@@ -122,6 +117,7 @@ def _queue(briefing: Briefing) -> float:
 
 
 def _trips(briefing: Briefing) -> np.ndarray:
-    trips = driving(briefing)
+    """Every trip, with its mean delay."""
+    trips = briefing.travel_time
     trips = trips[(trips < NO_ROAD) & ~np.eye(len(trips), dtype=bool)]
-    return trips if len(trips) else np.zeros(1)
+    return trips * (1 + briefing.timing.delay) if len(trips) else np.zeros(1)

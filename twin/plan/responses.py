@@ -7,7 +7,7 @@ lies beyond the horizon. A change is kept only if the whole fleet then earns mor
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import combinations
+from itertools import permutations
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Responses:
         self._rewards: dict[Dispatch, Rewards] = {}
         self._searches: dict[Dispatch, tuple[tuple[bytes, ...], np.ndarray, np.ndarray]] = {}
         self.paths: dict[int, Plan] = {}
-        self.stay()
+        for truck in trucks:
+            self.follow(truck, _staying(truck))
 
     @property
     def plan(self) -> Plan:
@@ -64,12 +65,21 @@ class Responses:
         for truck in trucks:
             self.follow(truck, Plan(plan.cell[truck.index], plan.mode[truck.index]))
 
-    def stay(self) -> None:
-        for truck in self.trucks:
-            cell, serves = truck.start
-            mode = np.full(len(self._moving), OPERATIONAL if serves else IDLE, dtype=np.int8)
-            mode[: truck.ready] = TRANSIT
-            self.follow(truck, Plan(np.full(len(mode), cell), mode))
+    def keep_to_crews(self) -> None:
+        """Keep the paths that gain most for each slot of a crew's time. The other trucks stay."""
+        wanted, merit = dict(self.paths), {}
+        for truck in self._working:
+            if busy := truck.moving(path := wanted[truck.index]).sum():
+                self.follow(truck, None)
+                gains = self._gains(truck)
+                earned = [self._earned(truck, one, gains) for one in (path, _staying(truck))]
+                merit[truck] = (earned[0] - earned[1]) / busy
+                self.follow(truck, path)
+        for truck in merit:
+            self.follow(truck, _staying(truck))
+        for truck in sorted(merit, key=merit.__getitem__, reverse=True):
+            if np.all(self._moving + truck.moving(wanted[truck.index]) <= self._crews):
+                self.follow(truck, wanted[truck.index])
 
     def go_home(self) -> None:
         """Book a crew for every way home, before any is taken for a move that can be left out."""
@@ -87,7 +97,7 @@ class Responses:
                 self._replan(truck)
             return
         self._one_by_one()
-        while self._work > 0 and self._in_pairs():
+        if self._in_pairs():
             self._one_by_one()
 
     def _one_by_one(self) -> None:
@@ -123,19 +133,18 @@ class Responses:
 
     def _in_pairs(self) -> bool:
         """Let one truck choose before another: for its cell if they differ, or for its crew."""
-        short = self._crews is not None and bool((self._moving >= self._crews).any())
-        pairs = [
-            (one, other)
-            for one, other in combinations(self._working, 2)
-            if short or one.dispatch is not other.dispatch
-        ]
-        pairs.sort(key=lambda pair: pair[0].dispatch.travel[pair[0].start[0], pair[1].start[0]])
-        improved = False
-        for pair in pairs:
-            for first, second in (pair, pair[::-1]):
-                if self._work > 0 and not _is_spare(second, self.paths[second.index]):
-                    improved |= self._replan_pair(first, second)
+        trips, improved = self.trucks[0].dispatch.travel, False
+        pairs = permutations(self._working, 2)
+        for first, second in sorted(pairs, key=lambda two: trips[two[0].start[0], two[1].start[0]]):
+            if self._work > 0 and self._in_the_way(second, first):
+                improved |= self._replan_pair(first, second)
         return improved
+
+    def _in_the_way(self, truck: Truck, other: Truck) -> bool:
+        path = self.paths[truck.index]
+        if truck.dispatch is not other.dispatch and (path.mode == OPERATIONAL).any():
+            return True
+        return self._crews is not None and (self._moving >= self._crews)[truck.moving(path)].any()
 
     def _replan(self, truck: Truck) -> bool:
         old = self.paths[truck.index]
@@ -286,8 +295,11 @@ def _scale(trucks: Sequence[Truck], worth: Worth) -> tuple[float, float]:
     return must, tick_for(dearest, np.full(len(loss), 2 * must))
 
 
-def _is_spare(truck: Truck, path: Plan) -> bool:
-    return bool((path.mode[truck.ready :] == IDLE).all())
+def _staying(truck: Truck) -> Plan:
+    cell, serves = truck.start
+    mode = np.full(len(truck.dispatch.values), OPERATIONAL if serves else IDLE, dtype=np.int8)
+    mode[: truck.ready] = TRANSIT
+    return Plan(np.full(len(mode), cell), mode)
 
 
 def _is_away(truck: Truck, path: Plan) -> bool:

@@ -43,15 +43,16 @@ class Worth:
     def table(self, size: float, serving: np.ndarray, room: np.ndarray, rent: float) -> np.ndarray:
         """The value table `[slot, cell, trucks]` for up to `room[slot, cell]` more of this size.
 
-        No value is above zero. So it is level once a cell loses less than a truck's `rent`.
+        It is level once trucks could save a cell less than the `rent` of one.
         """
         cells = np.arange(self.shape[1])
-        columns = [self.own(serving, cells)]
+        columns, least = [self.own(serving, cells)], np.zeros(self.demand.shape[1:])
+        least = (least + self.economics.least_charge(self.charged.mean(axis=0)))[self.period_of]
         while len(cells) and len(columns) <= room.max():
             more = np.minimum(len(columns), room[:, cells].clip(0))
             columns.append(column := columns[-1].copy())
             column[:, cells] = self.own(serving[:, cells] + size * more, cells)
-            cells = cells[column[:, cells].min(axis=0) < -max(rent, 0)]
+            cells = cells[(column + least)[:, cells].min(axis=0) < -max(rent, 0)]
         return np.stack(columns, axis=-1)
 
     def _level(self, serving: float, cells: np.ndarray) -> np.ndarray:

@@ -88,18 +88,18 @@ def value_table(
 ) -> np.ndarray:
     """Mean utility over `demand` less the mean charge over `charged`, both `[sample, lead, cell]`.
 
-    No value is above zero. So once a cell loses less than serving costs, no further truck can pay
-    there: its values stay level from then on, and the table ends when all cells' do.
+    Once a cell loses less than serving costs, beyond what no truck can save, no further truck can
+    pay there. Its values stay level from then on, and the table ends when all cells' do.
     """
     price = max(economics.costs.operational - economics.costs.idle, 0)
-    columns = []
+    columns, least = [], np.zeros(demand.shape[1:]) + economics.least_charge(charged.mean(axis=0))
     column, cells = np.empty(demand.shape[1:]), np.arange(demand.shape[2])
     for serving in range(units + 1):
         value = economics.utility(demand, serving).sum(axis=0) / len(demand)
         value -= economics.charge(charged, serving).sum(axis=0) / len(charged)
         column[:, cells] = value
         columns.append(column.copy())
-        wanting = value.min(axis=0) < -price
+        wanting = (value + least[:, cells]).min(axis=0) < -price
         if not wanting.any():
             break
         if not wanting.all():
