@@ -129,7 +129,7 @@ class Posts:
             moves = rounded[seen.fleet.type_of(truck).name]
             gain, steady = self._gains[chosen[truck]] if truck in chosen else (0, 0)
             stays = steps * np.minimum(self._vacant[moves.type.name], gain)
-            worth = np.maximum([stays - _setting(moves), stays], [[0], [-_packing(moves)]])
+            worth = np.array([(stays - _setting(moves)).clip(0), stays.clip(-_packing(moves))])
             if truck in chosen:
                 cell = self._posts[chosen[truck]].cell
                 worth = np.maximum(worth, steps * gain - _way(moves, cell, steady))

@@ -77,6 +77,9 @@ class Tabled(Worth):
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.shape, self.lends = values, values.shape[:2], False
 
+    def table(self, size: float, serving: np.ndarray, room: np.ndarray, rent: float) -> np.ndarray:
+        return self.values
+
     def _level(self, serving: float, cells: np.ndarray) -> np.ndarray:
         return self.values[..., min(round(serving), self.values.shape[2] - 1)]
 
