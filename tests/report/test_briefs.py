@@ -13,7 +13,7 @@ from tests.study.villages import village
 from tests.towns import Script, town
 from twin import style
 from twin.model import Cells
-from twin.study.briefs import figures
+from twin.study.briefs import STORIES, figures
 from twin.study.briefs.assumptions import assumptions
 from twin.study.briefs.layout import PAGE
 from twin.study.briefs.maps import Placement, placement_map
@@ -110,9 +110,7 @@ def test_a_brief_opens_with_the_answer_keeps_names_as_text_and_prints(kind, visi
         tab.set_viewport_size(wide)
 
 
-def test_a_brief_gives_the_command_and_owns_up_to_failed_runs(visit):
-    twin.compare("demo", ["none"], overrides={"fleet.size": 0}, bound=False, out="a", **ONE_JOB)
-    assert visit(Path("a/brief.html")).inner_text("pre").startswith("twin compare demo")
+def test_a_brief_owns_up_to_failed_runs(visit):
     twin.compare(city(), ["none", Failing()], bound=False, out="b", **ONE_JOB)
     tab = visit(Path("b/brief.html"))
     assert "1 run failed (Failing)" in tab.inner_text(".cautions")
@@ -125,14 +123,15 @@ def test_a_stress_brief_gives_the_worst_run_and_calls_no_lone_cell_the_weakest(v
     result = twin.stress(village(), "none", probe=probe, **keys, **ONE_JOB)
     tab = visit(Path("out/brief.html"))
     seed = result.runs.loc[result.runs["mean_profit"].idxmin(), "seed"]
+    assert tab.inner_text("pre >> nth=0") == result.command
     assert re.fullmatch(f"twin run village.toml .* --seed {seed}", tab.inner_text("pre >> nth=1"))
     assert "station-1" in tab.inner_text("header") and "weakest" not in tab.inner_text("body")
 
 
-def test_policies_are_ranked_within_each_swept_case(visit):
+def test_policies_are_ranked_within_each_swept_case():
     sweep = {"economics.penalty": [0, 100], "economics.utility_floor": [0]}
-    twin.compare(city(), [Keeper(), "none"], sweep=sweep, bound=False, out="out", **ONE_JOB)
-    assert "costs least in 1 of 2 cases" in visit(Path("out/brief.html")).inner_text("h1")
+    study = twin.compare(city(), [Keeper(), "none"], sweep=sweep, bound=False, **ONE_JOB)
+    assert "1 of 2 cases" in STORIES["compare"].story(study).answer
 
 
 def test_the_picture_of_size_has_labelled_axes_and_its_recommendation():
@@ -177,3 +176,17 @@ def test_assumptions_give_each_limit_and_price_as_the_scenario_has_it():
     assert told["Driving hours"] == "Moves start from 06:00 to 22:00"
     assert told["Offload to the cloud"] == "2 EUR an hour for each Gbit/s, up to 5 Gbit/s in a cell"
     assert told["Overload penalty"] == "100 EUR a step for each Gbit/s unserved"
+
+
+def test_assumptions_name_every_optional_table():
+    keys = {"neighbours": {"within_km": 2.5, "share": 0.2}, "targets.on_time": 0.9}
+    keys |= {"bursts": {"length": "5min", "peak": 1.3}, "calendar.country": "IT"}
+    keys |= {"latency": {"service": "20ms", "deadline": "70ms"}, "fleet.crews": 2}
+    keys |= {"costs.purchase": 9000, "costs.life": "8year", "money.budget": 5e4, "fleet.owned": 1}
+    keys |= {"random_outages": [{"per_year": 3, "duration": "1h"}], "fleet.names": ["V-1"]}
+    scenario = town(DEMAND, keys)
+    told = {what: value for what, value, _ in assumptions(scenario, scenario.labels)}
+    facts = {"Neighbours": "20% .* 2.5 km", "Bursts": "5 min.* 1.3", "Latency": "70 ms.* 20 ms"}
+    facts |= {"Calendar": "IT", "Crews": "2", "Owning a truck": "9,000.* 8 years", "Fleet": "V-1"}
+    facts |= {"Budget": "50,000", "What goes wrong": "outages.*3 a year", "Target": "90% on time"}
+    assert [what for what, fact in facts.items() if not re.search(fact, told[what])] == []

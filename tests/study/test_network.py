@@ -79,3 +79,10 @@ def test_a_storm_is_not_taken_for_a_usual_day_in_silence():
     assert any("365 times a year" in one for one in warnings)
     lasting = {"outages": [{"loss": 0.5}], "money.currency": "EUR"}
     assert not compare(town([[1]] * 4, lasting), "none", bound=False, jobs=1).warnings
+
+
+@pytest.mark.parametrize(("per_year", "warned"), [(2, True), (2000, False)])
+def test_runs_too_few_to_meet_a_rare_event_say_so(per_year, warned):
+    keys = {"random_outages": [{"per_year": per_year, "duration": "1h"}]}
+    result = stress(town([[1]] * 18, keys), "none", runs=10, probe=None, jobs=1)
+    assert any("0.0068" in one for one in result.warnings) == warned == bool(result.warnings)

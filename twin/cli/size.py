@@ -35,11 +35,12 @@ def _print_fleets(result: "Sizing", table: "pd.DataFrame") -> None:
     from twin.study.targets import meets
 
     heading, once = result.labels.money_heading, table["mean_profit_low"].isna().all()
+    types = table.filter(regex=r"^units\.").columns.str.removeprefix("units.")
     money = study.money_form(table["mean_profit"], 2 if once else 0)
     worth = "+z,.0f" if table["worth_per_day"].abs().max() >= 100 else "+z,.2f"
     columns: dict[str, Callable[[Any], object]] = {
         "trucks": lambda row: row["units"],
-        **{f"{name[6:]} ": itemgetter(name) for name in table if name.startswith("units.")},
+        **{f"{name} ": itemgetter(f"units.{name}") for name in types},
         heading("profit"): lambda row: estimate(row, "mean_profit", money, "failed"),
         heading("worth per day"): lambda row: estimate(row, "worth_per_day", worth),
         "owning it": lambda row: (

@@ -2,23 +2,21 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from twin.model import DAY
 from twin.scenario import Labels, Scenario
-from twin.scenario.hazards import Window
 from twin.scenario.period import history_doubt
-from twin.settings import YEAR
 from twin.study.cases import Case
+from twin.study.cautions import dated_events, rare_events
 from twin.study.exposure import FEWEST_DAYS, replicate
 from twin.study.results import LATENCY, Row, failure, flat
 from twin.study.statistics import Estimate, chance_of, mean_of, persistence
 from twin.study.targets import NO_VERDICT, Targets
 from twin.study.tasks import find_bound
-from twin.words import amount, listed
+from twin.words import listed
 from twin.workers import Runner, Task, check_count
 
 DEFAULT_RUNS = 20
@@ -179,7 +177,8 @@ class Replications:
                 "Compare those figures only between rows with the same step."
             )
         if labels.currency or self.values(cases[-1], "cost.ownership").any():
-            self._warnings += _dated_events(cases[0].scenario)
+            self._warnings += dated_events(cases[0].scenario)
+        self._warnings += rare_events(cases[0].scenario, len(self.seeds))
         return {
             "scenario": cases[0].scenario.name,
             "synthetic": labels.synthetic,
@@ -265,21 +264,6 @@ def _difference(values: list[list[float]]) -> np.ndarray:
 def _with_width(found: Estimate) -> Estimate:
     """Equal values show no spread, which is not to say that there is none."""
     return Estimate(found.mean) if math.isclose(found.low, found.high, abs_tol=1e-9) else found
-
-
-def _dated_events(scenario: Scenario) -> list[str]:
-    """A year's cost, and a truck's worth against its price, take the run to be a usual one."""
-    world, spec = scenario.world(), scenario.spec
-    run = world.start, world.end
-    events: list[Any] = [*spec.surges, *spec.outages]
-    spans = [Window.span(one, world.timeline, run) for one in events]
-    inside = [(max(start, run[0]), min(end, run[1])) for start, end in spans]
-    if not any(start < end and (start, end) != run for start, end in inside):
-        return []
-    return [
-        "These costs count the run's dated surges and outages as if each came "
-        f"{amount(YEAR / (run[1] - run[0]))} times a year. `twin invest` weighs them by per_year."
-    ]
 
 
 def _labels(cases: list[Case]) -> Labels:

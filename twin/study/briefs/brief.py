@@ -13,7 +13,7 @@ from twin.report.markup import TextTable, each, security_policy
 from twin.study.briefs.layout import PAGE, PHONE, Layout
 
 MOST_ROWS = 60
-NARROW = "screen and (max-width: 640px)"  # as in brief.css
+NARROW = "screen and (max-width: 720px)"  # as in brief.css
 MOST_COLUMNS = 3  # on a phone, where each row of a wider table becomes a card
 
 

@@ -51,7 +51,7 @@ def story(study: Study) -> Story:
         for _, row in table.iterrows()
     ]
     money = labels.money_heading("cost a day")
-    headings = ("policy", money, "in the worst 5% of runs", "availability", "runs off target")
+    headings = ("policy", money, "worst 5%", "availability", "runs off target")
     relief = f" {RELIEF}" * bool(table["relief_minutes"].notna().any())
     breaking = BREAKING * bool(len(study.breaking_points))
     best, charts = ranked["label"].iloc[0], {"cells": Chart("Cell by cell", cells_figure, breaking)}
