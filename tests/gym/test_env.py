@@ -184,8 +184,8 @@ def test_masks_worked_out_by_hand():
     limits = {"fleet.size": 2, "cells.bays": {"a": 2, "b": 1, "c": 0}}
     env = MovingEdgeEnv(town(DEMAND, limits | {"fleet.start": ["a"]}))
     _, info = env.reset()
-    assert np.array(info["action_mask"]).tolist() == [[0, 1, 1]] * 2
-    assert np.array(env.step([1, 2])[4]["action_mask"]).tolist() == [[0, 1, 1], [1, 0, 0, 1]]
+    assert np.array(info["action_mask"]).tolist() == [[1, 1, 0, 1]] * 2
+    assert np.array(env.step([1, 3])[4]["action_mask"]).tolist() == [[1, 1, 0, 1], [1, 0, 0, 1]]
     assert env.action_masks().tolist() == [True, True, False, True, True, False, False, True]
 
 
