@@ -43,7 +43,10 @@ def _print(result: "Investment") -> None:
     if table["npv_years"].notna().any():
         paid = table["payback_years"].where(table["purchase"] > 0)
         columns["payback (years)"] = [study.number(years, ".1f") for years in paid]
-        columns["net present value"] = map(_whole, table["npv"])
+        columns["net present value"] = [
+            _whole(npv) + f" ({years:.3g} y)" * bool(npv)
+            for npv, years in zip(table["npv"], table["npv_years"], strict=True)
+        ]
     columns["worst cell"] = [
         f"{cell} ({share(reached)})" if reached < 1 and isinstance(cell, str) else "-"
         for cell, reached in zip(table["worst_cell"], table["worst_cell_availability"], strict=True)

@@ -143,7 +143,9 @@ def _sensitivity(study: Study) -> TextTable:
             "yes" if row.holds else "no",
             amount(row.annual_cost),
             share(row.availability, study.target) + "\nmisses the target" * (not row.meets_target),
-            "" if row.holds else f"{row.best}\n{study.labels.money(row.best_annual_cost, 'year')}",
+            ""
+            if row.best_annual_cost == row.annual_cost
+            else f"{row.best}\n{study.labels.money(row.best_annual_cost, 'year')}",
         )
         for row in study.sensitivity.itertuples()
     ]

@@ -109,9 +109,12 @@ class Investment(Study):
                     f"buy {what}."
                 )
         trucks = "More trucks" if self.table["trucks"].min() else "Trucks"
-        found.append(self._price(self.break_even, trucks, "the best option without them"))
+        within = " within the budget" * (self.budget is not None)
+        found.append(self._price(self.break_even, trucks + within, "the best option without them"))
         if "upgrades" in self.scenarios and self.fleet_break_even != self.break_even:
-            found.append(self._price(self.fleet_break_even, f"{trucks} alone", "upgrades alone"))
+            found.append(
+                self._price(self.fleet_break_even, f"{trucks} alone{within}", "upgrades alone")
+            )
         return found
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -213,9 +216,10 @@ class Investment(Study):
             )
         for other in self.cheaper:
             row = table.set_index("name").loc[other["name"]]
+            elsewhere = " in other cells" * (other["what"] == row["what"])
             yield (
                 f"The {other['name']} row shows {row['what']}, which does best against the target. "
-                f"The cheapest of that kind is {other['what']}: "
+                f"The cheapest of that kind is {other['what']}{elsewhere}: "
                 f"{self._a_year(other['annual_cost'])}, with "
                 f"{self._short(other) or self._reached(other)}."
             )
@@ -228,6 +232,8 @@ class Investment(Study):
             if self.meets_target and not row["meets_target"]:
                 verb = "meet it" if row["best_meets_target"] else "come nearer"
                 change = f"it misses the target, and buying {row['best']} would {verb}"
+                if row["best_annual_cost"] == row["annual_cost"]:
+                    change = "it misses the target, and nothing else that was tried does better"
             elif (saved := row["annual_cost"] - row["best_annual_cost"]) > 0:
                 change = f"buying {row['best']} would save {self._a_year(saved)}"
             else:
@@ -263,8 +269,7 @@ class Investment(Study):
         if price.mean == math.inf:
             return f"{trucks} beat {rival} at any price: they do better against the target."
         if price.high <= 0:
-            afforded = " that the budget allows" * (self.budget is not None)
-            return f"{trucks}{afforded} would not beat {rival} even if they cost nothing to own."
+            return f"{trucks} would not beat {rival} even if they cost nothing to own."
         if price.mean <= 0:
             return f"{trucks} would at best match {rival}, even if they cost nothing to own."
         one = f"a {self.priced_truck}" if self.priced_truck else "one"

@@ -28,7 +28,7 @@ def what_ifs(
     scorers: dict[bool, Scorer],
 ) -> Iterator[Row]:
     """For each changed assumption, how `best` then does against its likeliest challengers."""
-    samples = scorers[False].samples
+    samples, met = scorers[False].samples, appraisal.verdict(best).meets_target
     for change in (-GROWTH, GROWTH):
         case, scenario = _grown(trials.year.scenario, change)
         year = Year(scenario)
@@ -37,28 +37,29 @@ def what_ifs(
         measured = others.run([best, *rivals], samples.reporting, f"With {case}")
         trials.errors += others.errors
         if best in measured:
-            yield _row("growth", case, best, replace(appraisal, measured=measured))
+            yield _row("growth", case, best, replace(appraisal, measured=measured), met)
     for words, factor in PENALTIES.items():
         rivals = search.challengers({on: s.at_penalty(factor) for on, s in scorers.items()}, best)
         case = f"{words} the penalty"
         measured = trials.run([*appraisal.measured, *rivals], samples.reporting, f"With {case}")
         measured = {one: found.at_penalty(factor) for one, found in measured.items()}
-        yield _row("penalty", case, best, replace(appraisal, measured=measured))
+        yield _row("penalty", case, best, replace(appraisal, measured=measured), met)
 
 
-def _row(varies: str, case: str, best: Purchase, appraisal: Appraisal) -> Row:
+def _row(varies: str, case: str, best: Purchase, appraisal: Appraisal, met: bool) -> Row:
+    """`met` is whether `best` meets the targets as the scenario stands."""
     rival = appraisal.best({one: one for one in (best, *appraisal.measured)})
     (missed, cost), (least_missed, least) = appraisal.rank(best), appraisal.rank(rival)
-    holds = missed <= least_missed and cost - least <= CLOSE * cost
+    stays = missed <= least_missed and cost - least <= CLOSE * cost
     return {
         "varies": varies,
         "case": case,
-        "holds": holds,
+        "holds": stays and not (met and missed),
         "annual_cost": cost,
         "availability": appraisal.availability(best).mean,
         "meets_target": not missed,
-        "best": appraisal.catalogue.words(best if holds else rival),
-        "best_annual_cost": cost if holds else least,
+        "best": appraisal.catalogue.words(best if stays else rival),
+        "best_annual_cost": cost if stays else least,
         "best_meets_target": not least_missed,
     }
 
