@@ -123,7 +123,7 @@ class Placer:
             extra = {
                 cell: menu.cost[count + change, cell] - menu.cost[count, cell]
                 for cell, count in enumerate(plan)
-                if 0 <= count + change < self.counts[cell]
+                if count + change >= 0 and max(count, count + change) < self.counts[cell]
             }
             for cell in sorted(extra, key=extra.__getitem__)[: CLOSE_CALLS // 2]:
                 yield _changed(plan, {cell: change})

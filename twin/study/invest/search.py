@@ -129,11 +129,11 @@ class Search:
         """For a changed scenario, and with no further run: what would likely beat `best` there."""
         other, price = Search(self._trials, scorers, 0), self._catalogue.truck_price
         other._gained = self._gained
-        plans = [(one.offload, one.upgrades) for one in (best, *self._measured)]
-        plans += other._plans(best, None, hired=False)[0]
+        alone, placer = other.upgrades_alone(), other._placers[best.offload]
+        plans = [best.upgrades, *placer.close_calls(best.upgrades, placer.menu)]
         fleets = [best.fleet, *other._fleets_near(best.fleet)]
-        every = [Purchase(fleet, plan, on) for on, plan in dict.fromkeys(plans) for fleet in fleets]
-        alone = other.upgrades_alone()
+        near = [Purchase(fleet, plan, best.offload) for plan in plans for fleet in fleets]
+        every = [one for one in (*near, *self._measured) if self._affords(one)]
 
         def likeliest(among: list[Purchase]) -> Purchase:
             return min(among, key=lambda one: other._rank(one, other._guess(one), price))
@@ -366,7 +366,7 @@ class Search:
         ), False
 
     def _plans(
-        self, best: Purchase, leader: Purchase | None, kind: str = "mix", *, hired: bool = True
+        self, best: Purchase, leader: Purchase | None, kind: str
     ) -> tuple[list[tuple[bool, Plan]], bool]:
         """The ways to use offload and upgrades that are worth a look, and whether that is all."""
         if kind == "trucks":
@@ -378,7 +378,7 @@ class Search:
                 plans += [(offload, plan) for plan in placer.every_plan()]
                 continue
             complete, found = False, [placer.none, placer.best(1, self._budget)]
-            found += self._hired(offload, self._budget) if hired else []
+            found += self._hired(offload, self._budget)
             for one in dict.fromkeys(filter(None, [best, leader])):
                 menu = self._menu(one) if one in self._measured else placer.menu
                 found += [one.upgrades, *placer.close_calls(one.upgrades, menu)]
