@@ -13,6 +13,7 @@ class FollowLoad:
         if not observation.step:  # no reading has come yet
             return []
         load = observation.demand[-1] / observation.economics.capacity(0)
+        load = load[: observation.cells.with_demand]  # depots come last
         busiest = load.argsort()[::-1][: len(observation.units)]
         wanted = {int(cell) for cell in busiest if load[cell] > self.busy}
         orders = []

@@ -128,12 +128,14 @@ class Planning(Forecasting):
         return plan, None, None
 
     def _beyond(self, seen: Observation) -> dict[int, np.ndarray]:
-        """Posts are chosen again each day, from the demand before that day."""
+        """Posts are chosen again each day, from earlier days' whole readings if most are."""
         if self._spec.horizon != AUTO or seen.fleet.home_hours or not (seen.step and seen.units):
             return {}
         known = seen.step - seen.step % max(1, DAY // seen.timeline.step) or seen.step
         if self._posts is None or self._posts[0] != (known, len(seen.units)):
-            self._posts = (known, len(seen.units)), Posts(seen, seen.demand[:known], self.grid)
+            whole = ~seen.missing[:known].any(axis=1)
+            history = seen.demand[:known][whole | (whole.mean() < 0.5)]
+            self._posts = (known, len(seen.units)), Posts(seen, history, self.grid)
         return self._posts[1].beyond(seen)
 
 

@@ -156,16 +156,24 @@ class Itineraries:
         real = move.duration + move.drive * seen.timing.delay
         rent = moves.type.costs.operational - moves.type.costs.idle
 
+        def others(slot: int, cell: int) -> int:
+            cells, modes = (row[:, slot] for row in self._plan)
+            return int(np.count_nonzero((cells == cell) & (modes == OPERATIONAL)))
+
+        def full(slot: int, cell: int) -> bool:
+            return dispatch.bays is not None and others(slot, cell) >= dispatch.bays[cell]
+
         def gain(slot: int, cell: int) -> float:
             if self._further:
                 return float(self._further[unit][slot, cell]) - rent
-            cells, modes = (row[:, slot] for row in self._plan)
-            others = np.count_nonzero((cells == cell) & (modes == OPERATIONAL))
-            pair = dispatch.values[slot, cell].take([others, others + 1], mode="clip")
+            pair = dispatch.values[slot, cell].take(others(slot, cell) + np.arange(2), mode="clip")
             return float(pair[1] - pair[0]) - rent
 
-        if serving * gain(slots[0], here) < serve * gain(slots[-1], there):
-            return 0
-        wait = int(np.clip(len(slots) * self._slot - real, 0, self._slot - 1))
+        wait = max(int(len(slots) * self._slot - real), 0)
+        if not (serve and any(full(slot, there) for slot in slots[-3:])):  # or it waits for the bay
+            early = serving * gain(slots[0], here) < serve * gain(slots[-1], there)
+            if early or (serving and full(slots[0], here)):
+                return 0
+            wait = min(wait, self._slot - 1)
         leaves = self._began + slots[0] * self._slot + wait
         return wait if moves.may_leave(leaves, serving) else 0
