@@ -75,6 +75,7 @@ def test_the_page_shows_an_overload_in_its_own_minutes_and_each_cells_latency(sh
         assert (f"overloaded from {minute}" in tab.inner_text(".readout")) == inside
     with twin.open_trace(path) as trace:
         summary, table = trace.summary(), trace.table("latency").set_index("cell")
+    assert "Drawn bursts" in tab.inner_text("#badges")
     facts = "1 cell below target", "c", "70 ms", f"{summary.on_time:.2%}", "Misses", "99.9%"
     assert tells(tab.inner_text("#summary"), *facts)
     table.loc["The city"] = [summary.on_time, *summary.latency_ms.values()]

@@ -42,12 +42,13 @@ def incidents(
     from twin.report.incidents.causes import CAUSES
     from twin.report.incidents.episodes import as_row, as_table, cost_by_cause, find_incidents
     from twin.report.reading.chronicle import Chronicle
+    from twin.report.reading.facts import tags_of
     from twin.trace import Trace
     from twin.words import amount, counted, duration, tagged
 
     with working(), Trace(trace) as run:
         found, labels = find_incidents(Chronicle(run)), run.scenario.labels
-        warnings = run.summary().warnings
+        warnings, tags = run.summary().warnings, tags_of(run.scenario)
     if out:
         from twin.tables import write_table
 
@@ -57,7 +58,7 @@ def incidents(
         about = {"complete": run.complete, "trace": trace, "labels": labels.to_json()}
         print_json({"incidents": rows} | about | {"warnings": warnings})
         return
-    name, count = tagged(run.header.name, labels.tags), counted(len(rows), "incident")
+    name, count = tagged(run.header.name, tags), counted(len(rows), "incident")
     say(f"{name} under {run.policy}: {count}{'' if run.complete else ' so far'}", "bold")
     for rank, row in enumerate(rows[:top], 1):
         steps, cost = counted(row["steps"], "step"), labels.money(row["cost"])

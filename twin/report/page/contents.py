@@ -18,6 +18,7 @@ from twin.report.reading.facts import (
     positions,
     profit_parts,
     ranked_cells,
+    tags_of,
     troubles,
 )
 from twin.scenario.per_cell import per_cell
@@ -40,7 +41,7 @@ def contents(trace: Trace, stride: int) -> dict[str, Any]:
         "policy": trace.policy,
         "credit": credit(trace.scenario),
         "labels": labels.to_json(),
-        "tags": [tag.capitalize() for tag in labels.tags],
+        "tags": [tag.capitalize() for tag in tags_of(trace.scenario)],
         "caveats": labels.caveats,
         "warnings": _warnings(summary),
         "summary": summary.to_json() | {"trace": None},

@@ -20,7 +20,12 @@ def credit(scenario: Scenario) -> str:
 
 def notes_on(scenario: Scenario, labels: Labels | None = None) -> list[str]:
     """What every figure of a scenario says under its title."""
-    return [", ".join((labels or scenario.labels).tags).capitalize(), credit(scenario)]
+    return [", ".join(tags_of(scenario, labels)).capitalize(), credit(scenario)]
+
+
+def tags_of(scenario: Scenario, labels: Labels | None = None) -> list[str]:
+    """Its labels' own, and a word on bursts, whose minutes are drawn and not recorded."""
+    return (labels or scenario.labels).tags + ["drawn bursts"] * (scenario.spec.bursts is not None)
 
 
 def positions(cells: Cells) -> np.ndarray:
