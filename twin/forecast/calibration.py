@@ -130,7 +130,7 @@ class Calibrated:
             self._issue(made, centre)
         self._learn_until(history, len(history))
         self._refresh()
-        self._paths.ranks(samples)  # now, so that no decision waits for it
+        self._paths.places(samples)  # now, so that no decision waits for it
         if not online:
             self._restless[:] = 1
 
@@ -140,11 +140,8 @@ class Calibrated:
             self._learn_until(history, len(history), missing)
         width = self._issue(len(history), centre, True if missing is None else ~missing[-1])
         errors = self._pool.samples
-        errors = np.where(errors > 0, errors * self._stretch, errors)[..., 0]
-        ranks = self._paths.ranks(len(errors))
-        samples = np.empty(ranks.shape)
-        for lead, rising in enumerate(errors.T.copy()):
-            np.multiply(rising.take(ranks[:, lead]), width[lead], out=samples[:, lead])
+        samples = self._paths.ordered(np.where(errors > 0, errors * self._stretch, errors))
+        samples *= width
         samples += centre
         return Forecast(np.maximum(samples, 0, out=samples))
 

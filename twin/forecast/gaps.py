@@ -55,13 +55,15 @@ class Guesses:
         self._filled = np.empty((0, 0))  # until the first gap
         self._guessed = np.empty((0, 0), bool)
 
-    def filled(self, history: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The history with its guesses, and where they are."""
+    def filled(
+        self, history: np.ndarray, missing: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The history with its guesses, and where they are if there ever were any."""
         now = len(history)
         seen, self._seen = min(self._seen, now), now
         if not len(self._filled):
             if not missing[seen:].any():
-                return history, missing
+                return history, None
             self._filled, self._guessed = history[:seen].astype(float), missing[:seen].copy()
         if now > len(self._filled):
             more = [(0, now + now // 4 - len(self._filled)), (0, 0)]

@@ -20,9 +20,9 @@ def imagine(
         return future
     whole = int(missing.any(axis=1).argmax()) if missing.any() else len(history)
     swings = Swings(history[: max(whole, 1)], timeline)
-    history, missing = Guesses(swings).filled(history, missing)
+    history, guessed = Guesses(swings).filled(history, missing)
     if whole < len(history):
-        swings.fit(history, missing)
+        swings.fit(history, guessed)
     rhythm, stream = swings.rhythm, Stream(seed, "imagined demand")
     past, swing = swings.past - swings.past.mean(axis=0), swings.latest(history)
     lags = np.arange(1, max(min(timeline.steps_per_day, len(past) // 2), 1) + 1)

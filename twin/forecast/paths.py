@@ -14,27 +14,29 @@ from twin.model import Forecast
 class Paths:
     def __init__(self, swings: Swings, leads: np.ndarray) -> None:
         self._swings, self._leads = swings, leads
-        self._made_for, self._ranks = (0, 0), np.empty(0, np.int16)
-
-    def ranks(self, samples: int) -> np.ndarray:
-        """`[sample, lead, cell]`: the place of each among the sorted values."""
-        if (wanted := (samples, self._swings.fitted)) != self._made_for:
-            self._made_for, self._ranks = wanted, self._rank(samples)
-        return self._ranks
+        self._made_for, self._places = (0, 0), np.empty(0, np.int32)
 
     def ordered(self, rising: np.ndarray) -> np.ndarray:
-        """Samples that are sorted in each cell and lead, as paths."""
-        return np.take_along_axis(rising, self.ranks(len(rising)), axis=0)
+        """`[sample, lead, cell]` as paths, from values sorted in each lead and cell.
 
-    def _rank(self, samples: int) -> np.ndarray:
-        past = self._swings.past
+        All cells may share one column of values.
+        """
+        places, rows = self.places(len(rising)), rising.reshape(-1, rising.shape[2])
+        return rows.take(places) if rows.shape[1] == 1 else rows[places, np.arange(rows.shape[1])]
+
+    def places(self, samples: int) -> np.ndarray:
+        """`[sample, lead, cell]`: where each finds its value, among all leads' sorted ones."""
+        if (wanted := (samples, self._swings.fitted)) == self._made_for:
+            return self._places
+        past, leads = self._swings.past, len(self._leads)
         # A short history is used several times over, and its few patterns are blurred.
         blur = np.random.RandomState(1).normal(0, 3 / len(past), (samples, past.shape[1]))
-        ranks = np.empty((samples, len(self._leads), past.shape[1]), np.int16)
+        places = np.empty((samples, leads, past.shape[1]), np.int32)
         for row, lag in enumerate(self._leads + 1):
             order = (self._swings.surprises(samples, lag) + blur).argsort(axis=0)
-            np.put_along_axis(ranks[:, row], order, np.arange(samples)[:, None], axis=0)
-        return ranks
+            np.put_along_axis(places[:, row], order, np.arange(samples)[:, None] * leads + row, 0)
+        self._made_for, self._places = wanted, places
+        return places
 
 
 class InPaths:

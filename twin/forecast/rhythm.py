@@ -49,6 +49,14 @@ def _likeness(today: Days, then: Days, ago: np.ndarray) -> tuple[np.ndarray, np.
     return np.where(lingers, 0.7, weight * same_kind), weight * same_weekday
 
 
+def _shares(weights: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+    """`weights[step, profile, day]` as shares among the days `recorded[step, day]`."""
+    weights = weights * recorded[:, None]
+    # With no day to look back on, the first reading stands in, and the profile is flat.
+    weights[:, :, -1] += 1e-30
+    return weights / weights.sum(axis=2, keepdims=True)
+
+
 class Rhythm:
     """Profiles of log demand: over like days, over the same weekday, and over the last few days.
 
@@ -58,10 +66,11 @@ class Rhythm:
     def __init__(self, timeline: Timeline, offset: np.ndarray, horizon: int) -> None:
         self.clock, self.offset = Clock(timeline), offset
         self._calendar = timeline.calendar
-        self._half_step = timeline.step // 2
+        self._step = timeline.step
         self._reach = SMOOTHING // timeline.step
         nearest = math.ceil((horizon + self._reach) * timeline.step / DAY)
         self._ago = np.arange(nearest, nearest + DAYS)
+        self._span, self._by_day = (0, 0), np.empty(0)
 
     def informed(self, steps: np.ndarray) -> np.ndarray:
         """Whether each of the rising `steps` has a day of its own kind to look back on."""
@@ -92,7 +101,8 @@ class Rhythm:
         now, latest = clock[needed], clock[len(history) - 1]
         unseen = np.maximum((now - latest - 1) // DAY + 1 - self._ago[0], 0)  # days to skip
         ago = self._ago + unseen[:, None]
-        weights = self._weights(clock, now, ago)[:, :2].mean(axis=1, keepdims=True)
+        weights = _shares(self._weights(now // DAY, ago), clock[0] <= now[:, None] - ago * DAY)
+        weights = weights[:, :2].mean(axis=1, keepdims=True)
         raw = (weights @ self._earlier(history, clock, now, ago))[:, 0]
         return raw[place.reshape(around.shape)].mean(axis=1)
 
@@ -100,31 +110,30 @@ class Rhythm:
         """`[step, profile, cell]`: the three, smoothed, and then the first as it is."""
         reach, clock = self._reach, self.clock.until(stop + self._reach)
         now, ago = clock[np.maximum(np.arange(first - reach, stop + reach), 0)], self._ago[None]
-        raw = self._weights(clock, now, ago) @ self._earlier(history, clock, now, ago)
+        days = now // DAY
+        if (span := (days[0], days[-1] + 1)) != self._span:  # the same for many steps in a row
+            self._span, self._by_day = span, self._weights(np.arange(*span), ago)
+        weights = _shares(self._by_day[days - days[0]], clock[0] <= now[:, None] - ago * DAY)
+        raw = weights @ self._earlier(history, clock, now, ago)
         steps, width = stop - first, 2 * reach + 1
         smooth = sum(raw[shift : shift + steps] for shift in range(width)) / width
         return np.concatenate([smooth, raw[reach : reach + steps, :1]], axis=1)
 
-    def _weights(self, clock: np.ndarray, now: np.ndarray, ago: np.ndarray) -> np.ndarray:
-        """`[step, profile, day]`: how much each of the days `ago[step, day]` counts."""
-        today, then = (self._calendar.kinds(now[:, None] // DAY - days) for days in (0, ago))
+    def _weights(self, days: np.ndarray, ago: np.ndarray) -> np.ndarray:
+        """`[row, profile, day]`: how much the days `ago[row, day]` count for `days[row]`."""
+        today, then = (self._calendar.kinds(days[:, None] - back) for back in (0, ago))
         same_kind, same_weekday = _likeness(today, then, ago)
         alike = _FADING[0] * (0.01 + same_kind + same_weekday)
         weekly = _FADING[1] * same_weekday + 1e-3 * alike
         recent = _FADING[2] * (0.1 + same_kind)
-        weights = np.stack([alike, weekly, recent], axis=1)
-        weights *= (clock[0] <= now[:, None] - ago * DAY)[:, None]
-        # With no day to look back on, the first reading stands in, and the profile is flat.
-        weights[:, :, -1] += 1e-30
-        return weights / weights.sum(axis=2, keepdims=True)
+        return np.stack([alike, weekly, recent], axis=1)
 
     def _earlier(
         self, history: np.ndarray, clock: np.ndarray, now: np.ndarray, ago: np.ndarray
     ) -> np.ndarray:
         """`[step, day, cell]`: log demand at the same time of those days."""
-        source = np.searchsorted(clock, now - ago.T * DAY - self._half_step).T
-        source = np.minimum(source, len(history) - 1)
-        oldest, newest = source.min(), source.max()
-        if source.size > newest - oldest:  # the days overlap, so fewer logarithms do
-            return self.log(history[oldest : newest + 1])[source - oldest]
-        return self.log(history[source])
+        source = np.searchsorted(clock, now - ago.T * DAY - self._step // 2).T
+        if len(now) <= DAY // self._step:
+            return self.log(history.take(source, axis=0, mode="clip"))
+        oldest = min(source.min(), len(history) - 1)  # the days overlap, so fewer logarithms do
+        return self.log(history[oldest : source.max() + 1]).take(source - oldest, 0, mode="clip")
