@@ -14,7 +14,8 @@ from twin.model import Forecast
 class Paths:
     def __init__(self, swings: Swings, leads: np.ndarray) -> None:
         self._swings, self._leads = swings, leads
-        self._made_for, self._places = (0, 0), np.empty(0, np.int32)
+        self._made_for = (0, 0)
+        self._places: np.ndarray = np.empty(0, np.int32)
 
     def ordered(self, rising: np.ndarray) -> np.ndarray:
         """`[sample, lead, cell]` as paths, from values sorted in each lead and cell.

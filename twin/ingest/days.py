@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -131,11 +131,11 @@ def _occurrences(text: str, years: range) -> list[Any]:
         raise ValueError("it is cut short")
     if re.search(r"FREQ=(SECOND|MINUTE|HOUR)LY", text, re.I):
         raise ValueError("an event comes more often than daily")
-    return [
-        event
-        for calendar in calendars
-        for event in recurring_ical_events.of(calendar).between(years[0], years[-1] + 1)
-    ]
+    events: list[Any] = []
+    for query, year in product(map(recurring_ical_events.of, calendars), years):
+        if len(events := events + query.at(year)) > MOST_DAYS:
+            raise ValueError(f"it is past the limit of {MOST_DAYS:,} events")
+    return events
 
 
 def _local(when: date, zone: str) -> datetime:
