@@ -14,11 +14,13 @@ from tests.report.traces import (
     busy,
     cut_short,
     random_demand,
+    tells,
     traced,
 )
 from tests.towns import Script, Wanderer, town, when
 from twin.model import IDLE, OPERATIONAL, TRANSIT
 from twin.report import explain
+from twin.report.explain.orders import advice
 
 
 def lives(cell, left, travel):
@@ -140,7 +142,8 @@ def test_every_time_that_an_error_offers_is_accepted(at):
     ],
 )
 def test_in_real_minutes_no_other_plan_is_worth_more_than_the_one_that_joint_chose(changes):
-    result = twin.run("next-year", "joint", overrides={"time.end": "2026-06-02"} | changes)
+    fixed = {"policy.horizon": "4h"}  # or it would also count the time after
+    result = twin.run("next-year", "joint", overrides={"time.end": "2026-06-02"} | fixed | changes)
     with result.open_trace() as trace:
         told = [explain(trace, f"2026-06-01T{hour:02}:00") for hour in range(5, 12)]
     trucks = [truck for one in told for truck in one["units"] if truck["ready_in"] == 0]
@@ -151,6 +154,17 @@ def test_in_real_minutes_no_other_plan_is_worth_more_than_the_one_that_joint_cho
         if other := truck["elsewhere"]:
             served = [leg["cell"] for leg in other["plan"] if leg["mode"] == "operational"]
             assert other["without"] not in served
+
+
+def test_a_move_that_pays_only_after_the_horizon_is_said_to():
+    city = town(np.tile([5, 10.1], (600, 1)), {"costs.transit": 400}, history=590)
+    simulation = twin.Simulation(city)
+    controller, seen = simulation.controller("joint"), simulation.observe()
+    (order,) = advice(seen, controller.step(seen), controller, simulation.summary().labels)
+    assert order.worth < 0 and tells(order.reason, "horizon", "at b", "after")
+    told = explain(twin.run(city, "joint"), when(0))
+    assert told["units"][0]["next_best"]["value"] > told["units"][0]["value"]
+    assert tells(told._repr_html_(), "more", "horizon", "serving b", "after")
 
 
 def test_an_own_forecaster_is_named_and_its_forecast_shown():

@@ -82,6 +82,8 @@ class _Explainer:
             "horizon": len(grid.leads) - 1 if grid else 0,
             "horizon_minutes": grid and grid.slots[-1] / MINUTE,
             "horizon_is_auto": policy.spec.get("horizon") == "auto",
+            "looks_beyond": policy.spec.get("horizon") == "auto"
+            and (policy.spec.get("plan") or {}).get("kind") == "joint",
             "discount_per_hour": grid and grid.discount ** (HOUR / grid.step),
             "planned_at": self._planned.plan and self._iso(self._planned.now),
             "may_drive": not hours or bool(hours.allows(decision.now)),

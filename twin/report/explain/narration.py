@@ -146,6 +146,16 @@ def _truck(truck: Told, told: Told, currency: str | None) -> Iterator[Part]:
         yield Line(
             f" Best without {elsewhere['without']}: {_other_plan(elsewhere, truck['value'], money)}"
         )
+    better = [one for one in (best, elsewhere) if one and one["value"] > truck["value"] + 0.005]
+    if told["looks_beyond"] and any(_end(one) != _end(truck) for one in better):
+        yield Line(
+            f" Worth stops at the horizon. The policy also counts that its plan leaves the truck "
+            f"{DOING[_end(truck)[0]]} {_end(truck)[1]} for the time after."
+        )
+
+
+def _end(told: Told) -> tuple[str, str]:
+    return told["plan"][-1]["mode"], told["plan"][-1]["cell"]
 
 
 def _other_plan(other: Told, chosen: float, money: str) -> str:

@@ -73,6 +73,12 @@ def advice(
             plan = TruckPlan(seen, planned, truck.index)
             why, later = _work_ahead(seen, grounds, planned, plan, change)
             one = one._replace(words=one.words + why, worth=change and plan.advantage, later=later)
+            left = int(plan.path.cell[-1])
+            if (one.worth or 0) < 0 and left not in (truck.cell, seen.fleet.homes[truck.index]):
+                after = f"It leaves the truck at {seen.cells.names[left]} for the time after."
+                one = one._replace(
+                    reason=f"{one.reason} That does not pay within the horizon. {after}"
+                )
         found.append(one)
     return found
 
