@@ -62,3 +62,8 @@ def test_an_imagined_run_replays_whenever_it_was_imagined(seed, decisions):
         simulation = simulation.imagine(turn)
     result = simulation.run(controller)
     assert twin.replay(result).mean_profit == result.mean_profit
+
+
+def test_a_fork_cannot_add_to_an_imagined_future():
+    with pytest.raises(twin.InputError, match="imagined"):
+        twin.fork(imagined(5, {}).run(), "none", when(90), overrides=["outages+={loss=1}"])

@@ -7,12 +7,9 @@ from twin.errors import InputError
 from twin.scenario import SCENARIOS, Scenario, ScenarioSpec
 from twin.settings import Document, Override, parse_moment
 from twin.trace import Trace
+from twin.trace.worlds import DECLARED
 
-ADDABLE = (
-    *("surges", "breakdowns", "outages", "telemetry", "order_delays"),
-    "fleet.size",
-    "fleet.reinforcements",
-)
+ADDABLE = (*DECLARED, "fleet.size", "fleet.reinforcements")
 """What a fork can change without touching the past or needing a file."""
 
 
@@ -29,6 +26,11 @@ def from_then_on(trace: Trace, overrides: list[Override], first: int) -> Scenari
             raise InputError(
                 f"--set {override.text}: a fork keeps its past, so it can only add to "
                 f"{', '.join(ADDABLE)}, or set policy keys. For other changes, use `twin run`."
+            )
+        if key in DECLARED and scenario.city.imagined:
+            raise InputError(
+                f"--set {override.text}: {trace.path} has an imagined future, which meets no "
+                "declared event. Fork the real run with this addition, and then call imagine."
             )
         if key == "fleet.size":
             if scenario.spec.fleet.types and len(scenario.spec.fleet.types) > 1:
