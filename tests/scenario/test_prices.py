@@ -155,3 +155,8 @@ def test_a_figure_that_was_probably_meant_otherwise_gets_a_warning(change, warni
     assert not caplog.text
     load_scenario("next-year", [change])
     assert warning in caplog.text
+
+
+def test_a_bare_price_of_a_type_among_rates_gets_a_warning(caplog):
+    load_scenario("next-year", {"fleet.types.van": {"count": 1, "costs": {"ownership": 60}}})
+    assert "fleet.types.van.costs.ownership = 60" in caplog.text

@@ -131,13 +131,17 @@ def _check_purchases(spec: ScenarioSpec) -> None:
 
 def plain_among_rates(spec: ScenarioSpec, step: int) -> Iterator[str]:
     """Where most prices are rates, a bare `ownership = 300` was probably meant by the day."""
+    priced = ("economics", "costs", "upgrade", "offload", "neighbours")
+    tables = {name: getattr(spec, name) for name in priced}
+    for name, kind in (spec.fleet.types or {}).items():
+        tables[f"fleet.types.{name}.costs"] = kind.costs
     prices = {
         f"{table}.{key}": price
-        for table in ("economics", "costs", "upgrade", "offload", "neighbours")
-        for key, price in getattr(spec, table) or ()
+        for table, keys in tables.items()
+        for key, price in keys or ()
         if price
         and key not in ("per_km", "purchase", "life")
-        and (key == "cost" or table in ("economics", "costs"))
+        and (key == "cost" or table.endswith(("economics", "costs")))
     }
     plain = {key: price for key, price in prices.items() if isinstance(price, float)}
     if sum(isinstance(price, str) for price in prices.values()) > len(plain):
