@@ -19,6 +19,11 @@ FORMS = [
     "SourceCellName,SourcePCI,TargetPCI,TargetCellName\n{a},7,9,{c}\n{a},7,8,{b}\n{b},8,7,{a}\n",
     "cell,neighbour 1,neighbour 2\n{a},{c},{b}\n{b},{a},\n{c},-,\n",
     "{a},{c},{b}\n{b},{a}\n",
+    "cell,neighbours\n{a},{c},{b}\n{b},{a}\n",
+    "cell,1st neighbour,2nd neighbour\n{a},{c},{b}\n{b},{a},\n",
+    "id,source,target\n1,{a},{c}\n2,{a},{b}\n3,{b},{a}\n",
+    "cell,neighbour_count,neighbours\n{a},2,{c};{b}\n{b},1,{a}\n",
+    "Local Cell ID,Neighbour Local Cell ID,Neighbour priority\n{a},{c},1\n{a},{b},2\n{b},{a},3\n",
     'cell,neighbours\n{a},"{c}; {b}"\n{b},{a}\n',
     "komórka,sąsiad\n{a},{c}\n{a},{b}\n{b},{a}\n",
     '[{{"from": "{a}", "to": "{c}"}}, {{"from": "{a}", "to": "{b}"}},'

@@ -187,3 +187,10 @@ def test_the_user_may_name_a_column_and_the_list_may_lack_places():
 def test_a_bad_figure_is_named(columns, message):
     with pytest.raises(InputError, match=message):
         equipped(columns)
+
+
+def test_a_postcode_a_year_and_the_like_are_no_equipment():
+    others = {"CAP": 20121, "Installed": 2019, "Owned": "yes", "Racks": 2}
+    _, cells = equipped(others | {"Capacity": 1.5, "Unit": "Gbps"}, unit="Mbit/s")
+    assert set(cells["resources"]["load"]["fixed"].values()) == {1500}
+    assert "owned" not in cells.get("upgrade", {})

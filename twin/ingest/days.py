@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from itertools import islice, product
 from pathlib import Path
@@ -15,14 +16,14 @@ from twin.errors import InputError
 from twin.ingest import words
 from twin.ingest.options import ReadOptions
 from twin.ingest.read import read_tables
-from twin.ingest.records import MOST_BYTES, find_table
+from twin.ingest.records import MOST_BYTES, YES_OR_NO, find_table
 from twin.ingest.sources.encodings import decode
 from twin.ingest.sources.files import reading
 from twin.ingest.table import Column, Table, texts
 from twin.ingest.values.times import read_times
 from twin.model import DAY
 from twin.model.calendar import SUNDAY, SpecialDay
-from twin.words import quote, quoted
+from twin.words import counted, quote, quoted
 
 MOST_DAYS = 50_000
 UNNAMED = "special day"
@@ -60,11 +61,18 @@ def read_days(
 
 def _rows(path: Path, order: str | None, rest: int) -> Iterator[tuple[SpecialDay, date]]:
     table, columns = find_table(path, HEADERS, "date") or _unheaded(path)
-    if left := [c.name for c in table.columns if c not in columns.values() and c.sample]:
+    flag, marked = _marked(table)
+    if flag:
+        progress.note(
+            f"{path}: took the {counted(sum(marked), 'day')} that {quote(flag.name)} marks."
+        )
+    if left := [c.name for c in table.columns if c not in (flag, *columns.values()) and c.sample]:
         progress.warn(f"{path}: left out the columns {quoted(left)}.")
     firsts = _dates(table, columns["date"], order)
     lasts = _dates(table, columns["until"], order) if "until" in columns else firsts
     for row, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
+        if not marked[row]:
+            continue
         name, like = (columns[role].at(row) if role in columns else "" for role in ("name", "like"))
         if first is None:
             raise table.fault(
@@ -76,7 +84,19 @@ def _rows(path: Path, order: str | None, rest: int) -> Iterator[tuple[SpecialDay
         if like and len(meant) != 1:
             problem = f"{quote(like)} is no weekday. Write one such as Sunday, or leave it blank."
             raise table.fault(row, columns["like"], problem)
-        yield SpecialDay(first, name or UNNAMED, meant[0] if like else rest), last or first
+        name = UNNAMED if name.lower() in ("", *YES_OR_NO[True].split()) else name
+        yield SpecialDay(first, name, meant[0] if like else rest), last or first
+
+
+def _marked(table: Table) -> tuple[Column | None, list[bool]]:
+    """A table with a row for every date has a column that says which are special."""
+    no, answers = YES_OR_NO[False].split(), " ".join(YES_OR_NO.values()).split()
+    for column in table.columns:
+        if re.fullmatch("(is)?(public|bank)?holiday", words.squash(column.name)):
+            said = [text.lower() for text in column.texts()]
+            if any(said) and (set(said) <= {"", *answers} or said.count("") > len(said) / 2):
+                return column, [text not in ("", *no) for text in said]
+    return None, [True] * len(table)
 
 
 def _unheaded(path: Path) -> tuple[Table, dict[str, Column]]:
@@ -93,6 +113,12 @@ def _unheaded(path: Path) -> tuple[Table, dict[str, Column]]:
 
 def _dates(table: Table, column: Column, order: str | None) -> list[date | None]:
     times = read_times(column, order, named=True)
+    if times and not order and times.order in ("dmy", "mdy"):  # scattered days have no telling span
+        dmy, mdy = (read_times(column, one, named=True) for one in ("dmy", "mdy"))
+        if dmy and mdy and np.array_equal(np.isnan(dmy.wall), np.isnan(mdy.wall)):
+            alike = np.array_equal(dmy.wall, mdy.wall, equal_nan=True)
+            dotted = re.search(r"\d\.\d+\.", column.sample[0])
+            times = replace(dmy, doubt=None if alike or dotted else "either order")
     if times and times.doubt:
         raise InputError(
             f"{table.source}, column {quote(column.name)}: it is not clear which is the day and "

@@ -1,5 +1,6 @@
 """What a list of sites says that each has: its capacity, bays, servers and room for more."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -40,6 +41,13 @@ HEADERS = {
     ),
 }
 _ANSWERS = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
+_OTHERWISE = {
+    "cap": r"\d{5}",  # an Italian postcode
+    "installed": r"\d{4}|[a-z]+",  # a year, or the site's state
+    "owned": "[a-z]+",  # as against leased
+    "racks?": ".*",
+}
+"""A bare header, and the values that show it to mean something else."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +68,21 @@ def equipment_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, list
     named = {role: table.column(name, "site_column") for role, name in chosen.items() if name}
     free = [c for c in table.columns if c.sample and c not in named.values()]
     free = [c for c in free if is_numeric(c) or {t.lower() for t in c.sample} <= _ANSWERS.keys()]
+    free = [c for c in free if not _means_otherwise(c)]
     found = {
         role: [c for c in free if (split_unit(c.name)[0] or c.name) in known]
         for role, known in HEADERS.items()
         if role not in chosen
     }
     return {role: own for role, own in found.items() if own} | {r: [c] for r, c in named.items()}
+
+
+def _means_otherwise(column: Column) -> bool:
+    return any(
+        re.fullmatch(header, words.squash(column.name))
+        and all(re.fullmatch(value, text.lower()) for text in column.sample)
+        for header, value in _OTHERWISE.items()
+    )
 
 
 def read_equipment(
@@ -123,6 +140,15 @@ def _values(
             f"with --site-column {role}=.",
         )
     unit = unit or "".join(column.name.rstrip(")] ").replace("[", "(").split("(")[1:])
+    for beside in (
+        () if counts or unit else table.columns_called(["unit", "units", "capacity unit", "uom"])
+    ):
+        if len(beside.labels) > 1:
+            raise InputError(
+                f"{table.source}: {quote(beside.name)} gives the capacities several units. "
+                "Write each after its value, as in '1 Gbit/s'."
+            )
+        unit = "".join(beside.labels)
     if counts or not unit or unit == demand.unit:
         return values
     if (factor := _factor(unit, demand)) is not None:

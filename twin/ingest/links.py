@@ -29,6 +29,11 @@ _TARGET = words.Vocabulary(
     whole=False,
 )
 _IDS = (words.HOLDS_IDS, words.CELL, words.SITE, _SOURCE, _TARGET)
+_OF_THE_ROW = words.Vocabulary("(relation|link|edge|record|object|f)?id")
+_MEASURE = words.Vocabulary(
+    r"\b(count|priority|weight)\b|^(num|number of|no of|n(?= neighbo))\b", whole=False
+)
+_NUMBERED = re.compile(r"\d+(st|nd|rd|th)?")
 _LENGTH = re.compile(r"(?:[^\d]* )?(\d[\d.,]*(?:[eE][-+]?\d+)?) ?([a-z]*)")
 _ORDER = words.Vocabulary(r"\b(dist(ance|anz|anza|ancia)?|km|rank|order)\b|距离", whole=False)
 
@@ -113,12 +118,19 @@ def _ends(
             alone = max(_count(part.labels, names) for part in spellings[column])
             fit *= len(spellings[column]) == 1 or fit > alone
             reused = re.search("(?i)pci|psc|bsic", column.name)  # codes that only look like ids
-            return fit > 0, ids and not reused, fit, -len(column.labels)
+            return (
+                fit > 0,
+                ids and not reused and column.name not in _OF_THE_ROW,
+                fit,
+                -len(column.labels),
+            )
 
         spellings = _spellings(some)
         return (column := max(spellings, key=merit)), spellings[column]
 
-    far = [c for c in columns if c.name in _TARGET and c.name not in _SOURCE]
+    columns = [c for c in columns if c.name not in _MEASURE]
+    far = [c for c in columns if c.name in _TARGET]
+    far = [c for c in far if re.sub("(?i)local|本地", "", c.name) not in _SOURCE]
     near = [c for c in columns if c not in far and c.name not in words.ROW_NUMBER]
     near = [c for c in near if c.name != "column 1" or not far] or near  # a frame's index
     if not far:
@@ -128,11 +140,15 @@ def _ends(
     source, of_source = best(near)
     target, of_target = best(far)
     # "Neighbour 1" and "Neighbour 2" are one list, while "Target name" and "Target id" are not.
-    stem = re.sub(r"\d+", "", words.fold(target.name))
-    series = [c for c in far if re.sub(r"\d+", "", words.fold(c.name)) == stem]
+    stem = _NUMBERED.sub("", words.fold(target.name))
+    series = [c for c in far if _NUMBERED.sub("", words.fold(c.name)) == stem]
     if not any(column.name in _TARGET for column in far):
         series = [c for c in far if c in series or (_count(c.labels, names) and not is_numeric(c))]
-    return source, series or [target], [*of_source, *of_target, *series]
+    after = [c for c in columns[columns.index(of_target[-1]) + 1 :] if c not in series]
+    unheaded = [c for c in after if re.fullmatch(r"column \d+", c.name)]
+    series = series or [target]
+    series += [c for c in unheaded if _count(c.labels, names) == len(c.labels)]
+    return source, series, [*of_source, *of_target, *series]
 
 
 def _nearest_first(table: Table, order: Column) -> list[int]:

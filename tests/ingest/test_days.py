@@ -1,0 +1,26 @@
+from pathlib import Path
+
+import pytest
+
+from twin.errors import InputError
+from twin.ingest.days import read_days
+
+
+def days(text):
+    Path("days.csv").write_text(text)
+    return [str(day.date) for day in read_days(Path("days.csv"), "UTC", range(2025, 2027))]
+
+
+@pytest.mark.parametrize(
+    ("header", "no", "yes"),
+    [("holiday", 0, 1), ("is_holiday", False, True), ("holiday", "", "Fair")],
+)
+def test_of_a_row_for_every_date_only_the_marked_are_special(header, no, yes):
+    rows = f"date,{header}\n2025-12-23,{no}\n2025-12-24,{no}\n2025-12-25,{yes}\n"
+    assert days(rows) == ["2025-12-25"]
+
+
+def test_the_span_of_scattered_days_does_not_settle_their_order():
+    assert days("date,name\n08.02.2025,a\n02.06.2026,b\n") == ["2025-02-08", "2026-06-02"]
+    with pytest.raises(InputError, match="date_order"):
+        days("date,name\n08/02/2025,a\n02/06/2026,b\n")
