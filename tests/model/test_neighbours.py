@@ -84,3 +84,8 @@ def test_any_city_follows_the_plain_rule(seed):
 def test_a_cell_on_its_own_gets_no_help():
     row = economics([[100]] * 2, [[1]] * 2, [[1], [0]], 1)
     assert row.excess(np.array([130.0, 0]), 0).tolist() == [30, 0]
+
+
+def test_an_overflow_of_exactly_the_share_is_no_overload():
+    row = economics([[117], [500]], [[1]] * 2, [[1], [0]], 0.35)
+    assert not row.serve(np.array([180.0, 0]), 0).excess.any()

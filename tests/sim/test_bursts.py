@@ -147,3 +147,13 @@ def test_the_peaks_of_the_run_reach_no_controller():
     assert np.array_equal(calm.briefing().bursts, wild.briefing().bursts)
     assert calm.imagine().run("none").excess_demand == wild.imagine().run("none").excess_demand
     assert wild.world.start == moment(10080)
+
+
+def test_a_missing_peak_takes_the_usual_ratio(caplog):
+    fine = (
+        np.tile([[4.0], [4], [4], [4], [4], [10]], (200, 2)) * np.arange(1, 201).repeat(6)[:, None]
+    )
+    keys = hourly(fine, [8, 8]) | {"bursts": {"length": "10min", "peaks": "peaks.csv"}}
+    pd.read_csv("peaks.csv").drop(180).to_csv("peaks.csv", index=False)
+    assert twin.load_scenario(keys).city.peaks == pytest.approx(2)
+    assert "lacks 2 peaks" in caplog.text

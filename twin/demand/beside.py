@@ -19,6 +19,7 @@ from twin.words import counted, quote, quoted
 
 CLEAN = b"twin.time_column"  # in the metadata of a Parquet file that `init` wrote
 ROUNDING = 0.01  # by which an export's peak may lie below its mean
+_UNFILLED: dict[str, Any] = {"gaps": "zero", "long_gaps": "zero"}  # no peak is made up
 _OF_THE_CLOCK = {"date_order", "file_zone", "stamps", "repeated_hour"}
 _OF_THE_DEMAND = {"since", "until", "first_time", "file_step", "resample", "busiest", "export"}
 
@@ -42,6 +43,7 @@ def read_beside(
             tries = [{"layout": "wide", "time_column": [time.decode()], "missing": []}]
 
     def read(keys: dict[str, Any]) -> DemandTable:
+        keys = keys | (_UNFILLED if peaks else {})
         options = ReadOptions.model_validate(keys | {"totals": "keep", "dead_cells": "keep"})
         table = read_demand(path, options, zone, None, names, unit)
         if peaks and (header := table.origin.peak):
@@ -76,8 +78,7 @@ def _in_order(table: DemandTable, names: Sequence[str]) -> DemandTable:
 def peaks_beside(source: Source, options: ReadOptions, demand: DemandTable) -> np.ndarray | None:
     """`[step, cell]`, from the column that the demand's own export has beside its means."""
     timeline, header, means = demand.timeline, demand.origin.peak, demand.values
-    filling = {"gaps": "zero", "long_gaps": "zero", "counter": False}
-    options = _for_peaks(options, header).model_copy(update=filling)
+    options = _for_peaks(options, header).model_copy(update=_UNFILLED | {"counter": False})
     try:
         zone = None if demand.zoneless else timeline.zone
         table = read_demand(source, options, zone, timeline.step, demand.names or (), demand.unit)

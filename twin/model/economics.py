@@ -323,6 +323,7 @@ class Service:
             left *= left > room[..., resource] * ROUNDING
         wanted = np.minimum(over, self.neighbours.share * self.demand, order="C")
         over -= wanted  # so that a cell whose neighbours take it all is left with exactly none
+        over *= over > self.demand * ROUNDING
         loans = self.neighbours.lend(
             wanted.ravel(), spare.reshape(len(used), -1), per_demand[:, used]
         )

@@ -1,7 +1,7 @@
 """Dataclasses that programs also use as tuples."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, Self, dataclass_transform
 
 
@@ -13,10 +13,13 @@ class Record(tuple[Any, ...]):
     """
 
     _fields: ClassVar[tuple[str, ...]]
+    _field_defaults: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls, unpacks: int) -> None:
         dataclass(frozen=True, eq=False)(cls)
-        cls._fields = tuple(one.name for one in fields(cls)[:unpacks])  # type: ignore[arg-type]
+        first = fields(cls)[:unpacks]  # type: ignore[arg-type]
+        cls._fields = tuple(one.name for one in first)
+        cls._field_defaults = {one.name: one.default for one in first if one.default is not MISSING}
 
     def __new__(cls, *given: Any, **named: Any) -> Self:
         rest = [named.get(name, getattr(cls, name, None)) for name in cls._fields[len(given) :]]

@@ -1,7 +1,7 @@
 """What a run leaves behind: events, orders and accounts."""
 
 from dataclasses import fields
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,6 +67,7 @@ ORDER = np.dtype(
     ]
 )
 """An order was given at the moment `time`, for the truck to act on at the moment `at`."""
+_ZERO: Any = None
 
 
 class Accounts(Record, unpacks=7):
@@ -79,23 +80,23 @@ class Accounts(Record, unpacks=7):
     penalty: np.ndarray  # [step, cell]
     units_in_mode: np.ndarray  # [step, mode]
     cost: np.ndarray  # [step]
-    offloaded: np.ndarray  # [step, cell]: demand sent to the cloud
-    cost_parts: np.ndarray  # [step, part]: shares of `cost`, in the order of COST_PARTS
-    overloaded: np.ndarray  # [step, cell]: the share of the step with excess; NaN in old traces
-    # The rest are zero unless the scenario has what they count.
-    handed_on: np.ndarray  # [step, cell]: demand that neighbours served
-    late: np.ndarray  # [step, cell]: demand that missed the deadline, or was not served
-    slower: np.ndarray  # [step, cell, route, point]: demand that took longer, as in `latency`
-    waiting: np.ndarray  # [step]: trucks that waited for a crew
-    away: np.ndarray  # [step]: trucks that were away from home in the home hours
+    # Those that are not given are zero.
+    offloaded: np.ndarray = _ZERO  # [step, cell]: demand sent to the cloud
+    cost_parts: np.ndarray = _ZERO  # [step, part]: shares of `cost`, in the order of COST_PARTS
+    overloaded: np.ndarray = _ZERO  # [step, cell]: the share with excess; NaN in old traces
+    handed_on: np.ndarray = _ZERO  # [step, cell]: demand that neighbours served
+    late: np.ndarray = _ZERO  # [step, cell]: demand that missed the deadline, or was not served
+    slower: np.ndarray = _ZERO  # [step, cell, route, point]: as in `Service`
+    waiting: np.ndarray = _ZERO  # [step]: trucks that waited for a crew
+    away: np.ndarray = _ZERO  # [step]: trucks that were away from home in the home hours
 
-    @classmethod
-    def of(cls, **arrays: np.ndarray) -> Self:
-        """With zeros for those that a scenario has no use for."""
-        shape = arrays["demand"].shape
-        by_cell, by_step = np.broadcast_to(0.0, shape), np.zeros(shape[0])
-        none = {"handed_on": by_cell, "late": by_cell, "slower": np.zeros((*shape, 0, 0))}
-        return cls(**none | {"waiting": by_step, "away": by_step} | arrays)
+    def __post_init__(self) -> None:
+        cells, steps = np.shape(self.demand), np.shape(self.cost)
+        shapes = {"cost_parts": (*steps, len(COST_PARTS)), "slower": (*cells, 0, 0)}
+        shapes |= {"waiting": steps, "away": steps}
+        for name, array in vars(self).items():
+            if array is _ZERO:
+                vars(self)[name] = np.broadcast_to(0.0, shapes.get(name, cells))
 
     @property
     def profit(self) -> np.ndarray:

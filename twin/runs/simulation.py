@@ -269,7 +269,8 @@ class Simulation:
         """A copy that knows only what a controller knows now. Each seed gives another future.
 
         Its demand is drawn from the readings so far. Of coming surges and faults it meets those
-        that are announced, and random ones. Faults that came unannounced end by chance.
+        that are announced, and random ones. Faults that came unannounced end by chance. A trip that
+        is already ordered keeps its real delay.
         """
         other = self.copy()
         other._redraw(check_seed(seed), blind=True)
@@ -359,7 +360,10 @@ class Simulation:
         except Divergence as error:
             self._engine.settle()  # so that nothing unchecked is kept
             if self._scenario is not trace.scenario and not trace.header.live:
-                raise InputError(f"--set would change the past of {trace.path}. {error}") from None
+                raise InputError(
+                    f"--set would change the past of {trace.path}. {error} Let the addition or "
+                    "its notice begin later."
+                ) from None
             raise Divergence(f"{trace.path} does not replay. {error}") from None
         except BaseException:
             self._engine.settle()

@@ -12,7 +12,7 @@ from twin.model import DAY, Bursts, City, limits
 from twin.scenario.per_cell import per_cell
 from twin.scenario.schema import ScenarioSpec
 from twin.settings import SettingError, at, format_duration
-from twin.words import amount, counted
+from twin.words import amount, counted, quoted
 
 if TYPE_CHECKING:
     from twin.ingest.readings import DemandTable
@@ -85,6 +85,11 @@ def read_sample(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
     sample = values[: steps * readings].reshape(steps, count, -1, values.shape[1]).mean(axis=2)
     level = sample.mean(axis=(0, 1))
     wanted = city.demand[:first].mean(axis=0) if first else level * spec.demand.scale
+    if silent := [city.cells.names[cell] for cell in np.flatnonzero((level == 0) & (wanted > 0))]:
+        progress.warn(
+            f"bursts.sample is all zero for {quoted(silent)}, where overloads will be understated. "
+            "Give days with demand there."
+        )
     return sample * np.divide(wanted, level, out=np.ones(len(level)), where=level > 0)
 
 
@@ -108,6 +113,7 @@ def read_peaks(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
                 "the demand, and begin no later than the run"
             )
         peaks, means = values[rows - start] * spec.demand.scale, city.demand[rows]
+        peaks = _with_gaps_filled(peaks, means, path)
         if len(low := np.argwhere(peaks < means * (1 - ROUNDING))):
             row, cell = low[0]
             raise ValueError(
@@ -129,6 +135,19 @@ def read_peaks(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
         )
     # Steps before the file are history, and borrow from it in turn.
     return ratios.clip(1, count)[np.arange(-rows[0], len(rows)) % len(rows)]
+
+
+def _with_gaps_filled(peaks: np.ndarray, means: np.ndarray, path: Path) -> np.ndarray:
+    if not (gaps := (peaks == 0) & (means > 0)).any():
+        return peaks
+    known = ~gaps & (means > 0)
+    if (gaps.any(axis=0) & ~known.any(axis=0)).any():
+        raise ValueError(f"{path} has no peak at all for a cell with demand. Add them")
+    usual = (peaks * known).sum(axis=0) / np.maximum((means * known).sum(axis=0), 1e-300)
+    progress.warn(
+        f"bursts.peaks lacks {counted(gaps.sum(), 'peak')}. Each takes its cell's usual ratio."
+    )
+    return np.where(gaps, means * np.maximum(usual, 1), peaks)
 
 
 def _read(

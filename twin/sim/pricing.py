@@ -86,7 +86,7 @@ def priced(
         economics = economics.degraded(pieces.spread(intact), pieces.spread(cut_off))
     deployed = sum(kind.size * serving[:, place] for place, kind in enumerate(fleet.types))
     service = economics.serve(pieces.demand, pieces.spread(np.asarray(deployed)))
-    accounts = Accounts.of(
+    accounts = Accounts(
         demand=np.array([step.demand for step in closed], dtype=float),
         operational_units=pieces.integral(pieces.spread(serving.sum(axis=1))),
         **(served := _served(service, pieces)),

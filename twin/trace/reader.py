@@ -192,7 +192,7 @@ class Reader:
     def accounts(self, steps: range | None = None) -> Accounts:
         """The demand, service and money of some steps, or of all."""
         kept = [name for name in ACCOUNTS if f"accounts/{name}" in self._series]
-        return Accounts.of(**{name: self.array(f"accounts/{name}", steps) for name in kept})
+        return Accounts(**{name: self.array(f"accounts/{name}", steps) for name in kept})
 
     def events(self, start: int | None = None, end: int | None = None) -> np.ndarray:
         """The events from moment `start` up to moment `end`."""
