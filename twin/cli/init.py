@@ -141,8 +141,10 @@ def _source(file: Path | None, url: Text, query: Text, given: dict[str, Any]) ->
     from twin.demand.exports import sample_times
     from twin.ingest.options import Replies
     from twin.live.feeds.prometheus import Server
+    from twin.live.notes import Notes
 
     times = sample_times(**given)
     given["file_step"] = given["step"]
-    with Server(url) as server:
-        yield Replies(str(server), server.pages(query, *times, given["label"]))
+    notes = Notes()
+    with Server(url, notes) as server:
+        yield Replies(str(server), server.pages(query, *times, given["label"]), lambda: notes.said)

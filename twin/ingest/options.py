@@ -3,7 +3,7 @@
 import codecs
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -27,6 +27,7 @@ class Replies(NamedTuple):
 
     server: str
     pages: Iterable[Any]
+    doubts: Callable[[], list[str]] = list  # the client's, once the pages have come
 
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Replies"

@@ -36,6 +36,7 @@ def real(request, tmp_path_factory):
     held = {
         'bytes_total{cell="steady",host="a"}': counter(50, lost=[3607, 7177]),
         'bytes_total{cell="stops",host="b"}': counter(50, down=(62, 117)),
+        'bytes_total{cell="late",host="e"}': counter(50, down=(59, 90)),
         'bytes_total{cell="two",host="c"}': counter(30),
         'bytes_total{cell="two",host="d"}': counter(20, down=(122, 150)),
         'minute{cell="clock"}': [(START + 60 * n, n) for n in range(0, 80 * 60, 5)],
@@ -67,6 +68,7 @@ def test_a_step_that_an_exporter_covers_in_part_is_missing(real, each):
     minutes = range(20, 240, 10)
     found = fetched(real.url, RATE, minutes, each=each)
     missing = {cell: sorted(set(minutes) - set(own)) for cell, own in found.items()}
+    assert missing.pop("late") == [60, 70, 80, 90]
     assert missing == {"steady": [], "stops": [70, 80, 90, 100, 110, 120], "two": [130, 140, 150]}
     for own in found.values():
         np.testing.assert_allclose(list(own.values()), 50, rtol=0.1)

@@ -1,7 +1,7 @@
 """From bytes to tables of raw columns. What a file is goes by its content, not its name."""
 
 from twin.ingest.options import ReadOptions, Replies, Source, path_of
-from twin.ingest.readings import Readings
+from twin.ingest.readings import WARNING, Readings
 from twin.ingest.sources import files, telecom
 from twin.ingest.sources.frames import read_frame
 from twin.ingest.sources.prometheus import replies_table
@@ -13,7 +13,9 @@ Found = list[Table] | Table | Array | Readings
 
 def read_source(source: Source, options: ReadOptions) -> Found:
     if isinstance(source, Replies):
-        return replies_table(source.pages, source.server)
+        table = replies_table(source.pages, source.server)
+        table.notes.extend(WARNING + doubt for doubt in source.doubts())
+        return table
     if (path := path_of(source)) is None:
         return read_frame(source, "demand")
     with files.reading(path):

@@ -22,6 +22,8 @@ MANY = 10**6  # samples: one number holds the count of series, and below this th
 
 Reply = dict[str, Any]
 Ask = Callable[[str, range], Reply]
+Stamps = dict[tuple[str | None, int], float]
+"""By cell and moment, when its newest sample was taken."""
 
 
 class Freshness:
@@ -32,7 +34,8 @@ class Freshness:
     def blank(self, reply: Reply, query: str, label: str, moments: range) -> None:
         """Put NaN in place of each such value."""
         by = label if re.fullmatch(r"[a-zA-Z_]\w*", label) else json.dumps(label)
-        newest: dict[tuple[str | None, int], float] = {}
+        newest: Stamps = {}
+        counted: dict[str | None, set[int]] = {}  # by cell: the moments that have any sample
         thin: set[tuple[str | None, int]] = set()
         for selector, window in selectors(query):
             stamps = f"max by ({by}) ({relabelled(f'timestamp({selector})', query, label)})"
@@ -44,7 +47,7 @@ class Freshness:
             each = relabelled(each, query, label)
             counts = f"{MANY} * count by ({by}) ({each})"
             counts += f" + min by ({by}) ({each})" * bool(window)
-            thin |= self._thin(counts, label, moments)
+            thin |= self._thin(counts, label, moments, newest, counted)
         if any(cell is None for cell, _ in thin):
             self._notes.once(
                 f"Series without the label {label} lack samples at times, so some readings may be "
@@ -58,7 +61,7 @@ class Freshness:
                 stamp = newest.get((cell, at)) or newest.get((None, at))
                 if stamp and round(at - stamp) >= moments.step:
                     sample[1] = "NaN"
-                elif cell is not None and (cell, at) in thin:
+                elif cell is not None and ((cell, at) in thin or at not in counted.get(cell, [at])):
                     sample[1] = "NaN"
                     blanked.add(cell)
         if blanked:
@@ -67,7 +70,14 @@ class Freshness:
                 "usual, and count as missing. A change that lasts becomes the usual."
             )
 
-    def _thin(self, counts: str, label: str, moments: range) -> set[tuple[str | None, int]]:
+    def _thin(
+        self,
+        counts: str,
+        label: str,
+        moments: range,
+        newest: Stamps,
+        counted: dict[str | None, set[int]],
+    ) -> set[tuple[str | None, int]]:
         """The cells and moments with fewer series than usual, or a series with too few samples."""
         step = moments.step
         wider = range(max(moments[0] - AROUND * step, moments[0] % step), moments.stop, step)
@@ -77,13 +87,25 @@ class Freshness:
             times, packed = np.array(series["values"], dtype=float).reshape(-1, 2).T
             if not len(times) or not (packed >= MANY).all():
                 continue
+            ats = np.round(1000 * times).astype(int).tolist()
+            counted.setdefault(cell, set()).update(ats)
             seen = np.array(np.divmod(packed, MANY))  # [(series, samples), time]
             usual = np.array([_usual(row) for row in seen])
             if len(times) < 3:
                 usual = np.maximum(usual, self._usual.get((counts, cell), 0))
             self._usual[counts, cell] = usual[:, -1:]
             thin = (seen[0] < usual[0]) | (seen[1] < np.minimum(ENOUGH * usual[1], usual[1] - 1))
-            found |= {(cell, round(1000 * at)) for at in times[thin].tolist()}
+            # The one sample that may be lacking must not be the last, or a rate falls short.
+            age = np.array([at - newest.get((cell, at), at) for at in ats])
+            overdue = step * np.maximum(1.1 / np.maximum(usual[1], 1), 1 - ENOUGH)
+            thin |= (seen[1] < usual[1]) & (age > overdue)
+            if cell and np.ptp(usual[0]):
+                self._notes.once(
+                    f"{quoted([cell])} has {usual[0].min():g} series for a long time, and "
+                    f"{usual[0].max():g} at others. If an exporter was down, its readings then are "
+                    "too low."
+                )
+            found |= {(cell, at) for at in np.array(ats)[thin].tolist()}
         return {key for key in found if key[1] in moments}
 
 
