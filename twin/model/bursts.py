@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.model.chance import uniforms
 
-ALIKE = 0.05  # of a cell's sampled steps, so many on either side count as of a like level
+ALIKE = 0.025  # of a cell's sampled steps, so many on either side count as of a like level
 EXAMPLES = 32
 RECENT_VALUES = 2_000_000  # the most that are drawn to find the examples among
 
