@@ -290,5 +290,7 @@ def test_a_list_by_cell_is_read_in_sorted_order_and_says_so(caplog):
     caplog.clear()
     load_scenario(keys, {"cells.names": ["south", "north"]})
     assert "fixed" not in caplog.text
+    load_scenario(load_scenario(keys), {"economics.penalty": [3, 4]})
+    assert "north = 3" in caplog.text
     with pytest.raises(InputError, match="'north', 'south'"):
         load_scenario(keys, {"resources.load.fixed": [1, 2, 3]})

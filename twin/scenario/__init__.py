@@ -151,7 +151,11 @@ def load_scenario(scenario: ScenarioLike = "demo", overrides: Overrides = ()) ->
     Anything impossible in it raises InputError.
     """
     if isinstance(scenario, Scenario):
-        return scenario.changed(overrides)
+        changed, told = scenario.changed(overrides), [*doubtful_lists(scenario.spec, scenario.city)]
+        for doubt in doubtful_lists(changed.spec, changed.city):
+            if doubt not in told:
+                progress.warn(doubt)
+        return changed
     return Scenario._checked(*_opened(scenario, parse_overrides(overrides)))
 
 
