@@ -242,3 +242,16 @@ def test_opening_hours_under_an_unknown_header(town, read, same):
     long = lengthened(town).query("traffic > 0")
     long = long.assign(time=long.time.dt.date, Klo=long.time.dt.hour)
     same(read(long, gaps="zero"), town)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_row_missing_from_the_first_of_two_autumn_hours_moves_none_of_the_second(read, order):
+    times = pd.date_range("2025-10-25 12:00", periods=144, freq="10min", tz="Europe/Rome")
+    table = pd.DataFrame({"a": 100.0 + np.arange(144)}, times.tz_localize(None).rename("time"))
+    demand = read(table.iloc[[row for row in range(144) if row != 86][::order]], zone="Europe/Rome")
+    assert np.delete(demand.values[:, 0], 86).tolist() == np.delete(table["a"], 86).tolist()
+
+
+def test_a_header_that_comes_again_in_another_order_is_refused(read, wide):
+    with pytest.raises(InputError, match=r"line 42.*another order"):
+        read(wide[:40].to_csv() + wide[40:].iloc[:, ::-1].to_csv())

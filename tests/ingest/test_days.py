@@ -1,9 +1,12 @@
+from datetime import datetime
 from pathlib import Path
 
 import pytest
 
 from twin.errors import InputError
+from twin.ingest.covariates import read_series
 from twin.ingest.days import read_days
+from twin.model import HOUR, Timeline, to_moment
 
 
 def days(text):
@@ -24,3 +27,11 @@ def test_the_span_of_scattered_days_does_not_settle_their_order():
     assert days("date,name\n08.02.2025,a\n02.06.2026,b\n") == ["2025-02-08", "2026-06-02"]
     with pytest.raises(InputError, match="date_order"):
         days("date,name\n08/02/2025,a\n02/06/2026,b\n")
+
+
+def test_covariates_by_hours_that_end_with_a_mark_for_missing():
+    hours = "".join(f"2025-01-06,{hour},{-999 if hour == 3 else hour}\n" for hour in range(1, 25))
+    Path("weather.csv").write_text("date,hour,temp\n" + hours)
+    timeline = Timeline(to_moment(datetime(2025, 1, 6), "UTC"), HOUR, "UTC")
+    temp = read_series(Path("weather.csv"), timeline, None, None)["temp"]
+    assert (temp[0], temp[23]) == (1, 24) and not temp[2] < 0

@@ -21,6 +21,7 @@ from twin.model import DAY, HOUR, Timeline, limits
 from twin.words import quote, quoted
 
 MOST_SERIES = 50
+MISSING = (-99.9, -999, -999.9, -9999, -9999.9)  # as weather services write it
 DateOrder = Literal["dmy", "mdy", "ymd"] | None
 _OF_TIME = (
     words.TIME,
@@ -59,6 +60,13 @@ def read_series(
     if len(set(names)) < len(names):
         raise InputError(f"{path}: two columns have the same name. Rename one.")
     moments, values = _moments(table, times, timeline.zone), read_numbers(table, columns).values
+    if (marked := np.isin(values, MISSING)).any():
+        progress.warn(
+            f"{path}: took {marked.sum():,} values such as {values[marked][0]:g} as missing."
+        )
+        values = np.where(marked, np.nan, values)
+    if times.ends and len(distinct := np.unique(moments)) > 1:
+        moments = moments - np.median(np.diff(distinct))
     order = np.argsort(moments, kind="stable")
     moments, values = moments[order], values[order]
     series = [_by_step(moments, column, timeline) for column in values.T]

@@ -63,7 +63,7 @@ def read_sample(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
     assert spec.bursts and spec.bursts.sample
     path, timeline, count = Path(spec.bursts.sample), city.timeline, bursts_in_step(spec, city)
     with at("bursts", "sample"):
-        table, values = _read(path, spec, city, peaks=False)
+        table, values = _read(path, spec, city, None, peaks=False)
         own = table.timeline
         if spec.bursts.length % own.step:
             raise ValueError(
@@ -93,12 +93,15 @@ def read_sample(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
     return sample * np.divide(wanted, level, out=np.ones(len(level)), where=level > 0)
 
 
-def read_peaks(spec: ScenarioSpec, city: City, first: int) -> np.ndarray:
-    """`[step, cell]`: each peak over its mean, up to the last step that has one."""
+def read_peaks(spec: ScenarioSpec, city: City, first: int, unit: str | None) -> np.ndarray:
+    """`[step, cell]`: each peak over its mean, up to the last step that has one.
+
+    `unit` is that of the demand before it is scaled.
+    """
     assert spec.bursts and spec.bursts.peaks
     path, timeline, count = Path(spec.bursts.peaks), city.timeline, bursts_in_step(spec, city)
     with at("bursts", "peaks"):
-        table, values = _read(path, spec, city, peaks=True)
+        table, values = _read(path, spec, city, unit, peaks=True)
         start, rest = divmod(table.timeline.origin - timeline.origin, timeline.step)
         if rest or table.timeline.step != timeline.step:
             raise ValueError(
@@ -151,13 +154,12 @@ def _with_gaps_filled(peaks: np.ndarray, means: np.ndarray, path: Path) -> np.nd
 
 
 def _read(
-    path: Path, spec: ScenarioSpec, city: City, *, peaks: bool
+    path: Path, spec: ScenarioSpec, city: City, unit: str | None, *, peaks: bool
 ) -> tuple[DemandTable, np.ndarray]:
     """A file's table, and its values in the order of the city's cells."""
     from twin.demand.beside import read_beside
 
     keys, names = spec.demand, city.cells.names[: city.cells.with_demand]
-    unit = keys.unit if keys.scale == 1 else None
     table = read_beside(path, keys.export or keys, spec.time.zone, names, unit, peaks=peaks)
     for note in table.notes:
         progress.warn(f"{path.name}: {note}")

@@ -58,6 +58,7 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
     source, time = spec.demand, spec.time
     known: Cells | None
     labels: Labels = {}
+    unit = source.unit
     if source.synthetic:
         known, timeline, demand = _synthetic(source.synthetic, time)
     elif source.dataset:
@@ -68,6 +69,7 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
             progress.warn(note)
         known = None if table.names is None else Cells(table.names, table.centres)
         timeline, demand, labels = table.timeline, table.values, table.origin.labels
+        unit = table.unit or unit
     cells, columns = _cells(spec.cells, known, demand.shape[1], labels)
     if whole:
         with at("time", "start"):
@@ -95,7 +97,7 @@ def read_city(spec: ScenarioSpec, frame: pd.DataFrame | None = None, whole: bool
     if spec.bursts and spec.bursts.sample:
         city = replace(city, sample=read_sample(spec, city, steps.start))
     elif spec.bursts and spec.bursts.peaks:
-        city = replace(city, peaks=read_peaks(spec, city, steps.start))
+        city = replace(city, peaks=read_peaks(spec, city, steps.start, unit))
     return city
 
 

@@ -62,6 +62,8 @@ def with_header(grid: Table, header_row: int | None) -> Table:
     body = np.arange(len(grid)) >= first
     for row in used:
         body &= ~_repeats(grid, row)
+    if len(used) == 1:
+        _refuse_reordering(grid, header, body)
     if fields is not None:
         _check_lengths(grid, body & (fields > fields[used].max()), int(fields[used].max()))
     if first > 1:
@@ -77,6 +79,21 @@ def with_header(grid: Table, header_row: int | None) -> Table:
         if name or column.data.null_count < len(table)
     ]
     return replace(table, columns=named, titles=titles)
+
+
+def _refuse_reordering(grid: Table, header: int, body: np.ndarray) -> None:
+    """Taken for a remark, a header in another order would swap the cells from there on."""
+    lead = grid.columns[0].data
+    again = pc.equal(lead, lead[header]).fill_null(False).to_numpy(zero_copy_only=False)
+    for row in np.flatnonzero(body & again)[:SEARCHED]:
+        heads, own = ([column.at(place) for column in grid.columns] for place in (header, row))
+        known = [(text, head) for text, head in zip(own, heads, strict=True) if text in heads]
+        moved = any(text and text != head and kind(text) != "time" for text, head in known)
+        if moved and kind(own[0]) == "word" and 2 * len(known) > len(own):
+            raise InputError(
+                f"{grid.place(row)}: the header comes again with its columns in another order. "
+                "Save each part as a file of its own."
+            )
 
 
 def _names(

@@ -91,6 +91,10 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
         back = np.diff(times[twice][:: direction or 1], prepend=-np.inf) < -HOUR / 4
         second = np.maximum.accumulate(back)[:: direction or 1] & (direction != 0)
         repeated = np.zeros_like(second)
+    elif direction:
+        second = (
+            second | _gone_back(cells[twice][::direction], times[twice][::direction])[::direction]
+        )
     placed = np.where(second, np.broadcast_to(late[inverse], shape)[twice], moments[twice])
     rule = "the first of a cell's two is summer time"
     if options.repeated_hour == "gap" or (not direction and repeated.any()):
@@ -102,6 +106,17 @@ def to_utc(readings: Readings, zone: str, options: ReadOptions) -> np.ndarray:
         f"{rule} (--repeated-hour)."
     )
     return moments
+
+
+def _gone_back(cells: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Once a cell's rows have gone back in time, the rest of that night is the second hour."""
+    night = np.unique(np.column_stack([cells, times // DAY]), axis=0, return_inverse=True)[
+        1
+    ].ravel()
+    order = np.argsort(night, kind="stable")
+    night = night[order]
+    back = (np.diff(times[order], prepend=-np.inf) < -HOUR / 4) & (np.diff(night, prepend=-1) == 0)
+    return (np.maximum.accumulate(np.where(back, night, -1)) == night)[np.argsort(order)]
 
 
 def _numbered_hours(
