@@ -184,3 +184,12 @@ def test_live_pays_once_for_a_drive_that_a_table_reports_again_and_again(city):
         log(row, "00:00,1,idle,Harbour,,,")
         paid = steps * follow(city, steps)["cost_parts"]["distance"]
     assert paid == pytest.approx(3 * np.radians(0.02) * 6371.0088)
+
+
+def test_a_schedule_that_ends_early_or_serves_with_no_bay_says_so():
+    Path("plan.csv").write_text("truck,cell,at,serve,until\n0,office-1,2025-05-29 08:00,yes,\n")
+    Path("log.csv").write_text("time,truck,state,cell\n2025-05-29 08:00,0,serving,office-1\n")
+    keys = {"time.start": "2025-05-29", "cells.bays": {"office-1": 0}}
+    for name in ("plan.csv", "log.csv"):
+        said = " ".join(twin.run("demo", name, overrides=keys).warnings)
+        assert all(fact in said for fact in ("line 2", "no bay", "2025-05-29T08:00", "time.end"))

@@ -16,7 +16,7 @@ class Scheduled:
     wakes = True
 
     def __init__(self, schedule: Schedule) -> None:
-        self.schedule, self.fleet_log, self.warnings = schedule, schedule.log, schedule.warnings
+        self.schedule, self.fleet_log = schedule, schedule.log
         self.start()
 
     def start(self, briefing: Briefing | None = None) -> None:

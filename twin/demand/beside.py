@@ -35,7 +35,7 @@ def read_beside(
         exclude_defaults=True, include=set(ReadOptions.model_fields) - _OF_THE_DEMAND
     )
     if like.layout == "wide" and like.missing == []:  # which say nothing of the user's files
-        own = {}
+        own = {key: value for key, value in own.items() if key == "date_order"}
     clock = {key: value for key, value in own.items() if key in _OF_THE_CLOCK}
     tries = [own, clock] if own != clock else [own]
     with suppress(OSError, pa.ArrowException):

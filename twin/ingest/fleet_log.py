@@ -167,6 +167,12 @@ def disagreements(trucks: Collection[Sequence[TruckRow]], scene: Scene) -> Itera
             f"{counted(len(jumps), 'such drive')} at the scenario's pace, to end at the log's time."
         )
     yield from _rules([one for done in trucks for one in done if one.busy], scene)
+    serving = (one for done in trucks for one in done if one.mode == Mode.OPERATIONAL)
+    if barred := [one for one in serving if not scene.economics.bays[one.cell]]:
+        yield (
+            f"{barred[0].place}: the truck serves {scene.cells.names[barred[0].cell]}, which has "
+            "no bay (cells.bays). twin counts no capacity from it. Correct the row or the scenario."
+        )
     yield from _distances(drives, scene)
 
 

@@ -46,7 +46,7 @@ def read_schedule(path: Path, briefing: Briefing) -> Schedule:
             f"{path} runs from {first} to {last}, but the run starts at {begins}. "
             "Set time.start and time.end to its period."
         )
-    return replace(schedule, warnings=tuple(said))
+    return replace(schedule, warnings=tuple(said), ends=max(times, default=None))
 
 
 def _log(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Schedule, list[int]]:
@@ -61,7 +61,7 @@ def _log(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Schedu
         tell(f"{path} has no row of {listed(absent)}. Such a truck stays idle at its fleet.start.")
     played = (fleet_log.as_update(one) for own in done for one in fleet_log.since(own, start))
     log = tuple(sorted(played, key=lambda update: update.time))
-    return Schedule(log=log), [row.time for row in rows if row.time is not None]
+    return Schedule(log=log), [one for row in rows for one in (row.time, row.until) if one]
 
 
 def _plan(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Schedule, list[int]]:
@@ -69,15 +69,26 @@ def _plan(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Sched
     records = Records(path, headers, "truck cell at", briefing, tell)
     units, times = fleet.trucks_in(records, briefing.fleet), records.moments("at", start, back=0)
     orders: dict[int, Order] = {}
+    bays = briefing.economics.bays
     for row in np.lexsort((times, np.array(units))).tolist():
         if (cell := records.cell(row, "cell")) is None:
             raise records.fault(row, "cell", "it is blank. Say where the truck is to go.")
         if np.isnan(times[row]):
             raise records.fault(row, "at", "it is blank. Say when the truck is to start.")
-        bays, serve = bool(briefing.economics.bays[cell]), records.yes(row, "serve")
-        orders[row] = Order(units[row], cell, bays if serve is None else serve, int(times[row]))
+        serve = bool(bays[cell]) if (said := records.yes(row, "serve")) is None else said
+        orders[row] = Order(units[row], cell, serve, int(times[row]))
     if tight := list(_too_soon(orders, records, briefing)):
         tell(f"{tight[0]} In all, {counted(len(tight), 'move')} will so start late.")
+    if barred := [row for row, one in orders.items() if one.serve and not bays[one.cell]]:
+        tell(
+            f"{records.table.place(barred[0])}: that cell has no bay, so the move is not made. "
+            f"In all, {counted(len(barred), 'move')} will so lapse."
+        )
+    if "until" in records.columns and "ready" not in records.columns:  # twin did not write it
+        tell(
+            f"{path}: a plan's 'until' is not read, and a truck stays until its next row. Add a "
+            "row with serve = no, or a column 'state' to play the table as a log."
+        )
     return Schedule.of(orders.values()), times.astype(int).tolist()
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from twin.control import Controller, Forecasting, Policy, build_controller, describe_failure
+from twin.control.schedule import Scheduled
 from twin.errors import TwinError
 from twin.model import Grid, Observation, Order, Update, World
 from twin.sim import Engine
@@ -56,14 +57,14 @@ def log_of(controller: Controller) -> Sequence[Update]:
 
 def period_of(policy: Policy, controller: Controller, world: World, first: int) -> PolicyPeriod:
     """What a trace says of a policy that takes over at step `first`."""
-    warnings = getattr(controller, "warnings", ())
-    said = isinstance(warnings, tuple) and all(isinstance(one, str) for one in warnings)
-    period = PolicyPeriod(first, policy.name, policy.to_json(), None, warnings if said else ())
+    period = PolicyPeriod(first, policy.name, policy.to_json())
+    if isinstance(controller, Scheduled):
+        return period._replace(warnings=controller.schedule.doubts(world))
     if not isinstance(controller, Forecasting):
         return period
     discount = 1.0 if isinstance(policy.spec.discount, str) else policy.spec.discount
     whole_steps = Grid.of_steps(world.timeline.step, controller.horizon, discount)
-    return period._replace(grid=controller.grid or whole_steps)
+    return period._replace(grid=controller.grid or whole_steps, warnings=(*controller.warnings,))
 
 
 def play(engine: Engine, controller: Controller) -> Iterator[Batch]:

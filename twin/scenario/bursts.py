@@ -160,7 +160,9 @@ def _read(
     from twin.demand.beside import read_beside
 
     keys, names = spec.demand, city.cells.names[: city.cells.with_demand]
-    table = read_beside(path, keys.export or keys, spec.time.zone, names, unit, peaks=peaks)
+    like = keys.export or keys
+    like = like.model_copy(update={"date_order": like.date_order or keys.date_order})
+    table = read_beside(path, like, spec.time.zone, names, unit, peaks=peaks)
     for note in table.notes:
         progress.warn(f"{path.name}: {note}")
     return table, np.pad(table.values, [(0, 0), (0, city.cells.depots)])

@@ -12,7 +12,7 @@ from twin.live.chances import Futures, risks, stays_after
 from twin.live.history import length_of, load
 from twin.live.plan.result import PlannedDay
 from twin.live.present import Present
-from twin.model import DAY, MINUTE, Observation, Order, Outage, Surge, World
+from twin.model import DAY, MINUTE, Observation, Order, Outage, Surge, World, check_seed
 from twin.paths import as_path
 from twin.scenario import ScenarioLike
 from twin.settings import Overrides
@@ -40,14 +40,15 @@ def plan_day(
     `start` is a time or "now", and by default the end of the data. Nothing after it is looked at.
     `demand` is a file of the latest readings, and `fleet` and `sites` are tables of states. A move
     must save `least_gain`, by default what half an hour of serving costs. The folder `out` gets
-    `plan.csv`, `sheets.html` and `plan.ics`.
+    `plan.csv`, `sheets.html` and `plan.ics`. The plan is the same for every `seed`.
     """
     if not SHORTEST <= (span := length_of(length, "--for")) <= LONGEST:
         raise InputError(f"--for {length}: a plan lasts from 5 minutes to 7 days.")
     if out is not None and (out := as_path("out", out)).exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder.")
+    check_seed(seed)
     loaded, chosen = load(scenario, policy, overrides)
-    present = Present(loaded, demand, sites, start, seed, planning=True)
+    present = Present(loaded, demand, sites, start, 0, planning=True)
     seen, world = present.observe(fleet, present.now), present.simulation.world
     briefing, end = present.at_first_gap.briefing(), seen.now + span
     try:

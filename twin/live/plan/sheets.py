@@ -126,7 +126,8 @@ class Sheets(NamedTuple):
             where = f'<a href="geo:{point}">{point.replace(",", ", ")}</a>'
         times = _pairs([(what, time(moment)) for what, moment in job.stages()], "times")
         why = each("p", [job.reason])
-        return f"<article><div>{each('h3', [job.title])}{where}</div>{times}{why}</article>"
+        title = each("h3", [f"{job.truck}: {job.title}"])  # a page of a long sheet says whose it is
+        return f"<article><div>{title}{where}</div>{times}{why}</article>"
 
     def _percent(self, moment: int) -> float:
         start, end = self.seen.now, self.risks.until
