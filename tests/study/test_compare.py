@@ -194,3 +194,11 @@ def test_a_log_travels_with_its_runs_and_its_probes():
     log.unlink()  # as on a worker with no shared disk
     summary = execute(job).outcome.result["summary"]
     assert untimed([summary]) == untimed(probed.summaries) and str(log) in summary["warnings"][0]
+
+
+def test_a_plan_whose_moves_lapse_is_not_passed_off_as_played():
+    Path("plan.csv").write_text(f"truck,cell,at\n0,b,{when(0)}\n")
+    scenario = town([[1, 15]] * 4, {"fleet.driving_hours": ["06:00", "22:00"]})
+    result = compare(scenario, ["plan.csv", "none"], bound=False, jobs=1)
+    assert result.table["violations"].tolist() == [4, 4]
+    assert any(re.match("plan: .*lapsed.*driving hours", one) for one in result.warnings)

@@ -239,7 +239,10 @@ class Replications:
         """Each sentence once, with the cases that it concerns."""
         whose: dict[str, list[Case]] = {}
         for case in cases:
-            for sentence in self.warnings(case):
+            lapses = (run["lapsed_orders"].items() for run in self.summaries(case))
+            reasons = sorted({reason for counts in lapses for reason, count in counts if count})
+            lapsed = f"Some orders lapsed ({', '.join(reasons)}). `twin run` counts them."
+            for sentence in self.warnings(case) + [lapsed] * bool(reasons):
                 whose.setdefault(sentence, []).append(case)
         sentences = [f"{_named(some, cases)}: {text}" for text, some in whose.items()]
         for name in dict.fromkeys(case.policy.name for case in cases):
