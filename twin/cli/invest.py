@@ -48,8 +48,10 @@ def _print(result: "Investment") -> None:
             for npv, years in zip(table["npv"], table["npv_years"], strict=True)
         ]
     columns["worst cell"] = [
-        f"{cell} ({share(reached)})" if reached < 1 and isinstance(cell, str) else "-"
-        for cell, reached in zip(table["worst_cell"], table["worst_cell_availability"], strict=True)
+        f"{row['worst_cell']} ({result.in_worst_cell(row)})"
+        if isinstance(row["worst_cell"], str)
+        else "-"
+        for row in result.options
     ]
     say()
     _print_columns(columns, left=(0, len(columns) - 1))
@@ -81,7 +83,8 @@ def invest(
     tries: Annotated[
         int | None,
         Option(
-            metavar="N", help="The most purchases with trucks to simulate. By default 20 to 200."
+            metavar="N",
+            help="About how many purchases with trucks to simulate. By default 13 to 200.",
         ),
     ] = None,
     no_sensitivity: Annotated[

@@ -43,7 +43,8 @@ def test_the_cloud_is_cheap_but_misses_the_deadline():
     cloud = options(result)["offload"]
     assert (result.recommended, cloud["missed"]) == ("upgrades", "on time")
     assert cloud["on_time"] == pytest.approx(2 / 3, abs=0.002)
-    assert cloud["p95_ms"] > 40 > options(result)["upgrades"]["latency_p99_ms"]
+    assert cloud["p95_ms"] > 40 > options(result)["upgrades"]["p99_ms"]
+    assert result.places.query("option == 'offload'")["on_time"].item() == cloud["on_time"]
     priced = invest(town([[15]] * 6, changes | {"economics.late": 10}), "none")
     assert priced.recommended == "upgrades"
     assert options(priced)["offload"]["annual_penalty"] == pytest.approx(50 * YEAR, rel=0.01)

@@ -9,7 +9,9 @@ import twin
 from tests.study.invest.shops import PLAIN, invest, options
 from tests.towns import town, when
 from twin import InputError
+from twin.control import load_policy
 from twin.study.invest import notes
+from twin.study.invest.trials import PARTS, measure
 from twin.study.invest.year import Year
 
 HOURLY = {"economics.penalty": "10/h", "costs.ownership": "1e6/d", "cells.bays": 0}
@@ -135,3 +137,29 @@ def test_a_holiday_in_the_run_gets_a_warning():
     keys = {"time.start": "2026-06-02", "time.end": "2026-06-03", "calendar.country": "IT"}
     year = Year(twin.load_scenario("next-year", keys))
     assert any("2026-06-02" in one and "365" in one for one in notes._untypical(year))
+
+
+def test_a_storm_costs_what_a_plain_run_with_it_costs_more():
+    """With bursts, neighbours, a cut backhaul and a closed road."""
+    window = {"start": "2025-04-22T14:20:00", "duration": "5h"}
+    storm = {"centre": "office-1", "radius_km": 1, "loss": 0.7, "backhaul": "down", "per_year": 3}
+    keys = {
+        "time": {"start": "2025-04-22", "end": "2025-04-23"},
+        "demand.synthetic": {"cells": 4, "days": 16},
+        "random_surges": [],
+        "bursts": {"length": "20min", "peak": 1.3},
+        "neighbours": {"within_km": 1.2, "share": 0.2},
+        "fleet.size": 1,
+    }
+    events = {
+        "outages": [window | storm | {"announced": True, "notice": "3h"}],
+        "closures": [window | {"between": ["office-1", "station-1"]}],
+    }
+    calm, stormy = (twin.load_scenario("next-year", keys | more) for more in ({}, events))
+    year = Year(stormy)
+    cases = year.sample(year.world)
+    found = measure(year.ordinary, load_policy(Chaser()), 0, 24, stormy, cases)
+    without, with_it = (twin.run(one, Chaser()).cost_per_day for one in (calm, stormy))
+    assert with_it > 2 * without
+    assert found["events"][0, : len(PARTS)].sum() == pytest.approx(3 * (with_it - without))
+    assert found["summary"]["cost_per_day"] == pytest.approx(without)

@@ -31,8 +31,8 @@ LATENCY = (
 )
 EVENTS = "What each adds to the cost, when it comes. Each was simulated on purpose."
 SENSITIVITY = (
-    "The answer holds if nothing else that was tried does better against the target, or saves over "
-    "2% of its cost. At another penalty, the trucks are taken to go where they went."
+    "The answer holds if it stays on target, and nothing else that was tried does better or saves "
+    "over 2% of its cost. At another penalty, the trucks are taken to go where they went."
 )
 Columns = dict[str, Callable[[Any], str]]
 
@@ -64,20 +64,23 @@ def _options(study: Study) -> TextTable:
         return (
             ""
             if pd.isna(row.worst_cell)
-            else f"{share(row.worst_cell_availability)}\n{row.worst_cell}"
+            else f"{study.in_worst_cell(row._asdict())}\n{row.worst_cell}"
         )
 
     columns: Columns = {
-        "option": lambda row: f"{row.what}\n{row.name}: {row.chosen_for}",
+        "option": lambda row: row.what,
+        "chosen for": lambda row: row.chosen_for,
         study.labels.money_heading("cost a year"): lambda row: estimate(
             row.annual_cost, row.annual_cost_low, row.annual_cost_high
         ),
         f"more than the {'recommended' if study.meets_target else 'nearest'}": more,
         "availability": partial(availability_of, target=study.target),
         "worst cell": worst,
-        "on target": lambda row: "yes" if row.meets_target else f"no\n{row.missed}",
+        "on target": lambda row: (
+            "yes" if row.meets_target else "no\n" + row.missed.replace(", ", "\n")
+        ),
     }
-    return _by_option(study, columns, repeats=True)
+    return _by_option(study, columns, repeats=True)._replace(left=(0, 1))
 
 
 def _sections(study: Study) -> Iterator[tuple[str, Chart]]:
@@ -145,11 +148,13 @@ def _sensitivity(study: Study) -> TextTable:
             share(row.availability, study.target) + "\nmisses the target" * (not row.meets_target),
             ""
             if row.best_annual_cost == row.annual_cost
-            else f"{row.best}\n{study.labels.money(row.best_annual_cost, 'year')}",
+            else f"{row.best}: {study.labels.money(row.best_annual_cost, 'year')}",
         )
         for row in study.sensitivity.itertuples()
     ]
-    return TextTable(("with", "the answer holds", cost, "its availability", "better then"), rows)
+    return TextTable(
+        ("with", "the answer holds", cost, "its availability", "better then"), rows, (0, 4)
+    )
 
 
 def _by_option(study: Study, columns: Columns, *, repeats: bool = False) -> TextTable:

@@ -1,6 +1,5 @@
 """What to buy: trucks, fixed servers, the cloud, a mix of them, or nothing."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from twin.scenario import ScenarioLike
 from twin.scenario.labels import assumed_keys
 from twin.settings import Overrides
 from twin.study.cases import Case, command_line, load_cases, seeds_from
-from twin.study.invest import notes
+from twin.study.invest import notes, tables
 from twin.study.invest.appraisal import Appraisal
 from twin.study.invest.purchases import Catalogue, Purchase
 from twin.study.invest.result import Investment
@@ -82,10 +81,7 @@ def invest(
         cheaper = {name: search.cheapest(name) for name in missing}
         wanted = [*chosen.values(), *contenders, *cheaper.values(), *filter(None, [dearer])]
         measured = trials.run(wanted, samples.reporting, "Reporting")
-        if (
-            measured.keys() < {*measured, *chosen.values()}
-            or len(trials.errors) >= len(search.tried) > 0
-        ):
+        if {*chosen.values()} - {*measured} or len(trials.errors) >= len(search.tried) > 0:
             raise trials.failure()
         everything = replace(appraisal, measured=measured)
         appraisal = replace(appraisal, measured={p: m for p, m in measured.items() if p != dearer})
@@ -107,30 +103,15 @@ def invest(
         summaries=[run for n in chosen for run in appraisal.summaries(n, chosen[n], scenarios[n])],
         failures=[_failure(case, catalogue, *error) for error in trials.errors],
         reused=runner.reused,
-        table=pd.DataFrame(
-            {
-                "name": name,
-                **appraisal.row(one, best),
-                "chosen_for": _why(name, one, search, appraisal),
-            }
-            for name, one in chosen.items()
-        ),
+        table=tables.options(chosen, best, search, appraisal),
         target=appraisal.targets.availability,
         policy=case.policy.name,
         recommended=recommended,
         scenarios=scenarios,
-        places=pd.concat(
-            [_places(*option, appraisal) for option in chosen.items()], ignore_index=True
-        ),
-        events=pd.DataFrame(_events(year, chosen, appraisal), columns=EVENT_COLUMNS),
+        places=tables.places(chosen, appraisal),
+        events=tables.events(chosen, appraisal, year),
         sensitivity=pd.DataFrame(tried),
-        cheaper=[
-            {"name": name, **appraisal.row(one, best)}
-            for name, one in cheaper.items()
-            if one in rivals
-            and one not in chosen.values()
-            and appraisal.cost(one) < appraisal.cost(chosen[name])
-        ],
+        cheaper=tables.cheaper(chosen, cheaper, best, appraisal),
         budget=catalogue.budget if np.isfinite(catalogue.budget) else None,
         beyond_budget=everything.row(dearer, best)
         if dearer in measured and everything.rank(dearer) < everything.rank(best)
@@ -154,7 +135,8 @@ def invest(
 def _affordable(world: World, samples: Samples, year: Year) -> int:
     """How many purchases to try by default. In a small city, a step's cost is mostly fixed."""
     work = len(world.steps) * max(len(world.cells), 9) * len(samples.choosing.seeds)
-    return min(max(WORK // (work * (1 + bool(year.events))), FEWEST_TRIES), MOST_TRIES)
+    tries = min(max(WORK // work, FEWEST_TRIES), MOST_TRIES)
+    return tries * 2 // 3 if year.events else tries  # rare events make each try half as long again
 
 
 def _report(
@@ -179,43 +161,6 @@ def _report(
         replaced |= {name: cautious[name] for name in unlucky if cautious[name] != chosen[name]}
         chosen |= replaced
     return chosen, list(replaced)
-
-
-def _why(name: str, purchase: Purchase, search: Search, appraisal: Appraisal) -> str:
-    """What a row was chosen for, among the purchases of its kind."""
-    if name in ("nothing", "offload"):
-        return "comparison"
-    if search.met_target(purchase):
-        return "least cost on target"
-    return "most margin" if appraisal.verdict(purchase).meets_target else "nearest to target"
-
-
-def _places(name: str, purchase: Purchase, appraisal: Appraisal) -> pd.DataFrame:
-    found, cells = appraisal.measured[purchase], appraisal.targets.cells
-    columns = {
-        "upgrades": appraisal.catalogue.upgrades.owned + purchase.upgrades,
-        "serving": found.serving.mean(axis=0),
-        "overloaded": found.overloaded.mean(axis=0),
-        "adds": purchase.upgrades,
-    }
-    own = {key: values[: len(cells)] for key, values in columns.items()}
-    table = pd.DataFrame({"option": name, "cell": cells} | own)
-    if runs := [one for run in found.runs if (one := run["summary"]["cell_latency"])]:
-        each = pd.concat(pd.DataFrame(run, dtype=float).T for run in runs).groupby(level=0).mean()
-        table = table.join(
-            each.rename(columns=lambda key: key + "_ms" * (key != "on_time")), "cell"
-        )
-    return table
-
-
-EVENT_COLUMNS = ("option", "event", "per_year", "cost_each", "annual_cost")
-
-
-def _events(year: Year, chosen: dict[str, Purchase], appraisal: Appraisal) -> Iterator[tuple]:
-    for name, purchase in chosen.items():
-        costs = appraisal.measured[purchase].events.sum(axis=1)
-        for event, cost in zip(year.events, costs.tolist(), strict=True):
-            yield name, event.name, event.per_year, cost / event.per_year, cost
 
 
 def _failure(case: Case, catalogue: Catalogue, purchase: Purchase, seed: int, error: str) -> Row:

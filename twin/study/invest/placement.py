@@ -168,7 +168,8 @@ class Placer:
         for group, heeds in self._groups:
             most = goods.most[group] if counts is None else np.array(counts)[group] - 1
             utmost = change(group, heeds, most) if counts is None else None
-            count, wanting, to_beat = 0, np.ones(len(group), dtype=bool), np.inf
+            count, wanting = 0, np.ones(len(group), dtype=bool)
+            to_beat = np.full(len(group), np.inf)
             while wanting.any():
                 found = change(group, heeds, np.minimum(count, most))
                 rows += [blank.copy()] * (count == len(rows))
@@ -223,7 +224,7 @@ class Placer:
             earlier, taken = np.divmod(kept := fits[np.unique(np.concatenate(fronts))], len(counts))
             plans, lapses = joined[kept], lapses[earlier] + menu.lapses[counts[taken], cell]
             choices.append((earlier, counts[taken]))
-        allowed = leeway * self._allowed[:2] if timed else (leeway * self._allowed[0], np.inf)
+        allowed = np.where([True, timed], leeway * self._allowed[:2], np.inf)
         missed = beyond(self._scorer.samples.guarded(lapses), allowed).sum(axis=1) + plans[:, 2]
         place, upgrades = np.lexsort((plans[:, 0], missed.round(11)))[0], []
         for earlier, counts in reversed(choices):

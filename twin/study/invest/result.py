@@ -88,7 +88,7 @@ class Investment(Study):
         outcome = f"{self._a_year(best['annual_cost'])} in all, with {self._reached(best)}"
         worst = ""
         if pd.notna(best["worst_cell"]):
-            worst = f" The worst cell is {best['worst_cell']}, at {self._in_worst_cell(best)}."
+            worst = f" The worst cell is {best['worst_cell']}, at {self.in_worst_cell(best)}."
         if not self.meets_target:
             within = " within the budget" * (self.budget is not None)
             nearest = f"The nearest is {best['what']}: {outcome}."
@@ -123,8 +123,8 @@ class Investment(Study):
         return {"table": self.table, "places": self.places} | some
 
     def facts(self) -> Row:
-        keys = ("recommended", "answer", "meets_target", "target", "policy", "options", "findings")
-        keys += ("notes", "owned", "budget", "beyond_budget", "cheaper")
+        keys = ["recommended", "answer", "meets_target", "target", "policy", "options", "findings"]
+        keys += ["notes", "owned", "budget", "beyond_budget", "cheaper"]
         prices = {"break_even": self.break_even, "fleet_break_even": self.fleet_break_even}
         facts = {key: getattr(self, key) for key in keys} | {"worst_cell": self._best["worst_cell"]}
         for name, price in prices.items():
@@ -248,7 +248,7 @@ class Investment(Study):
         """Its figures for the targets that it misses."""
         figures = {
             "availability": lambda: f"{share(row['availability'], self.target)} availability",
-            "cell availability": lambda: f"{self._in_worst_cell(row)} in {row['worst_cell']}",
+            "cell availability": lambda: f"{self.in_worst_cell(row)} in {row['worst_cell']}",
             "on time": lambda: self._on_time(row),
         }
         return listed([figures[kind]() for kind in filter(None, row["missed"].split(", "))])
@@ -256,7 +256,8 @@ class Investment(Study):
     def _on_time(self, row: Any) -> str:
         return f"{share(row['on_time'], Targets.of(self.base).on_time or 1)} on time"
 
-    def _in_worst_cell(self, row: Any) -> str:
+    def in_worst_cell(self, row: Any) -> str:
+        """A row's availability there, with enough digits to show on which side of its target."""
         targets = Targets.of(self.base)
         goal = targets.levels[2 + targets.cells.index(row["worst_cell"])]
         return share(row["worst_cell_availability"], float(goal))

@@ -125,8 +125,10 @@ class Search:
     def met_target(self, purchase: Purchase) -> bool:
         return purchase in self._scores and not self._missed(purchase)
 
-    def challengers(self, scorers: dict[bool, Scorer], best: Purchase) -> list[Purchase]:
-        """For a changed scenario, and with no further run: what would likely beat `best` there."""
+    def challengers(
+        self, scorers: dict[bool, Scorer], best: Purchase, margin: float
+    ) -> list[Purchase]:
+        """For a changed scenario: what would likely beat `best`, by a `margin` of its cost."""
         other, price = Search(self._trials, scorers, 0), self._catalogue.truck_price
         other._gained = self._gained
         alone, placer = other.upgrades_alone(), other._placers[best.offload]
@@ -135,12 +137,13 @@ class Search:
         near = [Purchase(fleet, plan, best.offload) for plan in plans for fleet in fleets]
         every = [one for one in (*near, *self._measured) if self._affords(one)]
 
-        def likeliest(among: list[Purchase]) -> Purchase:
-            return min(among, key=lambda one: other._rank(one, other._guess(one), price))
+        def rank(one: Purchase) -> Rank:
+            return other._rank(one, other._guess(one), price)
 
-        return [likeliest([best, *every, *alone])] + [
-            one for one in [likeliest(alone)] if not self._catalogue.fleet(one).any()
-        ]
+        (missed, cost), rival = rank(best)[1:3], min([best, *every, *alone], key=rank)
+        threatens = rank(rival)[1:3] < (missed, cost * (1 - margin))
+        free = [one for one in [min(alone, key=rank)] if not self._catalogue.fleet(one).any()]
+        return [rival] * threatens + free
 
     def _known(self, kind: str) -> list[Purchase]:
         return [one for one in self._scores if KINDS[kind](one) and self._affords(one)]

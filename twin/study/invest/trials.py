@@ -36,6 +36,7 @@ class Measured:
     late: np.ndarray  # [sample]: the share of demand
     overloaded: np.ndarray  # [sample, cell]: the share of steps
     serving: np.ndarray  # [sample, cell]: the mean number of trucks
+    on_time: np.ndarray  # [cell]: the share of its demand, over all samples
     events: np.ndarray  # [event, part]: what each kind of rare event adds to a year's cost
     runs: list[Row]  # [seed]: as `measure` gives them
 
@@ -46,11 +47,10 @@ class Measured:
         events = np.array([run["events"] for run in runs]).reshape(len(runs), -1, width)
         step = (ordinary + events.sum(axis=1, keepdims=True) / steps_a_year).reshape(-1, width)
         step = np.maximum(step, 0)  # what an event adds is a difference, and may round below none
-        late, demand = step[:, parts : parts + 2].T
-        overloaded, serving = np.split(step[:, parts + 2 :], 2, axis=1)
+        late, demand, overloaded, serving = np.split(step[:, parts:], 4, axis=1)
         costs, added = step[:, :parts] * steps_a_year, events[..., :parts].mean(axis=0)
-        late = late / np.maximum(demand, 1e-300)
-        return cls(costs, late, np.minimum(overloaded, 1), serving, added, runs)
+        city, cells = (late.sum(axis) / np.maximum(demand.sum(axis), 1e-300) for axis in (1, 0))
+        return cls(costs, city, np.minimum(overloaded, 1), serving, 1 - cells, added, runs)
 
     def at_penalty(self, factor: float) -> Self:
         """If the overloads cost so many times as much, and the trucks did just the same."""
@@ -114,13 +114,12 @@ def _watched(simulation: Simulation) -> list[np.ndarray]:
 
 
 def _measures(accounts: Accounts) -> np.ndarray:
-    """`[step, measure]`: the `PARTS`, demand late and in all, and by cell, overloads and trucks."""
+    """`[step, measure]`: the `PARTS`, and by cell, demand late and in all, overloads and trucks."""
     parts = dict(zip(COST_PARTS, accounts.cost_parts.T, strict=True))
     parts["running"] = accounts.cost - accounts.cost_parts.sum(axis=1) + parts["distance"]
     parts |= {"delay": -accounts.utility.sum(axis=1), "penalty": accounts.penalty.sum(axis=1)}
-    demand = accounts.late.sum(axis=1), accounts.demand.sum(axis=1)
-    by_cell = accounts.excess > 0, accounts.operational_units
-    return np.column_stack([*(parts[name] for name in PARTS), *demand, *by_cell])
+    by_cell = accounts.late, accounts.demand, accounts.excess > 0, accounts.operational_units
+    return np.column_stack([*(parts[name] for name in PARTS), *by_cell])
 
 
 class Trials:

@@ -27,9 +27,9 @@ COMPANIONS = ("breakdowns", "closures", "telemetry", "order_delays")
 """These take no `per_year`. One that is dated during a rare event comes with it."""
 COMMON = 0.25  # random events that fill more of the year than this are left to chance
 AFTERMATH = 2 * HOUR  # in which the trucks go back to their usual work; up to a day, given time
-NOTICE = DAY  # longer notice counts as this much, or each case would take a whole run
+NOTICE = 12 * HOUR  # longer notice counts as this much, or each case would take a whole run
 FEWEST_CASES, MOST_CASES = 8, 48  # of a random event, for each seed
-EXTRA_WORK, EXTRA_STEPS = 0.45, 72  # what events may add to a run: a share of it, or so many steps
+EXTRA_WORK, EXTRA_STEPS = 0.4, 66  # what events may add to a run: a share of it, or so many steps
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -138,11 +138,11 @@ class Year:
         entries = event.entries
         if event.source:
             (table,), draws = entries, _EvenDraws(case.number)
-            start = timeline.local(int(draws.uniform(*run)) // 1000 * 1000)
-            one = event.source.one(start, world.cells, draws)
+            begins = timeline.local(int(draws.uniform(*run)) // 1000 * 1000)
+            one = event.source.one(begins, world.cells, draws)
             entries = {table: [_later(one, self._delay(event.name, [one]))]}
         start, end = self._span([one for table in DECLARED for one in entries.get(table, ())])
-        longest = max(NOTICE, 4 * timeline.step)
+        longest = max(NOTICE, 4 * timeline.step, DAY * bool(world.timing.driving_hours))
         entries = {table: [_told(one, longest) for one in some] for table, some in entries.items()}
         quiet = dict.fromkeys((*DECLARED, *RANDOM, *COMPANIONS, "traffic"), ())
         spec = self.scenario.spec.model_copy(update=quiet | {"random_breakdowns": None} | entries)
