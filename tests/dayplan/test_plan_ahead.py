@@ -162,3 +162,16 @@ def test_a_truck_that_falls_behind_skips_to_the_last_order_that_is_due():
         given += engine.advance(controller.step(engine.observe()))
     minutes = [(cell, serve, round((at - moment(0)) / MINUTE)) for _, cell, serve, at in given]
     assert minutes == [(2, True, 0), (1, True, 16), (1, False, 40), (1, True, 43)]
+
+
+def test_a_truck_that_is_on_the_move_keeps_its_crew():
+    scenario = town(
+        np.full((3 * DAY + 12, 3), [5, 16, 16]),
+        REAL | {"fleet": {"size": 2, "crews": 1, "setup": "40min"}},
+        history=3 * DAY,
+    )
+    engine = Engine(world := scenario.world())
+    engine.advance([Order(0, "b")])
+    policy = load_policy("joint", {"forecast": {"kind": "yesterday"}})
+    plan = plan_ahead(world.briefing(), engine.observe(), world.end, policy)
+    assert (plan.moves[0].unit, plan.moves[0].at) == (1, moment(50))

@@ -1,6 +1,7 @@
 """Advice for one moment."""
 
 import os
+import re
 import time
 from pathlib import Path
 
@@ -243,3 +244,11 @@ def test_fleet_tables_in_several_forms(city, text):
 def test_a_wrong_fleet_table_is_refused_with_its_place(city, rows, message):
     with pytest.raises(twin.InputError, match=message):
         advise("city.toml", "none", fleet=fleet(*rows))
+
+
+def test_a_move_that_waits_for_a_crew_within_the_step_is_told():
+    keys = {"time.step": "1h", "time.mode": "continuous", "fleet.setup": "5min", "fleet.crews": 1}
+    keys |= {"surges": [], "demand.scale": 1.5}
+    advice = advise("demo", at="2025-05-30T09:00", overrides=keys).to_json()
+    assert sum(order["change"] for order in advice["orders"]) == 1
+    assert any(re.search(r"at 09:\d\d", order["later"] or "") for order in advice["orders"])

@@ -67,7 +67,8 @@ class Stays:
         for unit, (*_, stay) in self.of.items():
             steps = max(-((now - stay.ready) // self._seen.timeline.step), 0)
             mode = Mode.TRANSIT if steps else Mode.OPERATIONAL if stay.serve else Mode.IDLE
-            units[unit] = UnitState(unit, mode, stay.cell, steps, max(stay.ready, now), stay.serve)
+            ready = max(stay.ready, now)
+            units[unit] = UnitState(unit, mode, stay.cell, steps, ready, stay.serve, crew=steps > 0)
         return tuple(units)
 
     def serving(self, moments: np.ndarray) -> np.ndarray:

@@ -83,6 +83,7 @@ class Advice:
                     else wording.in_words(seen, truck._replace(waiting=None), None),
                     "reason": told and told.reason,
                     "worth": told and told.worth,
+                    "later": self.by_truck[order.unit].later or None,
                 }
             )
         return rows

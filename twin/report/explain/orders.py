@@ -11,6 +11,9 @@ import numpy as np
 from twin.model import (
     NO_ROAD,
     OPERATIONAL,
+    PACKUP,
+    SETUP,
+    TRANSIT,
     Grid,
     Move,
     Moves,
@@ -181,7 +184,23 @@ def _work_ahead(
         f"serve {names[leg.cell]} from {clock(seen.timeline, leg.start, seen.now)}{why(leg)}"
         for leg in stays[serves:][:1]
     ]
-    return "".join(map(why, stays[:serves])), "".join(later)
+    held = [] if change else _held_move(seen, plan)
+    return "".join(map(why, stays[:serves])), ", then ".join(held + later)
+
+
+def _held_move(seen: Observation, plan: TruckPlan) -> list[str]:
+    """An order is held back while the crews are busy, so a move of this step may have none yet."""
+    ready, names = seen.units[plan.unit].ready_at or 0, seen.cells.names
+    for leg in plan.legs():
+        soon = ready <= leg.start < seen.timeline.start_of(seen.step + 1)
+        if seen.fleet.crews and soon and leg.mode in (PACKUP, TRANSIT, SETUP):
+            to = next((one.cell for one in plan.legs() if one.start >= leg.end), leg.cell)
+            packs = "pack up" if to == leg.cell else f"pack up for {names[to]}"
+            what = {PACKUP: packs, TRANSIT: f"drive to {names[leg.cell]}", SETUP: "set up"}[
+                leg.mode
+            ]
+            return [f"{what} at {clock(seen.timeline, leg.start, seen.now)}"]
+    return []
 
 
 def _decision(seen: Observation, controller: Any, reasoning: Reasoning | None) -> Decision | None:
