@@ -14,7 +14,7 @@ from twin.cli.output import print_json, print_table, say, working
 
 if TYPE_CHECKING:
     from twin.live.plan import PlannedDay
-    from twin.live.plan.jobs import Job
+    from twin.live.plan.jobs import Duty
 
 MOST_MOVES = 40
 
@@ -84,7 +84,7 @@ def _print(day: PlannedDay) -> None:
     for text, style in outage_lines(seen):
         say(text, style)
 
-    def row(job: Job) -> tuple[str, ...]:
+    def row(job: Duty) -> tuple[str, ...]:
         start, ready, until = (day.risks.time(one, seen) for one in (job.at, job.ready, job.until))
         then = f"serve from {ready} to {until}" if job.serve else f"wait until {until}"
         first = (

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from twin.forecast.base import Predictor, typical_demand
-from twin.forecast.paths import Paths
+from twin.forecast.paths import PathMaker
 from twin.forecast.rhythm import Clock, steps_ahead
 from twin.forecast.swings import Swings
 from twin.model import DAY, HOUR, Briefing, Forecast
@@ -115,7 +115,7 @@ class Calibrated:
         shape, horizon = (len(self._leads), history.shape[1]), int(self._leads[-1]) + 1
         self._forecaster, self._online = forecaster, online
         self._clock = Clock(briefing.timeline)
-        self._paths = Paths(swings or Swings(history, briefing.timeline), self._leads)
+        self._paths = PathMaker(swings or Swings(history, briefing.timeline), self._leads)
         self._offset = OFFSET * typical_demand(history)
         self._scales, self._pool = Scales(step, shape), Pool(step, shape[0], samples)
         self._restless, self._stretch = np.ones(shape[1]), np.ones((shape[0], 1))

@@ -14,8 +14,8 @@ from twin.forecast.depots import WithDepots, without_depots
 from twin.forecast.distant import Distant
 from twin.forecast.gaps import Mended
 from twin.forecast.gp import GaussianProcess
-from twin.forecast.own import Checked
-from twin.forecast.paths import InPaths, Paths
+from twin.forecast.own import CheckedForecaster
+from twin.forecast.paths import InPaths, PathMaker
 from twin.forecast.ridge import Ridge
 from twin.forecast.settings import (
     BlstmSettings,
@@ -60,7 +60,7 @@ def make_forecaster(
             past = _rehearse(forecaster, briefing.history, first)
             forecaster = Calibrated(forecaster, briefing, leads, past, swings=swings)
         elif settings.kind in ("blstm", "gp"):  # one draw of theirs moves all cells alike
-            forecaster = InPaths(forecaster, Paths(swings, leads))
+            forecaster = InPaths(forecaster, PathMaker(swings, leads))
     return Mended(forecaster, swings, leads)
 
 
@@ -112,9 +112,9 @@ def _make_own(
     leads: np.ndarray,
     swings: Swings,
 ) -> Predictor:
-    history, paths = briefing.history, Paths(swings, leads)
+    history, paths = briefing.history, PathMaker(swings, leads)
     require_history(settings.name, len(history), 1, briefing.timeline, "time.start")
-    forecaster = Checked(settings, briefing, horizon, leads, paths)
+    forecaster = CheckedForecaster(settings, briefing, horizon, leads, paths)
     if (recalibrate := settings.recalibrate) is None:
         recalibrate = len(forecaster.predict(history).samples) == 1
     if not recalibrate:
@@ -124,7 +124,9 @@ def _make_own(
     train_end, tune_end = min(briefing.train_end, first), min(briefing.tune_end, first)
     earlier = replace(briefing, history=history[:first], train_end=train_end, tune_end=tune_end)
     try:
-        past = _rehearse(Checked(settings, earlier, horizon, leads, paths), history, first)
+        past = _rehearse(
+            CheckedForecaster(settings, earlier, horizon, leads, paths), history, first
+        )
         return Calibrated(forecaster, briefing, leads, past, settings.samples, swings=swings)
     except InputError as error:
         raise InputError(

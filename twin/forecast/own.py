@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from twin import progress
 from twin.errors import InputError
 from twin.forecast.context import Context
-from twin.forecast.paths import Paths
+from twin.forecast.paths import PathMaker
 from twin.forecast.quantiles import Quantiles, slice_means
 from twin.forecast.settings import FORECASTER, MOST_SAMPLES, ChronosSettings, OwnForecastSettings
 from twin.model import Briefing, Forecast
@@ -31,7 +31,7 @@ class Forecaster(Protocol):
         ...
 
 
-class Checked:
+class CheckedForecaster:
     """A new instance of a user's forecaster, started, and held to what `Forecaster` says.
 
     It is only ever handed copies, since a view leads to later rows through its `base`.
@@ -43,7 +43,7 @@ class Checked:
         briefing: Briefing,
         horizon: int,
         leads: np.ndarray,
-        paths: Paths,
+        paths: PathMaker,
     ) -> None:
         self._name, self._samples, self._paths = settings.name, settings.samples, paths
         self._timeline, self._covariates = briefing.timeline, briefing.covariates

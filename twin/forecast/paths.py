@@ -11,7 +11,7 @@ from twin.forecast.swings import Swings
 from twin.model import Forecast
 
 
-class Paths:
+class PathMaker:
     def __init__(self, swings: Swings, leads: np.ndarray) -> None:
         self._swings, self._leads = swings, leads
         self._made_for = (0, 0)
@@ -43,7 +43,7 @@ class Paths:
 class InPaths:
     """For a forecaster that knows each cell's distribution, but not how cells go together."""
 
-    def __init__(self, forecaster: Predictor, paths: Paths) -> None:
+    def __init__(self, forecaster: Predictor, paths: PathMaker) -> None:
         self._forecaster, self._paths = forecaster, paths
 
     def predict(self, history: np.ndarray, missing: np.ndarray | None = None) -> Forecast:

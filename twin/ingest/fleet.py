@@ -10,7 +10,7 @@ import numpy as np
 
 from twin.errors import suggest
 from twin.ingest.cell_names import CellNames
-from twin.ingest.records import Records, Scene, Tell, unguarded
+from twin.ingest.records import KeptTable, Scene, Tell, unguarded
 from twin.ingest.values.times import plain_number
 from twin.ingest.words import fold
 from twin.model import DAY, Fleet, Mode
@@ -72,7 +72,7 @@ class FleetTable:
     def __init__(
         self, path: Path, scene: Scene, now: int, tell: Tell, back: float = DAY / 2
     ) -> None:
-        records = self._records = Records(path, HEADERS, "truck state cell", scene, tell)
+        records = self._records = KeptTable(path, HEADERS, "truck state cell", scene, tell)
         self._scene, self._times = scene, records.moments("time", now, back=back)
         self._ends = {key: records.moments(key, now, self._times) for key in ("until", "ready_at")}
         self._units = trucks_in(records, scene.fleet)
@@ -134,7 +134,7 @@ class FleetTable:
         return km
 
 
-def trucks_in(records: Records, fleet: Fleet) -> list[int]:
+def trucks_in(records: KeptTable, fleet: Fleet) -> list[int]:
     """Each row's truck, by its name or its number."""
     column, count = records.columns["truck"], len(fleet.trucks)
     names = [fleet.name(unit) for unit in range(count)]

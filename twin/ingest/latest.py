@@ -33,7 +33,7 @@ NEAR = 2  # steps: a reading further ahead than this of any other may be misdate
 Parse = Callable[[ReadOptions], Any]
 
 
-class Expected(NamedTuple):
+class ExportKeys(NamedTuple):
     """What a scenario knows of its later exports."""
 
     timeline: Timeline
@@ -46,7 +46,7 @@ class Expected(NamedTuple):
 class Export:
     """`add` a file, or one piece of it after another. A cell's first reading for a time stands."""
 
-    def __init__(self, expected: Expected, source: str, first: int, stop: int, tell: Tell):
+    def __init__(self, expected: ExportKeys, source: str, first: int, stop: int, tell: Tell):
         """It keeps the steps from `first` up to `stop`."""
         self.expected, self._timeline, self.source = expected, expected.timeline, source
         self.tell, self._names = tell, CellNames(expected.names, tell)

@@ -29,7 +29,7 @@ Tell = Callable[[str], None]
 T = TypeVar("T")
 
 
-class Records:
+class KeptTable:
     """Its columns go by their roles. `headers` gives each role's spellings, the best first."""
 
     def __init__(

@@ -10,7 +10,7 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.ingest import fleet, fleet_log
-from twin.ingest.records import Records, Tell, find_table
+from twin.ingest.records import KeptTable, Tell, find_table
 from twin.model import DAY, MINUTE, Briefing, Order
 from twin.model.schedule import Schedule
 from twin.words import clock, counted, duration, listed
@@ -66,7 +66,7 @@ def _log(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Schedu
 
 def _plan(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Schedule, list[int]]:
     headers = HEADERS | {name: name for name in FOR_READERS}
-    records = Records(path, headers, "truck cell at", briefing, tell)
+    records = KeptTable(path, headers, "truck cell at", briefing, tell)
     units, times = fleet.trucks_in(records, briefing.fleet), records.moments("at", start, back=0)
     orders: dict[int, Order] = {}
     bays = briefing.economics.bays
@@ -92,7 +92,7 @@ def _plan(path: Path, briefing: Briefing, start: int, tell: Tell) -> tuple[Sched
     return Schedule.of(orders.values()), times.astype(int).tolist()
 
 
-def _too_soon(orders: dict[int, Order], records: Records, briefing: Briefing) -> Iterator[str]:
+def _too_soon(orders: dict[int, Order], records: KeptTable, briefing: Briefing) -> Iterator[str]:
     """`orders` are by truck, then by time. Two for one truck and moment are refused."""
     before: Order | None = None
     for (earlier, last), (row, order) in pairwise(orders.items()):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.ingest.records import Records, Scene, Tell
+from twin.ingest.records import KeptTable, Scene, Tell
 from twin.ingest.values.times import plain_number
 from twin.model import HOUR
 from twin.words import quote
@@ -43,7 +43,7 @@ class SiteRow(NamedTuple):
 
 class SiteTable:
     def __init__(self, path: Path, scene: Scene, now: int, tell: Tell) -> None:
-        records = self._records = Records(path, HEADERS, "cell state", scene, tell)
+        records = self._records = KeptTable(path, HEADERS, "cell state", scene, tell)
         self._tell, self.rows = tell, list[SiteRow]()
         times = records.moments("time", now)
         ends, listed = records.moments("until", now, times, back=3 * HOUR), set()

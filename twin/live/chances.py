@@ -12,7 +12,7 @@ AT_RISK = 0.05  # the least chance that is worth a line
 BATCH = 500_000  # demands that are served at a time
 
 
-class Stay(NamedTuple):
+class Posting(NamedTuple):
     """A truck serves a cell from `start` to `end`."""
 
     unit: int
@@ -84,7 +84,7 @@ class Risks(NamedTuple):
         return day + clock(seen.timeline, moment)
 
 
-def risks(seen: Observation, futures: Futures, planned: Sequence[Stay]) -> Risks:
+def risks(seen: Observation, futures: Futures, planned: Sequence[Posting]) -> Risks:
     both = (_chances(seen, futures, stays) for stays in (planned, stays_after(seen, ())))
     return Risks(next(both), next(both), int(futures.edges[-1]))
 
@@ -105,26 +105,26 @@ def risks_of_decision(
     return risks(seen, Futures(why.forecast.samples, edges, bursts), planned)
 
 
-def stays_after(seen: Observation, orders: Iterable[Order]) -> list[Stay]:
+def stays_after(seen: Observation, orders: Iterable[Order]) -> list[Posting]:
     """If the trucks get these orders, in order of time, and no others."""
     now = {one.index: one for one in seen.units if one.ready_at is not None}
     stays = []
     for order in orders:
         truck, cell, at = now[order.unit], int(order.cell), cast(int, order.at)
         if (cell, order.serve) != (truck.cell, truck.serves):
-            stays += [Stay(truck.index, truck.cell, truck.ready_at or at, at)] * truck.serves
+            stays += [Posting(truck.index, truck.cell, truck.ready_at or at, at)] * truck.serves
             move = seen.moves(truck.index).move(truck.cell, cell, truck.serves, order.serve)
             ready = at + int(move.duration)
             now[order.unit] = truck._replace(cell=cell, serves=order.serve, ready_at=ready)
-    return stays + [Stay(n, one.cell, one.ready_at or 0) for n, one in now.items() if one.serves]
+    return stays + [Posting(n, one.cell, one.ready_at or 0) for n, one in now.items() if one.serves]
 
 
-def _stays_in(plan: Plan, edges: np.ndarray) -> Iterator[Stay]:
+def _stays_in(plan: Plan, edges: np.ndarray) -> Iterator[Posting]:
     for unit, slot in np.argwhere(plan.mode == OPERATIONAL).tolist():
-        yield Stay(unit, int(plan.cell[unit, slot]), *edges[slot : slot + 2].tolist())
+        yield Posting(unit, int(plan.cell[unit, slot]), *edges[slot : slot + 2].tolist())
 
 
-def _chances(seen: Observation, futures: Futures, stays: Sequence[Stay]) -> Chances:
+def _chances(seen: Observation, futures: Futures, stays: Sequence[Posting]) -> Chances:
     """A future that overloads a cell twice counts once."""
     moments = _changes(seen, futures, stays)
     serving = np.zeros((len(moments), len(seen.cells)))
@@ -141,7 +141,7 @@ def _chances(seen: Observation, futures: Futures, stays: Sequence[Stay]) -> Chan
     return Chances(ever.mean(axis=0), at_moment.max(axis=0), moments[at_moment.argmax(axis=0)])
 
 
-def _changes(seen: Observation, futures: Futures, stays: Sequence[Stay]) -> np.ndarray:
+def _changes(seen: Observation, futures: Futures, stays: Sequence[Posting]) -> np.ndarray:
     """The moments from now on at which demand or capacity may change."""
     edges = futures.edges
     found: list[Any] = [edges, *(one[:2] for one in seen.outages), *(one[2:] for one in stays)]

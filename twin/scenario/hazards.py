@@ -86,7 +86,7 @@ class Window(Settings):
         return start, max(start, run[1]) if self.duration is None else start + self.duration
 
 
-class Event(Settings):
+class EventSpec(Settings):
     """A surge or an outage: where it strikes, whether it is announced, and how often it comes."""
 
     cells: SomeCells | None = None
@@ -112,7 +112,7 @@ class Event(Settings):
         return run_start if self.notice is None else max(start - self.notice, run_start)
 
 
-class SurgeSpec(Event):
+class SurgeSpec(EventSpec):
     start: Moment
     duration: Length
     factor: Factor | None = None
@@ -133,7 +133,7 @@ class SurgeSpec(Event):
         return self
 
 
-class OutageSpec(Event, Window):
+class OutageSpec(EventSpec, Window):
     loss: Share
     backhaul: Backhaul = "up"
 

@@ -11,7 +11,7 @@ from twin.scenario.hazards import ClosureSpec
 from twin.scenario.schema import ScenarioSpec, TravelSpec
 from twin.settings import SettingError, at
 
-Network = Callable[[Sequence[ClosureSpec]], np.ndarray]
+RoadTimes = Callable[[Sequence[ClosureSpec]], np.ndarray]
 """Milliseconds `[from, to]`, or infinity, with the given roads closed."""
 
 
@@ -22,7 +22,7 @@ def read_roads(
     kilometres along a road graph, if they have a price.
     """
     travel, km = spec.travel, None
-    network: Network
+    network: RoadTimes
     if travel.graph:
         from twin.scenario.graph import RoadGraph
 
@@ -48,7 +48,7 @@ def _ticks(milliseconds: np.ndarray) -> np.ndarray:
     return ticks
 
 
-def _direct_roads(spec: TravelSpec, cells: Cells) -> Network:
+def _direct_roads(spec: TravelSpec, cells: Cells) -> RoadTimes:
     """Every two cells have a road of their own. When it closes, trips go by way of other cells."""
     if spec.matrix:
         from twin.ingest.matrix import read_matrix

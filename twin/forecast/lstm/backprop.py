@@ -27,7 +27,7 @@ TRAINING, VALIDATION, START = range(3)  # random streams
 MOMENTS = {"exp_avg": 0.9, "exp_avg_sq": 0.99}  # Adam's, and how much of each is kept
 
 
-class Batch(NamedTuple):
+class Minibatch(NamedTuple):
     """A window of some sequences, and the draws of the weights that read them."""
 
     series: np.ndarray  # [part, step, lane], going on for the last step's leads
@@ -52,7 +52,7 @@ class Objective:
             start["log_noise"] = np.full(recipe.leads, -2.0)
         self.parameters = {name: value.astype(np.float32) for name, value in start.items()}
 
-    def batches(self, stream: int, lap: int) -> Iterator[Batch]:
+    def batches(self, stream: int, lap: int) -> Iterator[Minibatch]:
         """Consecutive windows of some random sequences, which carry their state."""
         recipe, (steps, cells) = self.recipe, self.demand.shape
         random = np.random.default_rng([recipe.seed, stream, lap])
@@ -72,9 +72,9 @@ class Objective:
             held = (place + cell / cells) % 1 >= 1 - HELD_OUT
             counted = (usable & (held == (stream == VALIDATION))).astype(np.float32)
             noise = random.standard_normal((DRAWS, uncertain), dtype=np.float32)
-            yield Batch(series, counted / max(counted.sum(), 1), state, noise)
+            yield Minibatch(series, counted / max(counted.sum(), 1), state, noise)
 
-    def evaluate(self, batch: Batch, learn: bool = True) -> tuple[float, store.Weights]:
+    def evaluate(self, batch: Minibatch, learn: bool = True) -> tuple[float, store.Weights]:
         """The loss and, to `learn`, its gradient in each parameter."""
         recipe, parameters = self.recipe, self.parameters
         sigma = np.exp(parameters.get("log_sigma", batch.noise[0]))  # empty in a plain network
@@ -120,7 +120,7 @@ def kl_divergence(mean: np.ndarray, log_sigma: np.ndarray, prior_sigma: float) -
 
 
 def _squared_errors(
-    layers: Layers, batch: Batch, part: int, price: np.ndarray | np.floating | None
+    layers: Layers, batch: Minibatch, part: int, price: np.ndarray | np.floating | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """One part's share of them by lead, and the gradient of their cost at `price`, if given."""
     series, counted = batch.series[part], batch.counted[part].reshape(-1, 1)

@@ -61,16 +61,16 @@ class Value:
 Index = Value | int
 
 
-class Array:
+class Pointer:
     """A place in a flat array. `array + n` lies n numbers further on."""
 
     def __init__(self, builder: Any, pointer: Any) -> None:
         self._builder, self._pointer = builder, pointer
 
-    def __add__(self, offset: Index) -> "Array":
+    def __add__(self, offset: Index) -> "Pointer":
         steps = offset.held if isinstance(offset, Value) else INDEX(offset)
         pointer = self._builder.gep(self._pointer, [steps], inbounds=True, source_etype=FLOAT)
-        return Array(self._builder, pointer)
+        return Pointer(self._builder, pointer)
 
     def load(self, width: int) -> Value:
         vector = self._builder.load(self._pointer, align=4, typ=ir.VectorType(FLOAT, width))
@@ -125,14 +125,14 @@ class Code:
 
 
 class Routine:
-    """`write(code, ...)` compiled. Its other parameters are each an `Array` or an index `Value`.
+    """`write(code, ...)` compiled. Its other parameters are each a `Pointer` or an index `Value`.
 
     A call takes float32 arrays and ints for them, checks no bounds, and lets other threads run.
     """
 
     def __init__(self, write: Callable[..., None]) -> None:
         _, *parameters = inspect.signature(write).parameters.values()
-        arrays = [parameter.annotation is Array for parameter in parameters]
+        arrays = [parameter.annotation is Pointer for parameter in parameters]
         kinds = [ir.PointerType() if array else INDEX for array in arrays]
         module = ir.Module()
         function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), "routine")

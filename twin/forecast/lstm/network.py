@@ -31,7 +31,7 @@ class MinMax:
         return np.maximum(scaled * self.span + self.low, 0)
 
 
-class Network:
+class Trained:
     """A trained network, and the same `samples` draws of its weights at every epoch."""
 
     def __init__(self, recipe: Recipe, training: np.ndarray, samples: int) -> None:
@@ -57,7 +57,7 @@ class Network:
 class Windowed:
     """Reads the last window from a blank state at every epoch, as the paper does."""
 
-    def __init__(self, network: Network, horizon: int, cache: bool) -> None:
+    def __init__(self, network: Trained, horizon: int, cache: bool) -> None:
         self.network, self.horizon = network, horizon
         self._cache = ForecastCache(self._identity()) if cache else None
 
@@ -84,7 +84,7 @@ class Windowed:
 class Streaming:
     """Carries each draw's state, so that an epoch reads only what is new or revised."""
 
-    def __init__(self, network: Network, horizon: int) -> None:
+    def __init__(self, network: Trained, horizon: int) -> None:
         self.network, self.horizon = network, horizon
         self._states: dict[int, np.ndarray] = {}  # by the number of steps read
         self._seen = np.empty((0, 0))  # the last window read
@@ -125,8 +125,8 @@ def make_lstm(
     key = "time.start" if len(briefing.history) < needed else "time.train_end"
     require_history(settings.kind, len(training), needed, timeline, key)
     if settings.kind == "lstm":
-        return Windowed(Network(recipe, training, samples=1), horizon, cache=False)
-    network = Network(recipe, training, settings.samples)
+        return Windowed(Trained(recipe, training, samples=1), horizon, cache=False)
+    network = Trained(recipe, training, settings.samples)
     if settings.streaming:
         return Streaming(network, horizon)
     return Windowed(network, horizon, settings.cache)

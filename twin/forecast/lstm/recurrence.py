@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.forecast.lstm.jit import Array, Code, Routine, Value, has_avx512
+from twin.forecast.lstm.jit import Code, Pointer, Routine, Value, has_avx512
 
 # A tile's most columns and lanes, whose sums fill 12 registers. Its size changes no result.
 WIDTH, ROWS = 16, 12 if has_avx512() else 6
@@ -87,18 +87,18 @@ def _tiled(matrix: np.ndarray) -> np.ndarray:
 def _forward(hidden: int, lanes: int) -> Routine:
     def write(
         code: Code,
-        weights: Array,
-        series: Array,
-        inputs: Array,
-        memory: Array,
-        gates: Array,
+        weights: Pointer,
+        series: Pointer,
+        inputs: Pointer,
+        memory: Pointer,
+        gates: Pointer,
         draws: Value,
         steps: Value,
         keep: Value,
     ) -> None:
         size = hidden + 2
 
-        def advance(own: Array, demand: Array, now: Value, then: Value, rows: int) -> None:
+        def advance(own: Pointer, demand: Pointer, now: Value, then: Value, rows: int) -> None:
             for row in range(rows):
                 (inputs + (now + row) * size + hidden).store((demand + row).load(1))
             for place, _, sums in _product(code, inputs + now * size, own, rows, size, 4 * hidden):
@@ -128,11 +128,11 @@ def _backward(hidden: int, lanes: int) -> Routine:
 
     def write(
         code: Code,
-        weights: Array,
-        memory: Array,
-        gates: Array,
-        slopes: Array,
-        carried: Array,
+        weights: Pointer,
+        memory: Pointer,
+        gates: Pointer,
+        slopes: Pointer,
+        carried: Pointer,
         steps: Value,
     ) -> None:
         for first, rows in code.spans(lanes, _together(lanes)):
@@ -166,7 +166,7 @@ def _together(lanes: int) -> int:
 
 
 def _product(
-    code: Code, left: Array, tiled: Array, rows: int, inner: int, columns: int
+    code: Code, left: Pointer, tiled: Pointer, rows: int, inner: int, columns: int
 ) -> Iterator[tuple[Value, int, Value]]:
     """`left[rows, inner] @ tiled[inner, columns]` in pieces: each one's place, width and sums."""
     for column, width in code.spans(columns, WIDTH):
@@ -180,7 +180,7 @@ def _product(
             yield column + row * columns, width, sums[row]
 
 
-def _gates(place: Array, hidden: int, width: int) -> tuple[Value, Value, Value, Value]:
+def _gates(place: Pointer, hidden: int, width: int) -> tuple[Value, Value, Value, Value]:
     admit, stay, candidate, emit = ((place + gate * hidden).load(width) for gate in range(4))
     return admit * 0.5 + 0.5, stay * 0.5 + 0.5, candidate, emit * 0.5 + 0.5
 

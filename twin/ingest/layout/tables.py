@@ -37,7 +37,7 @@ MOST_UNPLACED = 0.1  # of a log's events may lack a cell
 
 
 @dataclass(frozen=True)
-class Layout:
+class Roles:
     """The part that each column plays."""
 
     down: Times | None  # the time of each row
@@ -119,7 +119,7 @@ def table_readings(table: Table, options: ReadOptions, located: Sequence[str]) -
     )
 
 
-def _lay_out(table: Table, options: ReadOptions, located: Sequence[str]) -> Layout | np.ndarray:
+def _lay_out(table: Table, options: ReadOptions, located: Sequence[str]) -> Roles | np.ndarray:
     """The layout, or else the rows to keep before trying again."""
     down, spent = times_down(table, options)
     if down is not None and not (keep := data_rows(table, down)).all():
@@ -151,7 +151,7 @@ def _lay_out(table: Table, options: ReadOptions, located: Sequence[str]) -> Layo
         others = [column for column in others if column not in keys + filters]
         chosen = [table.column(name, "value_column") for name in wanted]
         chosen = chosen or ([] if options.count else log_amounts(table, others))
-        return Layout(down, None, keys, chosen, free, events=True)
+        return Roles(down, None, keys, chosen, free, events=True)
 
     if not keys and options.layout != "wide":
         required = options.layout == "long" or (across is not None and across.dated)
@@ -175,7 +175,7 @@ def _lay_out(table: Table, options: ReadOptions, located: Sequence[str]) -> Layo
             check_not_kpis(table, chosen)
         if len(chosen) == 1 and len(filters) == 1 and not options.layout:
             keys = [c for c in filters if rank(c) < 3 or chosen[0].name in words.LOAD]
-    return Layout(down, across, keys, chosen, free, counted=counted, peak=peak)
+    return Roles(down, across, keys, chosen, free, counted=counted, peak=peak)
 
 
 def _numbered(table: Table, times: Times | None) -> np.ndarray:
@@ -204,7 +204,7 @@ def _placed(table: Table, keys: list[Column]) -> np.ndarray:
     return keep
 
 
-def _times(table: Table, layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def _times(table: Table, layout: Roles) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """The clock times, offsets and dates, shaped to broadcast against the values."""
     down, across = layout.down, layout.across
     if across is not None and np.isnan(across.wall).any():
@@ -223,7 +223,7 @@ def _without_units(columns: list[Column]) -> list[str]:
     return names if all(names) and len(set(names)) == len(names) > 1 else [c.name for c in columns]
 
 
-def _origin(table: Table, layout: Layout, names: list[str], options: ReadOptions) -> Origin:
+def _origin(table: Table, layout: Roles, names: list[str], options: ReadOptions) -> Origin:
     origin, keys = Origin(), layout.keys
     if layout.wide and not (options.layout or options.value_column):
         headed = zip(names, layout.values, strict=True)
@@ -240,7 +240,7 @@ def _origin(table: Table, layout: Layout, names: list[str], options: ReadOptions
     return replace(origin, pieces=tuple(pieces))
 
 
-def _settled(layout: Layout) -> dict[str, Any]:
+def _settled(layout: Roles) -> dict[str, Any]:
     long = bool(layout.keys) and layout.across is None
     found = {
         "cell_column": [column.name for column in layout.keys],
@@ -252,7 +252,7 @@ def _settled(layout: Layout) -> dict[str, Any]:
 
 
 def _understood(
-    table: Table, layout: Layout, names: list[str], quantity: str, units: list[Column], placed: bool
+    table: Table, layout: Roles, names: list[str], quantity: str, units: list[Column], placed: bool
 ) -> list[str]:
     keys, across = layout.keys, layout.across
     cells = f"cells from {quoted(c.name for c in keys)}" if keys else "one cell"

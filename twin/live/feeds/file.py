@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from twin.ingest.growing import Tail
-from twin.ingest.latest import Expected, Export
+from twin.ingest.latest import Export, ExportKeys
 from twin.ingest.options import ReadOptions
 from twin.live.feeds.intake import wall_clock
 from twin.live.notes import Notes
@@ -16,7 +16,7 @@ OF_HISTORY = ("since", "until", "first_time")  # options that say nothing of a l
 QUIET = 5000  # milliseconds without growth, after which its writer is taken to have finished
 
 
-def expected_of(scenario: Scenario) -> Expected:
+def expected_of(scenario: Scenario) -> ExportKeys:
     """`[demand.export]`, or else how the history is read, unless that is twin's own clean copy."""
     keys, city = scenario.spec.demand, scenario.city
     own = {key: getattr(keys, key) for key in ReadOptions.model_fields}
@@ -26,7 +26,7 @@ def expected_of(scenario: Scenario) -> Expected:
         own |= {key: getattr(keys.export, key) for key in keys.export.model_fields_set}
     options = ReadOptions().model_copy(update=own | dict.fromkeys(OF_HISTORY))
     names = city.cells.names[: city.cells.with_demand]
-    return Expected(city.timeline, names, options, keys.unit, keys.scale)
+    return ExportKeys(city.timeline, names, options, keys.unit, keys.scale)
 
 
 class GrowingFile:

@@ -6,12 +6,12 @@ from uuid import NAMESPACE_URL, uuid5
 
 from icalendar import Calendar, Event
 
-from twin.live.plan.jobs import ROUND, Job
+from twin.live.plan.jobs import ROUND, Duty
 from twin.model import Observation
 from twin.words import clock
 
 
-def calendar(scenario: str, jobs: Sequence[Job], seen: Observation) -> bytes:
+def calendar(scenario: str, jobs: Sequence[Duty], seen: Observation) -> bytes:
     """An event for each move, from its start until the truck is ready.
 
     Times are in UTC, which every calendar shows on its reader's clock.

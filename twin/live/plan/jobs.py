@@ -9,7 +9,7 @@ ROUND = 5 * MINUTE
 TIMES = ("at", "leaves", "arrives", "ready", "until")
 
 
-class Job(NamedTuple):
+class Duty(NamedTuple):
     """One move, and the stay that it leads to."""
 
     unit: int
@@ -59,14 +59,14 @@ class Job(NamedTuple):
         return who | where | when | {"gain": self.gain, "reason": self.reason}
 
 
-def jobs_of(plan: DayPlan, seen: Observation) -> list[Job]:
+def jobs_of(plan: DayPlan, seen: Observation) -> list[Duty]:
     names, centres = seen.cells.names, seen.cells.centres
     serves, jobs = {truck.index: truck.serves for truck in seen.units}, []
     for move in plan.moves:
         unit, times = int(move.unit), [move.leaves, move.arrives, move.ready]
         leaves, arrives, ready = (int(moment + -moment % ROUND) for moment in times)
         jobs.append(
-            Job(
+            Duty(
                 unit,
                 seen.fleet.name(unit),
                 names[move.origin],

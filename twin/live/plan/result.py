@@ -13,7 +13,7 @@ from twin.dayplan import DayPlan
 from twin.live import sites
 from twin.live.chances import Risks
 from twin.live.plan.ical import calendar
-from twin.live.plan.jobs import Job, jobs_of
+from twin.live.plan.jobs import Duty, jobs_of
 from twin.live.plan.sheets import Sheets
 from twin.model import Observation
 from twin.scenario import Labels
@@ -40,7 +40,7 @@ class PlannedDay:
         return f"<Plan for {self.scenario} from {self.seen.time.isoformat()}>"
 
     @cached_property
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[Duty]:
         return jobs_of(self.plan, self.seen)
 
     @property

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from twin.live.chances import AT_RISK, Risks
-from twin.live.plan.jobs import Job
+from twin.live.plan.jobs import Duty
 from twin.model import DAY, HOUR, Observation, UnitState
 from twin.report.markup import TextTable, each, security_policy
 from twin.scenario import Labels
@@ -22,7 +22,7 @@ class Sheets(NamedTuple):
     scenario: str
     labels: Labels
     seen: Observation
-    jobs: Sequence[Job]
+    jobs: Sequence[Duty]
     risks: Risks
     costs: tuple[float, float]  # expected with the plan, and if no truck moves
     notes: Sequence[str]
@@ -115,7 +115,7 @@ class Sheets(NamedTuple):
             return f"As the plan starts, it is {doing}."
         return f"From {clock(seen.timeline, truck.ready_at, seen.now)} it is {doing}."
 
-    def _job(self, job: Job) -> str:
+    def _job(self, job: Duty) -> str:
         def time(moment: int) -> str:
             local = self.seen.timeline.local(moment)
             return f"{local:%a }" * (self._day(moment) != self._day(job.at)) + f"{local:%H:%M}"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model import NEVER, Economics, Outage
-from twin.report.incidents.chances import Chance, Chances
+from twin.report.incidents.chances import Chance, LastChances
 from twin.report.reading.chronicle import Chronicle, Overload
 
 CAUSES = {
@@ -45,7 +45,7 @@ class Finding(NamedTuple):
 
 class Causes:
     def __init__(self, run: Chronicle) -> None:
-        self._run, self._chances = run, Chances(run)
+        self._run, self._chances = run, LastChances(run)
         self._economics, self._lent = lru_cache(self._with), lru_cache(self._lend)
 
     def of(self, overload: Overload) -> Iterator[Finding]:

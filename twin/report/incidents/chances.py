@@ -27,7 +27,7 @@ class Chance(NamedTuple):
         return int(planned_trip(self.moves, grid, self.place, cell, self.packs))
 
 
-class Chances:
+class LastChances:
     def __init__(self, run: Chronicle) -> None:
         self._run, world = run, run.world
         moments, happen = run.edges[:-1], world.disturbances
