@@ -252,3 +252,11 @@ def test_a_move_that_waits_for_a_crew_within_the_step_is_told():
     advice = advise("demo", at="2025-05-30T09:00", overrides=keys).to_json()
     assert sum(order["change"] for order in advice["orders"]) == 1
     assert any(re.search(r"at 09:\d\d", order["later"] or "") for order in advice["orders"])
+
+
+def test_a_truck_that_is_away_in_the_home_hours_is_named():
+    keys = {
+        "fleet": {"size": 1, "start": "office-1", "home": "office-2", "home_hours": "23:00-05:00"}
+    }
+    advice = advise("demo", "none", at="2025-05-30T03:00", overrides=keys).to_json()
+    assert any("home" in one and "truck 0" in one for one in advice["warnings"])

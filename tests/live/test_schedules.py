@@ -193,3 +193,8 @@ def test_a_schedule_that_ends_early_or_serves_with_no_bay_says_so():
     for name in ("plan.csv", "log.csv"):
         said = " ".join(twin.run("demo", name, overrides=keys).warnings)
         assert all(fact in said for fact in ("line 2", "no bay", "2025-05-29T08:00", "time.end"))
+
+
+def test_times_with_no_dates_that_pass_midnight_get_a_warning():
+    Path("plan.csv").write_text("truck,cell,at\n0,Stadium,22:00\n0,Harbour,01:00\n")
+    assert any("dates" in warning for warning in read("plan.csv").warnings)

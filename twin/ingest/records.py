@@ -88,6 +88,11 @@ class KeptTable:
                 times = days.at(times)
             wall = times.wall
             if not times.dated:
+                if begun is None and not back and (np.diff(wall) < -DAY / 2).any():
+                    self._tell(
+                        f"{self.table.source}: its times have no dates, so all are taken to lie in "
+                        "the run's first 24 hours. If some are of the next day, add the dates."
+                    )
                 soonest = (moments if begun is None else begun)[rows] - HOUR
                 soonest = np.nan_to_num(soonest, nan=now - back)
                 local = soonest + utc_offsets(soonest, zone)

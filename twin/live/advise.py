@@ -13,7 +13,7 @@ from twin.runs.generators import Generators
 from twin.runs.play import asks_to_wake, decide
 from twin.scenario import ScenarioLike
 from twin.settings import Overrides
-from twin.words import clock
+from twin.words import clock, listed
 
 
 def advise(
@@ -45,6 +45,13 @@ def advise(
             f"for {clock(timeline, now)}."
         )
     seen = present.observe(fleet, now)
+    if (hours := seen.fleet.home_hours) and hours.allows(now):
+        homes = seen.fleet.homes
+        away = [one.index for one in seen.units if homes[one.index] not in (None, one.cell)]
+        if away:
+            notes.once(
+                f"Away from home in the home hours: {listed([*map(seen.fleet.name, away)])}."
+            )
     with Generators(seed):
         orders = decide(controller, seen)
     simulation.step(orders)  # which refuses impossible ones
