@@ -7,11 +7,13 @@ import numpy as np
 import twin
 from tests.towns import town
 from twin import Order
+from twin.control import load_policy
 from twin.study.invest.purchases import Catalogue
 from twin.study.invest.samples import Samples
 from twin.study.invest.scoring import scorers_of
 from twin.study.invest.year import Year
 from twin.study.targets import Targets
+from twin.study.tasks import simulate
 
 YEAR = 365 * 144  # steps
 DAY = 144
@@ -47,8 +49,8 @@ def scorers(scenario):
 
 def by_running(scenario, purchase, policy="reactive"):
     """How far it falls short of the targets, and its cost for a year."""
-    run = twin.run(scenario.changed(Catalogue(scenario).changes(purchase)), policy)
-    with run.open_trace() as trace:
-        overloaded = (trace.accounts(trace.steps).excess > 0).mean(axis=0)
+    world, excess = scenario.changed(Catalogue(scenario).changes(purchase)).world(), []
+    run = simulate("", world, load_policy(policy), lambda some: excess.append(some.accounts.excess))
+    overloaded = (np.concatenate(excess) > 0).mean(axis=0)
     missed = Targets.of(scenario).shortfall(overloaded, run.on_time)
     return round(float(missed), 9), -run.mean_profit * YEAR

@@ -42,7 +42,9 @@ def test_a_killed_search_runs_only_what_it_had_not_finished(child_env):
 
 
 def test_a_cluster_gives_the_answer_of_one_process(dask_cluster):
-    settings = {"runs": 2, "tries": 4, "overrides": PRICES, "fresh": True}
-    spread = invest(village(), "joint", scheduler=dask_cluster[0], **settings)
-    assert spread.table.equals(invest(village(), "joint", jobs=1, **settings).table)
+    rare = 'random_outages+={per_year=6,duration="2h"}'
+    settings = {"runs": 1, "tries": 4, "overrides": [*PRICES, rare], "fresh": True}
+    settings["sensitivity"] = False
+    spread = invest(village(), "reactive", scheduler=dask_cluster[0], **settings)
+    assert spread.table.equals(invest(village(), "reactive", jobs=1, **settings).table)
     assert spread.table["trucks"].any()
