@@ -119,8 +119,8 @@ def test_trucks_that_alone_meet_the_target_are_worth_any_price():
 
 
 def test_it_chooses_on_some_days_and_reports_on_the_others():
-    demand = np.full((4, DAY, 2), 5.0)
-    demand[0::2, :, 0], demand[1, :, 1], demand[3, :72, 1] = 15, 15, 15
+    demand = np.full((14, DAY, 2), 5.0)
+    demand[0::2, :, 0], demand[1::4, :, 1], demand[3::4, :60, 1] = 15, 15, 15
     changes = PLAIN | {"upgrade.cost": 30, "cells.bays": 0}
     result = invest(town(np.concatenate(demand), changes), "none")
     upgrades = options(result)["upgrades"]
@@ -177,9 +177,18 @@ def test_options_within_each_others_noise_cannot_be_told_apart(price, tied):
     assert ("cannot be told apart" in result.findings[0]) == tied
 
 
+@pytest.mark.parametrize(("days", "weekday"), [(7, 5), (7, 6), (17, 0), (17, 3)])
+def test_every_weekday_counts_once_a_week(days, weekday):
+    overloads = [18 * (day % 7 == weekday) for day in range(days)]
+    changes = {"upgrade.cost": 1, "targets.availability": 0.5}
+    result = invest(one_cell(overloads, changes), "none", tries=4)
+    assert options(result)["nothing"]["annual_cost"] == pytest.approx(18 * 500 * 365 / 7)
+    assert result.recommended == "upgrades"
+
+
 def test_a_choice_that_misses_the_target_when_reported_gives_way_to_a_more_cautious_one():
     changes = {"upgrade.cost": 1000, "targets.availability": 0.9}
-    result = invest(one_cell([14, 15, 14, 15], changes), "none")
+    result = invest(one_cell([14, 15] * 7, changes), "none")
     assert (result.recommended, result.meets_target) == ("upgrades", True)
     assert "more cautious" in result.notes[-1]
 

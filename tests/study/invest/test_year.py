@@ -163,3 +163,9 @@ def test_a_storm_costs_what_a_plain_run_with_it_costs_more():
     assert with_it > 2 * without
     assert found["events"][0, : len(PARTS)].sum() == pytest.approx(3 * (with_it - without))
     assert found["summary"]["cost_per_day"] == pytest.approx(without)
+
+
+def test_a_rare_event_that_is_given_by_the_day_gets_a_warning():
+    surges = [{"per_day": 0.011, "duration": "3h", "add": 55}]
+    result = invest(calm({"random_surges": surges}), "none", runs=2, tries=4)
+    assert any("per_year = 4.01" in one for one in result.warnings)

@@ -9,7 +9,8 @@ from twin.model import World
 from twin.scenario import Scenario
 from twin.scenario.period import history_doubt
 
-FEWEST_DAYS = 4  # two to choose on, and two to report on
+FEWEST_DAYS = 4  # for an interval
+FORTNIGHT = 14
 CAUTION = 1.28  # standard errors: what just meets a target then does so again nine times in ten
 
 
@@ -49,13 +50,24 @@ class Samples:
             )
         once, days = range(seed, seed + 1), steps // day
         dated = _has_dated_events(world)
-        if days >= FEWEST_DAYS and not dated:
-            # Alternate days, so that both halves see the same weeks, trend and holidays.
+        if days >= FORTNIGHT and not dated:
+            # Alternate days, so that both halves see the same weekdays, trend and holidays.
+            first = days % FORTNIGHT
+            some = f"the last {days - first} of its" if first else "its"
             return cls(
-                Half(once, range(0, days, 2), day),
-                Half(once, range(1, days, 2), day),
-                f"Nothing in the scenario is random, so purchases were chosen on the 1st, 3rd and "
-                f"other odd days of its {days}, and are reported on the even days.",
+                Half(once, range(first, days, 2), day),
+                Half(once, range(first + 1, days, 2), day),
+                f"Nothing in the scenario is random, so purchases were chosen on every other one "
+                f"of {some} {days} days, and are reported on the days between.",
+            )
+        if days >= FEWEST_DAYS and not dated:  # halves would hold different weekdays
+            every = Half(once, range(days), day)
+            return cls(
+                every,
+                every,
+                f"Nothing in the scenario is random, and it lasts under two weeks, so purchases "
+                f"were chosen and reported on the same {days} days. This flatters what is bought. "
+                "Lengthen the run, or add [future], to test it on other demand.",
             )
         whole = Half(once, range(1), steps)
         why = "it has events on set dates" if dated else f"it lasts under {FEWEST_DAYS} days"
@@ -70,7 +82,7 @@ class Samples:
         """From a share in each choosing sample, on the last axis, one that the reported mean is
         unlikely to exceed.
         """
-        if self.choosing.size < 2:
+        if self.choosing.size < 2 or self.choosing == self.reporting:
             return lapses.mean(axis=-1)
         errors = np.sqrt(1 / self.choosing.size + 1 / self.reporting.size)
         return lapses.mean(axis=-1) + CAUTION * errors * lapses.std(axis=-1, ddof=1)
