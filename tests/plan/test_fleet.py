@@ -7,7 +7,7 @@ import pytest
 
 from tests.plan.lives import as_life, lives, random_dispatch
 from tests.towns import town
-from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Plan
+from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Dispatch, Plan
 from twin.plan import Worth
 from twin.plan.fleet import solve_fleet
 from twin.plan.truck import Truck
@@ -75,6 +75,23 @@ def test_responses_alone_keep_every_limit_and_come_close_to_the_best(lends, monk
     assert not away.any()
     assert np.mean(lost < 1e-6) >= 0.85
     assert lost.mean() < 0.01
+
+
+@pytest.mark.parametrize("many_cells", [0, 250], ids=["by undoing crossings", "from standing"])
+def test_two_trucks_never_just_trade_places(many_cells, monkeypatch):
+    """The flow sees no need in a, whose neighbour is full, and wants both trucks in c."""
+    monkeypatch.setattr("twin.plan.fleet.MANY_CELLS", many_cells)
+    keys = {"neighbours.links": {"a": ["b"]}, "neighbours.share": 0.5, "fleet.size": 2}
+    keys |= {"economics.utility_floor": 0}
+    economics = town(np.zeros((1, 4)), keys).world().economics
+    worth = Worth(np.array([[[18, 10, 22, 0]]]), economics, np.zeros(12, dtype=int))
+    for cells in ([2, 0], [0, 2]):
+        trips, ready = 1 - np.eye(4, dtype=int), np.zeros(2, dtype=int)
+        dispatch = Dispatch(
+            np.zeros((12, 4, 1)), economics.costs, trips, np.array(cells), ready, 1.0, 1, 1, True
+        )
+        plan = solve_fleet([Truck(0, dispatch), Truck(1, dispatch)], worth)[0]
+        assert (plan.cell.T == cells).all() and (plan.mode == OPERATIONAL).all()
 
 
 def test_a_patch_tells_what_a_truck_adds_to_the_whole_city():

@@ -118,6 +118,8 @@ def solve_fleet(
         responses.keep_to_crews()
         flows = False
     responses.improve(_astray(trucks, responses.plan) if flows else None)
+    if worth.lends and not (large or homing):  # the flow took neighbours to have room
+        responses.try_from_standing()
     return responses.plan, fallback, responses
 
 

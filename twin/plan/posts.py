@@ -116,7 +116,7 @@ class Posts:
         for kind in types:  # one that serves for a surge should pack up again
             stake += min(max(_rent(kind), 0), _packing(rounded[kind.name]) / sight)
         cost = sum(kind.costs.idle for kind in types) + sum(_rent(one.type) for one in self._posts)
-        self._matter = stake > AT_STAKE * (cost - parked.values(parked.serving).item())
+        self._matter = stake > AT_STAKE * (cost - parked.value().item())
 
     def beyond(self, seen: Observation) -> dict[int, np.ndarray]:
         """For each truck `[set up, cell]`: what it is worth to be left there. The best is 0."""

@@ -37,7 +37,8 @@ class Responses:
         self.trucks, self._crews, self._lends = trucks, crews, worth.lends
         self._working = [truck for truck in trucks if truck.ready < worth.shape[0]]
         self.deployment = Deployment(worth, [truck.size for truck in trucks])
-        self._moving, self._work = np.zeros(worth.shape[0], dtype=int), work_limit * ARCS
+        self._moving = np.zeros(worth.shape[0], dtype=int)
+        self._work = self._limit = work_limit * ARCS
         self.must, self.tick = _scale(trucks, worth)
         self._drive_late = drive_late
         self._rewards: dict[Dispatch, Rewards] = {}
@@ -97,8 +98,29 @@ class Responses:
                 self._replan(truck)
             return
         self._one_by_one()
-        if self._in_pairs():
+        if self._undo_crossings() | self._in_pairs():
             self._one_by_one()
+
+    def try_from_standing(self) -> None:
+        """Improve the plan in which no truck moves, and keep that if it ends better than this."""
+        if not self._moving.any():
+            return
+        paths, earned = dict(self.paths), self._total()
+        for truck in self._working:
+            self.follow(truck, _staying(truck))
+        self._work = self._limit
+        self.improve()
+        if self._total() < earned - self._tolerance:
+            for truck in self._working:
+                self.follow(truck, paths[truck.index])
+            self.deployment.survey()
+
+    def _total(self) -> float:
+        nothing = np.zeros(self.deployment.serving.shape)
+        own = sum(
+            truck.earned(self.paths[truck.index], nothing, self.must) for truck in self.trucks
+        )
+        return own + float(self.deployment.value() @ self.trucks[0].dispatch.weights)
 
     def _one_by_one(self) -> None:
         settled: set[int] = set()
@@ -130,6 +152,16 @@ class Responses:
                 promise = max(promise, self.must * _is_away(truck, path))
             found.append((promise, truck))
         return sorted(found, key=lambda each: -each[0])
+
+    def _undo_crossings(self) -> bool:
+        """If a truck leaves a cell that another then comes to, let it choose first."""
+        improved = False
+        for first, second in permutations(self._working, 2):
+            left, (cell, mode) = first.start[0], self.paths[second.index]
+            comes = second.start[0] != left and left in cell[mode == OPERATIONAL]
+            if comes and (self.paths[first.index].cell != left).any():
+                improved |= self._replan_pair(first, second)
+        return improved
 
     def _in_pairs(self) -> bool:
         """Let one truck choose before another: for its cell if they differ, or for its crew."""

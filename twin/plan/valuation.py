@@ -140,6 +140,12 @@ class Deployment:
                 values += self._lending.hindrance(rows, np.tile(slots, 2), cell).reshape(2, -1)
             gains[slots, cell] = (values[1] - values[0]) * trucks
 
+    def value(self) -> np.ndarray:
+        """`[slot]`: what the city is worth as it is deployed."""
+        slots, cells = map(np.arange, self._worth.shape)
+        value = self._worth.own(self.serving, cells).sum(axis=1)
+        return value + self._lending.hindrance(self.serving, slots) if self._lending else value
+
     def values(self, serving: np.ndarray) -> np.ndarray:
         """`[slot, n]`: what the city is worth under each of the deployments `serving[n, cell]`."""
         slots, cells = self._worth.shape
