@@ -91,7 +91,7 @@ def test_two_trucks_never_just_trade_places(many_cells, monkeypatch):
             np.zeros((12, 4, 1)), economics.costs, trips, np.array(cells), ready, 1.0, 1, 1, True
         )
         plan = solve_fleet([Truck(0, dispatch), Truck(1, dispatch)], worth)[0]
-        assert (plan.cell.T == cells).all() and (plan.mode == OPERATIONAL).all()
+        assert (cells == plan.cell.T).all() and (plan.mode == OPERATIONAL).all()
 
 
 def test_a_patch_tells_what_a_truck_adds_to_the_whole_city():

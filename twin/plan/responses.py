@@ -92,10 +92,11 @@ class Responses:
                 self.follow(truck, self._best_path(truck, gains))
 
     def improve(self, trucks: Iterable[Truck] | None = None) -> None:
-        """Plan these trucks again or else all, until none gains or the work is used up."""
-        if trucks is not None:
-            for truck in trucks:
-                self._replan(truck)
+        """Plan trucks again until none gains or the work is used up.
+
+        If only these `trucks` may be wrong, and none of them changes, that is all.
+        """
+        if trucks is not None and not any(self._replan(truck) for truck in trucks):
             return
         self._one_by_one()
         if self._undo_crossings() | self._in_pairs():
