@@ -84,7 +84,7 @@ def invest(
         int | None,
         Option(
             metavar="N",
-            help="About how many purchases with trucks to simulate. By default 13 to 200.",
+            help="About how many purchases with trucks to simulate. By default 10 to 200.",
         ),
     ] = None,
     no_sensitivity: Annotated[

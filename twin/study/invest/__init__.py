@@ -136,7 +136,7 @@ def _affordable(world: World, samples: Samples, year: Year) -> int:
     """How many purchases to try by default. In a small city, a step's cost is mostly fixed."""
     work = len(world.steps) * max(len(world.cells), 9) * len(samples.choosing.seeds)
     tries = min(max(WORK // work, FEWEST_TRIES), MOST_TRIES)
-    return tries * 2 // 3 if year.events else tries  # rare events make each try half as long again
+    return tries // 2 if year.events else tries  # rare events lengthen every run
 
 
 def _report(

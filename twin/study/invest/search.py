@@ -19,6 +19,7 @@ from twin.study.invest.scoring import Score, Scorer
 from twin.study.invest.trials import Measured, Trials
 
 AT_ONCE = 4  # purchases in a round; fixed, so that the answer does not depend on the workers
+FIRST_TRIES = 12  # these all go to the answer, and only further ones to its break-even price
 FEW_FLEETS = 40  # with no more ways to mix the types than this, all are considered
 Rank = tuple[bool, float, float, bool, int, int]
 Kind = Callable[[Purchase], bool]
@@ -66,7 +67,7 @@ class Search:
         if self._catalogue.trucks.owned.any():  # what upgrades do then depends on the trucks
             self._find(price, max(tries // 6, 1), "upgrades")
         self._find_fleet(price, max(tries // 3, 2))
-        self._find(price, max(tries * 3 // 4 - len(self.tried), 1))
+        self._find(price, max(max(tries * 3 // 4, min(tries, FIRST_TRIES)) - len(self.tried), 1))
         exhaustive = self.exhaustive
         # Dearer or cheaper trucks favour other purchases, so search again where the answer changes.
         upgrades, truckless = self._best(price, "upgrades"), self._best(price, "no trucks")

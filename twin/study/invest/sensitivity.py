@@ -32,7 +32,7 @@ def what_ifs(
     for change in (-GROWTH, GROWTH):
         case, scenario = _grown(trials.year.scenario, change)
         year = Year(scenario)
-        rivals = search.challengers(scorers_of(year, samples), best, CLOSE / 2)
+        rivals = search.challengers(scorers_of(year, samples), best, CLOSE)
         others = trials.of(year)
         measured = others.run([best, *rivals], samples.reporting, f"With {case}")
         trials.errors += others.errors
@@ -40,7 +40,7 @@ def what_ifs(
             yield _row("growth", case, best, replace(appraisal, measured=measured), met)
     for words, factor in PENALTIES.items():
         rivals = search.challengers(
-            {on: s.at_penalty(factor) for on, s in scorers.items()}, best, CLOSE / 2
+            {on: s.at_penalty(factor) for on, s in scorers.items()}, best, CLOSE
         )
         case = f"{words} the penalty"
         measured = trials.run([*appraisal.measured, *rivals], samples.reporting, f"With {case}")
