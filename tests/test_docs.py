@@ -78,7 +78,8 @@ def test_examples(page, request, monkeypatch):
     text, namespace, printed, ended = page.read_text("utf-8"), {"__name__": "__main__"}, None, 0
     for block in BLOCK.finditer(text):
         mark, language, code = block.groups("")
-        if language == "text" and printed is not None and not text[ended : block.start()].strip():
+        shows = language in ("text", "") and not text[ended : block.start()].strip()
+        if shows and printed is not None:
             assert not (stale := first_stale_line(code, printed)), f"{stale}\nis not in\n{printed}"
         printed, ended = None, block.end()
         if mark.startswith("file: "):

@@ -34,6 +34,7 @@ def apart(*values: float) -> list[str]:
 
 def share(value: float, against: float = 1.0) -> str:
     """A percentage that is never rounded to `against`, to 0 or to 100% unless it is that."""
+    value = 1.0 if 0 < 1 - value < 5e-9 else value  # a rounding error, which no digits would show
     edges = {0.0, 1.0, against} - {value}
     digits = next((n for n in range(2, 7) if round(value, n + 2) not in edges), 7)
     return f"{value:.{digits}%}"

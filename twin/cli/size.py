@@ -75,12 +75,13 @@ def _advise(result: "Sizing", table: "pd.DataFrame") -> None:
     if warned := table["warning"].any():
         say("Heed the warning below before you buy: these figures may undervalue trucks.", "yellow")
     if (row := picks.get(SMALLEST)) is None:
-        row = picks[NEAREST]
+        row, afforded = picks[NEAREST], bool(table["within_budget"].all())
         say(
             f"No fleet {tried(table)} meets {goal}."
-            + " Try larger ones with --units." * (not warned)
+            + " Try larger ones with --units." * (afforded and not warned)
         )
-        say(f"Nearest overall, whatever it costs: {row.fleet}, with {service(row)}")
+        nearest = "Nearest overall, whatever it costs" if afforded else "Nearest within the budget"
+        say(f"{nearest}: {row.fleet}, with {service(row)}")
     else:
         doubt = "" if set(range(row.units)) <= set(table["units"]) else " (of the sizes that ran)"
         say(f"Smallest fleet with {goal}: {row.fleet}{doubt}")

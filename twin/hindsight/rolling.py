@@ -92,4 +92,6 @@ def _true_worth(window: World, grid: Grid) -> Worth:
     moments = edges[:-1] + (np.arange(count)[:, None] + 0.5) * grid.slot / count
     rows = spans.start.searchsorted(moments, "right") - 1
     rows, period_of = np.unique(rows, axis=1, return_inverse=True)
-    return Worth(spans.demand[rows], spans.economics.at(rows[count // 2]), period_of.ravel())
+    worst = spans.intact.sum(axis=1)[rows].argmin(axis=0)  # an outage may hold for part of a slot
+    state = spans.economics.at(rows[worst, np.arange(rows.shape[1])])
+    return Worth(spans.demand[rows], state, period_of.ravel())

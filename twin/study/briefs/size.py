@@ -85,7 +85,10 @@ def _sentences(study: Study, ran: pd.DataFrame, advised: pd.DataFrame, shown: An
         if (cheapest := picks[CHEAPEST].iloc[0]).name != shown.name:
             least = study.labels.money(cheapest["cost_per_day"], "day")
             yield f"The cheapest is {cheapest['fleet']}, at {least} and {service(cheapest)}."
-        yield "Try larger fleets with --units, or weigh fixed servers too with twin invest."
+        larger = (
+            "Try larger fleets with --units" if own["within_budget"].all() else "Raise the budget"
+        )
+        yield f"{larger}, or weigh fixed servers too with twin invest."
         return
     cases = [key for key in swept_keys(ran) if not key.startswith("policy.")]
     if cases and advised["units"].nunique() > 1:
