@@ -52,6 +52,7 @@ def calls(scenario):
         "invest": run | {"jobs": 1},
         "load_scenario": {"scenario": scenario},
         "open_trace": {},
+        "plan_day": {"scenario": scenario, "length": "1h"},
         "plot": trace,
         "plot_calibration": {},
         "plot_profit": trace,
@@ -74,7 +75,7 @@ def test_any_argument_given_by_mistake_is_an_input_error(scenario):
     for name, arguments in sound.items():
         function = getattr(twin, name)
         for parameter in inspect.signature(function).parameters.keys() - SWITCHES - {"scheduler"}:
-            for mistake in (2.5, object(), [object()]):
+            for mistake in (2.5, object(), [object()])[parameter == "least_gain" :]:
                 try:
                     function(**arguments | {parameter: mistake})
                     unrefused.append(f"{name}({parameter}={mistake})")

@@ -10,7 +10,7 @@ from tests.towns import town
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Costs, Dispatch, Plan
 from twin.plan import Worth
 from twin.plan.fleet import solve_fleet
-from twin.plan.truck import Truck
+from twin.plan.truck import Mover
 from twin.plan.valuation import Deployment
 
 NEIGHBOURS = {"neighbours.within_km": 2.5, "neighbours.share": 0.4, "neighbours.cost": 1}
@@ -22,7 +22,7 @@ def problem(seed, lends):
     lorry = replace(random_dispatch(seed, 3, 4), values=np.zeros((4, 3, 1)))
     van = replace(lorry, costs=Costs(*np.multiply(lorry.costs, 0.6)), setup=int(rng.integers(2)))
     homes = [np.where(np.arange(4) == 3, rng.integers(3), -1) if seed % 3 == 1 else None] * 2
-    trucks = [Truck(0, lorry, 1.0, homes[0]), Truck(1, van, 0.5, homes[1])]
+    trucks = [Mover(0, lorry, 1.0, homes[0]), Mover(1, van, 0.5, homes[1])]
     economics = town(np.zeros((1, 3)), NEIGHBOURS if lends else {}).world().economics
     demand = rng.uniform(2, 20, (1, 4, 3)) * rng.uniform(0.8, 1.2, (3, 4, 3))
     return trucks, Worth(demand, economics, np.arange(4)), np.ones(4, int) if seed % 2 else None
@@ -90,7 +90,7 @@ def test_two_trucks_never_just_trade_places(many_cells, monkeypatch):
         dispatch = Dispatch(
             np.zeros((12, 4, 1)), economics.costs, trips, np.array(cells), ready, 1.0, 1, 1, True
         )
-        plan = solve_fleet([Truck(0, dispatch), Truck(1, dispatch)], worth)[0]
+        plan = solve_fleet([Mover(0, dispatch), Mover(1, dispatch)], worth)[0]
         assert (cells == plan.cell.T).all() and (plan.mode == OPERATIONAL).all()
 
 

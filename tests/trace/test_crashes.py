@@ -101,7 +101,7 @@ def test_ctrl_c_leaves_a_trace_and_says_how_to_go_on(stop):
         assert 0 < len(trace.steps) < 144
 
 
-@pytest.mark.parametrize("writes", [0, 3, 13, 14, 17])
+@pytest.mark.parametrize("writes", [0, 3, 14, 15, 18])
 def test_a_disk_that_fills_during_a_flush(monkeypatch, writes):
     put, left = writer.TraceWriter._put, iter(range(writes))
 
@@ -116,7 +116,7 @@ def test_a_disk_that_fills_during_a_flush(monkeypatch, writes):
     with pytest.raises(twin.TwinError, match="No space left"):
         twin.run(town(np.ones((40, 2))), Wanderer(), out="t.h5")
     summary = twin.replay("t.h5")
-    assert (summary.steps, summary.complete) == (5 * (writes // 14), False)
+    assert (summary.steps, summary.complete) == (5 * (writes // 15), False)
 
 
 def test_a_file_that_cannot_grow():
@@ -124,7 +124,8 @@ def test_a_file_that_cannot_grow():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1_200_000, 1_200_000))
 
     long_run = ["--set", "time.start=2025-05-02", "--policy", "static", "--out", "t.h5"]
-    command = [sys.executable, "-m", "twin", "run", *long_run]
+    small_at_first = "import twin.cli, twin.trace.writer as w; w.FIRST_BYTES = 1; twin.cli.main()"
+    command = [sys.executable, "-c", small_at_first, "run", *long_run]
     done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limited)
     assert done.returncode == 1
     assert "File too large" in done.stderr and "Traceback" not in done.stderr

@@ -11,7 +11,6 @@ from typer import Argument, Context, Option
 from twin.cli import options
 from twin.cli.output import print_json, say, working
 from twin.errors import InputError
-from twin.words import counted
 
 LONGEST_NOTE = 2000  # characters
 
@@ -90,6 +89,7 @@ def init(
     Most files need no flags. Where one is ambiguous, the message names the flag that settles it.
     """
     from twin import starter
+    from twin.words import counted
 
     in_code = ("demand", "out", "cells", "force", "as_json", "where", "prometheus", "query")
     given: dict[str, Any] = {

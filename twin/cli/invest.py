@@ -6,13 +6,14 @@ from typer import Option
 
 from twin.cli import options, study
 from twin.cli.output import print_table, say
-from twin.words import share
 
 if TYPE_CHECKING:
     from twin.study.invest import Investment
 
 
 def _print(result: "Investment") -> None:
+    from twin.words import share
+
     say(f"{result.title}, with trucks under {result.policy}", "bold")
     if result.owned != "nothing":
         say(f"Already owned: {result.owned}.")

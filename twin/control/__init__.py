@@ -46,9 +46,9 @@ def build_controller(policy: Policy, briefing: Briefing) -> Controller:
         case "planning":
             return Planning(spec, briefing)
         case "greedy" | "static-fit":
-            from twin.control.parking import Greedy, StaticFit  # loads scipy
+            from twin.control.parking import Busiest, StaticFit  # loads scipy
 
-            return Greedy(spec, briefing) if spec.controller == "greedy" else StaticFit(briefing)
+            return Busiest(spec, briefing) if spec.controller == "greedy" else StaticFit(briefing)
         case "a2c":  # it trains in the engine, which lies above this layer
             return pkgutil.resolve_name("twin.gym.a2c:A2c")(spec, briefing)
         case "static":

@@ -5,9 +5,9 @@ from typing import Protocol
 
 from twin.model import Observation, Order, Reasoning
 from twin.model.decision import Grid
-from twin.plugins import Part
+from twin.plugins import PluginKind
 
-CONTROLLER = Part("controller", "step", "step(self, observation)", "twin.controllers")
+CONTROLLER = PluginKind("controller", "step", "step(self, observation)", "twin.controllers")
 
 
 class Controller(Protocol):

@@ -52,7 +52,7 @@ class StaticFit:
         ]
 
 
-class Greedy(Forecasting):
+class Busiest(Forecasting):
     """A truck to each of the cells with the largest mean forecast over the horizon."""
 
     def __init__(self, spec: PolicySpec, briefing: Briefing) -> None:

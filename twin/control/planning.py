@@ -39,7 +39,7 @@ from twin.plan import (
 )
 from twin.plan.posts import Posts
 from twin.plan.settings import JointSettings
-from twin.plugins import Part
+from twin.plugins import PluginKind
 from twin.plugins.checks import blamed
 from twin.plugins.settings import OwnSettings
 from twin.risk import RISK, ByPaths, CheckedRisk, Measure, Tuning, make_risk
@@ -139,7 +139,7 @@ class Planning(Forecasting):
         return self._posts[1].beyond(seen)
 
 
-def _started(settings: OwnSettings, part: Part, briefing: Briefing) -> object:
+def _started(settings: OwnSettings, part: PluginKind, briefing: Briefing) -> object:
     with blamed(part, settings.name, briefing.timeline, len(briefing.history)):
         own = settings.build()
         if start := getattr(own, "start", None):
@@ -147,7 +147,7 @@ def _started(settings: OwnSettings, part: Part, briefing: Briefing) -> object:
     return own
 
 
-def _watched(settings: object, part: Part, seen: Observation) -> AbstractContextManager[None]:
+def _watched(settings: object, part: PluginKind, seen: Observation) -> AbstractContextManager[None]:
     if isinstance(settings, OwnSettings):
         return blamed(part, settings.name, seen.timeline, seen.step)
     return nullcontext()

@@ -1,6 +1,7 @@
 """From what is known now to the moves of the coming day, or week."""
 
 from dataclasses import asdict, dataclass, replace
+from numbers import Real
 
 import numpy as np
 
@@ -69,8 +70,8 @@ def plan_ahead(
     if least_gain is None:
         cheapest = min(kind.costs.operational for kind in seen.fleet.types)
         least_gain = cheapest * TROUBLE / timeline.step
-    elif not 0 <= least_gain < np.inf:
-        raise InputError(f"The least gain should be an amount from 0 up, not {least_gain}.")
+    elif not isinstance(least_gain, Real) or not 0 <= least_gain < np.inf:
+        raise InputError(f"The least gain should be an amount from 0 up, not {least_gain!r:.40}.")
 
     check_reach(seen, until)
     # Looking past the end leaves the trucks well placed for the next plan.

@@ -4,11 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, Tag
 
-from twin.plugins import Part
+from twin.plugins import PluginKind
 from twin.plugins.settings import OWN, OwnSettings, by_kind
 from twin.settings import Settings
 
-FORECASTER = Part("forecaster", "predict", "predict(self, history, horizon)", "twin.forecasters")
+FORECASTER = PluginKind(
+    "forecaster", "predict", "predict(self, history, horizon)", "twin.forecasters"
+)
 MOST_SAMPLES = 2000
 
 Samples = Annotated[int, Field(ge=2, le=MOST_SAMPLES)]

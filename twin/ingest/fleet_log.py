@@ -168,9 +168,10 @@ def disagreements(trucks: Collection[Sequence[TruckRow]], scene: Scene) -> Itera
         )
     yield from _rules([one for done in trucks for one in done if one.busy], scene)
     serving = (one for done in trucks for one in done if one.mode == Mode.OPERATIONAL)
-    if barred := [one for one in serving if not scene.economics.bays[one.cell]]:
+    served = [(one.place, one.cell) for one in serving if one.cell is not None]
+    for row, cell in [one for one in served if not scene.economics.bays[one[1]]][:1]:
         yield (
-            f"{barred[0].place}: the truck serves {scene.cells.names[barred[0].cell]}, which has "
+            f"{row}: the truck serves {scene.cells.names[cell]}, which has "
             "no bay (cells.bays). twin counts no capacity from it. Correct the row or the scenario."
         )
     yield from _distances(drives, scene)

@@ -81,7 +81,7 @@ def intact(outages: Iterable[Outage], moments: np.ndarray | int, cells: int) -> 
     times, left = moments.ravel(), np.ones((moments.size, cells))
     for outage in outages:
         if len(during := np.flatnonzero((outage.start <= times) & (times < outage.end))):
-            left[np.ix_(during, outage.cells)] *= 1 - outage.loss
+            left[np.ix_(during, np.array(outage.cells, dtype=int))] *= 1 - outage.loss
     return left.reshape(*moments.shape, cells)
 
 

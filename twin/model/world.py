@@ -143,7 +143,7 @@ class World:
             free_flow=self.city.travel.copy(),
             fleet=self.fleet,
             covariates=self.city.covariates,
-            bursts=self.bursts and self.bursts.examples(history),
+            bursts=self.bursts.examples(history) if self.bursts else None,
         )
 
     def conditions(self, batch: int = 512) -> Iterator[Conditions]:

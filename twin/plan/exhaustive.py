@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.model import IDLE, OPERATIONAL, PACKUP, SETUP, TRANSIT, Plan
 from twin.plan.rewards import nudges
-from twin.plan.truck import Truck, stands
+from twin.plan.truck import Mover, stands
 
 STATES = 500_000  # the most slots times the ways in which the fleet can spend one
 ACTIVITIES = 60  # the most of one truck
@@ -17,7 +17,7 @@ Activity = tuple[int, int, int]
 """A mode, a cell, and the slots that are left of it."""
 
 
-def is_small(trucks: Sequence[Truck], work_limit: int) -> bool:
+def is_small(trucks: Sequence[Mover], work_limit: int) -> bool:
     horizon = len(trucks[0].dispatch.values)
     if 2 * len(trucks[0].dispatch.travel) > ACTIVITIES:
         return False
@@ -26,7 +26,7 @@ def is_small(trucks: Sequence[Truck], work_limit: int) -> bool:
 
 
 def best_plan(
-    trucks: Sequence[Truck],
+    trucks: Sequence[Mover],
     values: Callable[[np.ndarray], np.ndarray],
     tick: float,
     must: float,
@@ -82,7 +82,7 @@ def _along(rows: np.ndarray, axis: int, axes: int) -> np.ndarray:
     return rows.reshape(len(rows), *(-1 if one == axis else 1 for one in range(axes)))
 
 
-def _activities(truck: Truck) -> list[Activity]:
+def _activities(truck: Mover) -> list[Activity]:
     """All that a truck can be doing in a slot. The first is to be not yet ready."""
     dispatch = truck.dispatch
     trips = np.where(dispatch.travel <= len(dispatch.values), dispatch.travel, 0).max(axis=0)
@@ -97,7 +97,7 @@ def _activities(truck: Truck) -> list[Activity]:
 class _Life:
     """A truck's activities, and the ways from one to the next, sorted by where they begin."""
 
-    def __init__(self, truck: Truck, tick: float, must: float, drive_late: bool) -> None:
+    def __init__(self, truck: Mover, tick: float, must: float, drive_late: bool) -> None:
         dispatch, self.activities = truck.dispatch, _activities(truck)
         horizon, cells = dispatch.values.shape[:2]
         slots, number = np.arange(horizon), {one: n for n, one in enumerate(self.activities)}

@@ -12,7 +12,7 @@ from twin.plan.dispatching import NEVER, Itineraries, dispatch_for
 from twin.plan.grid import MANY_CELLS
 from twin.plan.responses import Responses
 from twin.plan.settings import WORK_LIMIT
-from twin.plan.truck import Truck
+from twin.plan.truck import Mover
 from twin.plan.valuation import Tabled, Worth
 
 DEPLOYMENTS = 16  # the most for which lending is worked out one by one
@@ -45,7 +45,7 @@ def plan_fleet(
     """
     fleet, share = observation.fleet, grid.slot / grid.step
     dispatches: dict[str, Dispatch] = {}
-    trucks: list[Truck] = []
+    trucks: list[Mover] = []
     home_hours = _home_hours(observation, grid)
     for unit in observation.units:
         if (kind := fleet.type_of(unit.index)).name not in dispatches:
@@ -57,7 +57,7 @@ def plan_fleet(
         after = beyond[unit.index] / share if beyond and unit.index in beyond else None
         home = fleet.homes[unit.index]
         due = np.where(home_hours, home, -1) if home is not None and home_hours.any() else None
-        trucks.append(Truck(unit.index, dispatches[kind.name], kind.size, due, after))
+        trucks.append(Mover(unit.index, dispatches[kind.name], kind.size, due, after))
     crews = _free_crews(observation, trucks, worth.shape[0])
     plan, fallback, responses = solve_fleet(trucks, worth, crews, work_limit, drive_late)
 
@@ -78,7 +78,7 @@ def plan_fleet(
 
 
 def solve_fleet(
-    trucks: Sequence[Truck],
+    trucks: Sequence[Mover],
     worth: Worth,
     crews: np.ndarray | None = None,
     work_limit: int = WORK_LIMIT,
@@ -144,7 +144,7 @@ def _flow_each_type(
     return fallback
 
 
-def _has_crews(trucks: Sequence[Truck], plan: Plan, crews: np.ndarray | None) -> bool:
+def _has_crews(trucks: Sequence[Mover], plan: Plan, crews: np.ndarray | None) -> bool:
     moving = (truck.moving(Plan(*path)) for truck, *path in zip(trucks, *plan, strict=True))
     return crews is None or bool(np.all(sum(moving) <= crews))
 
@@ -160,7 +160,7 @@ def _home_hours(seen: Observation, grid: Grid) -> np.ndarray:
     return (hours.allows(moments) & (moments >= seen.now)).any(axis=1)
 
 
-def _free_crews(seen: Observation, trucks: Sequence[Truck], slots: int) -> np.ndarray | None:
+def _free_crews(seen: Observation, trucks: Sequence[Mover], slots: int) -> np.ndarray | None:
     """`[slot]`: the crews that are not busy with an order already given, if they can run short."""
     if (crews := seen.fleet.crews) is None or crews >= len(trucks):
         return None
@@ -170,7 +170,7 @@ def _free_crews(seen: Observation, trucks: Sequence[Truck], slots: int) -> np.nd
     return free.clip(0)
 
 
-def _astray(trucks: Sequence[Truck], plan: Plan) -> list[Truck]:
+def _astray(trucks: Sequence[Mover], plan: Plan) -> list[Mover]:
     """The trucks that are not always where they would best be left."""
     return [
         truck

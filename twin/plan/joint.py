@@ -14,7 +14,7 @@ from twin.plan.greedy import Greedy
 from twin.plan.network import network
 from twin.plan.rewards import Rewards, rewards
 from twin.plan.routes import ARCS, Route, starts, stays, to_plan
-from twin.plan.truck import Truck
+from twin.plan.truck import Mover
 from twin.plan.valuation import Deployment, Tabled
 
 
@@ -73,7 +73,7 @@ def solve(dispatch: Dispatch, work_limit: int, drive_late: bool = True) -> Solut
 
 def _exhaustive(dispatch: Dispatch, tick: float, work_limit: int, drive_late: bool) -> Plan | None:
     """For a small fleet, that is far quicker than the integer programme."""
-    trucks = [Truck(index, dispatch) for index in range(len(dispatch.cell))]
+    trucks = [Mover(index, dispatch) for index in range(len(dispatch.cell))]
     if not exhaustive.is_small(trucks, work_limit):
         return None
     values = Deployment(Tabled(dispatch.values), [1]).values

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from twin.model import IDLE, MODES, OPERATIONAL, PACKUP, SETUP, TRANSIT, Dispatch, Mode, Plan
-from twin.plugins import Part
+from twin.plugins import PluginKind
 from twin.plugins.checks import Misbehaved, finite
 
-PLANNER = Part("planner", "plan", "plan(self, dispatch)", "twin.planners")
+PLANNER = PluginKind("planner", "plan", "plan(self, dispatch)", "twin.planners")
 
 
 class CheckedPlanner:

@@ -14,7 +14,7 @@ import numpy as np
 from twin.model import IDLE, OPERATIONAL, TRANSIT, Dispatch, Plan
 from twin.plan.rewards import Rewards, rewards, tick_for
 from twin.plan.routes import Hops, moves, starts, stays, to_plan
-from twin.plan.truck import Truck
+from twin.plan.truck import Mover
 from twin.plan.valuation import Deployment, Worth
 
 TRIES = 3  # paths whose estimated gains one response checks
@@ -28,7 +28,7 @@ class Responses:
 
     def __init__(
         self,
-        trucks: Sequence[Truck],
+        trucks: Sequence[Mover],
         worth: Worth,
         crews: np.ndarray | None,
         drive_late: bool,
@@ -52,7 +52,7 @@ class Responses:
         paths = (self.paths[truck.index] for truck in self.trucks)
         return Plan(*map(np.array, zip(*paths, strict=True)))
 
-    def follow(self, truck: Truck, path: Plan | None) -> None:
+    def follow(self, truck: Mover, path: Plan | None) -> None:
         """Give a truck this path, or take it out of the plan."""
         if old := self.paths.pop(truck.index, None):
             self.deployment.add(old, truck.size, -1)
@@ -62,7 +62,7 @@ class Responses:
             self.deployment.add(path, truck.size)
             self._moving += truck.moving(path)
 
-    def adopt(self, trucks: Iterable[Truck], plan: Plan) -> None:
+    def adopt(self, trucks: Iterable[Mover], plan: Plan) -> None:
         for truck in trucks:
             self.follow(truck, Plan(plan.cell[truck.index], plan.mode[truck.index]))
 
@@ -91,7 +91,7 @@ class Responses:
                 gains[:, np.arange(gains.shape[1]) != truck.start[0]] = self._forbidden[:, None]
                 self.follow(truck, self._best_path(truck, gains))
 
-    def improve(self, trucks: Iterable[Truck] | None = None) -> None:
+    def improve(self, trucks: Iterable[Mover] | None = None) -> None:
         """Plan trucks again until none gains or the work is used up.
 
         If only these `trucks` may be wrong, and none of them changes, that is all.
@@ -135,7 +135,7 @@ class Responses:
                         settled.clear()
                     settled.add(truck.index)
 
-    def _by_promise(self) -> list[tuple[float, Truck]]:
+    def _by_promise(self) -> list[tuple[float, Mover]]:
         """Trucks by what they would gain at least, since the first to ask get the crews."""
         if self._crews is None and self._work > len(self._working) * self._search_work:
             return [(0, truck) for truck in self._working]
@@ -173,20 +173,20 @@ class Responses:
                 improved |= self._replan_pair(first, second)
         return improved
 
-    def _in_the_way(self, truck: Truck, other: Truck) -> bool:
+    def _in_the_way(self, truck: Mover, other: Mover) -> bool:
         path = self.paths[truck.index]
         if truck.dispatch is not other.dispatch and (path.mode == OPERATIONAL).any():
             return True
         return self._crews is not None and (self._moving >= self._crews)[truck.moving(path)].any()
 
-    def _replan(self, truck: Truck) -> bool:
+    def _replan(self, truck: Mover) -> bool:
         old = self.paths[truck.index]
         self.follow(truck, None)
         path, _ = self._respond(truck, old)
         self.follow(truck, path)
         return path is not old
 
-    def _replan_pair(self, first: Truck, second: Truck) -> bool:
+    def _replan_pair(self, first: Mover, second: Mover) -> bool:
         olds = self.paths[first.index], self.paths[second.index]
         self.follow(second, None)
         gained = -self._earned(second, olds[1], self._gains(second))
@@ -202,7 +202,7 @@ class Responses:
         self.follow(second, olds[1])
         return False
 
-    def _respond(self, truck: Truck, old: Plan | None) -> tuple[Plan, float]:
+    def _respond(self, truck: Mover, old: Plan | None) -> tuple[Plan, float]:
         """The best path for a truck that is out of the plan, and what it earns over `old`."""
         gains = self._gains(truck)
         before = self._earned(truck, old, gains) if old else 0
@@ -218,17 +218,17 @@ class Responses:
         assert best
         return best, most - before
 
-    def _earned(self, truck: Truck, path: Plan, gains: np.ndarray) -> float:
+    def _earned(self, truck: Mover, path: Plan, gains: np.ndarray) -> float:
         """What a path would really earn. The estimates in `gains` are corrected on the way."""
         if self._lends:
             self.deployment.settle(gains, path, truck.size)
             self._keep_to_bays(truck, gains)
         return truck.earned(path, gains, self.must)
 
-    def _gains(self, truck: Truck) -> np.ndarray:
+    def _gains(self, truck: Mover) -> np.ndarray:
         return self._keep_to_bays(truck, self.deployment.gains(truck.size))
 
-    def _keep_to_bays(self, truck: Truck, gains: np.ndarray) -> np.ndarray:
+    def _keep_to_bays(self, truck: Mover, gains: np.ndarray) -> np.ndarray:
         if truck.dispatch.bays is not None:
             full = self.deployment.count >= truck.dispatch.bays
             np.copyto(gains, self._forbidden[:, None], where=full)
@@ -244,7 +244,7 @@ class Responses:
     def _tolerance(self) -> float:
         return 4 * len(self._moving) * self.tick
 
-    def _best_path(self, truck: Truck, gains: np.ndarray) -> Plan:
+    def _best_path(self, truck: Mover, gains: np.ndarray) -> Plan:
         dispatch = truck.dispatch
         if dispatch not in self._rewards:
             self._rewards[dispatch] = rewards(
@@ -266,7 +266,7 @@ class Responses:
         serves = [node for node in stays(route, roads.places) if pays.flat[node]]
         return Plan(*(row[0] for row in to_plan([route], [serves], dispatch.travel, roads)))
 
-    def _search(self, truck: Truck, earn: Rewards, stay: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _search(self, truck: Mover, earn: Rewards, stay: np.ndarray) -> tuple[np.ndarray, ...]:
         """The fees and the prospects. Spare trucks of one type share theirs."""
         roads, longest = earn.roads, self._longest_moves()
         key = tuple(
@@ -315,7 +315,7 @@ class Responses:
         return np.append(taken, len(slots))[taken.searchsorted(slots)] - slots
 
 
-def _scale(trucks: Sequence[Truck], worth: Worth) -> tuple[float, float]:
+def _scale(trucks: Sequence[Mover], worth: Worth) -> tuple[float, float]:
     """More than any path can earn or cost, and the tick to which earnings are rounded."""
     loss = -worth.own(np.zeros(worth.shape), np.arange(worth.shape[1])).min(axis=1)
     if worth.lends:  # a cell's neighbours may all be full
@@ -328,14 +328,14 @@ def _scale(trucks: Sequence[Truck], worth: Worth) -> tuple[float, float]:
     return must, tick_for(dearest, np.full(len(loss), 2 * must))
 
 
-def _staying(truck: Truck) -> Plan:
+def _staying(truck: Mover) -> Plan:
     cell, serves = truck.start
     mode = np.full(len(truck.dispatch.values), OPERATIONAL if serves else IDLE, dtype=np.int8)
     mode[: truck.ready] = TRANSIT
     return Plan(np.full(len(mode), cell), mode)
 
 
-def _is_away(truck: Truck, path: Plan) -> bool:
+def _is_away(truck: Mover, path: Plan) -> bool:
     assert truck.home is not None
     away = (truck.home >= 0) & ((path.cell != truck.home) | (path.mode == TRANSIT))
     return bool(away[truck.ready :].any())

@@ -9,7 +9,7 @@ from twin.model import IDLE, OPERATIONAL, SETUP, TRANSIT, Dispatch, Plan
 
 
 @dataclass(frozen=True, eq=False)
-class Truck:
+class Mover:
     index: int
     dispatch: Dispatch
     """The times and costs of its type. Trucks of one type share it."""

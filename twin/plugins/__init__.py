@@ -11,7 +11,7 @@ from twin.errors import InputError, suggest
 from twin.plugins.imports import Importer
 
 
-class Part(NamedTuple):
+class PluginKind(NamedTuple):
     """A kind of class that users may write."""
 
     noun: str
@@ -41,7 +41,7 @@ def read_source(reference: str) -> str:
         raise InputError(f"{path}: not UTF-8 text. Save it as UTF-8.") from None
 
 
-def load_part(reference: str, source: str | None, options: dict[str, Any], part: Part) -> Any:
+def load_part(reference: str, source: str | None, options: dict[str, Any], part: PluginKind) -> Any:
     """Build the class that `reference` names, with `options` as its keyword arguments."""
     try:
         if source is None:
@@ -66,7 +66,7 @@ def _split(reference: str) -> tuple[Path, str]:
     return Path(file + suffix), name.removeprefix(":")
 
 
-def _class_in(reference: str, source: str, part: Part) -> Any:
+def _class_in(reference: str, source: str, part: PluginKind) -> Any:
     path, name = _split(reference)
     module = Importer(path.parent).run(source, path)
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}

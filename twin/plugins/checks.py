@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.model import Timeline
-from twin.plugins import Part, describe_failure
+from twin.plugins import PluginKind, describe_failure
 
 LARGEST = 1e30  # traces keep forecasts and values as float32
 
@@ -33,7 +33,7 @@ def finite(given: Any, advice: str) -> np.ndarray:
 
 
 @contextmanager
-def blamed(part: Part, name: str, timeline: Timeline, step: int) -> Iterator[None]:
+def blamed(part: PluginKind, name: str, timeline: Timeline, step: int) -> Iterator[None]:
     try:
         yield
     except InputError:

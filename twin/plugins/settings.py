@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Discriminator, PrivateAttr
 
 from twin.errors import InputError
-from twin.plugins import Part
+from twin.plugins import PluginKind
 from twin.settings import Settings
 
 OWN = "FILE.py:Class"  # stands for any user's class among a table's kinds
@@ -28,7 +28,7 @@ class OwnSettings(Settings):
         return self.kind.rpartition(".py:")[2]
 
     @classmethod
-    def of(cls, given: Any, part: Part) -> Self:
+    def of(cls, given: Any, part: PluginKind) -> Self:
         """For an object or a class. Runs use copies, never the object."""
         name = (given if isinstance(given, type) else type(given)).__name__
         if not callable(getattr(given, part.method, None)):
@@ -58,7 +58,7 @@ class OwnSettings(Settings):
         return self._build()
 
 
-def by_kind(built_in: Collection[str], part: Part) -> Discriminator:
+def by_kind(built_in: Collection[str], part: PluginKind) -> Discriminator:
     """Tells the `built_in` kinds of a table from each other, and from `OWN`."""
 
     def kind(table: Any) -> str | None:

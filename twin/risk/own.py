@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from twin.model import Assessment, Economics, Forecast
-from twin.plugins import Part
+from twin.plugins import PluginKind
 from twin.plugins.checks import Misbehaved, finite
 from twin.risk.measures import Guarded
 
-RISK = Part("risk measure", "assess", "assess(self, forecast, economics, units)", "twin.risks")
+RISK = PluginKind(
+    "risk measure", "assess", "assess(self, forecast, economics, units)", "twin.risks"
+)
 
 
 class CheckedRisk:

@@ -44,7 +44,7 @@ class _Pieces:
 
     def __init__(self, world: World, first: int, closed: list[ClosedStep]) -> None:
         self._states: list[State] = []
-        since = []
+        since: list[int] = []
         for step in closed:
             for start, state in step.spans:
                 if not since or state is not self._states[-1]:
@@ -150,7 +150,7 @@ def _costs(
             np.full(len(counts), economics.upkeep),
             bill("offloaded", economics.offload_cost),
             distance,
-            bill("handed_on", economics.neighbours and economics.neighbours.cost),
+            bill("handed_on", economics.neighbours.cost if economics.neighbours else None),
             bill("late", economics.late),
         ]
     )

@@ -31,8 +31,7 @@ class Telemetry(Part):
     def seen(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The readings before a step, each cell's age, and which readings are missing."""
         readings, missing = self._table[:step], self._missing[:step]
-        readings.setflags(False)
-        missing.setflags(False)
+        readings.flags.writeable = missing.flags.writeable = False
         return readings, self._age.copy(), missing
 
     def report(

@@ -66,11 +66,12 @@ def warnings(year: Year, samples: Samples, catalogue: Catalogue, runs: int | Non
         )
     yield from _untypical(year)
     days = len(samples.reporting.seeds) * (world.end - world.start) / DAY
-    for one in (*year.ordinary.spec.random_surges, *year.ordinary.spec.random_outages):
-        if one.per_day and one.per_day * days < FEW_SAMPLES and one.per_day < 1:
+    sources = year.ordinary.spec.random_surges, year.ordinary.spec.random_outages
+    for rate in (one.per_day for kind in sources for one in kind):
+        if rate and rate * days < FEW_SAMPLES and rate < 1:
             yield (
-                f"A random event with per_day = {one.per_day:g} seldom falls in these runs, so its "
-                f"cost is left to luck. Write per_year = {amount(365 * one.per_day)} instead."
+                f"A random event with per_day = {rate:g} seldom falls in these runs, so its "
+                f"cost is left to luck. Write per_year = {amount(365 * rate)} instead."
             )
     if runs and not scenario.random:
         yield "Every seed gives the same run, so --runs has no effect."

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from twin.model import limits
-from twin.study.invest.scoring import Outcome, Scorer, beyond
+from twin.study.invest.scoring import Residue, Scorer, beyond
 
 Plan = tuple[int, ...]  # [cell]: the upgrades to add
-Trial = Callable[[Plan], Outcome]
+Trial = Callable[[Plan], Residue]
 
 FEW_PLANS = 300  # with no more ways to place upgrades than this, all are considered
 CLOSE_CALLS = 12  # else, those with one more or one fewer in this many cells
@@ -95,7 +95,7 @@ class Placer:
         scorer, demand = self._scorer, self._scorer.spans.demand
         at_hand = np.minimum(at_hand, scorer.economics.bays)
 
-        def trial(upgrades: Plan) -> Outcome:
+        def trial(upgrades: Plan) -> Residue:
             economics = scorer.economics_with(upgrades)
             own = demand - economics.serve(demand, 0).handed_on if self._linked else demand
             loss, serving = -economics.value(own, 0), np.zeros_like(demand)

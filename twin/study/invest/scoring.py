@@ -25,7 +25,7 @@ class Score(NamedTuple):
     lapses: np.ndarray  # [check]: for each target, the share of steps or of demand that fails it
 
 
-class Outcome(NamedTuple):
+class Residue(NamedTuple):
     """What is left to pay for, and to put up with, in each cell."""
 
     cost: np.ndarray  # [cell]: a year's
@@ -113,7 +113,7 @@ class Scorer:
         self._demand = np.maximum(spans.weights @ spans.demand.sum(axis=1), 1e-300)  # [sample]
         self.checks = self.targets.levels > 0
         self.allowed = 1 - self.targets.levels[self.checks]
-        self._outcomes: dict[tuple[int, ...], Outcome] = {}
+        self._outcomes: dict[tuple[int, ...], Residue] = {}
 
     def at_penalty(self, factor: float) -> Self:
         other = copy(self)
@@ -127,16 +127,16 @@ class Scorer:
         economics = replace(economics, fixed=economics.fixed + np.outer(upgrades, self._server))
         return economics if spans.intact is None else economics.degraded(spans.intact, spans.cut)
 
-    def outcome(self, service: Service, rent: np.ndarray | float = 0) -> Outcome:
+    def outcome(self, service: Service, rent: np.ndarray | float = 0) -> Residue:
         """`rent[span, cell]` is what the trucks that serve there cost."""
         spans = self.spans
         overloaded = spans.step_weights @ spans.by_step(service.excess > 0)
         late = np.zeros_like(overloaded)
         if self.targets.on_time is not None:
             late = spans.weights @ service.late / self._demand[:, None]
-        return Outcome(self.weight @ (rent - service.value), overloaded, late)
+        return Residue(self.weight @ (rent - service.value), overloaded, late)
 
-    def alone(self, upgrades: tuple[int, ...]) -> Outcome:
+    def alone(self, upgrades: tuple[int, ...]) -> Residue:
         """With no truck at all: just what the engine would find."""
         if upgrades not in self._outcomes:
             service = self.economics_with(upgrades).serve(self.spans.demand, 0)

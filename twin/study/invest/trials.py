@@ -16,7 +16,7 @@ from twin.scenario import Scenario
 from twin.settings import YEAR
 from twin.study.invest.purchases import Catalogue, Purchase
 from twin.study.invest.samples import Half
-from twin.study.invest.year import Case, Year
+from twin.study.invest.year import Occasion, Year
 from twin.study.results import Row
 from twin.study.tasks import untouched
 from twin.workers import Runner, Task
@@ -72,7 +72,7 @@ def measure(
     seed: int,
     length: int,
     whole: Scenario,
-    cases: Sequence[Case],
+    cases: Sequence[Occasion],
 ) -> Row:
     """One ordinary run, totalled over each stretch of `length` steps, and what rare events add.
 
@@ -171,5 +171,5 @@ class Trials:
         what = self.catalogue.words(purchase)
         return TwinError(f"The run with {what} failed, on seed {seed}: {error}")
 
-    def _cases_of(self, seed: int) -> list[Case]:
+    def _cases_of(self, seed: int) -> list[Occasion]:
         return self.year.sample(self.year.ordinary.world(seed)) if self.year.events else []

@@ -43,7 +43,7 @@ class Event(NamedTuple):
     moved: bool = False  # whether it had to be moved into the run
 
 
-class Case(NamedTuple):
+class Occasion(NamedTuple):
     """One way in which an event can fall, and how many times a year that stands for."""
 
     event: int
@@ -92,7 +92,7 @@ class Year:
                 changes[table] = [one.model_dump(mode="json", exclude_none=True) for one in kept]
         return self.scenario.changed(changes)
 
-    def cases(self, world: World) -> list[Case]:
+    def cases(self, world: World) -> list[Occasion]:
         """For a seed's ordinary `world`: so many of each event that luck hardly matters."""
         cases = []
         for place, event in enumerate(self.events):
@@ -103,10 +103,10 @@ class Year:
                 cells = len(event.source.cells or range(world.cells.with_demand))
                 size += -size % cells * (cells <= size)  # each cell equally often
             first = world.seed * size * bool(event.source)
-            cases += [Case(place, first + n, event.per_year / size) for n in range(size)]
+            cases += [Occasion(place, first + n, event.per_year / size) for n in range(size)]
         return cases
 
-    def sample(self, world: World) -> list[Case]:
+    def sample(self, world: World) -> list[Occasion]:
         """The few `cases` to simulate. The more harm one does, the likelier it is taken, and the
         less it then counts, so the year's total stays true.
         """
@@ -132,7 +132,7 @@ class Year:
                 sample += [case._replace(times=case.times * float(weight))] * bool(weight)
         return sample
 
-    def episode(self, world: World, case: Case) -> Episode:
+    def episode(self, world: World, case: Occasion) -> Episode:
         """`world` is an ordinary one, with any purchase."""
         event, timeline, run = self.events[case.event], world.timeline, (world.start, world.end)
         entries = event.entries
