@@ -86,7 +86,8 @@ def test_train_names_the_shipped_model_and_list_the_bundled_files(command):
 
 def test_help_loads_nothing_heavy():
     heavy = "{'numpy', 'pandas', 'pydantic', 'torch', 'cvxpy', 'matplotlib'}"
-    check = f"import sys; from twin.cli import app; sys.exit(', '.join({heavy} & set(sys.modules)) or 0)"
+    loaded = f"', '.join({heavy} & set(sys.modules))"
+    check = f"import sys; from twin.cli import app; sys.exit({loaded} or 0)"
     subprocess.run([sys.executable, "-c", check], check=True)
 
 
