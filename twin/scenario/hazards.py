@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime, time
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -146,7 +146,7 @@ class OutageSpec(EventSpec, Window):
         return self
 
 
-class RandomEvents(Settings, Generic[T]):
+class RandomEvents(Settings):
     """A Poisson process of events, each at a random one of the cells."""
 
     per_day: float | None = Field(None, ge=0)
@@ -166,7 +166,7 @@ class RandomEvents(Settings, Generic[T]):
         """How many come in a day."""
         return self.per_day or (self.per_year or 0) / 365
 
-    def draws(self, city: City, run: tuple[int, int], stream: Stream) -> Iterator[T]:
+    def draws(self, city: City, run: tuple[int, int], stream: Stream) -> Iterator[Any]:
         if self.rate * (run[1] - run[0]) / DAY > limits.DISTURBANCES:
             key = "per_day" if self.per_day else "per_year"
             raise ValueError(f"would draw over {limits.DISTURBANCES:,} of them. Lower {key}")
@@ -178,7 +178,7 @@ class RandomEvents(Settings, Generic[T]):
         while self.rate and (moment := moment + stream.exponential(DAY / self.rate)) < run[1]:
             yield self.one(city.timeline.local(int(moment) // 1000 * 1000), city.cells, stream)
 
-    def one(self, start: datetime, cells: Cells, stream: Stream) -> T:
+    def one(self, start: datetime, cells: Cells, stream: Stream) -> Any:
         """An event that begins then."""
         among = chosen(self.cells, cells)
         cell = cells.names[among[stream.below(len(among))]]
@@ -186,11 +186,11 @@ class RandomEvents(Settings, Generic[T]):
         keys |= {"start": start, "radius_km": self.radius_km, "notice": self.notice}
         return self._sized(keys | {"announced": self.notice is not None}, stream)
 
-    def _sized(self, keys: dict[str, Any], stream: Stream) -> T:
+    def _sized(self, keys: dict[str, Any], stream: Stream) -> Any:
         raise NotImplementedError
 
 
-class RandomSurgesSpec(RandomEvents[SurgeSpec]):
+class RandomSurgesSpec(RandomEvents):
     factor: Range[Factor] | None = None
     add: Range[Amount] | None = None
     shape: Shape = "step"
@@ -206,7 +206,7 @@ class RandomSurgesSpec(RandomEvents[SurgeSpec]):
         return SurgeSpec.model_construct(duration=duration, shape=self.shape, **keys)
 
 
-class RandomOutagesSpec(RandomEvents[OutageSpec]):
+class RandomOutagesSpec(RandomEvents):
     loss: Range[Share] = [1.0, 1.0]
     backhaul: Backhaul = "up"
 

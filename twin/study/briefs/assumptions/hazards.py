@@ -1,7 +1,6 @@
 """What goes wrong in a scenario, in words."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from twin.model import World
 from twin.scenario import ScenarioSpec
@@ -35,7 +34,7 @@ def hazards(spec: ScenarioSpec, world: World) -> Iterator[Line]:
 
 
 def _kinds(spec: ScenarioSpec) -> str:
-    rates: dict[str, Sequence[RandomEvents[Any]]] = {
+    rates: dict[str, Sequence[RandomEvents]] = {
         "random_surges": spec.random_surges,
         "random_outages": spec.random_outages,
     }
