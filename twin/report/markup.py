@@ -33,6 +33,25 @@ def each(tag: str, texts: Iterable[object], attributes: str = "") -> str:
     return "".join(f"<{tag}{attributes}>{escape(str(text))}</{tag}>" for text in texts)
 
 
+def still_page(title: str, style: str, body: str) -> str:
+    """A whole page with no script."""
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{security_policy(style)}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}</title>
+<link rel="icon" href="data:,">
+<style>{style}</style>
+</head>
+<body>
+{body}
+</body>
+</html>
+"""
+
+
 def security_policy(style: str, script: str | None = None) -> str:
     """A Content-Security-Policy that allows this style and this script, and no request."""
     scripts = f"script-src {_hash(script)}; " if script else ""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from twin.live.chances import AT_RISK, Risks
 from twin.live.plan.jobs import Duty
 from twin.model import DAY, HOUR, Observation, UnitState
-from twin.report.markup import TextTable, each, security_policy
+from twin.report.markup import TextTable, each, still_page
 from twin.scenario import Labels
 from twin.words import clock, counted
 
@@ -29,22 +29,8 @@ class Sheets(NamedTuple):
 
     def html(self) -> str:
         css = Path(__file__).with_suffix(".css").read_text("utf-8")
-        return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{security_policy(css)}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{escape(f"Plan for {self.scenario}, {self._period}")}</title>
-<link rel="icon" href="data:,">
-<style>{css}</style>
-</head>
-<body>
-{self._overview()}
-{"".join(map(self._sheet, self.seen.units))}
-</body>
-</html>
-"""
+        body = self._overview() + "".join(map(self._sheet, self.seen.units))
+        return still_page(f"Plan for {self.scenario}, {self._period}", css, body)
 
     @property
     def _period(self) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from twin import paths, style
-from twin.report.markup import TextTable, each, security_policy
+from twin.report.markup import TextTable, each, still_page
 from twin.study.briefs.layout import PAGE, PHONE, Layout
 
 MOST_ROWS = 60
@@ -63,17 +63,7 @@ class Brief(NamedTuple):
         repeat = _command(self.command) if self.command else f"<p>{_NO_COMMAND}</p>"
         for words, command in self.commands:
             repeat += each("p", [words], ' class="note method"') + _command(command)
-        return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{security_policy(css)}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{escape(title)}</title>
-<link rel="icon" href="data:,">
-<style>{css}</style>
-</head>
-<body>
+        body = f"""\
 <header><p><b>{escape(self.question)}</b> {escape(self.subject)} {tags}</p>
 <h1>{escape(self.answer)}</h1>
 <ul class="details">{each("li", self.details)}</ul>
@@ -81,10 +71,8 @@ class Brief(NamedTuple):
 {"".join(map(_section, self.sections))}
 <section><h2>What this rests on</h2><dl>{assumptions}</dl>{notes}</section>
 <section><h2>To repeat it</h2>{repeat}</section>
-<footer>{escape(" ".join(["Made by twin, from a simulation.", self.credit]))}</footer>
-</body>
-</html>
-"""
+<footer>{escape(" ".join(["Made by twin, from a simulation.", self.credit]))}</footer>"""
+        return still_page(title, css, body)
 
 
 _MADE_UP = ' <span class="tag">assumed</span>'
