@@ -71,6 +71,7 @@ STUDIES = {
 
 # A chart that is not shrunk keeps its type of 9 points at 12 pixels.
 FITS = "(image) => image.complete && image.width >= image.naturalWidth"
+TABLES = '[...document.querySelectorAll(".table")]'
 OFF_SCREEN = """[...document.querySelectorAll("td, dd, pre, img")]
     .filter((one) => one.getBoundingClientRect().right > innerWidth).map((one) => one.outerHTML)"""
 
@@ -98,6 +99,7 @@ def test_a_brief_opens_with_the_answer_keeps_names_as_text_and_prints(kind, visi
     assert where.locator("tbody td").all_inner_texts() == [NAMES[1], "24", "none"]
     assert NAMES[1] in words_in(where.locator("img"))
     assert 1 <= len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4"))) <= 3
+    assert tab.evaluate(f"{TABLES}.every((one) => one.scrollWidth <= one.clientWidth)")
     tab.emulate_media(media="print")
     assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
     tab.emulate_media(media="null")

@@ -92,6 +92,7 @@ def test_a_peak_beside_the_mean_is_kept(form):
     means, peaks = with_peaks(form)
     made = init("export.csv", "out", zone="Europe/Rome")
     np.testing.assert_allclose(kept(made, peaks=True)[1].values, peaks)
+    assert not [note for note in made.notes if "Left out" in note and repr(form[-1]) in note]
     np.testing.assert_allclose(load_scenario(made.scenario).city.demand, means)
     own = read_beside(Path("export.csv"), ReadOptions(), "UTC", NAMES[::-1], None, peaks=True)
     np.testing.assert_allclose(own.values, peaks[NAMES[::-1]])

@@ -268,12 +268,14 @@ def _understood(
     told = quoted(column.name for column in times.columns) if layout.down else "the header"
     how = f" ({times.how})" if times.how else ""
     notes = [f"{shape}; times from {told or 'the order of the rows'}{how}."]
+    if layout.peak:
+        notes.append(f"{quote(layout.peak)} holds peaks, so it is no part of the demand.")
     used = {id(column.data) for column in (*times.columns, *keys, *layout.values, *units)}
     left = [
         column.name or f"column {place}"
         for place, column in enumerate(table.columns, 1)
         if id(column.data) not in used
-        and column.name != SHEET
+        and column.name not in (SHEET, layout.peak or None)
         and not (placed and column.name in words.AXIS)
     ]
     return notes + [f"{LEFT_OUT}{quoted(left, None)}."] * bool(left)

@@ -76,9 +76,7 @@ def _options(study: Study) -> TextTable:
         f"more than the {'recommended' if study.meets_target else 'nearest'}": more,
         "availability": partial(availability_of, target=study.target),
         "worst cell": worst,
-        "on target": lambda row: (
-            "yes" if row.meets_target else "no\n" + row.missed.replace(", ", "\n")
-        ),
+        "on target": lambda row: "yes" if row.meets_target else f"no\nmisses {row.missed}",
     }
     return _by_option(study, columns, repeats=True)._replace(left=(0, 1))
 
